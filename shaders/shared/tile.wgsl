@@ -1,0 +1,123 @@
+// A tile of nodes in workgroup memory, and the layers of the network over it.
+//
+// A vec4 holds one feature of four nodes (a quad), and an invocation works on 4 nodes by 4 features at a time:
+// 8 vector loads feed 64 multiply-adds. Neighbouring invocations read neighbouring weights.
+// Layer l maps WIDTH[l] features at FEATURE[l] to WIDTH[l + 1] at FEATURE[l + 1]. Its matrix [in, out] starts at
+// vec4 MATRIX[l] and is followed by its bias. All widths are multiples of 4.
+
+struct Args {
+    nodes: u32,
+    // This dispatch covers `node_count` nodes from `first_node`, which is node `table_node` of the bound table.
+    first_node: u32,
+    node_count: u32,
+    table_node: u32,
+    // In vec4s between the weights of two batch elements; 0 if they share them.
+    weight_stride: u32,
+    // [batch, GLOBALS]
+    globals: array<f32>,
+}
+
+@group(0) @binding(0) var<storage, read_write> args: Args;
+@group(0) @binding(1) var<storage, read_write> table: array<u32>;
+@group(0) @binding(2) var<storage, read_write> source: array<f32>;
+@group(0) @binding(3) var<storage, read_write> statics: array<f32>;
+@group(0) @binding(4) var<storage, read_write> weights: array<vec4f>;
+
+var<workgroup> tile: array<vec4f, TILE_FEATURES * QUADS>;
+
+const GATHERED = POINTS * CHANNELS;
+
+// Columns are features `feature..feature + 4`; rows are the quad's nodes.
+fn load_block(feature: u32, quad: u32) -> mat4x4f {
+    let at = quad * TILE_FEATURES + feature;
+    return mat4x4f(tile[at], tile[at + 1u], tile[at + 2u], tile[at + 3u]);
+}
+
+fn store_block(feature: u32, quad: u32, block: mat4x4f) {
+    let at = quad * TILE_FEATURES + feature;
+    tile[at] = block[0];
+    tile[at + 1u] = block[1];
+    tile[at + 2u] = block[2];
+    tile[at + 3u] = block[3];
+}
+
+// Columns are four inputs; rows are four outputs.
+fn load_weights(at: u32, stride: u32) -> mat4x4f {
+    return mat4x4f(weights[at], weights[at + stride], weights[at + 2u * stride], weights[at + 3u * stride]);
+}
+
+// The quad's nodes, counted from the dispatch's first. Those past the end repeat the last.
+fn quad_nodes(group: u32, quad: u32) -> vec4u {
+    return min(4u * (group * QUADS + quad) + vec4u(0u, 1u, 2u, 3u), vec4u(args.node_count - 1u));
+}
+
+fn load_inputs(thread: u32, group: vec3u) {
+    for (var item = thread; item < QUADS * POINTS * CHANNEL_QUADS; item += THREADS) {
+        let first = 4u * (item % CHANNEL_QUADS);
+        let point = item / CHANNEL_QUADS % POINTS;
+        let quad = item / (CHANNEL_QUADS * POINTS);
+        let rows = (args.table_node + quad_nodes(group.x, quad)) * POINTS + point;
+        let base = group.y * args.nodes;
+        let block = transpose(mat4x4f(
+            read_row(rows.x, base, first),
+            read_row(rows.y, base, first),
+            read_row(rows.z, base, first),
+            read_row(rows.w, base, first),
+        ));
+        for (var lane = 0u; lane < 4u; lane++) {
+            if first + lane < CHANNELS {
+                tile[quad * TILE_FEATURES + point * CHANNELS + first + lane] = block[lane];
+            }
+        }
+    }
+    // Then the static inputs, the global ones, and zeros up to the padded width.
+    let others = WIDTH[0] - GATHERED;
+    for (var item = thread; item < QUADS * others; item += THREADS) {
+        let other = item % max(others, 1u);
+        let quad = item / max(others, 1u);
+        var value = vec4f();
+        if other < STATICS {
+            let at = (args.first_node + quad_nodes(group.x, quad)) * STATICS + other;
+            value = vec4f(statics[at.x], statics[at.y], statics[at.z], statics[at.w]);
+        } else if other < STATICS + GLOBALS {
+            value = vec4f(args.globals[group.y * GLOBALS + other - STATICS]);
+        }
+        tile[quad * TILE_FEATURES + GATHERED + other] = value;
+    }
+    workgroupBarrier();
+}
+
+// Outputs `4 * column..4 * column + 4` of `inputs` features at `feature` times the matrix at `matrix`.
+fn product(feature: u32, inputs: u32, matrix: u32, columns: u32, column: u32, quad: u32) -> mat4x4f {
+    var sum = mat4x4f();
+    for (var input = 0u; input < inputs; input += 4u) {
+        sum += load_block(feature + input, quad) * transpose(load_weights(matrix + input * columns + column, columns));
+    }
+    return sum;
+}
+
+fn affine(layer: u32, base: u32, column: u32, quad: u32) -> mat4x4f {
+    let columns = WIDTH[layer + 1u] / 4u;
+    let matrix = base + MATRIX[layer];
+    let bias = weights[matrix + WIDTH[layer] * columns + column];
+    return product(FEATURE[layer], WIDTH[layer], matrix, columns, column, quad) + mat4x4f(bias.xxxx, bias.yyyy, bias.zzzz, bias.wwww);
+}
+
+fn activate(x: vec4f) -> vec4f {
+    if SMOOTH {
+        return 0.5 * (x + sqrt(x * x + 1.0)) - 0.5;
+    }
+    return max(x, vec4f());
+}
+
+fn hidden_layers(thread: u32, base: u32) {
+    for (var layer = 0u; layer + 1u < LAYERS; layer++) {
+        let columns = WIDTH[layer + 1u] / 4u;
+        for (var item = thread; item < QUADS * columns; item += THREADS) {
+            let sum = affine(layer, base, item % columns, item / columns);
+            let block = mat4x4f(activate(sum[0]), activate(sum[1]), activate(sum[2]), activate(sum[3]));
+            store_block(FEATURE[layer + 1u] + 4u * (item % columns), item / columns, block);
+        }
+        workgroupBarrier();
+    }
+}

@@ -1,0 +1,40 @@
+//! Aligned working memory that is reused, because fresh pages cost more than the arithmetic done in them.
+
+use aligned_vec::AVec;
+use std::sync::Mutex;
+
+static SPARE: Mutex<Vec<AVec<f32>>> = Mutex::new(Vec::new());
+const MAX_SPARE: usize = 2048;
+
+/// Holds stale values until written.
+pub struct Buffer(AVec<f32>);
+
+impl Buffer {
+    pub fn new(len: usize) -> Self {
+        let spare = SPARE.lock().ok().and_then(|mut spare| spare.pop());
+        // An oversized buffer is freed, or a few large requests would end up growing them all.
+        let mut values = spare.filter(|values| values.len() <= 4 * len).unwrap_or_else(|| AVec::new(0));
+        if values.len() < len {
+            values = AVec::from_iter(0, std::iter::repeat_n(0.0, len));
+        }
+        Self(values)
+    }
+
+    pub fn values(&mut self) -> &mut [f32] {
+        &mut self.0
+    }
+}
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        if let Ok(mut spare) = SPARE.lock()
+            && spare.len() < MAX_SPARE
+        {
+            spare.push(std::mem::replace(&mut self.0, AVec::new(0)));
+        }
+    }
+}
+
+pub fn zeros(len: usize) -> AVec<f32> {
+    AVec::from_iter(0, std::iter::repeat_n(0.0, len))
+}

@@ -1,0 +1,129 @@
+//! Neighbourhood evaluation: gather and an MLP in one pass over tiles of nodes.
+
+use super::{Mlp, Stencil, cpu, device::Kernels, gpu, plain, record, wide};
+use burn::tensor::Tensor;
+
+/// Everything that stays fixed while a network is evaluated on many fields.
+#[derive(Clone)]
+pub(super) struct Bound {
+    pub stencil: Stencil,
+    pub mlp: Mlp,
+    /// `[nodes, statics]`; `None` if there are none.
+    pub statics: Option<Tensor<2>>,
+    /// Packed, `[1, len]` or one set per batch element.
+    pub weights: Tensor<2>,
+}
+
+enum Engine {
+    Cpu(cpu::Network),
+    Gpu(gpu::Network),
+    /// Too wide for a tile in workgroup memory.
+    Wide(wide::Network),
+    Plain,
+}
+
+/// A network with its weights, ready to be evaluated on a stencil many times.
+pub struct Neighbourhood {
+    bound: Bound,
+    /// As given, perhaps on the tape.
+    weights: Tensor<2>,
+    engine: Engine,
+}
+
+/// What the backward pass needs of one evaluation.
+pub struct Trace {
+    field: Tensor<3>,
+    globals: Vec<f32>,
+    activations: Option<cpu::Activations>,
+}
+
+impl Neighbourhood {
+    /// `weights` are packed as [`Mlp::layers`] says: `[1, len]`, or `[batch, len]` if no gradient is wanted.
+    pub fn new(stencil: &Stencil, mlp: &Mlp, statics: Option<Tensor<2>>, weights: Tensor<2>) -> Self {
+        assert_eq!((stencil.table().points(), stencil.table().sources()), (mlp.points, stencil.table().nodes()));
+        assert_eq!(statics.as_ref().map_or([stencil.table().nodes(), 0], Tensor::dims), [stencil.table().nodes(), mlp.statics]);
+        assert!(weights.dims()[1] == mlp.packed_len() && (weights.dims()[0] == 1 || !weights.is_autodiff()));
+        let bound = Bound { stencil: stencil.clone(), mlp: mlp.clone(), statics, weights: weights.clone().without_autodiff() };
+        let engine = match stencil.device().kernels {
+            Kernels::Cpu => Engine::Cpu(cpu::Network::new(&bound)),
+            Kernels::Gpu(limits) => {
+                gpu::Network::new(&bound, limits).map_or_else(|| Engine::Wide(wide::Network::default()), Engine::Gpu)
+            }
+            Kernels::Plain => Engine::Plain,
+        };
+        Self { bound, weights, engine }
+    }
+
+    /// One differentiable evaluation: `field [batch, nodes, channels]` and `globals [batch, globals]` to `[batch, nodes, outputs]`.
+    pub fn apply(mut self, field: Tensor<3>, globals: Vec<f32>) -> Tensor<3> {
+        if self.is_taped_by_burn() || !(field.is_autodiff() || self.weights.is_autodiff()) {
+            return self.evaluate(field, globals);
+        }
+        let (output, trace) = self.evaluate_traced(field.clone().without_autodiff(), globals);
+        let field_is_tracked = field.is_autodiff();
+        record((field, self.weights.clone()), output, move |gradient| {
+            let stencil_gradient = self.pull_back_to_stencil(trace, gradient);
+            (field_is_tracked.then(|| self.bound.stencil.scatter(stencil_gradient)), Some(self.weight_gradient()))
+        })
+    }
+
+    /// The weights as they were given, perhaps on the tape.
+    pub fn weights(&self) -> Tensor<2> {
+        self.weights.clone()
+    }
+
+    /// Whether Burn differentiates [`Self::evaluate`] itself. Otherwise [`Self::pull_back`] does.
+    pub fn is_taped_by_burn(&self) -> bool {
+        matches!(self.engine, Engine::Plain)
+    }
+
+    pub fn evaluate(&self, field: Tensor<3>, globals: Vec<f32>) -> Tensor<3> {
+        self.forward(field, &globals, false).0
+    }
+
+    pub fn evaluate_traced(&self, field: Tensor<3>, globals: Vec<f32>) -> (Tensor<3>, Trace) {
+        let (output, activations) = self.forward(field.clone(), &globals, true);
+        (output, Trace { field, globals, activations })
+    }
+
+    /// The gradient of a traced evaluation's field. That of the weights adds up until [`Self::weight_gradient`].
+    pub fn pull_back(&mut self, trace: Trace, gradient: Tensor<3>) -> Tensor<3> {
+        let stencil_gradient = self.pull_back_to_stencil(trace, gradient);
+        self.bound.stencil.scatter(stencil_gradient)
+    }
+
+    /// The sum over all pull-backs so far, `[1, len]`.
+    pub fn weight_gradient(self) -> Tensor<2> {
+        match self.engine {
+            Engine::Cpu(network) => network.weight_gradient(&self.bound),
+            Engine::Gpu(network) => network.weight_gradient(&self.bound),
+            Engine::Wide(network) => network.weight_gradient(&self.bound),
+            Engine::Plain => unreachable!("Burn differentiates the plain twin"),
+        }
+    }
+
+    fn forward(&self, field: Tensor<3>, globals: &[f32], keep: bool) -> (Tensor<3>, Option<cpu::Activations>) {
+        let [batch, nodes, channels] = field.dims();
+        assert_eq!(
+            (nodes, channels, globals.len()),
+            (self.bound.stencil.table().nodes(), self.bound.mlp.channels, batch * self.bound.mlp.globals)
+        );
+        assert!([1, batch].contains(&self.weights.dims()[0]));
+        match &self.engine {
+            Engine::Cpu(network) => network.forward(&self.bound, field, globals, keep),
+            Engine::Gpu(network) => (network.forward(&self.bound, field, globals), None),
+            Engine::Wide(_) => (plain::neighbourhood(&self.bound, &self.bound.weights, field, globals), None),
+            Engine::Plain => (plain::neighbourhood(&self.bound, &self.weights, field, globals), None),
+        }
+    }
+
+    fn pull_back_to_stencil(&mut self, trace: Trace, gradient: Tensor<3>) -> Tensor<3> {
+        let Trace { field, globals, activations } = trace;
+        match &mut self.engine {
+            Engine::Cpu(network) => network.backward(&self.bound, field, &globals, activations, gradient),
+            Engine::Gpu(network) => network.backward(&self.bound, field, &globals, gradient),
+            Engine::Wide(network) => network.backward(&self.bound, field, &globals, gradient),
+            Engine::Plain => unreachable!("Burn differentiates the plain twin"),
+        }
+    }
+}
