@@ -1,0 +1,34 @@
+//! The rules behind "auto".
+
+use crate::{model::Measures, stats::round_to};
+use std::collections::BTreeMap;
+use toml::Value;
+
+/// Measures to check a config with, before there is data.
+pub fn typical() -> Measures {
+    Measures { channels: 1, dims: 2, spacing: 0.03, frame_spacing: 1.0 / 24.0, rate: 5.0, context: 5, ..Default::default() }
+}
+
+/// The value of `key` for this data; `None` if the key has no rule.
+pub fn derive(key: &str, data: &Measures, settings: &BTreeMap<String, Value>) -> Option<Value> {
+    let is = |key: &str, word: &str| settings[key].as_str() == Some(word);
+    let rounded = |value: f64| Value::from(round_to(value, 3));
+    // How much the field changes from one frame to the next, in standard deviations.
+    let change = (data.rate * data.frame_spacing).clamp(0.05, 1.0);
+    Some(match key {
+        "stencil.radius" if is("scaling.kind", "none") => rounded(3.0 * data.spacing),
+        "stencil.radius" => rounded((3.0 * data.spacing).min(0.25)),
+        "stencil.neighbours" if is("stencil.interpolation", "spline") => [4, 12, 20][data.dims - 1].into(),
+        "stencil.neighbours" => 5.into(),
+        "inputs.boundary" | "inputs.position" => data.bounded.into(),
+        "inputs.climatology" => (data.bounded && data.windowed).into(),
+        "inputs.cycles" => data.cycles.clone().into(),
+        // The kernels work on four channels at a time.
+        "model.latent" => ((data.channels + 1).next_multiple_of(4) as i64).into(),
+        "dynamics.gain" => rounded(change / data.frame_spacing),
+        "encoder.window" => rounded(2.4 * data.frame_spacing),
+        "encoder.frames" => (data.context as i64).into(),
+        "solver.step" => rounded(data.frame_spacing * (0.4 / change).min(2.0) * 1.005),
+        _ => return None,
+    })
+}

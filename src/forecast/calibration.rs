@@ -1,0 +1,175 @@
+//! Turns the raw posterior's spread into one that matches the errors on validation data.
+//!
+//! The shape is a power law in three signs of a hard forecast: the raw spread, the activity during the context,
+//! and the change that is forecast. A factor per lead time then makes the 90% interval hold 90%.
+
+use super::{Forecaster, Question, ensemble::Answer, normal::HALF_WIDTH_90};
+use crate::{
+    Result,
+    data::Trajectory,
+    model::Model,
+    stats::{Moments, quantile},
+};
+use nalgebra::{SMatrix, SVector};
+use serde::{Deserialize, Serialize};
+
+/// The ensemble size that the calibration is fitted for.
+const SAMPLES: usize = 10;
+const MAX_CASES: usize = 400_000;
+const MAX_KNOTS: usize = 32;
+/// A 90% quantile of fewer cases is mostly chance.
+const MIN_CASES_PER_KNOT: usize = 200;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Calibration {
+    /// `None` for a channel that validation never observed.
+    channels: Vec<Option<Law>>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Law {
+    /// Added to each sign, so that a zero does not mean certainty.
+    floors: [f64; 3],
+    exponents: [f64; 3],
+    /// (lead, factor), ascending.
+    knots: Vec<(f64, f64)>,
+}
+
+struct Case {
+    lead: f64,
+    signs: [f64; 3],
+    error: f64,
+}
+
+fn signs(answer: &Answer, at: usize) -> [f64; 3] {
+    let place = at % answer.last.len();
+    [answer.spread[at], answer.activity[place], (answer.mean[at] - answer.last[place]).abs()].map(f64::from)
+}
+
+impl Calibration {
+    pub fn fit(model: &Model, forecaster: &mut Forecaster, validation: &[Trajectory], context: usize) -> Result<Self> {
+        let affines = &model.design.channels;
+        let stride = validation.iter().map(|trajectory| trajectory.values().len() / affines.len()).sum::<usize>() / MAX_CASES + 1;
+        let mut cases: Vec<Vec<Case>> = affines.iter().map(|_| Vec::new()).collect();
+        for (index, trajectory) in validation.iter().enumerate() {
+            let answer = forecaster.answer(model, &Question::rest_of(trajectory, context, SAMPLES, 0, index))?;
+            let truth = &trajectory.values()[context * answer.last.len()..];
+            for at in (0..truth.len()).filter(|at| (at / affines.len() + index).is_multiple_of(stride)) {
+                let error = f64::from(answer.mean[at] - affines[at % affines.len()].apply(truth[at])).abs();
+                cases[at % affines.len()].extend(error.is_finite().then(|| Case {
+                    lead: answer.leads[at / answer.last.len()],
+                    signs: signs(&answer, at),
+                    error,
+                }));
+            }
+        }
+        Ok(Self { channels: cases.into_iter().map(|cases| (!cases.is_empty()).then(|| Law::fit(cases))).collect() })
+    }
+
+    /// The calibrated standard deviation of each of an answer's values.
+    pub(super) fn spread(&self, answer: &Answer) -> Vec<f32> {
+        let width = answer.last.len();
+        let factors: Vec<Vec<f64>> = answer
+            .leads
+            .iter()
+            .map(|&lead| self.channels.iter().map(|law| law.as_ref().map_or(1.0, |law| law.factor(lead))).collect())
+            .collect();
+        let calibrated = |at: usize| match &self.channels[at % self.channels.len()] {
+            Some(law) => (factors[at / width][at % self.channels.len()] * law.shape(&signs(answer, at))) as f32,
+            None => answer.spread[at],
+        };
+        (0..answer.spread.len()).map(calibrated).collect()
+    }
+}
+
+impl Law {
+    fn fit(mut cases: Vec<Case>) -> Self {
+        let floors =
+            std::array::from_fn(|sign| 0.2 * cases.iter().map(|case| case.signs[sign]).collect::<Moments>().mean() + 1e-9);
+        let mut law = Self { floors, exponents: [0.0; 3], knots: Vec::new() };
+        law.exponents = law.regress(&cases);
+        cases.sort_by(|a, b| a.lead.total_cmp(&b.lead));
+        let least = (cases.len() / MAX_KNOTS).max(MIN_CASES_PER_KNOT);
+        let mut rest = &cases[..];
+        while !rest.is_empty() {
+            let lead = rest[least.min(rest.len()) - 1].lead;
+            let end = rest.partition_point(|case| case.lead <= lead + 1e-9);
+            let bin;
+            (bin, rest) = rest.split_at(if rest.len() - end < least / 2 { rest.len() } else { end });
+            let mut ratios: Vec<f64> = bin.iter().map(|case| case.error / law.shape(&case.signs)).collect();
+            law.knots
+                .push((bin.iter().map(|case| case.lead).collect::<Moments>().mean(), quantile(&mut ratios, 0.9) / HALF_WIDTH_90));
+        }
+        law
+    }
+
+    fn logs(&self, signs: &[f64; 3]) -> [f64; 3] {
+        std::array::from_fn(|sign| (signs[sign] / self.floors[sign]).ln_1p())
+    }
+
+    fn shape(&self, signs: &[f64; 3]) -> f64 {
+        self.logs(signs).iter().zip(self.exponents).map(|(log, exponent)| log * exponent).sum::<f64>().exp()
+    }
+
+    /// The exponents that best predict the absolute error: a gamma regression with a log link, by Fisher scoring.
+    fn regress(&self, cases: &[Case]) -> [f64; 3] {
+        let row = |case: &Case| {
+            let [spread, activity, change] = self.logs(&case.signs);
+            SVector::<f64, 5>::new(spread, activity, change, case.lead.max(1e-9).ln(), 1.0)
+        };
+        let rows: Vec<SVector<f64, 5>> = cases.iter().map(row).collect();
+        let information = rows.iter().map(|row| row * row.transpose()).sum::<SMatrix<f64, 5, 5>>()
+            + SMatrix::identity() * (1e-4 * rows.len() as f64);
+        let Some(information) = information.cholesky() else { return [0.0; 3] };
+        let usual = cases.iter().map(|case| case.error).collect::<Moments>().mean() + 1e-12;
+        let mut fit = SVector::<f64, 5>::zeros();
+        for _ in 0..20 {
+            // The cap keeps a few gross errors from steering the fit.
+            fit += information.solve(
+                &rows
+                    .iter()
+                    .zip(cases)
+                    .map(|(row, case)| row * ((case.error / usual / row.dot(&fit).exp()).min(10.0) - 1.0))
+                    .sum::<SVector<f64, 5>>(),
+            );
+        }
+        [fit[0], fit[1], fit[2]].map(|exponent| exponent.clamp(0.0, 2.0))
+    }
+
+    /// Linear between the knots. Past the last, errors are taken to grow like a random walk's.
+    fn factor(&self, lead: f64) -> f64 {
+        match self.knots.partition_point(|knot| knot.0 < lead) {
+            0 => self.knots[0].1,
+            after if after == self.knots.len() => self.knots[after - 1].1 * (lead / self.knots[after - 1].0).sqrt(),
+            after => {
+                let [(from, low), (to, high)] = [self.knots[after - 1], self.knots[after]];
+                low + (high - low) * (lead - from) / (to - from)
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::{Purpose, Random};
+
+    #[test]
+    fn an_overconfident_spread_is_widened_to_the_true_one() {
+        let mut random = Random::new(1, Purpose::Probe, 0);
+        let true_std = |lead: f64, spread: f64| (2.0 + 3.0 * lead) * spread;
+        let cases = (0..60_000).map(|index| {
+            let (lead, spread) = (f64::from(1 + index % 4), 0.5 + random.uniform());
+            Case {
+                lead,
+                signs: [spread, random.uniform(), random.uniform()],
+                error: (true_std(lead, spread) * random.normal()).abs(),
+            }
+        });
+        let law = Law::fit(cases.collect());
+        for (lead, spread) in [(1.0, 0.6), (2.5, 1.0), (4.0, 1.4)] {
+            let ratio = law.factor(lead) * law.shape(&[spread, 0.5, 0.5]) / true_std(lead, spread);
+            assert!((ratio - 1.0).abs() < 0.05, "{ratio} at lead {lead}");
+        }
+    }
+}

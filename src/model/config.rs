@@ -1,0 +1,109 @@
+//! The model's settings. `assets/presets/fast.toml` says what each one means.
+
+use crate::{geometry::StencilConfig, ode::SolverConfig, ops::Activation};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ModelSettings {
+    pub scaling: ScalingConfig,
+    pub stencil: StencilConfig,
+    pub inputs: InputsConfig,
+    pub model: LatentConfig,
+    pub dynamics: DynamicsConfig,
+    pub encoder: EncoderConfig,
+    pub decoder: DecoderConfig,
+    pub objective: ObjectiveConfig,
+    pub solver: SolverConfig,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum ScalingKind {
+    Standard,
+    Unit,
+    None,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ScalingConfig {
+    pub kind: ScalingKind,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct InputsConfig {
+    pub boundary: bool,
+    pub position: bool,
+    pub climatology: bool,
+    pub cycles: Vec<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LatentConfig {
+    pub latent: usize,
+    pub activation: Activation,
+    pub log_sigma: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DynamicsConfig {
+    pub hidden: Vec<usize>,
+    pub linear: bool,
+    pub gain: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum EncoderKind {
+    Causal,
+    Transformer,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct EncoderConfig {
+    pub kind: EncoderKind,
+    pub window: f64,
+    pub frames: usize,
+    pub degree: usize,
+    pub hidden: Vec<usize>,
+    pub width: usize,
+    pub layers: usize,
+    pub power: f64,
+    pub dropout: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum DecoderKind {
+    Selector,
+    Mlp,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DecoderConfig {
+    pub kind: DecoderKind,
+    pub hidden: Vec<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Shooting {
+    Random,
+    All,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ObjectiveConfig {
+    pub shooting: Shooting,
+    pub block: usize,
+    pub sigma_u: f64,
+    pub learn_sigma_u: bool,
+    pub sigma_c: f64,
+    pub state_weight: f64,
+}

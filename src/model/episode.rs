@@ -1,0 +1,184 @@
+//! One record as the model sees it: scaled, on the latent nodes, with its gaps filled for the encoder.
+
+use super::{Model, Scene, design::Affine};
+use crate::{
+    data::{Record, TimeAxis},
+    geometry::{Interpolant, Interpolation, Search},
+    ops::Stencil,
+};
+use burn::tensor::Tensor;
+use rayon::prelude::*;
+use std::{
+    f64::consts::TAU,
+    sync::{Arc, OnceLock},
+};
+
+/// A frame with no gaps, `[nodes, channels]`. Confidence is 1 for an observation and falls to 0 deep in a gap.
+#[derive(Clone)]
+pub struct Filled {
+    pub values: Vec<f32>,
+    pub confidence: Vec<f32>,
+}
+
+pub struct Episode {
+    pub record: Arc<Record>,
+    pub scene: Arc<Scene>,
+    channels: Vec<Affine>,
+    /// `[latent nodes, static fields]`, scaled.
+    statics: Vec<f32>,
+    parameters: Vec<f32>,
+    /// One unit of the model's time on the record's axis.
+    time_scale: f64,
+    /// Per cycle, its phase at the record's time 0 and per unit of the record's time.
+    phases: Vec<(f64, f64)>,
+    /// Per frame; `None` if it can be read straight from the record.
+    filled: Vec<OnceLock<Option<Filled>>>,
+}
+
+/// The latent nodes that a step works on: all of them, or a patch.
+pub struct View {
+    pub stencil: Stencil,
+    pub nodes: Vec<u32>,
+    /// The first this many nodes count in the loss. The rest are a halo.
+    pub core: usize,
+    /// `[nodes, static inputs]`
+    pub statics: Option<Tensor<2>>,
+}
+
+impl Episode {
+    pub(super) fn new(model: &Model, scene: &Arc<Scene>, record: &Arc<Record>, axis: &TimeAxis) -> Self {
+        let design = &model.design;
+        let scaled = |values: &[f32], affines: &[Affine]| {
+            values.iter().zip(affines).map(|(&x, affine)| if x.is_nan() { 0.0 } else { affine.apply(x) }).collect::<Vec<f32>>()
+        };
+        let fields = design.statics.len();
+        let mut statics: Vec<f32> =
+            scene.live.iter().flat_map(|node| scaled(&record.statics[node * fields..][..fields], &design.statics)).collect();
+        if let Some((_, table)) = &scene.respaced {
+            statics = table.apply(&statics, fields);
+        }
+        // The record may count time in other units, or from another date, than the training data did.
+        let to_training = design.schema.time.convert(axis);
+        let ratio =
+            axis.seconds_per_unit().zip(design.schema.time.seconds_per_unit()).map_or(1.0, |(theirs, ours)| theirs / ours);
+        Self {
+            record: record.clone(),
+            scene: scene.clone(),
+            channels: design.channels.clone(),
+            statics,
+            parameters: scaled(&record.parameters, &design.parameters),
+            time_scale: design.time_scale / ratio,
+            phases: model
+                .settings
+                .inputs
+                .cycles
+                .iter()
+                .map(|period| (TAU * (to_training(0.0) / period).fract(), TAU * ratio / period))
+                .collect(),
+            filled: vec![OnceLock::new(); record.times.len()],
+        }
+    }
+
+    /// The model's time from `frame` to the record's `time`.
+    pub fn elapsed(&self, frame: usize, time: f64) -> f64 {
+        (time - self.record.times[frame]) / self.time_scale
+    }
+
+    /// The global inputs of each batch element, at the model's time `elapsed` after its `frame`.
+    pub fn globals(&self, frames: &[usize], elapsed: &[f64]) -> Vec<f32> {
+        let mut globals = Vec::new();
+        for (&frame, elapsed) in frames.iter().zip(elapsed) {
+            let time = self.record.times[frame] + elapsed * self.time_scale;
+            globals.extend(
+                self.phases.iter().flat_map(|(start, rate)| <[f64; 2]>::from((start + rate * time).sin_cos())).map(|x| x as f32),
+            );
+            globals.extend(&self.parameters);
+        }
+        globals
+    }
+
+    pub fn whole(&self) -> View {
+        let nodes: Vec<u32> = (0..self.scene.mesh().nodes().len() as u32).collect();
+        self.view(self.scene.stencil.clone(), nodes.len(), nodes)
+    }
+
+    /// The `core` nodes nearest to `centre`, within a halo that brings them to `total`.
+    pub fn patch(&self, centre: usize, core: usize, total: usize) -> View {
+        let (whole, nodes) = (&self.scene.stencil, Search::new(self.scene.mesh()).around(centre, total));
+        self.view(Stencil::new(whole.device(), whole.table().restricted(&nodes), whole.outside()), core.min(nodes.len()), nodes)
+    }
+
+    fn view(&self, stencil: Stencil, core: usize, nodes: Vec<u32>) -> View {
+        let count = self.scene.mesh().nodes().len();
+        let tables = [&self.scene.inputs, &self.statics].map(|table| (table, table.len() / count));
+        let width = tables[0].1 + tables[1].1;
+        let rows = || {
+            nodes.iter().flat_map(|&node| tables.iter().flat_map(move |(table, width)| &table[node as usize * width..][..*width]))
+        };
+        let statics = (width > 0).then(|| stencil.device().tensor(rows().copied().collect(), [nodes.len(), width]));
+        View { stencil, nodes, core, statics }
+    }
+
+    /// A frame's scaled values at some live `nodes`, `[nodes, channels]`. NaN is missing.
+    pub fn observed(&self, frame: usize, nodes: impl Iterator<Item = u32>) -> Vec<f32> {
+        let (values, width) = (self.record.frame(frame), self.channels.len());
+        let mut scaled = Vec::with_capacity(nodes.size_hint().0 * width);
+        for node in nodes {
+            scaled.extend(
+                values[self.scene.live[node as usize] * width..]
+                    .iter()
+                    .zip(&self.channels)
+                    .map(|(&value, affine)| affine.apply(value)),
+            );
+        }
+        scaled
+    }
+
+    pub fn filled(&self, frame: usize, view: &View) -> Filled {
+        let width = self.channels.len();
+        let rows =
+            |table: &[f32]| view.nodes.iter().flat_map(|&node| &table[node as usize * width..][..width]).copied().collect();
+        match self.filled[frame].get_or_init(|| self.fill(frame)) {
+            Some(filled) => Filled { values: rows(&filled.values), confidence: rows(&filled.confidence) },
+            None => Filled {
+                values: self.observed(frame, view.nodes.iter().copied()),
+                confidence: vec![1.0; view.nodes.len() * width],
+            },
+        }
+    }
+
+    /// Fills a frame's gaps from that frame alone, so that nothing leaks from the future.
+    fn fill(&self, frame: usize) -> Option<Filled> {
+        let (scene, width) = (&self.scene, self.channels.len());
+        let observed = self.observed(frame, 0..scene.live.len() as u32);
+        if scene.respaced.is_none() && !observed.iter().any(|value| value.is_nan()) {
+            return None;
+        }
+        let interpolant = Interpolant { method: Interpolation::Spline, neighbours: scene.transfer.neighbours };
+        let blank: Vec<bool> =
+            (0..width).map(|channel| observed[channel..].iter().step_by(width).all(|value| value.is_nan())).collect();
+        let fill_one = |search: &mut Search<'_>, (at, &value): (usize, &f32)| {
+            let at_node = |node: usize| observed[node * width + at % width];
+            if !value.is_nan() {
+                return (value, 1.0);
+            }
+            let found =
+                (!blank[at % width]).then(|| interpolant.fill(search, at / width, |node| !at_node(node).is_nan())).flatten();
+            found.map_or((0.0, 0.0), |(entries, gap)| {
+                (
+                    entries.iter().map(|entry| entry.weight * at_node(entry.index as usize)).sum(),
+                    (-(gap / 2.0).powi(2)).exp() as f32,
+                )
+            })
+        };
+        let (values, confidence): (Vec<f32>, Vec<f32>) =
+            observed.par_iter().enumerate().with_min_len(256).map_init(|| Search::new(&scene.observed), fill_one).unzip();
+        Some(match &scene.respaced {
+            Some((_, table)) => Filled {
+                values: table.apply(&values, width),
+                confidence: table.apply(&confidence, width).iter().map(|c| c.clamp(0.0, 1.0)).collect(),
+            },
+            None => Filled { values, confidence },
+        })
+    }
+}

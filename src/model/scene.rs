@@ -1,0 +1,153 @@
+//! The geometry of one set of nodes, computed once: where the latent field lives and what its stencils read.
+
+use super::{Episode, Model};
+use crate::{
+    Error, Result,
+    data::{Nodes, Record, Schema},
+    geometry::{Interpolant, Interpolation, Mesh, Point, Table, respace},
+    ops::{Device, Stencil},
+};
+use std::{collections::HashMap, sync::Arc};
+
+pub struct Scene {
+    nodes: Arc<Nodes>,
+    /// The data's nodes that are ever observed. The others are land or dead sensors.
+    pub live: Vec<usize>,
+    /// Of the live nodes.
+    pub observed: Mesh,
+    /// Other nodes for the latent field, and the interpolation to them.
+    pub(super) respaced: Option<(Mesh, Table)>,
+    pub stencil: Stencil,
+    /// Moves values between node sets.
+    pub(super) transfer: Interpolant,
+    /// `[latent nodes, any]`: boundary flags, position and climatology.
+    pub(super) inputs: Vec<f32>,
+}
+
+impl Scene {
+    fn new(model: &Model, device: &Device, nodes: &Arc<Nodes>, live: Vec<usize>, adapt: bool) -> Result<Self> {
+        let (config, domain) = (&model.settings.stencil, &model.design.domain);
+        if live.len() <= domain.dims() {
+            let cause = format!(
+                "a trajectory has {} observed nodes, and a {}-D field needs at least {}",
+                live.len(),
+                domain.dims(),
+                domain.dims() + 1
+            );
+            return Err(Error::input(cause, "use data with more nodes, or raise --nodes"));
+        }
+        if config.interpolation == Interpolation::Linear && domain.dims() == 3 {
+            return Err(Error::input(
+                "linear interpolation is for 1-D and 2-D data, and this is 3-D",
+                "set stencil.interpolation to spline, idw or knn",
+            ));
+        }
+        let observed = Mesh::new(domain, live.iter().map(|&node| domain.embed(nodes.point(node))).collect(), config.holes);
+        // A mean of neighbours would blur a field that is only being moved.
+        let transfer = match config.interpolation {
+            Interpolation::Linear => config.interpolant(),
+            _ => Interpolant { method: Interpolation::Spline, neighbours: [6, 20, 32][domain.dims() - 1] },
+        };
+        let respaced = (adapt && model.design.spacing > 0.0)
+            .then(|| respace(&observed, model.design.spacing, config.holes))
+            .flatten()
+            .map(|mesh| {
+                let table = transfer.table(&observed, mesh.nodes(), true);
+                (mesh, table)
+            });
+        let mesh = respaced.as_ref().map_or(&observed, |(mesh, _)| mesh);
+        let table = config.table(mesh);
+        let inputs = node_inputs(model, mesh, &table);
+        let widest = (inputs.len() / table.nodes() + model.design.statics.len())
+            .max(model.encoder.channels())
+            .max(2 * model.settings.model.latent);
+        if table.nodes() * widest > device.max_values() {
+            return Err(Error::input(
+                format!("a field on {} nodes does not fit one GPU buffer", table.nodes()),
+                "use --device cpu, or fewer --nodes",
+            ));
+        }
+        let stencil = Stencil::new(device, table, config.outside_value());
+        Ok(Self { nodes: nodes.clone(), live, observed, respaced, stencil, transfer, inputs })
+    }
+
+    /// The nodes that the latent field lives on.
+    pub fn mesh(&self) -> &Mesh {
+        self.respaced.as_ref().map_or(&self.observed, |(mesh, _)| mesh)
+    }
+
+    /// Interpolation from the latent nodes to `points`, or to the data's nodes. Points outside the domain get empty rows.
+    pub fn readout(&self, points: Option<&Nodes>) -> Table {
+        let embedded: Vec<Point> = self.observed.domain.embed_all(points.unwrap_or(&self.nodes));
+        let Some((mesh, _)) = &self.respaced else { return self.transfer.table(&self.observed, &embedded, false) };
+        // The data's own nodes say where the domain ends; thinned ones stop short of its edge.
+        let extrapolated = Interpolant { method: Interpolation::Spline, ..self.transfer }.table(mesh, &embedded, true);
+        let mut table = Table::new(extrapolated.sources(), 1);
+        for (row, point) in embedded.iter().enumerate() {
+            table.push(if self.observed.contains(point) { extrapolated.row(row) } else { &[] }.iter().copied());
+        }
+        table
+    }
+}
+
+impl Model {
+    /// The training mean at `points`, `[points, channels]`, scaled.
+    pub fn climate_at(&self, points: &[Point]) -> Vec<f32> {
+        let domain = &self.design.domain;
+        let mesh = Mesh::new(domain, domain.embed_all(&self.climate.nodes), false);
+        Interpolant { method: Interpolation::Idw, neighbours: 4 }
+            .table(&mesh, points, true)
+            .apply(&self.climate.means, self.design.channels.len())
+    }
+}
+
+fn node_inputs(model: &Model, mesh: &Mesh, table: &Table) -> Vec<f32> {
+    let (config, channels) = (&model.settings.inputs, model.design.channels.len());
+    let climate = config.climatology.then(|| model.climate_at(mesh.nodes()));
+    let mut inputs = Vec::new();
+    for (node, point) in mesh.nodes().iter().enumerate() {
+        if config.boundary {
+            inputs.extend((1..table.points()).map(|point| f32::from(table.row(node * table.points() + point).is_empty())));
+        }
+        if config.position {
+            inputs.extend(mesh.domain.position_features(point));
+        }
+        inputs.extend(climate.iter().flat_map(|climate| &climate[node * channels..][..channels]));
+    }
+    inputs
+}
+
+/// Makes each record's episode once, and one scene for all records on the same nodes.
+pub struct Scenes {
+    device: Device,
+    schema: Schema,
+    adapt: bool,
+    scenes: Vec<Arc<Scene>>,
+    /// By the record's address, which the episode keeps alive.
+    episodes: HashMap<usize, Arc<Episode>>,
+}
+
+impl Scenes {
+    /// For records with this `schema`. With `adapt`, nodes of another density than in training are respaced.
+    pub fn new(device: &Device, schema: &Schema, adapt: bool) -> Self {
+        Self { device: device.clone(), schema: schema.clone(), adapt, scenes: Vec::new(), episodes: HashMap::new() }
+    }
+
+    pub fn device(&self) -> &Device {
+        &self.device
+    }
+
+    pub fn episode(&mut self, model: &Model, record: &Arc<Record>) -> Result<Arc<Episode>> {
+        let key = Arc::as_ptr(record) as usize;
+        if !self.episodes.contains_key(&key) {
+            let live = record.live_nodes();
+            let known = self.scenes.iter().position(|scene| scene.nodes == record.nodes && scene.live == live);
+            if known.is_none() {
+                self.scenes.push(Arc::new(Scene::new(model, &self.device, &record.nodes, live, self.adapt)?));
+            }
+            let scene = &self.scenes[known.unwrap_or(self.scenes.len() - 1)];
+            self.episodes.insert(key, Arc::new(Episode::new(model, scene, record, &self.schema.time)));
+        }
+        Ok(self.episodes[&key].clone())
+    }
+}
