@@ -1,0 +1,88 @@
+//! The command line: one file per command, each of which parses, calls and prints.
+
+mod bench;
+mod config;
+mod convert;
+mod demo;
+mod devices;
+mod evaluate;
+mod forecast;
+mod import;
+mod inspect;
+mod output;
+mod shared;
+mod simulate;
+mod train;
+mod verify;
+
+use crate::{Error, Result, error::panic_text};
+use clap::{Parser, Subcommand};
+use output::Output;
+use std::process::ExitCode;
+
+/// Learn a PDE from scattered, partial observations of a field, and forecast it with honest uncertainty.
+#[derive(Parser)]
+#[command(name = "fieldcast", version, max_term_width = 110, after_help = "Start with:\n  fieldcast demo")]
+struct Cli {
+    /// Print one JSON object on standard output, and nothing else there
+    #[arg(long, global = true, help_heading = "Output")]
+    json: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Demo(demo::Args),
+    Simulate(simulate::Args),
+    Inspect(inspect::Args),
+    Train(train::Args),
+    Evaluate(evaluate::Args),
+    Forecast(forecast::Args),
+    Convert(convert::Args),
+    Import(import::Args),
+    Config(config::Args),
+    Devices(devices::Args),
+    Verify(verify::Args),
+    Bench(bench::Args),
+}
+
+/// Runs the program. The exit status is 0, or 2 for wrong usage or input, or 1 for other failures.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    // A panic that is caught becomes an error with a remedy; its own report would only be noise.
+    if std::env::var_os("RUST_BACKTRACE").is_none_or(|value| value != "full") {
+        std::panic::set_hook(Box::new(|_| {}));
+    }
+    let output = Output::new(cli.json);
+    let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(cli.command, &output))).unwrap_or_else(|payload| {
+        Err(Error::failure(
+            format!("internal error: {}", panic_text(&*payload)),
+            "please report it, with the output under RUST_BACKTRACE=full",
+        ))
+    });
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            output.error(&error);
+            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+        }
+    }
+}
+
+fn run(command: Command, output: &Output) -> Result<()> {
+    match command {
+        Command::Demo(args) => demo::run(args, output),
+        Command::Simulate(args) => simulate::run(args, output),
+        Command::Inspect(args) => inspect::run(args, output),
+        Command::Train(args) => train::run(args, output),
+        Command::Evaluate(args) => evaluate::run(args, output),
+        Command::Forecast(args) => forecast::run(args, output),
+        Command::Convert(args) => convert::run(args, output),
+        Command::Import(args) => import::run(args, output),
+        Command::Config(args) => config::run(args, output),
+        Command::Devices(args) => devices::run(args, output),
+        Command::Verify(args) => verify::run(args, output),
+        Command::Bench(args) => bench::run(args, output),
+    }
+}

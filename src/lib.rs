@@ -1,0 +1,50 @@
+//! Learn a PDE from scattered, irregular, partial observations of a field, and forecast it at any time and place.
+//!
+//! The method is the latent neural PDE of Iakovlev, Heinonen and Lähdesmäki (2023).
+//!
+//! ```no_run
+//! use fieldcast::{Budget, Data, DataOptions, Device, ForecastOptions, Run, TrainOptions};
+//! use std::ops::ControlFlow;
+//!
+//! let mut reading = DataOptions::default();
+//! reading.window = Some(13);
+//! let (data, device) = (Data::open("air.nc", &reading)?, Device::open("auto")?);
+//!
+//! let mut training = TrainOptions::default();
+//! training.budget = Some(Budget::Minutes(5.0));
+//! let run = Run::train(&data, "air", &device, &training, |_| ControlFlow::Continue(()))?;
+//!
+//! run.forecast(&data, &device, &ForecastOptions::default())?.save("forecast.nc")?;
+//! # Ok::<(), fieldcast::Error>(())
+//! ```
+
+mod bench;
+mod cli;
+mod config;
+mod data;
+mod error;
+mod files;
+mod forecast;
+mod geometry;
+mod model;
+mod ode;
+mod ops;
+mod plot;
+mod random;
+mod run;
+mod simulate;
+mod stats;
+#[cfg(test)]
+mod testing;
+mod train;
+mod verify;
+
+/// The binary's entry point, and no part of the API.
+#[doc(hidden)]
+pub use cli::main as command_line;
+pub use config::Config;
+pub use data::{Data, DataOptions, Part};
+pub use error::{Error, Result};
+pub use forecast::{Forecast, Score, Scores, Series};
+pub use ops::Device;
+pub use run::{Budget, Event, ForecastOptions, Run, Sampling, Time, TrainOptions};
