@@ -54,7 +54,7 @@ pub struct Args {
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
     check_path(&args.out)?;
-    for input in std::iter::once(&args.using.data).chain(&args.at).chain([&args.using.run]) {
+    for input in std::iter::once(&args.using.data).chain(&args.at).chain([&args.using.run.join("metrics.csv")]) {
         std::iter::once(&args.out).chain(&args.gif).try_for_each(|out| refuse_to_overwrite(input, out))?;
     }
     let (run, data, device) = args.using.open(&args.options, args.latest, output)?;

@@ -16,6 +16,8 @@ use serde::{Deserialize, Serialize};
 /// The ensemble size that the calibration is fitted for.
 const SAMPLES: usize = 10;
 const MAX_CASES: usize = 400_000;
+/// The exponents' largest sum. A storm twice as strong as any in validation should get about twice the spread, not ten times.
+const MAX_GROWTH: f64 = 1.25;
 const MAX_KNOTS: usize = 32;
 /// A 90% quantile of fewer cases is mostly chance.
 const MIN_CASES_PER_KNOT: usize = 200;
@@ -133,7 +135,8 @@ impl Law {
                     .sum::<SVector<f64, 5>>(),
             );
         }
-        [fit[0], fit[1], fit[2]].map(|exponent| exponent.clamp(0.0, 2.0))
+        let exponents = [fit[0], fit[1], fit[2]].map(|exponent| exponent.max(0.0));
+        exponents.map(|exponent| exponent * (MAX_GROWTH / exponents.iter().sum::<f64>()).min(1.0))
     }
 
     /// Linear between the knots. Past the last, errors are taken to grow like a random walk's.

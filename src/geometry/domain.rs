@@ -98,7 +98,8 @@ impl Domain {
                 for (slot, axis) in point.iter_mut().zip(axes) {
                     *slot = x.iter().zip(origin).zip(axis).map(|((x, o), a)| (x - o) * a).sum::<f64>() / self.scale;
                 }
-                self.wrap(point)
+                // Single precision drops the rounding of an offset or a unit, so the same layout gives the same run.
+                self.wrap(self.wrap(point).map(|x| f64::from(x as f32)))
             }
         }
     }

@@ -42,13 +42,11 @@ impl<'a> Search<'a> {
     /// The `count` nodes nearest to `node`, itself first; fewer if the graph holds no more.
     pub fn around(&mut self, node: usize, count: usize) -> Vec<u32> {
         let mut taken = std::collections::HashSet::new();
-        let nearest = self
-            .outward(self.mesh.vertices[node], &[node as u32])
+        self.outward(self.mesh.vertices[node], &[node as u32])
             .map(|neighbour| neighbour.node)
             .filter(|&other| taken.insert(other))
             .take(count)
-            .collect();
-        nearest
+            .collect()
     }
 
     fn visit(&mut self, query: &Point, vertices: &[u32]) {

@@ -52,7 +52,7 @@ fn linear_and_spline_reproduce_a_plane_in_any_dimension() {
 #[test]
 fn no_point_of_a_periodic_domain_is_outside_and_the_spline_is_best() {
     let mesh = mesh(&scattered(2, 1089), &[1.0, 1.0]);
-    let errors = [(Spline, 12), (Linear, 3), (Idw, 5), (Knn, 5)]
+    let errors = [(Spline, 16), (Linear, 3), (Idw, 5), (Knn, 5)]
         .map(|(method, count)| stencil_error(&mesh, &stencil(method, count, 0.1), |p| (TAU * (p.x + 2.0 * p.y)).sin()));
     assert!(
         errors.iter().all(|error| error.1 == 0.0) && errors[0].0 < 0.5 * errors[1].0 && errors[1].0 < errors[2].0,
@@ -107,7 +107,13 @@ fn nodes_on_a_slanted_line_are_one_dimensional() {
     let nodes = Nodes::new(2, scattered(1, 50).iter().flat_map(|s| [5e5 + 30.0 * s[0], 5e6 - 40.0 * s[0]]).collect());
     let domain = Domain::flat(&nodes, &[], true);
     assert_eq!(domain.dims(), 1);
-    assert!(nodes.iter().all(|x| domain.unembed(&domain.embed(x)).iter().zip(x).all(|(a, b)| (a - b).abs() < 1e-6)));
+    assert!(
+        nodes.iter().all(|x| domain
+            .unembed(&domain.embed(x))
+            .iter()
+            .zip(x)
+            .all(|(a, b)| (a - b).abs() < 50.0 * f64::from(f32::EPSILON)))
+    );
 }
 
 #[test]

@@ -7,7 +7,7 @@ use spade::{DelaunayTriangulation, HasPosition, Point2, PositionInTriangulation,
 /// On a grid, a triangle across one missing node is 1.41 times the usual length, and one across a missing strip 1.58 times.
 const GRID_THRESHOLD: f64 = 1.5;
 /// Raises the threshold for random nodes just past their largest chance gaps.
-const IRREGULARITY_POWER: f64 = 2.2;
+const IRREGULARITY_POWER: f64 = 2.5;
 
 struct Vertex {
     position: Point2<f64>,
@@ -64,11 +64,17 @@ impl Triangles {
                 [0.2, 0.8].map(|share| quantile(&mut lengths, share))
             })
             .collect();
-        // 1 on a grid, and about 1.6 for random nodes.
+        // 1 on a grid, and about 1.5 for random nodes.
         let irregularity = median(around.iter().map(|[short, long]| long / short));
         let threshold = GRID_THRESHOLD * irregularity.powf(IRREGULARITY_POWER);
+        // Medians over the neighbours, because a vertex on the hull or in a chance cluster is a poor judge.
+        let smooth = |usual: Vec<f64>, _| {
+            let nearby = self.delaunay.vertices().map(|vertex| vertex.out_edges().map(|edge| edge.to()).chain([vertex]));
+            nearby.map(|vertices| median(vertices.map(|vertex| usual[vertex.index()]))).collect()
+        };
+        let usual = (0..2).fold(around.iter().map(|[short, _]| *short).collect(), smooth);
         for face in self.delaunay.inner_faces() {
-            let local = face.vertices().iter().map(|vertex| around[vertex.index()][0]).fold(0.0, f64::max);
+            let local = face.vertices().iter().map(|vertex| usual[vertex.index()]).fold(0.0, f64::max);
             self.void[face.index()] = longest[face.index()] > threshold * local;
         }
     }

@@ -18,8 +18,6 @@ use nalgebra::{DMatrix, DVector};
 
 /// Keeps the fit defined when there are fewer frames than coefficients. The last serves all higher powers.
 const RIDGE: [f64; 3] = [1e-6, 1e-4, 1e-3];
-/// The network only corrects the observed channels of γ.
-const CORRECTION: f64 = 0.1;
 const LOG_TAU_OFFSET: f32 = -3.5;
 
 pub struct Causal {
@@ -42,7 +40,7 @@ impl Causal {
             activation: settings.model.activation,
             linear: false,
         };
-        let gain = |output: usize| if output < channels.min(latent) { CORRECTION } else { 1.0 };
+        let gain = |output: usize| if output < channels.min(latent) { config.correction } else { 1.0 };
         let network =
             Network::new(mlp, &Blueprint { name: "encoder", gain: &gain, silent: false, log_sigma: None }, weights, random);
         Self { network, config, channels, latent }

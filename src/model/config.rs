@@ -69,6 +69,7 @@ pub struct EncoderConfig {
     pub window: f64,
     pub frames: usize,
     pub degree: usize,
+    pub correction: f64,
     pub hidden: Vec<usize>,
     pub width: usize,
     pub layers: usize,

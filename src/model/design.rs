@@ -78,6 +78,8 @@ pub struct Measures {
     pub frame_spacing: f64,
     /// The root mean square of ∂u/∂t.
     pub rate: f64,
+    /// The standard deviation of the part that is new in every frame.
+    pub noise: f64,
     pub context: usize,
     pub bounded: bool,
     /// The trajectories are windows of a long record of one place.
@@ -160,12 +162,14 @@ impl Design {
         let span =
             training.iter().map(|stretch| stretch.times()[stretch.frames.len() - 1] - stretch.times()[0]).fold(0.0, f64::max);
         let natural = time.epoch().and(time.seconds_per_unit()).map(|unit| [86_400.0 / unit, time.seconds_per_year() / unit]);
+        let (rate, noise) = self.rate_and_noise(training);
         Measures {
             channels: self.channels.len(),
             dims: self.domain.dims(),
             spacing: self.spacing,
             frame_spacing: step / self.time_scale,
-            rate: self.rate_of_change(training),
+            rate,
+            noise,
             context,
             bounded: self.domain.periods()[..self.domain.dims()].contains(&0.0),
             windowed,
@@ -173,8 +177,8 @@ impl Design {
         }
     }
 
-    /// The slope of the mean squared change against the squared time step. Noise only lifts that line.
-    fn rate_of_change(&self, training: &[Trajectory]) -> f64 {
+    /// From the line of the mean squared change against the squared time step: the rate is in its slope, the noise in its height.
+    fn rate_and_noise(&self, training: &[Trajectory]) -> (f64, f64) {
         const PAIRS: usize = 400;
         let starts: Vec<(&Trajectory, usize)> =
             training.iter().flat_map(|stretch| stretch.frames.clone().map(move |frame| (stretch, frame))).collect();
@@ -199,7 +203,7 @@ impl Design {
         } else {
             changes.mean() / steps.mean()
         };
-        slope.max(0.0).sqrt()
+        (slope.max(0.0).sqrt(), (0.5 * (changes.mean() - slope.max(0.0) * steps.mean())).max(0.0).sqrt())
     }
 
     /// The inputs that each node gets besides its stencil, in the order that `Scene` and `Episode` fill them.

@@ -30,6 +30,9 @@ struct Slot {
     rows: usize,
 }
 
+/// Adds a parameter by its name, shape, initial centre and fan-in.
+type Add<'a> = &'a mut dyn FnMut(String, &[usize], f64, usize);
+
 pub struct Transformer {
     config: EncoderConfig,
     pub(super) channels: usize,
@@ -61,7 +64,7 @@ impl Transformer {
             let range = weights.add(&format!("encoder.{name}"), shape, |_| centre + bound * (2.0 * random.uniform() - 1.0));
             slots.push(Slot { range, rows: if shape.len() == 2 { shape[0] } else { 1 } });
         };
-        let linear = |add: &mut dyn FnMut(String, &[usize], f64, usize), name: String, outputs: usize, inputs: usize| {
+        let linear = |add: Add<'_>, name: String, outputs: usize, inputs: usize| {
             add(format!("{name}.weight"), &[outputs, inputs], 0.0, inputs);
             add(format!("{name}.bias"), &[outputs], 0.0, inputs);
         };

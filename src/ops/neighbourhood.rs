@@ -15,10 +15,10 @@ pub(super) struct Bound {
 }
 
 enum Engine {
-    Cpu(cpu::Network),
-    Gpu(gpu::Network),
+    Cpu(Box<cpu::Network>),
+    Gpu(Box<gpu::Network>),
     /// Too wide for a tile in workgroup memory.
-    Wide(wide::Network),
+    Wide(Box<wide::Network>),
     Plain,
 }
 
@@ -45,9 +45,9 @@ impl Neighbourhood {
         assert!(weights.dims()[1] == mlp.packed_len() && (weights.dims()[0] == 1 || !weights.is_autodiff()));
         let bound = Bound { stencil: stencil.clone(), mlp: mlp.clone(), statics, weights: weights.clone().without_autodiff() };
         let engine = match stencil.device().kernels {
-            Kernels::Cpu => Engine::Cpu(cpu::Network::new(&bound)),
+            Kernels::Cpu => Engine::Cpu(Box::new(cpu::Network::new(&bound))),
             Kernels::Gpu(limits) => {
-                gpu::Network::new(&bound, limits).map_or_else(|| Engine::Wide(wide::Network::default()), Engine::Gpu)
+                gpu::Network::new(&bound, limits).map(Box::new).map_or_else(|| Engine::Wide(Box::default()), Engine::Gpu)
             }
             Kernels::Plain => Engine::Plain,
         };

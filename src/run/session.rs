@@ -63,12 +63,14 @@ pub enum Event {
 const CHECKPOINT_SECONDS: [f64; 2] = [0.1, 5.0];
 
 impl Budget {
-    /// Validation happens at this many evenly spaced points, the last at the end.
-    fn validations(self) -> f64 {
-        match self {
-            Self::Steps(steps) => (steps / 500).clamp(2, 10) as f64,
-            Self::Minutes(minutes) => (2.0 * minutes).ceil().clamp(2.0, 10.0),
-        }
+    /// How many validations are due when a share `done` is spent. They are denser early on, when a small data set
+    /// is at its best, and the last is at the end.
+    fn validations(self, done: f64) -> f64 {
+        let count = match self {
+            Self::Steps(steps) => (steps / 400).clamp(2, 10) as f64,
+            Self::Minutes(minutes) => (2.0 * minutes).ceil().clamp(3.0, 10.0),
+        };
+        (count * done.sqrt()).floor()
     }
 }
 
@@ -242,7 +244,7 @@ impl<'a> Session<'a> {
                 }
                 Outcome::Failed(warning) => tell(Event::Warning(warning)),
             };
-            let validating = (done * self.budget.validations()).floor() > (self.done * self.budget.validations()).floor();
+            let validating = self.budget.validations(done) > self.budget.validations(self.done);
             self.done = done;
             let mut val_mae = None;
             if validating {

@@ -42,9 +42,8 @@ impl Batches {
         let interval = random.below(total);
         let Trajectory { record, frames } = &self.stretches[self.intervals.partition_point(|&end| end <= interval)];
         // Short blocks are cheap and easy to learn from; long ones teach the dynamics to stay stable.
-        let block = ((model.settings.objective.block as f64 * (config.first_block + (1.0 - config.first_block) * done)).round()
-            as usize)
-            .max(1);
+        let longest = self.window.map_or(usize::MAX, |window| window - self.context).min(model.settings.objective.block);
+        let block = ((longest as f64 * (config.first_block + (1.0 - config.first_block) * done)).round() as usize).max(1);
         let (visible, knots) = match model.settings.objective.shooting {
             Shooting::Random => {
                 // The encoder gets a whole context, as it will in a forecast.

@@ -24,12 +24,9 @@ const ELBO_STEPS: usize = 3;
 
 /// Runs every check on each of `devices`: on a built-in model, or on a user's run and data.
 pub fn verify(devices: &[Device], own: Option<(&Run, &Data)>, mut starting: impl FnMut(&Device)) -> Result<Report> {
-    let trainer: Box<dyn Fn(&Device) -> Result<Trainer> + Sync> = match own {
-        Some((run, data)) => Box::new(|device| run.trainer(data, device)),
-        None => {
-            let setup = Setup::waves(&Config::default(), 150)?;
-            Box::new(move |device| setup.trainer(device, 0))
-        }
+    let trainer = |device: &Device| match own {
+        Some((run, data)) => run.trainer(data, device),
+        None => Setup::waves(&Config::default(), 150)?.trainer(device, 0),
     };
     let cases = match own {
         Some(_) => vec![("own", Case::of_model(&mut trainer(&Device::cpu())?)?)],
@@ -59,7 +56,8 @@ pub fn verify(devices: &[Device], own: Option<(&Run, &Data)>, mut starting: impl
 
 pub(crate) fn check_case(label: &str, case: &Case, expected: &[Vec<f64>], device: &Device) -> Result<Vec<Check>> {
     let found = device.run(|| case.compute(device))?;
-    let check = |((&(name, is_gradient), found), expected): ((&(&str, bool), Vec<f32>), &Vec<f64>)| {
+    let check = |(index, found): (usize, &Vec<f32>)| {
+        let ((name, is_gradient), expected) = (case::RESULTS[index], &expected[index]);
         let tolerance =
             if is_gradient && case.mlp.activation == Activation::Relu { KINKED_GRADIENT_TOLERANCE } else { VALUE_TOLERANCE };
         Check::new(
@@ -70,7 +68,7 @@ pub(crate) fn check_case(label: &str, case: &Case, expected: &[Vec<f64>], device
             tolerance,
         )
     };
-    Ok(case::RESULTS.iter().zip(found).zip(expected).map(check).collect())
+    Ok(found.iter().enumerate().map(check).collect())
 }
 
 /// The whole objective with its optimiser: the first gradient, and the loss of each of a few steps.

@@ -38,7 +38,8 @@ pub fn pieces(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Sourc
     let mut source = if is_one_record { one_record(pieces)? } else { trajectories(pieces)? };
     source.records.truncate(request.first_trajectories(source.records.len()));
     let joined = if is_one_record { "pieces of one record" } else { "separate trajectories" };
-    source.notes.guess(format!("the {count} files are {joined}"), "convert them one by one, and give those");
+    let flag = if is_one_record { "`convert` each to .npz, and give those" } else { "join them into one file" };
+    source.notes.guess(format!("the {count} files are {joined}"), flag);
     // Each file gave the variables that it has. Whether all were found, and their order, is settled here.
     if let Some(wanted) = request.options.var.as_ref().filter(|_| source.variables_chosen) {
         let has_levels = |name: &str| source.schema.channels.iter().any(|channel| channel.name.starts_with(&format!("{name}_")));

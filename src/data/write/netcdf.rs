@@ -8,6 +8,9 @@ use std::{io, path::Path};
 
 type Built<T> = std::result::Result<T, netcdf_writer::Error>;
 
+/// Dimensions, and what is at each of their places in C order.
+type Placed<T> = (Vec<DimensionId>, Vec<T>);
+
 #[derive(Default)]
 struct Builder {
     file: NcFileBuilder,
@@ -95,7 +98,7 @@ impl Builder {
     }
 
     /// The dimensions of trajectories and time, and the (block, time) at each of their places.
-    fn time(&mut self, fields: &Fields<'_>) -> Built<(Vec<DimensionId>, Vec<(usize, usize)>)> {
+    fn time(&mut self, fields: &Fields<'_>) -> Built<Placed<(usize, usize)>> {
         let (axis, blocks) = (&fields.schema.time, &fields.blocks);
         let calendar = if axis.epoch().is_some() { &axis.calendar } else { "" };
         let attributes = [("units", &*axis.units), ("calendar", calendar), ("standard_name", "time")];
@@ -133,7 +136,7 @@ impl Builder {
     }
 
     /// The dimensions of space, and the node at each of their places.
-    fn space(&mut self, fields: &Fields<'_>, trajectory: DimensionId) -> Built<(Vec<DimensionId>, Vec<Option<usize>>)> {
+    fn space(&mut self, fields: &Fields<'_>, trajectory: DimensionId) -> Built<Placed<Option<usize>>> {
         let unit = |name: &str, given: &str| match fields.schema.axes.iter().position(|axis| axis.name == name) {
             Some(axis) if fields.schema.geographic => ["degrees_east", "degrees_north"][axis].to_string(),
             _ => given.to_string(),

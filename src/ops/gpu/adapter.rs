@@ -3,7 +3,7 @@
 use crate::{Error, Result, ops::AdapterInfo};
 use burn::tensor::{Device, wgpu::WgpuSetup};
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, btree_map::Entry},
     sync::{Mutex, OnceLock},
 };
 use wgpu::DeviceType;
@@ -72,10 +72,10 @@ pub fn open(index: usize) -> Result<(Device, Limits, AdapterInfo)> {
         workgroups: baseline.max_compute_workgroups_per_dimension.min(offered.max_compute_workgroups_per_dimension) as usize,
     };
     let mut opened = OPENED.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-    if !opened.contains_key(&index) {
+    if let Entry::Vacant(slot) = opened.entry(index) {
         // Tests hold the kernels to the baseline: wgpu refuses anything past the limits that it was asked for.
         let required_limits = if cfg!(test) { baseline } else { offered };
-        opened.insert(index, connect(instance, adapter, required_limits)?);
+        slot.insert(connect(instance, adapter, required_limits)?);
     }
     Ok((opened[&index].clone(), limits, adapters().swap_remove(index)))
 }

@@ -14,6 +14,7 @@ use crate::{
     },
 };
 
+const SPREADSHEET_1970: f64 = 25_569.0;
 const DATE_PARTS: [&str; 6] = ["year", "month", "day", "hour", "minute", "second"];
 
 impl Sheet {
@@ -77,7 +78,21 @@ impl Sheet {
             "--time",
         );
         if columns.len() == 1 && numbers.is_numeric(first) && !self.cells(first).all(dates::is_compact) {
-            return Ok((numbers.column(first)?, TimeAxis { units: self.columns[first].unit.clone(), ..TimeAxis::default() }));
+            let values = numbers.column(first)?;
+            // A spreadsheet's dates of 1954 to 2064, saved without their format.
+            if self.columns[first].name.to_lowercase().starts_with("date")
+                && values.iter().all(|days| (20_000.0..60_000.0).contains(days))
+            {
+                notes.warn(format!(
+                    "{} is read as a spreadsheet's days since 1899-12-30; rename it to time if it is not",
+                    self.columns[first].name
+                ));
+                return Ok((
+                    values.iter().map(|days| ((days - SPREADSHEET_1970) * 86_400.0).round()).collect(),
+                    TimeAxis::unix(),
+                ));
+            }
+            return Ok((values, TimeAxis { units: self.columns[first].unit.clone(), ..TimeAxis::default() }));
         }
         let text = |row: usize| {
             columns.iter().map(|&column| self.rows[row].get(column).unwrap_or_default()).collect::<Vec<_>>().join(" ")

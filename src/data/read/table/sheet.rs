@@ -92,7 +92,17 @@ impl Sheet {
         if let Some(row) = rows.iter().find(|row| header.iter().skip(row.len()).any(|name| !name.is_empty())) {
             notes.warn(format!("line {} has fewer cells than the header; absent cells count as missing", line(row)));
         }
-        let columns: Vec<Quantity> = header.iter().map(quantity).collect();
+        let mut columns: Vec<Quantity> = header.iter().map(quantity).collect();
+        let has_number =
+            |row: &StringRecord| row.iter().any(|cell| cell.trim_start_matches('-').starts_with(|c: char| c.is_ascii_digit()));
+        if rows.len() > 1 && !has_number(&rows[0]) && has_number(&rows[1]) {
+            let units = rows.remove(0);
+            notes.warn(format!("line {} has no numbers, and is read as the columns' units", line(&units)));
+            columns
+                .iter_mut()
+                .zip(&units)
+                .for_each(|(column, unit)| column.unit = unit.trim_matches(['[', ']', '(', ')']).into());
+        }
         let mut seen = HashSet::new();
         if let Some(repeated) = columns.iter().find(|column| !column.name.is_empty() && !seen.insert(&column.name)) {
             return Err(Error::input(
