@@ -1,7 +1,7 @@
 //! Turns the raw posterior's spread into one that matches the errors on validation data.
 //!
-//! The shape is a power law in three signs of a hard forecast: the raw spread, the activity during the context,
-//! and the change that is forecast. A factor per lead time then makes the 90% interval hold 90%.
+//! The shape is a power law in five signs of a hard forecast: the raw spread, the change that is forecast, the activity
+//! during the context, and the field's roughness there and overall. A factor per lead time then makes the 90% interval hold 90%.
 
 use super::{Forecaster, Question, ensemble::Answer, normal::HALF_WIDTH_90};
 use crate::{
@@ -16,11 +16,16 @@ use serde::{Deserialize, Serialize};
 /// The ensemble size that the calibration is fitted for.
 const SAMPLES: usize = 10;
 const MAX_CASES: usize = 400_000;
-/// The exponents' largest sum. A storm twice as strong as any in validation should get about twice the spread, not ten times.
-const MAX_GROWTH: f64 = 1.25;
+const SIGNS: usize = 5;
+/// The raw spread varies little, since the observation noise is part of it, so it may need a steep law.
+const MAX_EXPONENTS: Signs = [3.0, 1.0, 1.0, 1.0, 1.0];
 const MAX_KNOTS: usize = 32;
 /// A 90% quantile of fewer cases is mostly chance.
 const MIN_CASES_PER_KNOT: usize = 200;
+
+type Signs = [f64; SIGNS];
+/// The signs, the lead and a constant.
+type Regressors = SVector<f64, { SIGNS + 2 }>;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Calibration {
@@ -31,21 +36,24 @@ pub struct Calibration {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Law {
     /// Added to each sign, so that a zero does not mean certainty.
-    floors: [f64; 3],
-    exponents: [f64; 3],
+    floors: Signs,
+    exponents: Signs,
+    /// The largest error in validation. A power law is not to be trusted beyond it.
+    ceiling: f64,
     /// (lead, factor), ascending.
     knots: Vec<(f64, f64)>,
 }
 
 struct Case {
     lead: f64,
-    signs: [f64; 3],
+    signs: Signs,
     error: f64,
 }
 
-fn signs(answer: &Answer, at: usize) -> [f64; 3] {
+fn signs(answer: &Answer, at: usize) -> Signs {
     let place = at % answer.last.len();
-    [answer.spread[at], answer.activity[place], (answer.mean[at] - answer.last[place]).abs()].map(f64::from)
+    let (change, overall) = ((answer.mean[at] - answer.last[place]).abs(), &answer.overall_roughness);
+    [answer.spread[at], change, answer.activity[place], answer.roughness[place], overall[at % overall.len()]].map(f64::from)
 }
 
 impl Calibration {
@@ -77,7 +85,9 @@ impl Calibration {
             .map(|&lead| self.channels.iter().map(|law| law.as_ref().map_or(1.0, |law| law.factor(lead))).collect())
             .collect();
         let calibrated = |at: usize| match &self.channels[at % self.channels.len()] {
-            Some(law) => (factors[at / width][at % self.channels.len()] * law.shape(&signs(answer, at))) as f32,
+            Some(law) => {
+                (factors[at / width][at % self.channels.len()] * law.shape(&signs(answer, at))).clamp(0.0, law.ceiling) as f32
+            }
             None => answer.spread[at],
         };
         (0..answer.spread.len()).map(calibrated).collect()
@@ -88,7 +98,8 @@ impl Law {
     fn fit(mut cases: Vec<Case>) -> Self {
         let floors =
             std::array::from_fn(|sign| 0.2 * cases.iter().map(|case| case.signs[sign]).collect::<Moments>().mean() + 1e-9);
-        let mut law = Self { floors, exponents: [0.0; 3], knots: Vec::new() };
+        let ceiling = cases.iter().map(|case| case.error).fold(0.0, f64::max);
+        let mut law = Self { floors, exponents: [0.0; SIGNS], ceiling, knots: Vec::new() };
         law.exponents = law.regress(&cases);
         cases.sort_by(|a, b| a.lead.total_cmp(&b.lead));
         let least = (cases.len() / MAX_KNOTS).max(MIN_CASES_PER_KNOT);
@@ -105,26 +116,24 @@ impl Law {
         law
     }
 
-    fn logs(&self, signs: &[f64; 3]) -> [f64; 3] {
+    fn logs(&self, signs: &Signs) -> Signs {
         std::array::from_fn(|sign| (signs[sign] / self.floors[sign]).ln_1p())
     }
 
-    fn shape(&self, signs: &[f64; 3]) -> f64 {
+    fn shape(&self, signs: &Signs) -> f64 {
         self.logs(signs).iter().zip(self.exponents).map(|(log, exponent)| log * exponent).sum::<f64>().exp()
     }
 
     /// The exponents that best predict the absolute error: a gamma regression with a log link, by Fisher scoring.
-    fn regress(&self, cases: &[Case]) -> [f64; 3] {
-        let row = |case: &Case| {
-            let [spread, activity, change] = self.logs(&case.signs);
-            SVector::<f64, 5>::new(spread, activity, change, case.lead.max(1e-9).ln(), 1.0)
-        };
-        let rows: Vec<SVector<f64, 5>> = cases.iter().map(row).collect();
-        let information = rows.iter().map(|row| row * row.transpose()).sum::<SMatrix<f64, 5, 5>>()
+    fn regress(&self, cases: &[Case]) -> Signs {
+        let row =
+            |case: &Case| Regressors::from_iterator(self.logs(&case.signs).into_iter().chain([case.lead.max(1e-9).ln(), 1.0]));
+        let rows: Vec<Regressors> = cases.iter().map(row).collect();
+        let information = rows.iter().map(|row| row * row.transpose()).sum::<SMatrix<f64, { SIGNS + 2 }, { SIGNS + 2 }>>()
             + SMatrix::identity() * (1e-4 * rows.len() as f64);
-        let Some(information) = information.cholesky() else { return [0.0; 3] };
+        let Some(information) = information.cholesky() else { return [0.0; SIGNS] };
         let usual = cases.iter().map(|case| case.error).collect::<Moments>().mean() + 1e-12;
-        let mut fit = SVector::<f64, 5>::zeros();
+        let mut fit = Regressors::zeros();
         for _ in 0..20 {
             // The cap keeps a few gross errors from steering the fit.
             fit += information.solve(
@@ -132,11 +141,10 @@ impl Law {
                     .iter()
                     .zip(cases)
                     .map(|(row, case)| row * ((case.error / usual / row.dot(&fit).exp()).min(10.0) - 1.0))
-                    .sum::<SVector<f64, 5>>(),
+                    .sum::<Regressors>(),
             );
         }
-        let exponents = [fit[0], fit[1], fit[2]].map(|exponent| exponent.max(0.0));
-        exponents.map(|exponent| exponent * (MAX_GROWTH / exponents.iter().sum::<f64>()).min(1.0))
+        std::array::from_fn(|sign| fit[sign].clamp(0.0, MAX_EXPONENTS[sign]))
     }
 
     /// Linear between the knots. Past the last, errors are taken to grow like a random walk's.
@@ -165,13 +173,13 @@ mod tests {
             let (lead, spread) = (f64::from(1 + index % 4), 0.5 + random.uniform());
             Case {
                 lead,
-                signs: [spread, random.uniform(), random.uniform()],
+                signs: [spread, random.uniform(), random.uniform(), random.uniform(), 1.0],
                 error: (true_std(lead, spread) * random.normal()).abs(),
             }
         });
         let law = Law::fit(cases.collect());
         for (lead, spread) in [(1.0, 0.6), (2.5, 1.0), (4.0, 1.4)] {
-            let ratio = law.factor(lead) * law.shape(&[spread, 0.5, 0.5]) / true_std(lead, spread);
+            let ratio = law.factor(lead) * law.shape(&[spread, 0.5, 0.5, 0.5, 1.0]) / true_std(lead, spread);
             assert!((ratio - 1.0).abs() < 0.05, "{ratio} at lead {lead}");
         }
     }

@@ -60,6 +60,10 @@ pub struct Answer {
     pub last: Vec<f32>,
     /// `[points, channels]`: how much the field around each point varied during the context.
     pub activity: Vec<f32>,
+    /// `[points, channels]`: how much the last context frame varies around each point.
+    pub roughness: Vec<f32>,
+    /// `[channels]`: the same over the whole domain.
+    pub overall_roughness: Vec<f32>,
 }
 
 /// Answers questions about one data set, and keeps its geometry between them.
@@ -116,7 +120,7 @@ fn sample(model: &Model, episode: &Episode, readout: &Table, question: &Question
     let posterior =
         model.encoder.infer(&model.weights, &Sight { episode, view: &view, visible: frames.clone(), frames: &[start] });
     let read = device.read_all(vec![posterior.gamma.reshape([-1]), posterior.tau.reshape([-1])])?;
-    let (last, activity) = summarise_context(episode, &view, question, channels);
+    let [last, activity, roughness] = summarise_context(episode, &view, question, channels);
     let limit = DIVERGENCE * last.iter().fold(model.design.peak as f32, |peak, value| peak.max(value.abs()));
 
     let (width, members, sigma) = (readout.rows() * channels, question.samples.max(1), model.noise());
@@ -184,18 +188,24 @@ fn sample(model: &Model, episode: &Episode, readout: &Table, question: &Question
         (_, 0) => 0.0,
         _ => (moments.sample_variance() as f32 + sigma * sigma).sqrt(),
     };
+    let magnitudes = |field: &[f32]| readout.apply(field, channels).iter().map(|value| value.abs()).collect();
+    let overall = |channel: usize| {
+        (roughness[channel..].iter().step_by(channels).map(|value| value * value).sum::<f32>() / view.nodes.len() as f32).sqrt()
+    };
     Ok(Answer {
         leads: question.times.iter().map(|&time| episode.elapsed(frames.end - 1, time)).collect(),
         mean: moments.iter().map(|moments| moments.mean() as f32).collect(),
         spread: moments.iter().zip(sigma.iter().cycle()).map(spread).collect(),
         samples,
         last: readout.apply(&last, channels),
-        activity: readout.apply(&activity, channels).iter().map(|value| value.abs()).collect(),
+        activity: magnitudes(&activity),
+        roughness: magnitudes(&roughness),
+        overall_roughness: (0..channels).map(overall).collect(),
     })
 }
 
-/// On the latent nodes: the latest known values, and the context's standard deviation averaged over each stencil.
-fn summarise_context(episode: &Episode, view: &View, question: &Question<'_>, channels: usize) -> (Vec<f32>, Vec<f32>) {
+/// On the latent nodes: the latest known values, and over each stencil their variation in time and in space.
+fn summarise_context(episode: &Episode, view: &View, question: &Question<'_>, channels: usize) -> [Vec<f32>; 3] {
     let (mut last, mut moments) = (vec![0.0; view.nodes.len() * channels], vec![Moments::default(); view.nodes.len() * channels]);
     for frame in question.context.frames.clone() {
         let filled = episode.filled(frame, view);
@@ -205,13 +215,15 @@ fn summarise_context(episode: &Episode, view: &View, question: &Question<'_>, ch
         }
     }
     let table = view.stencil.table();
-    let around = |at: usize| {
-        let rows = (0..table.points()).filter_map(|point| table.row(at / channels * table.points() + point).first());
-        rows.map(|nearest| moments[nearest.index as usize * channels + at % channels].variance())
-            .collect::<Moments>()
-            .mean()
-            .sqrt() as f32
+    // The root mean of `square(place, its stencil's centre)`, with the first node that each stencil point reads.
+    let over_stencils = |square: &(dyn Fn(usize, usize) -> f64 + Sync)| {
+        let around = |at: usize| {
+            let nodes = (0..table.points()).filter_map(|point| table.row(at / channels * table.points() + point).first());
+            nodes.map(|node| square(node.index as usize * channels + at % channels, at)).collect::<Moments>().mean().sqrt() as f32
+        };
+        (0..last.len()).into_par_iter().with_min_len(512).map(around).collect()
     };
-    let activity = (0..last.len()).into_par_iter().with_min_len(512).map(around).collect();
-    (last, activity)
+    let activity = over_stencils(&|place, _| moments[place].variance());
+    let roughness = over_stencils(&|place, centre| f64::from(last[place] - last[centre]).powi(2));
+    [last, activity, roughness]
 }

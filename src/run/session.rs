@@ -310,6 +310,10 @@ impl<'a> Session<'a> {
 
     /// Calibrates the best weights, unless an earlier process did.
     fn finish(mut self, tell: &mut impl FnMut(Event) -> bool) -> Result<()> {
+        // A budget that was cut on resuming may have ended before the first validation.
+        if self.best.is_none() {
+            self.validate()?;
+        }
         let no_best = || {
             Error::failure(
                 "every validation forecast diverged",
