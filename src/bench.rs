@@ -1,7 +1,7 @@
 //! Times the hot paths beside two yardsticks from the same run: the plain Burn twins and a large matrix product.
 
 use crate::{
-    Result,
+    Error, Result,
     forecast::{Forecaster, Question},
     ops::{AdapterInfo, Device, Stencil, count_dispatches},
     run::Setup,
@@ -127,9 +127,15 @@ fn whole_jobs(device: &Device, setup: &Setup, seconds: f64, mut after_steps: imp
 
 /// `seconds` is the time spent on each figure.
 pub fn measure(device: &Device, setup: &Setup, seconds: f64, with_twins: bool) -> Result<Measurement> {
+    let no_stencil = || {
+        Error::input(
+            "bench times the latent PDE's kernels, and model.kind is a baseline",
+            "leave model.kind as it is; `train --json` gives any model's seconds per step",
+        )
+    };
     let mut start = ([0.0; 2], None);
     let jobs = whole_jobs(device, setup, seconds, |times| start = (times, peak_memory_mib()))?;
-    let case = Case::of_model(&mut setup.trainer(&Device::cpu(), 0)?)?;
+    let case = Case::of_model(&mut setup.trainer(&Device::cpu(), 0)?)?.ok_or_else(no_stencil)?;
     let own = [operations(device, &case, seconds)?, jobs.into()].concat();
 
     let [left, right] =

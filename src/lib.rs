@@ -17,7 +17,13 @@
 //! run.forecast(&data, &device, &ForecastOptions::default())?.save("forecast.nc")?;
 //! # Ok::<(), fieldcast::Error>(())
 //! ```
+//!
+//! The `gpu` feature, which is on by default, adds wgpu. Some types implement `clap`'s traits for the command line's sake;
+//! those implementations are no part of the API.
 
+#![warn(missing_docs)]
+
+mod baselines;
 mod bench;
 mod cli;
 mod config;

@@ -14,6 +14,8 @@ pub enum Purpose {
     Times,
     Flow,
     Probe,
+    Observation,
+    Degrading,
 }
 
 pub struct Random(ChaCha8Rng);

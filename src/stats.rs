@@ -50,6 +50,11 @@ impl Moments {
         self.squares / self.count.max(1.0)
     }
 
+    /// Of the mean; NaN for fewer than two values.
+    pub fn standard_error(&self) -> f64 {
+        if self.count > 1.0 { (self.sample_variance() / self.count).sqrt() } else { f64::NAN }
+    }
+
     /// The unbiased estimate; 0 for a single value.
     pub fn sample_variance(&self) -> f64 {
         self.squares / (self.count - 1.0).max(1.0)

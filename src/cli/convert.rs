@@ -25,7 +25,7 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     check_path(&args.out)?;
     refuse_to_overwrite(&args.data, &args.out)?;
     let data = read_data(&args.data, &args.options, &[Part::All], output)?;
-    data.notes.guesses.iter().for_each(|guess| output.note(guess));
+    data.guesses().iter().for_each(|guess| output.note(guess));
     data.save(&args.out)?;
     if let Some([train, val, test]) = data.parts {
         output.note(format!("the splits are now in one file; --split {train},{val},{test} gives them back"));

@@ -5,19 +5,17 @@ use super::{
     shared::{UseArgs, refuse_to_overwrite},
 };
 use crate::{
-    DataOptions, Error, ForecastOptions, Result, Time,
-    data::{TimeAxis, read, write::check_path},
+    DataOptions, ForecastOptions, Result, Time,
+    data::{read, write::check_path},
     plot::draw_learning_curve,
 };
 use serde_json::json;
 use std::path::PathBuf;
 
-const MAX_TIMES: f64 = 100_000.0;
-
 /// Forecast at any times and points, with a spread
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  fieldcast forecast air air.nc --out air.npz --png pictures\n  \
-    fieldcast forecast air air.nc --latest --times +6:48:6 --at towns.csv --out next.csv")]
+    fieldcast forecast air air.nc --latest --times +6h:48h:6h --at towns.csv --out next.csv")]
 pub struct Args {
     #[command(flatten)]
     using: UseArgs,
@@ -27,7 +25,7 @@ pub struct Args {
     /// Start from the last frames of DATA, and forecast the future
     #[arg(long, conflicts_with = "on")]
     latest: bool,
-    /// Values on the data's time axis, dates, or +LEAD after the context; FIRST:LAST:STEP is a range
+    /// Values on the data's time axis, dates, or +LEAD after the context, such as +6h; FIRST:LAST:STEP is a range
     #[arg(long, value_delimiter = ',', num_args = 1.., allow_negative_numbers = true, value_name = "T,…")]
     times: Option<Vec<String>>,
     /// Points in a .csv, .npy or .npz file, or a grid such as 200x100 across the data's extent
@@ -58,10 +56,8 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         std::iter::once(&args.out).chain(&args.gif).try_for_each(|out| refuse_to_overwrite(input, out))?;
     }
     let (run, data, device) = args.using.open(&args.options, args.latest, output)?;
-    let times = args
-        .times
-        .map(|words| words.iter().map(|word| parse_times(word, &data.schema.time)).collect::<Result<Vec<_>>>())
-        .transpose()?;
+    let times =
+        args.times.map(|words| words.iter().map(|word| Time::parse(word, &data)).collect::<Result<Vec<_>>>()).transpose()?;
     let (points, grid) = args.at.map(|path| read::points(&path, &data)).transpose()?.unzip();
     let options = ForecastOptions {
         sampling: args.using.sampling(),
@@ -90,22 +86,4 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         files.get(1).map_or("next: add --png DIR for pictures".into(), |picture| format!("next: look at {}", word(picture)));
     output.result(&report, &format!("{count} trajectories at {times} times and {points} points\n{}{next}", wrote(&files)));
     Ok(())
-}
-
-fn parse_times(word: &str, axis: &TimeAxis) -> Result<Vec<Time>> {
-    let word = word.trim();
-    let kind = if word.starts_with('+') { Time::After } else { Time::At };
-    match word.split(':').map(str::parse).collect::<std::result::Result<Vec<f64>, _>>().as_deref() {
-        Ok(&[time]) => Ok(vec![kind(time)]),
-        Ok(&[first, last, step]) if step > 0.0 && (0.0..MAX_TIMES).contains(&((last - first) / step)) => {
-            Ok((0..=((last - first) / step + 1e-9) as usize).map(|count| kind(first + count as f64 * step)).collect())
-        }
-        _ => axis.value_at(word).map(|time| vec![Time::At(time)]).ok_or_else(|| {
-            let dates = if axis.epoch().is_some() { ", a date such as 2014-01-31T06:00" } else { "" };
-            Error::input(
-                format!("--times cannot read `{word}`"),
-                format!("give a number{dates}, +LEAD, or FIRST:LAST:STEP with at most {MAX_TIMES} steps"),
-            )
-        }),
-    }
 }

@@ -1,6 +1,7 @@
 //! The command line: one file per command, each of which parses, calls and prints.
 
 mod bench;
+mod completions;
 mod config;
 mod convert;
 mod demo;
@@ -45,6 +46,7 @@ enum Command {
     Devices(devices::Args),
     Verify(verify::Args),
     Bench(bench::Args),
+    Completions(completions::Args),
 }
 
 /// Runs the program. The exit status is 0, or 2 for wrong usage or input, or 1 for other failures.
@@ -78,6 +80,7 @@ fn run(command: Command, output: &Output) -> Result<()> {
         Command::Train(args) => train::run(args, output),
         Command::Evaluate(args) => evaluate::run(args, output),
         Command::Forecast(args) => forecast::run(args, output),
+        Command::Completions(args) => completions::run(args, output),
         Command::Convert(args) => convert::run(args, output),
         Command::Import(args) => import::run(args, output),
         Command::Config(args) => config::run(args, output),

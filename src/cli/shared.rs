@@ -2,7 +2,10 @@
 
 use super::output::Output;
 use crate::{Config, Data, DataOptions, Device, Error, Part, Result, Run, Sampling};
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    sync::atomic::{AtomicBool, Ordering},
+};
 
 #[derive(clap::Args)]
 pub struct DeviceArg {
@@ -26,21 +29,27 @@ pub struct ConfigArgs {
     /// fast, paper-shallow-water, paper-navier-stokes or paper-scalar-flow
     #[arg(long, value_name = "NAME")]
     preset: Option<String>,
-    /// A TOML file of settings, on top of the preset
+    /// latent-pde (the default), or a baseline: node, fen, nspde, dino or magnet
+    #[arg(long, value_name = "NAME")]
+    model: Option<String>,
+    /// A TOML file of settings, on top of the preset and model
     #[arg(long, value_name = "FILE.toml")]
     config: Option<PathBuf>,
-    /// One setting, on top of both; may be repeated
+    /// One setting, on top of all; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
 }
 
 impl ConfigArgs {
     pub fn is_given(&self) -> bool {
-        self.preset.is_some() || self.config.is_some() || !self.set.is_empty()
+        self.preset.is_some() || self.model.is_some() || self.config.is_some() || !self.set.is_empty()
     }
 
     pub fn build(&self, default_preset: &str) -> Result<Config> {
         let mut config = Config::preset(self.preset.as_deref().unwrap_or(default_preset))?;
+        if let Some(name) = &self.model {
+            config = config.model(name)?;
+        }
         if let Some(path) = &self.config {
             config = config.merge_file(path)?;
         }
@@ -97,6 +106,18 @@ pub fn read_data(path: &Path, options: &DataOptions, parts: &[Part], output: &Ou
     let data = Data::open_parts(path, options, parts)?;
     data.warnings().iter().for_each(|warning| output.warning(warning));
     Ok(data)
+}
+
+/// Takes over Ctrl-C, and returns a way to ask whether it came.
+pub fn watch_for_interrupt() -> impl Fn() -> bool + Sync {
+    static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+    // The second Ctrl-C does not wait; the last checkpoint is whole in any case.
+    let _ = ctrlc::set_handler(|| {
+        if INTERRUPTED.swap(true, Ordering::Relaxed) {
+            std::process::exit(1);
+        }
+    });
+    || INTERRUPTED.load(Ordering::Relaxed)
 }
 
 pub fn refuse_to_overwrite(input: &Path, out: &Path) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use super::{
     output::{Output, number, word},
-    shared::{ConfigArgs, DeviceArg, read_data},
+    shared::{ConfigArgs, DeviceArg, read_data, watch_for_interrupt},
 };
 use crate::{Budget, Data, DataOptions, Device, Event, Part, Result, Run, TrainOptions, stats::median};
 use indicatif::{ProgressBar, ProgressStyle};
@@ -10,7 +10,6 @@ use serde_json::json;
 use std::{
     ops::ControlFlow,
     path::{Path, PathBuf},
-    sync::atomic::{AtomicBool, Ordering},
     time::Instant,
 };
 
@@ -52,9 +51,9 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     let remembered = if args.resume { Run::remembered_options(&args.out)? } else { None };
     let device = args.device.open(output)?;
     let data = read_data(&args.data, &args.options.or(&remembered.unwrap_or_default()), &[Part::Train, Part::Val], output)?;
-    data.notes.guesses.iter().for_each(|guess| output.note(guess));
+    data.guesses().iter().for_each(|guess| output.note(guess));
     let budget = args.steps.map(Budget::Steps).or(args.minutes.map(Budget::Minutes));
-    let options = TrainOptions { config, budget, seed: args.seed, resume: args.resume, force: args.force };
+    let options = TrainOptions { config, budget, seed: args.seed, resume: args.resume, force: args.force, uncalibrated: false };
     let (run, seconds_per_step) = train(&data, &args.out, &device, &options, output)?;
 
     let (steps, seconds) = (run.metrics()?.last().map_or(0, |row| row.step), started.elapsed().as_secs_f64());
@@ -75,17 +74,11 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 
 /// Trains with a progress display, and saves on Ctrl-C. Also returns the median seconds of a step.
 pub fn train(data: &Data, out: &Path, device: &Device, options: &TrainOptions, output: &Output) -> Result<(Run, f64)> {
-    static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-    // The second Ctrl-C does not wait; the last checkpoint is whole in any case.
-    let _ = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
-            std::process::exit(1);
-        }
-    });
+    let stopped = watch_for_interrupt();
     let mut display = Display::new(output);
     let run = Run::train(data, out, device, options, |event| {
         display.show(event);
-        if INTERRUPTED.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if stopped() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
     display.bar.finish_and_clear();
     Ok((run?, median(display.step_seconds)))

@@ -3,16 +3,20 @@
 mod auto;
 mod limits;
 
+pub(crate) use limits::number;
+
 use crate::{
     Error, Result,
+    baselines::{BaselineSettings, Workshop},
     data::read::decode_text,
     error::suggest,
     files,
     forecast::ForecastConfig,
-    model::{Measures, ModelSettings, ScalingKind},
+    model::{Climate, Design, Measures, Model, ModelSettings, ScalingKind, Weights},
+    random::{Purpose, Random},
     train::TrainConfig,
 };
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use std::path::Path;
 use toml::{Table, Value};
 
@@ -25,7 +29,24 @@ const PRESETS: [(&str, &[&str]); 4] = [
     ("paper-scalar-flow", &[PAPER, include_str!("../../assets/presets/paper-scalar-flow.toml")]),
 ];
 
+const MODELS: [(&str, &str); 6] = [
+    ("latent-pde", ""),
+    ("node", include_str!("../../assets/models/node.toml")),
+    ("fen", include_str!("../../assets/models/fen.toml")),
+    ("nspde", include_str!("../../assets/models/nspde.toml")),
+    ("dino", include_str!("../../assets/models/dino.toml")),
+    ("magnet", include_str!("../../assets/models/magnet.toml")),
+];
+
 /// The settings of a model and its training. The default is the `fast` preset.
+///
+/// ```
+/// use fieldcast::Config;
+///
+/// let config = Config::preset("fast")?.model("fen")?.set("fen.hidden", "[32, 32]")?;
+/// assert_eq!(config.set("train.rl", "0.01").unwrap_err().remedy(), "did you mean `train.lr`?");
+/// # Ok::<(), fieldcast::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
     /// Every key, as `section.name`.
@@ -37,8 +58,26 @@ pub struct Config {
 pub(crate) struct Settings {
     #[serde(flatten)]
     pub model: ModelSettings,
+    #[serde(flatten)]
+    pub baselines: BaselineSettings,
     pub train: TrainConfig,
     pub forecast: ForecastConfig,
+}
+
+impl Settings {
+    /// The model that these settings describe, with freshly initialised weights.
+    pub fn build(&self, design: Design, climate: Climate, seed: u64) -> Result<Model> {
+        let (settings, mut weights, mut random) =
+            (self.model.clone(), Weights::default(), Random::new(seed, Purpose::Weights, 0));
+        let method = self.baselines.build(Workshop {
+            settings: &settings,
+            design: &design,
+            climate: &climate,
+            weights: &mut weights,
+            random: &mut random,
+        })?;
+        Ok(Model { settings, design, climate, weights, method })
+    }
 }
 
 impl Default for Config {
@@ -53,6 +92,13 @@ impl Config {
         let unknown = || Error::input(format!("there is no preset `{name}`"), suggest(name, &PRESETS.map(|preset| preset.0)));
         let (_, layers) = PRESETS.iter().find(|preset| preset.0 == name).ok_or_else(unknown)?;
         layers.iter().try_fold(Self::default(), |config, layer| config.merge_text(layer))
+    }
+
+    /// Picks `latent-pde`, `node`, `fen`, `nspde`, `dino` or `magnet` with its training settings, as `--model` does.
+    pub fn model(self, name: &str) -> Result<Self> {
+        let unknown = || Error::input(format!("there is no model `{name}`"), suggest(name, &MODELS.map(|model| model.0)));
+        let (name, layer) = MODELS.iter().find(|model| model.0.eq_ignore_ascii_case(name)).ok_or_else(unknown)?;
+        self.merge_text(layer)?.set("model.kind", name)
     }
 
     /// Changes one setting, as `--set key=value` does: `config.set("dynamics.hidden", "[32, 32]")`.
@@ -71,17 +117,11 @@ impl Config {
     }
 
     pub(crate) fn merge_text(self, text: &str) -> Result<Self> {
-        let table = text.parse().map_err(|error: toml::de::Error| {
-            let line = error.span().map_or(1, |span| text[..span.start].matches('\n').count() + 1);
-            Error::input(
-                format!("line {line} is not valid TOML: {}", error.message()),
-                "`fieldcast config` prints a valid file to start from",
-            )
-        })?;
+        let table = parse_toml(text, "`fieldcast config` prints a valid file to start from")?;
         flatten(table).try_fold(self, |config, (key, value)| config.with(&key, value))
     }
 
-    fn with(mut self, key: &str, value: Value) -> Result<Self> {
+    pub(crate) fn with(mut self, key: &str, value: Value) -> Result<Self> {
         let key = key.to_lowercase();
         if !self.values.contains_key(&key) {
             return Err(Error::input(
@@ -156,7 +196,15 @@ impl Config {
     }
 }
 
-fn flatten(table: Table) -> impl Iterator<Item = (String, Value)> {
+pub(crate) fn parse_toml<T: DeserializeOwned>(text: &str, remedy: &str) -> Result<T> {
+    toml::from_str(text).map_err(|error| {
+        let line = error.span().map_or(1, |span| text[..span.start].matches('\n').count() + 1);
+        Error::input(format!("line {line} cannot be read: {}", error.message()), remedy)
+    })
+}
+
+/// Each value under its key `section.name`.
+pub(crate) fn flatten(table: Table) -> impl Iterator<Item = (String, Value)> {
     table.into_iter().flat_map(|(section, value)| match value {
         Value::Table(table) => table.into_iter().map(|(name, value)| (format!("{section}.{name}"), value)).collect(),
         value => vec![(section, value)],

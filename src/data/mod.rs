@@ -72,6 +72,11 @@ impl Data {
         &self.notes.warnings
     }
 
+    /// What was assumed in reading the data, each with the option that overrides it.
+    pub fn guesses(&self) -> &[String] {
+        &self.notes.guesses
+    }
+
     /// The count, mean and variance of each channel's observed values.
     pub(crate) fn channel_moments(&self) -> Vec<Moments> {
         channel_moments(self.records.iter().map(|record| &record.values[..]), self.schema.channels.len())

@@ -9,10 +9,14 @@ use std::path::PathBuf;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 #[non_exhaustive]
 pub enum Part {
+    /// What the weights are fitted to
     Train,
+    /// What picks the best weights and calibrates the spread
     Val,
+    /// What training never sees
     #[default]
     Test,
+    /// The whole data set
     All,
 }
 

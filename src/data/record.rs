@@ -111,6 +111,16 @@ impl Trajectory {
         &self.record.values[self.frames.start * self.record.frame_len()..self.frames.end * self.record.frame_len()]
     }
 
+    /// These frames as a record of their own.
+    pub fn to_record(&self) -> Record {
+        let Record { nodes, channels, statics, parameters, .. } = &*self.record;
+        Record {
+            statics: statics.clone(),
+            parameters: parameters.clone(),
+            ..Record::new(self.times().into(), nodes.clone(), *channels, self.values().into())
+        }
+    }
+
     /// Windows of `length` frames, back to back from the start.
     pub fn windows(&self, length: usize) -> impl Iterator<Item = Self> {
         let start = move |window: usize| self.frames.start + window * length;

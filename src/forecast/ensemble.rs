@@ -1,10 +1,10 @@
-//! Sampling the posterior predictive distribution (section 4.3 of the paper).
+//! A model's ensemble of forecasts, read out at the wanted points and summed up.
 
 use crate::{
     Error, Result,
     data::{Nodes, Schema, Trajectory},
     geometry::Table,
-    model::{Episode, Flight, Model, Scene, Scenes, Sight, View},
+    model::{Episode, Model, Outlook, Scene, Scenes, View},
     ops::Device,
     random::{Purpose, Random},
     stats::Moments,
@@ -21,8 +21,6 @@ pub struct ForecastConfig {
     pub respace: bool,
 }
 
-/// Latent values that are solved together. More would not be faster, only larger.
-const BATCH_VALUES: usize = 1 << 20;
 /// A value this many times beyond anything seen has diverged.
 const DIVERGENCE: f32 = 20.0;
 
@@ -115,73 +113,43 @@ impl Forecaster {
 }
 
 fn sample(model: &Model, episode: &Episode, readout: &Table, question: &Question<'_>, start: usize) -> Result<Answer> {
-    let (view, channels, latent) = (episode.whole(), model.design.channels.len(), model.settings.model.latent);
-    let (device, frames) = (view.stencil.device(), &question.context.frames);
-    let posterior =
-        model.encoder.infer(&model.weights, &Sight { episode, view: &view, visible: frames.clone(), frames: &[start] });
-    let read = device.read_all(vec![posterior.gamma.reshape([-1]), posterior.tau.reshape([-1])])?;
+    let (view, channels, frames) = (episode.whole(), model.design.channels.len(), &question.context.frames);
     let [last, activity, roughness] = summarise_context(episode, &view, question, channels);
     let limit = DIVERGENCE * last.iter().fold(model.design.peak as f32, |peak, value| peak.max(value.abs()));
+    let stream =
+        |purpose: Purpose, member: usize| Random::new(question.seed, purpose, (question.index as u64) << 32 | member as u64);
 
-    let (width, members, sigma) = (readout.rows() * channels, question.samples.max(1), model.noise());
-    let mut moments = vec![Moments::default(); question.times.len() * width];
-    let mut samples = vec![0.0; if question.keep_samples { members * moments.len() } else { 0 }];
-    let batch = (BATCH_VALUES.min(device.max_values()) / read[0].len().max(model.dynamics.network.mlp.packed_len())).clamp(1, 64);
-    for first in (0..members).step_by(batch) {
-        let mut streams: Vec<Random> = (first..members.min(first + batch))
-            .map(|member| Random::new(question.seed, Purpose::Forecast, (question.index as u64) << 32 | member as u64))
-            .collect();
-        let count = streams.len();
-        let noise = |random: &mut Random, len: usize| if question.samples == 0 { vec![0.0; len] } else { random.normals(len) };
-        let mut thetas = std::iter::once(&model.dynamics.network).chain(&model.decoder.network).map(|network| {
-            let draws = streams.iter_mut().flat_map(|random| network.draw(&model.weights, &noise(random, network.noise_len())));
-            device.tensor(draws.collect(), [count, network.mlp.packed_len()])
-        });
-        let (dynamics, decoder) = (thetas.next().expect("the dynamics come first"), thetas.next());
-        let states = streams.iter_mut().flat_map(|random| {
-            noise(random, read[0].len())
-                .into_iter()
-                .zip(read[0].iter().zip(&read[1]))
-                .map(|(noise, (gamma, tau))| gamma + tau * noise)
-        });
-        let states = device.tensor(states.collect(), [count, view.nodes.len(), latent]);
-        let flight = Flight {
-            episode,
-            view: &view,
-            solver: &model.settings.solver,
-            frames: &vec![start; count],
-            times: &vec![question.times.to_vec(); count],
-        };
-        model.dynamics.stream(&flight, dynamics, states, |time, z| {
-            let decoded = device.read(model.decoder.decode(device, decoder.clone(), z))?;
-            if decoded.iter().any(|value| value.is_nan() || value.abs() > limit) {
-                let cause = format!(
-                    "the forecast of trajectory {} diverged at time {} of {}",
-                    question.index,
-                    time + 1,
-                    question.times.len()
-                );
-                return Err(Error::divergence(cause, "ask for earlier times, set a smaller solver.step, or train for longer"));
+    let (width, times, sigma) = (readout.rows() * channels, question.times, model.method.noise(model));
+    let kept = if question.keep_samples { question.samples.max(1) } else { 0 };
+    let mut noises: Vec<Random> = (0..kept).map(|member| stream(Purpose::Observation, member)).collect();
+    let mut moments = vec![Moments::default(); times.len() * width];
+    let mut samples = vec![0.0; kept * moments.len()];
+    let outlook = Outlook {
+        episode,
+        view: &view,
+        context: frames.clone(),
+        start,
+        times,
+        samples: question.samples,
+        stream: &|member| stream(Purpose::Forecast, member),
+    };
+    model.method.forecast(model, &outlook, &mut |time, first, fields| {
+        if fields.iter().any(|value| value.is_nan() || value.abs() > limit) {
+            let cause = format!("the forecast of trajectory {} diverged at time {} of {}", question.index, time + 1, times.len());
+            return Err(Error::divergence(cause, "ask for earlier times, set a smaller solver.step, or train for longer"));
+        }
+        let fields: Vec<Vec<f32>> =
+            fields.par_chunks(view.nodes.len() * channels).map(|field| readout.apply(field, channels)).collect();
+        for (member, field) in (first..).zip(fields) {
+            moments[time * width..].iter_mut().zip(&field).for_each(|(moments, &value)| moments.add(value.into()));
+            let Some(random) = noises.get_mut(member) else { continue };
+            let slots = samples[(member * times.len() + time) * width..].iter_mut();
+            for ((slot, value), sigma) in slots.zip(field).zip(sigma.iter().cycle()) {
+                *slot = value + if question.samples > 0 { sigma * random.normal() as f32 } else { 0.0 };
             }
-            let fields: Vec<Vec<f32>> =
-                decoded.par_chunks(view.nodes.len() * channels).map(|field| readout.apply(field, channels)).collect();
-            for (member, field) in fields.into_iter().enumerate() {
-                moments[time * width..].iter_mut().zip(&field).for_each(|(moments, &value)| moments.add(value.into()));
-                if question.keep_samples {
-                    let noisy = noise(&mut streams[member], width)
-                        .into_iter()
-                        .zip(sigma.iter().cycle())
-                        .zip(field)
-                        .map(|((noise, sigma), value)| value + sigma * noise);
-                    samples[((first + member) * question.times.len() + time) * width..]
-                        .iter_mut()
-                        .zip(noisy)
-                        .for_each(|(slot, value)| *slot = value);
-                }
-            }
-            Ok(())
-        })?;
-    }
+        }
+        Ok(())
+    })?;
     // The observation noise enters the spread exactly, so that it does not blur the mean.
     let spread = |(moments, sigma): (&Moments, &f32)| match (moments.count(), question.samples) {
         (0, _) => f32::NAN,
@@ -208,10 +176,9 @@ fn sample(model: &Model, episode: &Episode, readout: &Table, question: &Question
 fn summarise_context(episode: &Episode, view: &View, question: &Question<'_>, channels: usize) -> [Vec<f32>; 3] {
     let (mut last, mut moments) = (vec![0.0; view.nodes.len() * channels], vec![Moments::default(); view.nodes.len() * channels]);
     for frame in question.context.frames.clone() {
-        let filled = episode.filled(frame, view);
-        for at in (0..last.len()).filter(|&at| filled.confidence[at] > 0.1) {
-            last[at] = filled.values[at];
-            moments[at].add(last[at].into());
+        for (at, value) in episode.filled(frame, view).known() {
+            last[at] = value;
+            moments[at].add(value.into());
         }
     }
     let table = view.stencil.table();

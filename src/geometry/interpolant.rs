@@ -26,6 +26,11 @@ const SPLINE_RIDGES: [f64; 3] = [1e-4, 1e-2, 1.0];
 const SPLINE_MAX_GAIN: f64 = 6.0;
 
 impl Interpolant {
+    /// The spline that moves a field from one set of nodes to another.
+    pub fn spline(dims: usize) -> Self {
+        Self { method: Interpolation::Spline, neighbours: [6, 20, 32][dims - 1] }
+    }
+
     /// Interpolation from the mesh's nodes to `points`. A point outside the domain gets an empty row,
     /// or, with `extrapolate`, the weights of the nearest nodes.
     pub fn table(&self, mesh: &Mesh, points: &[Point], extrapolate: bool) -> Table {

@@ -125,6 +125,17 @@ impl Mesh {
         self.tree.locate_within_distance((*point).into(), radius * radius).map(|vertex| self.node_of[vertex.data as usize])
     }
 
+    /// Each triangle of a 2-D mesh once, as its nodes and their positions, which may lie across a seam.
+    pub fn triangles(&self) -> Vec<[(u32, Point); 3]> {
+        let Cells::Plane(triangles) = &self.cells else { return Vec::new() };
+        let corners = |face: [u32; 3]| face.map(|vertex| (self.node_of[vertex as usize], self.vertices[vertex as usize]));
+        // Of a triangle's periodic copies, one has its lowest node in the first period.
+        let is_first = |face: &[u32; 3]| {
+            face.iter().min_by_key(|&&vertex| self.node_of[vertex as usize]).is_some_and(|&vertex| (vertex as usize) < self.nodes)
+        };
+        triangles.faces().filter(is_first).map(corners).collect()
+    }
+
     pub fn contains(&self, point: &Point) -> bool {
         self.locate(point, self.nearest_vertex(point)).is_some()
     }

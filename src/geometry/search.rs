@@ -26,7 +26,7 @@ impl<'a> Search<'a> {
     }
 
     /// Vertices in order of distance from `query`, spreading from `seeds`. On a Delaunay graph the order is exact.
-    pub(super) fn outward(&mut self, query: Point, seeds: &[u32]) -> impl Iterator<Item = Neighbour> {
+    pub(super) fn outward(&mut self, query: Point, seeds: &[u32]) -> impl Iterator<Item = Neighbour> + use<'_, 'a> {
         self.searches += 1;
         self.frontier.clear();
         self.visit(&query, seeds);
@@ -42,11 +42,12 @@ impl<'a> Search<'a> {
     /// The `count` nodes nearest to `node`, itself first; fewer if the graph holds no more.
     pub fn around(&mut self, node: usize, count: usize) -> Vec<u32> {
         let mut taken = std::collections::HashSet::new();
+        self.nearby(node).map(|neighbour| neighbour.node).filter(|&other| taken.insert(other)).take(count).collect()
+    }
+
+    /// The vertices around `node` in order of distance, itself first.
+    pub fn nearby(&mut self, node: usize) -> impl Iterator<Item = Neighbour> {
         self.outward(self.mesh.vertices[node], &[node as u32])
-            .map(|neighbour| neighbour.node)
-            .filter(|&other| taken.insert(other))
-            .take(count)
-            .collect()
     }
 
     fn visit(&mut self, query: &Point, vertices: &[u32]) {

@@ -27,8 +27,23 @@ impl Table {
 
     /// Each node reads itself.
     pub fn identity(nodes: usize) -> Self {
-        let mut table = Self::new(nodes, 1);
-        (0..nodes as u32).for_each(|index| table.push([Entry { index, weight: 1.0 }]));
+        Self::picking(nodes, 1, 0..nodes as u32)
+    }
+
+    /// Each row copies one of `sources` values.
+    pub fn picking(sources: usize, points: usize, indices: impl IntoIterator<Item = u32>) -> Self {
+        let mut table = Self::new(sources, points);
+        indices.into_iter().for_each(|index| table.push([Entry { index, weight: 1.0 }]));
+        table
+    }
+
+    /// One row per group: the mean of its entries by their weights.
+    pub fn averaging(sources: usize, groups: impl IntoIterator<Item = Vec<Entry>>) -> Self {
+        let mut table = Self::new(sources, 1);
+        for group in groups {
+            let total: f32 = group.iter().map(|entry| entry.weight).sum();
+            table.push(group.into_iter().map(|entry| Entry { weight: entry.weight / total, ..entry }));
+        }
         table
     }
 

@@ -92,6 +92,12 @@ impl Triangles {
         inside.map(|edge| edge.vertices().map(|vertex| vertex.data().index)).collect()
     }
 
+    /// The vertices of the triangles inside the domain, counter-clockwise.
+    pub fn faces(&self) -> impl Iterator<Item = [u32; 3]> {
+        let inside = self.delaunay.inner_faces().filter(|face| !self.void[face.index()]);
+        inside.map(|face| face.vertices().map(|vertex| vertex.data().index))
+    }
+
     /// The cell that holds `xy`, found by a walk from the vertex `near`; `None` outside the domain.
     pub fn locate(&self, xy: [f64; 2], near: u32) -> Option<Cell> {
         let query = position(xy);

@@ -6,7 +6,8 @@ use std::ops::Range;
 impl Model {
     /// Each of the authors' parameters with its place in our weights, which have the same layout.
     pub fn authors_layout(&self) -> Vec<(String, Range<usize>)> {
-        let dynamics = &self.dynamics.network;
+        let Some(pde) = self.latent_pde() else { return Vec::new() };
+        let dynamics = &pde.dynamics.network;
         let mut layout = vec![("q._posterior_param.mu_theta_F".to_string(), dynamics.mean.clone())];
         layout.extend(dynamics.log_sigma.clone().map(|range| ("q._posterior_param.log_sig_theta_F".to_string(), range)));
         for parameter in &self.weights.parameters {

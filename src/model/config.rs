@@ -39,9 +39,21 @@ pub struct InputsConfig {
     pub cycles: Vec<f64>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Kind {
+    LatentPde,
+    Node,
+    Fen,
+    Nspde,
+    Dino,
+    Magnet,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct LatentConfig {
+    pub kind: Kind,
     pub latent: usize,
     pub activation: Activation,
     pub log_sigma: f64,

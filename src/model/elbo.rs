@@ -1,20 +1,14 @@
 //! The training objective: the evidence lower bound with multiple shooting (section 4.1 of the paper).
 
-use super::{Episode, Flight, Model, Shooting, Sight, View, encoder::Posterior};
+use super::{Example, LatentPde, Method, Model, Shooting, Sight, Terms, dynamics::Flight, encoder::Posterior};
 use crate::{Result, random::Random};
 use burn::tensor::Tensor;
-use std::{f64::consts::TAU, ops::Range, sync::Arc};
+use std::f64::consts::TAU;
 
-/// A stretch of one trajectory, cut into shooting blocks.
-pub struct Example {
-    pub episode: Arc<Episode>,
-    pub view: View,
-    /// The frames that the encoder may look at.
-    pub visible: Range<usize>,
-    /// Block b runs from frame `knots[b]` to frame `knots[b + 1]`.
-    pub knots: Vec<usize>,
-    /// How many such examples the training data amounts to, over the batch size.
-    pub weight: f64,
+/// The objective at a model's current weights.
+pub struct Elbo<'a> {
+    pub pde: &'a LatentPde,
+    pub model: &'a Model,
 }
 
 /// The standard normal draws of one step.
@@ -27,28 +21,15 @@ pub struct Noise {
     pub dropout_seed: u64,
 }
 
-/// The parts of the loss. The first two are summed over the batch and not yet weighted.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Terms {
-    /// Term (i).
-    pub log_likelihood: f64,
-    /// Terms (ii) and (iii).
-    pub kl_states: f64,
-    /// Terms (iv) and (v).
-    pub kl_weights: f64,
-    pub loss: f64,
-    /// The number of observations that the loss stands for.
-    pub observations: f64,
-}
-
 impl Noise {
-    pub fn draw(model: &Model, batch: &[Example], random: &mut Random) -> Self {
+    pub fn draw(pde: &LatentPde, batch: &[Example], random: &mut Random) -> Self {
+        let latent = pde.dynamics.network.mlp.channels;
         Self {
-            dynamics: random.normals(model.dynamics.network.noise_len()),
-            decoder: random.normals(model.decoder.noise_len()),
+            dynamics: random.normals(pde.dynamics.network.noise_len()),
+            decoder: random.normals(pde.decoder.noise_len()),
             states: batch
                 .iter()
-                .map(|example| random.normals((example.knots.len() - 1) * example.view.nodes.len() * model.settings.model.latent))
+                .map(|example| random.normals((example.knots.len() - 1) * example.view.nodes.len() * latent))
                 .collect(),
             dropout_seed: random.below(1 << 31) as u64,
         }
@@ -67,15 +48,14 @@ impl Example {
     }
 }
 
-impl Model {
+impl Elbo<'_> {
     /// The negative ELBO of a batch and its gradient, laid out like the weights.
     pub fn loss(&self, batch: &[Example], noise: &Noise) -> Result<(Terms, Vec<f32>)> {
-        let (mut terms, mut gradient) = (Terms::default(), vec![0.0; self.weights.values.len()]);
+        let (mut terms, mut gradient) = (Terms::default(), vec![0.0; self.model.weights.values.len()]);
         for (index, example) in batch.iter().enumerate() {
             self.add_example(example, noise, index, &mut terms, &mut gradient)?;
         }
-        let networks = std::iter::once(&self.dynamics.network).chain(&self.decoder.network);
-        terms.kl_weights = networks.map(|network| network.divergence(&self.weights, &mut gradient)).sum();
+        terms.kl_weights = self.pde.posteriors().map(|network| network.divergence(&self.model.weights, &mut gradient)).sum();
         terms.loss += terms.kl_weights;
         Ok((terms, gradient))
     }
@@ -83,22 +63,22 @@ impl Model {
     /// Samples the shooting states s_b ~ q(s_b) and solves all blocks as one batch: z `[outputs * blocks, nodes, latent]`.
     pub(super) fn shoot(&self, example: &Example, posterior: &Posterior, theta: Tensor<2>, noise: &[f32]) -> Result<Tensor<3>> {
         let (Example { episode, view, .. }, blocks) = (example, example.blocks());
-        let noise = view.stencil.device().tensor(noise.to_vec(), [blocks, view.nodes.len(), self.settings.model.latent]);
+        let noise = view.stencil.device().tensor(noise.to_vec(), [blocks, view.nodes.len(), self.model.settings.model.latent]);
         let states = posterior.gamma.clone().narrow(0, 0, blocks) + posterior.tau.clone().narrow(0, 0, blocks) * noise;
         let times: Vec<Vec<f64>> = example
             .output_frames()
             .iter()
             .map(|frames| frames.iter().map(|&frame| episode.record.times[frame]).collect())
             .collect();
-        self.dynamics.solve(
-            &Flight { episode, view, solver: &self.settings.solver, frames: &example.knots[..blocks], times: &times },
+        self.pde.dynamics.solve(
+            &Flight { episode, view, solver: &self.model.settings.solver, frames: &example.knots[..blocks], times: &times },
             theta,
             states,
         )
     }
 
     fn add_example(&self, example: &Example, noise: &Noise, index: usize, terms: &mut Terms, gradient: &mut [f32]) -> Result<()> {
-        let (objective, device) = (&self.settings.objective, example.view.stencil.device());
+        let (objective, device) = (&self.model.settings.objective, example.view.stencil.device());
         // A lone block is tied to the encoder at its end too. A whole trajectory has no state at its last frame.
         let states = if objective.shooting == Shooting::Random { example.knots.len() } else { example.blocks() };
         let sight = Sight {
@@ -107,16 +87,15 @@ impl Model {
             visible: example.visible.clone(),
             frames: &example.knots[..states],
         };
-        let (posterior, encoder) = self.encoder.train(&self.weights, &sight, noise.dropout_seed + index as u64);
+        let (posterior, encoder) = self.pde.encoder.train(&self.model.weights, &sight, noise.dropout_seed + index as u64);
 
-        let networks = std::iter::once((&self.dynamics.network, &noise.dynamics))
-            .chain(self.decoder.network.iter().map(|network| (network, &noise.decoder)));
+        let networks = self.pde.posteriors().zip([&noise.dynamics, &noise.decoder]);
         let thetas: Vec<Tensor<2>> = networks
             .clone()
-            .map(|(network, noise)| device.leaf(network.draw(&self.weights, noise), [1, network.mlp.packed_len()]))
+            .map(|(network, noise)| device.leaf(network.draw(&self.model.weights, noise), [1, network.mlp.packed_len()]))
             .collect();
         let z = self.shoot(example, &posterior, thetas[0].clone(), &noise.states[index])?;
-        let (misfit, counts) = self.misfit(example, self.decoder.decode(device, thetas.get(1).cloned(), z.clone()));
+        let (misfit, counts) = self.misfit(example, self.pde.decoder.decode(device, thetas.get(1).cloned(), z.clone()));
         let (divergence, divergence_constant) = self.state_divergence(example, posterior, z);
 
         // The root is a list of the loss's terms: the gradient of their sum needs no sum on the device.
@@ -132,15 +111,15 @@ impl Model {
         )?;
         networks
             .zip(&read[2..])
-            .for_each(|((network, noise), of_theta)| network.add_gradient(&self.weights, noise, of_theta, gradient));
+            .for_each(|((network, noise), of_theta)| network.add_gradient(&self.model.weights, noise, of_theta, gradient));
         (encoder.finish)(&read[read.len() - 1], gradient)?;
 
         let mut log_likelihood = 0.0;
-        for (channel, (&count, sigma)) in counts.iter().zip(self.noise()).enumerate() {
+        for (channel, (&count, sigma)) in counts.iter().zip(self.pde.noise(self.model)).enumerate() {
             let squares: f64 = read[0][channel..].iter().step_by(counts.len()).map(|&square| f64::from(square)).sum();
             log_likelihood -= 0.5 * squares + count * (f64::from(sigma).ln() + 0.5 * TAU.ln());
             if objective.learn_sigma_u {
-                gradient[self.log_noise.start + channel] += (example.weight * (count - squares)) as f32;
+                gradient[self.pde.log_noise.start + channel] += (example.weight * (count - squares)) as f32;
             }
         }
         let kl_states = read[1].iter().map(|&term| f64::from(term)).sum::<f64>() + divergence_constant;
@@ -153,13 +132,13 @@ impl Model {
 
     /// ((g(z) − u)/σ_u)² for term (i), 0 where nothing is observed; and the number of observations per channel.
     fn misfit(&self, example: &Example, predicted: Tensor<3>) -> (Tensor<3>, Vec<f64>) {
-        let (view, sigma, frames) = (&example.view, self.noise(), example.output_frames());
+        let (view, sigma, frames) = (&example.view, self.pde.noise(self.model), example.output_frames());
         let (mut targets, mut precision, mut counts) = (Vec::new(), Vec::new(), vec![0.0; sigma.len()]);
         for output in 0..frames[0].len() {
             for (block, frames) in frames.iter().enumerate() {
                 // Each frame counts once. A block's start belongs to the block before, or else to s_1.
                 let scored = if output == 0 {
-                    block == 0 && self.settings.objective.shooting == Shooting::All
+                    block == 0 && self.model.settings.objective.shooting == Shooting::All
                 } else {
                     frames[output] > frames[output - 1]
                 };
@@ -183,7 +162,7 @@ impl Model {
     /// term (ii), and N(end of the block before, σ_c²) for the others, term (iii).
     fn state_divergence(&self, example: &Example, Posterior { gamma, tau }: Posterior, z: Tensor<3>) -> (Tensor<3>, f64) {
         let (device, sigma_c, [states, nodes, latent]) =
-            (example.view.stencil.device(), self.settings.objective.sigma_c, gamma.dims());
+            (example.view.stencil.device(), self.model.settings.objective.sigma_c, gamma.dims());
         let mut prior_means = vec![device.tensor(vec![0.0; nodes * latent], [1, nodes, latent])];
         if states > 1 {
             prior_means.push(z.clone().narrow(0, z.dims()[0] - example.blocks(), states - 1));

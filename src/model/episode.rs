@@ -10,14 +10,25 @@ use burn::tensor::Tensor;
 use rayon::prelude::*;
 use std::{
     f64::consts::TAU,
+    ops::Range,
     sync::{Arc, OnceLock},
 };
+
+/// Below this confidence a filled value is a guess, and an earlier frame knows better.
+const KNOWN: f32 = 0.1;
 
 /// A frame with no gaps, `[nodes, channels]`. Confidence is 1 for an observation and falls to 0 deep in a gap.
 #[derive(Clone)]
 pub struct Filled {
     pub values: Vec<f32>,
     pub confidence: Vec<f32>,
+}
+
+impl Filled {
+    /// The places that are observed or near an observation, with their values.
+    pub fn known(&self) -> impl Iterator<Item = (usize, f32)> {
+        self.values.iter().copied().enumerate().filter(|&(at, _)| self.confidence[at] > KNOWN)
+    }
 }
 
 pub struct Episode {
@@ -145,6 +156,18 @@ impl Episode {
                 confidence: vec![1.0; view.nodes.len() * width],
             },
         }
+    }
+
+    /// The last known value of each node and channel in `frames`, or the scaled value 0.
+    pub fn latest(&self, frames: Range<usize>, view: &View) -> Vec<f32> {
+        let mut latest = vec![None; view.nodes.len() * self.channels.len()];
+        for frame in frames.rev() {
+            self.filled(frame, view).known().for_each(|(at, value)| _ = latest[at].get_or_insert(value));
+            if !latest.contains(&None) {
+                break;
+            }
+        }
+        latest.into_iter().map(Option::unwrap_or_default).collect()
     }
 
     /// Fills a frame's gaps from that frame alone, so that nothing leaks from the future.

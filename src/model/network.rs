@@ -7,7 +7,7 @@ use std::ops::Range;
 pub struct Network {
     pub mlp: Mlp,
     /// Layer by layer, matrix then bias, and last the linear term.
-    pub(super) mean: Range<usize>,
+    pub mean: Range<usize>,
     /// `None` for point estimates.
     pub(super) log_sigma: Option<Range<usize>>,
     /// Per weight, its place in the packed layout and the factor that it enters with.

@@ -1,6 +1,6 @@
 //! The geometry of one set of nodes, computed once: where the latent field lives and what its stencils read.
 
-use super::{Episode, Model};
+use super::{Episode, Layout, Model};
 use crate::{
     Error, Result,
     data::{Nodes, Record, Schema},
@@ -18,6 +18,7 @@ pub struct Scene {
     /// Other nodes for the latent field, and the interpolation to them.
     pub(super) respaced: Option<(Mesh, Table)>,
     pub stencil: Stencil,
+    pub layout: Layout,
     /// Moves values between node sets.
     pub(super) transfer: Interpolant,
     /// `[latent nodes, any]`: boundary flags, position and climatology.
@@ -44,10 +45,8 @@ impl Scene {
         }
         let observed = Mesh::new(domain, live.iter().map(|&node| domain.embed(nodes.point(node))).collect(), config.holes);
         // A mean of neighbours would blur a field that is only being moved.
-        let transfer = match config.interpolation {
-            Interpolation::Linear => config.interpolant(),
-            _ => Interpolant { method: Interpolation::Spline, neighbours: [6, 20, 32][domain.dims() - 1] },
-        };
+        let transfer =
+            if config.interpolation == Interpolation::Linear { config.interpolant() } else { Interpolant::spline(domain.dims()) };
         let respaced = (adapt && model.design.spacing > 0.0)
             .then(|| respace(&observed, model.design.spacing, config.holes))
             .flatten()
@@ -56,19 +55,11 @@ impl Scene {
                 (mesh, table)
             });
         let mesh = respaced.as_ref().map_or(&observed, |(mesh, _)| mesh);
+        let layout = model.method.lay_out(mesh, device)?;
         let table = config.table(mesh);
         let inputs = node_inputs(model, mesh, &table);
-        let widest = (inputs.len() / table.nodes() + model.design.statics.len())
-            .max(model.encoder.channels())
-            .max(2 * model.settings.model.latent);
-        if table.nodes() * widest > device.max_values() {
-            return Err(Error::input(
-                format!("a field on {} nodes does not fit one GPU buffer", table.nodes()),
-                "use --device cpu, or fewer --nodes",
-            ));
-        }
         let stencil = Stencil::new(device, table, config.outside_value());
-        Ok(Self { nodes: nodes.clone(), live, observed, respaced, stencil, transfer, inputs })
+        Ok(Self { nodes: nodes.clone(), live, observed, respaced, stencil, layout, transfer, inputs })
     }
 
     /// The nodes that the latent field lives on.

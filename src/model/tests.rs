@@ -1,11 +1,15 @@
 //! Parity with the authors' implementation, and the objective's gradient for the other settings.
 
-use super::*;
+use super::{
+    elbo::{Elbo, Noise},
+    *,
+};
 use crate::{
     Config, Data, DataOptions, Device, ForecastOptions, Part, Run, Sampling,
     data::read::Archive,
     geometry::{Interpolation, StencilConfig},
     ops::Stencil,
+    random::{Purpose, Random},
     run::Setup,
     testing::{devices, relative_error, shared},
 };
@@ -23,6 +27,7 @@ fn parity(case: &str, periods: [f64; 2]) {
     );
     let (run, _) = Run::import(&folder.join("checkpoint.pt"), out.path(), &config, &options, false).unwrap();
     let (model, data) = (&run.model, Data::open(folder.join("data.npz"), &options).unwrap());
+    let pde = model.latent_pde().unwrap();
     let mut archive = Archive::open(&folder.join("expected.npz")).unwrap();
     let mut expected = |name: &str| archive.required(name).unwrap().0.values;
     let mut single = |name: &str| expected(name).iter().map(|&value| value as f32).collect::<Vec<f32>>();
@@ -45,24 +50,24 @@ fn parity(case: &str, periods: [f64; 2]) {
             let gathered = Stencil::new(&device, table, -1.0).gather(device.tensor(data.records[0].values.clone(), [9, 48, 1]));
             check(name, &device.read(gathered).unwrap(), 1e-4);
         }
-        let example = Example { view: episode.whole(), episode, visible: 0..9, knots: vec![0, 4, 8], weight: 1.0 };
+        let example = Example { view: episode.whole(), episode, visible: 0..9, knots: vec![0, 4, 8], weight: 1.0, done: 0.0 };
         let encode = |frames: &[usize]| {
-            model.encoder.infer(&model.weights, &Sight { episode: &example.episode, view: &example.view, visible: 0..9, frames })
+            pde.encoder.infer(&model.weights, &Sight { episode: &example.episode, view: &example.view, visible: 0..9, frames })
         };
         let all = encode(&[0, 1, 2, 3, 4, 5, 6, 7, 8]);
         check("gamma", &device.read(all.gamma).unwrap(), 1e-4);
         check("tau", &device.read(all.tau).unwrap(), 1e-4);
 
-        let network = &model.dynamics.network;
+        let network = &pde.dynamics.network;
         let theta = device.tensor(network.draw(&model.weights, &noise.dynamics), [1, network.mlp.packed_len()]);
         let rate = crate::ops::Neighbourhood::new(&example.view.stencil, &network.mlp, None, theta.clone());
         check("dzdt_at_s", &device.read(rate.evaluate(device.tensor(states.clone(), [2, 48, 3]), Vec::new())).unwrap(), 1e-4);
-        let z = device.read(model.shoot(&example, &encode(&[0, 4]), theta, &noise.states[0]).unwrap()).unwrap();
+        let z = device.read(Elbo { pde, model }.shoot(&example, &encode(&[0, 4]), theta, &noise.states[0]).unwrap()).unwrap();
         let fields: Vec<&[f32]> = z.chunks(48 * 3).collect();
         check("s", &fields[..2].concat(), 1e-4);
         check("z", &[0, 2, 4, 6, 8, 3, 5, 7, 9].map(|index| fields[index]).concat(), 1e-4);
 
-        let (terms, gradient) = model.loss(&[example], &noise).unwrap();
+        let (terms, gradient) = Elbo { pde, model }.loss(&[example], &noise).unwrap();
         for (name, value) in [
             ("log_likelihood", terms.log_likelihood),
             ("kl_states", terms.kl_states),

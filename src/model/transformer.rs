@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     Result,
-    ops::Device,
+    ops::{Device, layer_norm},
     random::{Purpose, Random},
 };
 use burn::tensor::{
@@ -17,7 +17,6 @@ use burn::tensor::{
 use std::ops::Range;
 
 const MIN_TAU: f64 = 0.01;
-const NORM_EPSILON: f64 = 1e-5;
 /// Stands for a score of −∞, which shaders with fast math mishandle.
 const BLOCKED: f32 = -1e9;
 /// Frames times nodes that go through the layers together. Nodes are independent, so memory stays that of one chunk.
@@ -200,9 +199,9 @@ impl Transformer {
                 (attention.clone() * pass.device.tensor(lags.collect(), [1, queries.len(), keys.len()])).sum_dim(2).flatten(0, 1);
             let attended =
                 attention.matmul(per_node(x)).flatten::<2>(0, 1).matmul(value.transpose()) + mean_lag.matmul(position.clone());
-            x = layer_norm(own + attended, norm1);
+            x = layer_norm(&pass.device, own + attended, norm1);
             let hidden = relu(linear(x.clone(), [next(), next()]));
-            x = layer_norm(x + linear(hidden, [next(), next()]), norm2);
+            x = layer_norm(&pass.device, x + linear(hidden, [next(), next()]), norm2);
         }
         Tensor::cat(vec![linear(x.clone(), [next(), next()]), linear(x, [next(), next()])], 1)
     }
@@ -233,9 +232,4 @@ fn pick_frames(x: Tensor<3>, present: &[usize], wanted: &[usize]) -> Tensor<3> {
     }
     let places: Vec<usize> = wanted.iter().map(|frame| present.partition_point(|other| other < frame)).collect();
     Tensor::cat(places.chunk_by(|a, b| a + 1 == *b).map(|run| x.clone().narrow(1, run[0], run.len())).collect(), 1)
-}
-
-fn layer_norm(x: Tensor<2>, [weight, bias]: [Tensor<2>; 2]) -> Tensor<2> {
-    let centred = x.clone() - x.mean_dim(1);
-    centred.clone() * (centred.square().mean_dim(1) + NORM_EPSILON).sqrt().recip() * weight + bias
 }

@@ -19,7 +19,7 @@ impl Problem {
         globals: impl Fn(&[f64]) -> Vec<f32>,
     ) -> Result<Tensor<3>> {
         if rate.is_taped_by_burn() {
-            return Ok(self.solve(start, |state, times| (rate.evaluate(state, globals(times)), ()))?.0);
+            return self.solve_taped(start, |state, times| rate.evaluate(state, globals(times)));
         }
         let (states, path) =
             self.solve(start.clone().without_autodiff(), |state, times| rate.evaluate_traced(state, globals(times)))?;

@@ -81,6 +81,11 @@ impl Problem {
         Ok((stack(&self.device, &outputs, shape), path))
     }
 
+    /// Like [`Self::solve`] for any `rate` in Burn's operations, with every stage on Burn's tape.
+    pub fn solve_taped(self, start: Tensor<3>, mut rate: impl FnMut(Tensor<3>, &[f64]) -> Tensor<3>) -> Result<Tensor<3>> {
+        Ok(Self { device: self.device.plain(), ..self }.solve(start, |state, times| (rate(state, times), ()))?.0)
+    }
+
     /// Hands each output to `emit` as soon as it is known, and keeps nothing.
     pub fn stream(
         &self,

@@ -93,7 +93,7 @@ impl Device {
     /// The most values that one tensor may hold.
     pub(crate) fn max_values(&self) -> usize {
         match self.kernels {
-            Kernels::Gpu(limits) => limits.binding_bytes / 4,
+            Kernels::Gpu(limits) => limits.max_values(),
             _ => usize::MAX,
         }
     }

@@ -14,6 +14,7 @@ struct Forms {
     table: Table,
     outside: f32,
     transposed: OnceLock<Stencil>,
+    #[cfg(feature = "gpu")]
     blocks: OnceLock<Vec<gpu::TableBlock>>,
     columns: OnceLock<plain::Columns>,
 }
@@ -21,8 +22,16 @@ struct Forms {
 impl Stencil {
     /// An empty row of `table` reads `outside` in every channel.
     pub fn new(device: &Device, table: Table, outside: f32) -> Self {
-        let (transposed, blocks, columns) = Default::default();
-        Self(Arc::new(Forms { device: device.clone(), table, outside, transposed, blocks, columns }))
+        let (transposed, columns) = Default::default();
+        Self(Arc::new(Forms {
+            device: device.clone(),
+            table,
+            outside,
+            transposed,
+            #[cfg(feature = "gpu")]
+            blocks: OnceLock::new(),
+            columns,
+        }))
     }
 
     pub fn device(&self) -> &Device {
@@ -63,6 +72,7 @@ impl Stencil {
         transposed.gather(gradient.reshape([batch, self.table().rows(), width / self.table().points()]))
     }
 
+    #[cfg(feature = "gpu")]
     pub(super) fn blocks(&self, limits: gpu::Limits) -> &[gpu::TableBlock] {
         self.0.blocks.get_or_init(|| gpu::TableBlock::upload(self.device(), self.table(), limits))
     }

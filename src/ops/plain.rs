@@ -1,6 +1,6 @@
 //! The operations in ordinary Burn tensor code.
 
-use super::{Activation, Device, Stencil, Sum, mlp::Matrix, neighbourhood::Bound};
+use super::{Activation, Device, Stencil, Sum, mlp::Matrix, neighbourhood::Bound, norm};
 use burn::tensor::{Int, Tensor, TensorData, activation::relu};
 
 /// A table padded to equal rows, column by column. Burn's `select` backward loops over all its indices
@@ -85,4 +85,9 @@ pub fn mix(device: &Device, sums: &[Sum], shape: [usize; 3]) -> Tensor<3> {
         terms.reduce(|sum, term| sum + term).unwrap_or_else(|| Tensor::zeros(shape, &device.burn))
     };
     Tensor::cat(sums.iter().map(layer).collect(), 0)
+}
+
+pub fn layer_norm(x: Tensor<2>, [scale, shift]: [Tensor<2>; 2]) -> Tensor<2> {
+    let centred = x.clone() - x.mean_dim(1);
+    centred.clone() * (centred.square().mean_dim(1) + norm::EPSILON).sqrt().recip() * scale + shift
 }

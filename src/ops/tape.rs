@@ -1,8 +1,10 @@
 //! Puts an operation with a hand-written backward pass on Burn's autodiff tape.
 
+#[cfg(feature = "gpu")]
+use burn::backend::Cube;
 use burn::{
     backend::{
-        Autodiff, Backend, BackendTensor, Cube, Dispatch, DispatchKindConversion, DispatchTensor, Flex,
+        Autodiff, Backend, BackendTensor, Dispatch, DispatchKindConversion, DispatchTensor, Flex,
         autodiff::{
             checkpoint::{base::Checkpointer, strategy::CheckpointStrategy},
             grads::Gradients,
@@ -42,7 +44,7 @@ pub fn record<const A: usize, const B: usize, const O: usize>(
     Tensor::from_dispatch(Dispatch::attach(first.into_dispatch(), second.into_dispatch(), output.into_dispatch(), rule))
 }
 
-#[backend_extension(Autodiff, Cube, Flex)]
+#[backend_extension(Autodiff, Cube: cfg(feature = "gpu"), Flex)]
 trait Attach: Backend {
     fn attach(first: FloatTensor<Self>, second: FloatTensor<Self>, output: FloatTensor<Self>, rule: Rule) -> FloatTensor<Self>;
 }
@@ -53,6 +55,7 @@ impl Attach for Flex {
     }
 }
 
+#[cfg(feature = "gpu")]
 impl Attach for Cube {
     fn attach(_: FloatTensor<Self>, _: FloatTensor<Self>, output: FloatTensor<Self>, _: Rule) -> FloatTensor<Self> {
         output

@@ -1,19 +1,12 @@
-use super::{
-    device::Kernels,
-    gpu::{
-        Limits,
-        shader::{FAULT, Shader, tile_quads},
-    },
-    *,
-};
+use super::*;
 use crate::{
-    testing::{devices, gpu, relative_error},
-    verify::{Case, check_case},
+    testing::{devices, relative_error},
+    verify::Case,
 };
 use Activation::{Relu, Squareplus};
 
 /// Every result of `case` on each device agrees with the plain twin and with double precision.
-fn assert_agreement(case: &Case, devices: &[Device]) {
+pub(super) fn assert_agreement(case: &Case, devices: &[Device]) {
     let (twin, reference) = (case.compute(&Device::cpu().plain()).unwrap(), case.reference());
     for device in devices {
         for (index, found) in case.compute(device).unwrap().iter().enumerate() {
@@ -40,22 +33,6 @@ fn they_agree_on_a_table_of_more_than_65535_rows() {
     let case = Case::random(7501, 2, &[6], Squareplus, 5);
     assert!(case.table.rows() > 65_535);
     assert_agreement(&case, &devices());
-}
-
-#[test]
-fn they_agree_on_layers_too_wide_for_a_tile() {
-    let case = Case::random(41, 3, &[1024], Squareplus, 6);
-    assert_eq!(tile_quads(&case.mlp), 0);
-    assert_agreement(&case, &devices());
-}
-
-#[test]
-fn work_is_split_at_low_limits() {
-    let Some(mut device) = gpu() else { return };
-    let (limits, case) = (Limits { binding_bytes: 12_000, workgroups: 2 }, Case::random(151, 3, &[12], Squareplus, 7));
-    device.kernels = Kernels::Gpu(limits);
-    assert!(Stencil::new(&device, case.table.clone(), 0.0).blocks(limits).len() > 3);
-    assert_agreement(&case, &[device]);
 }
 
 #[test]
@@ -113,53 +90,17 @@ fn a_mix_of_more_terms_than_bindings_is_their_sum() {
 }
 
 #[test]
-fn verification_fails_on_a_kernel_that_is_slightly_wrong() {
-    let Some(device) = gpu() else { return };
-    let case = Case::random(77, 3, &[18, 7], Squareplus, 1);
-    let failed = || {
-        check_case("", &case, &case.reference(), &device)
-            .unwrap()
-            .into_iter()
-            .filter(|check| !check.passed)
-            .map(|check| check.name)
-            .collect::<Vec<_>>()
-    };
-    assert!(failed().is_empty());
-    FAULT.set(Some(["squared + 0.25", "squared + 0.251"]));
-    let names = failed();
-    FAULT.set(None);
-    assert!(names.contains(&": weight gradient".into()) && !names.contains(&": evaluation".into()), "{names:?}");
-}
-
-#[test]
-fn a_failing_gpu_gives_an_error_and_no_panic() {
-    let Some(device) = gpu() else { return };
-    let error = device.run::<()>(|| panic!("Out of Memory")).unwrap_err();
-    assert!(error.cause().contains("Out of Memory") && error.remedy().contains("--resume") && !error.is_bad_input());
-}
-
-#[test]
-fn every_shader_translates_to_spirv_msl_and_hlsl() {
-    use naga::back::{hlsl, msl, spv};
-    let (mlp, outside) = (Case::random(1, 4, &[128, 128], Squareplus, 0).mlp, (-1f32).to_bits());
-    assert!(tile_quads(&mlp) > 0);
-    let bare = Mlp { statics: 0, globals: 0, linear: false, activation: Relu, hidden: Vec::new(), ..mlp.clone() };
-    let networks = [mlp, bare]
-        .into_iter()
-        .flat_map(|mlp| [Shader::Forward { mlp: mlp.clone(), outside }, Shader::Backward { mlp, outside }]);
-    for shader in networks.chain([Shader::Gather { channels: 3, outside }, Shader::SumSlots, Shader::Mix]) {
-        let text = shader.text();
-        let module = naga::front::wgsl::parse_str(&text).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&text)));
-        let info = naga::valid::Validator::new(naga::valid::ValidationFlags::all(), naga::valid::Capabilities::empty())
-            .validate(&module)
-            .unwrap();
-        assert!(!spv::write_vec(&module, &info, &spv::Options::default(), None).unwrap().is_empty());
-        let metal =
-            msl::write_string(&module, &info, &msl::Options { lang_version: (2, 1), ..Default::default() }, &Default::default())
-                .unwrap();
-        assert!(metal.0.contains("kernel void") && metal.1.entry_point_names[0].is_ok());
-        let mut direct3d = String::new();
-        hlsl::Writer::new(&mut direct3d, &Default::default(), &Default::default()).write(&module, &info, None).unwrap();
-        assert!(direct3d.contains("[numthreads(64, 1, 1)]"));
+fn layer_norm_and_its_gradients_agree_with_the_twin() {
+    for (rows, width) in [(1, 5), (601, 19), (3, 128)] {
+        let values = Case::probe((2 * rows + 2) * width);
+        let [fused, twin] = [Device::cpu(), Device::cpu().plain()].map(|device| {
+            let leaf = |first: usize, rows: usize| device.leaf(values[first * width..][..rows * width].to_vec(), [rows, width]);
+            let [scale, shift, x, probe] = [leaf(0, 1), leaf(1, 1), leaf(2, rows), leaf(2 + rows, rows)];
+            let output = layer_norm(&device, x.clone(), [scale.clone(), shift.clone()]);
+            let grads = (output.clone() * probe).sum().backward();
+            let [x, scale, shift] = [x, scale, shift].map(|leaf| leaf.grad(&grads).unwrap());
+            [output, x, scale, shift].map(|tensor| device.read(tensor).unwrap())
+        });
+        assert!(fused.iter().zip(&twin).all(|(found, expected)| relative_error(found, expected) < 1e-5));
     }
 }

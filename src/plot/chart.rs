@@ -10,6 +10,9 @@ pub const ORANGE: RGBColor = RGBColor(213, 94, 0);
 pub const GREEN: RGBColor = RGBColor(0, 158, 115);
 pub const GREY: RGBColor = RGBColor(140, 140, 140);
 
+pub const PALETTE: [RGBColor; 7] =
+    [BLUE, ORANGE, GREEN, RGBColor(204, 121, 167), RGBColor(230, 159, 0), RGBColor(86, 180, 233), GREY];
+
 pub enum Mark {
     Line(Vec<(f64, f64)>, RGBColor),
     Dots(Vec<(f64, f64)>),
@@ -26,7 +29,9 @@ pub struct Chart {
     /// Fixed, so that several charts can share it.
     pub y_range: Option<(f64, f64)>,
     /// Each with its name in the legend; an empty one is left out there.
-    pub marks: Vec<(&'static str, Mark)>,
+    pub marks: Vec<(String, Mark)>,
+    /// Names for x = 0, 1, …, in place of numbers.
+    pub x_names: Vec<String>,
 }
 
 impl Mark {
@@ -78,9 +83,13 @@ impl Chart {
         let padded = |range: (f64, f64), share: f64| {
             Some(drawable(range)).map(|(low, high)| (low - share * (high - low), high + share * (high - low))).unwrap_or(range)
         };
-        let x_range = padded(bounds(points.iter().flatten().map(|point| point.0)), 0.02);
+        let names = self.x_names.len() as f64;
+        let x_range =
+            if names > 0.0 { (-0.5, names - 0.5) } else { padded(bounds(points.iter().flatten().map(|point| point.0)), 0.02) };
         let y_range = padded(self.y_range.unwrap_or_else(|| bounds(points.iter().flatten().map(|point| point.1))), 0.05);
-        let (x_ticks, y_ticks) = (ticks(x_range, 7), if self.log_y { log_ticks(y_range) } else { ticks(y_range, 7) });
+        let named = self.x_names.iter().enumerate().map(|(at, name)| ((at as f64 + 0.5) / names, name.clone()));
+        let x_ticks = if names > 0.0 { named.collect() } else { ticks(x_range, 7) };
+        let y_ticks = if self.log_y { log_ticks(y_range) } else { ticks(y_range, 7) };
         y_ticks
             .iter()
             .for_each(|(share, _)| canvas.line(&[rect.at(0.0, *share), rect.at(1.0, *share)], RGBColor(232, 232, 232), 1.0));
@@ -91,13 +100,13 @@ impl Chart {
             if !name.is_empty() {
                 let (x, y) = (legend, rect.top - 14.0);
                 let sample = match mark {
-                    Mark::Line(..) => vec![(x, y), (x + 16.0, y)],
-                    Mark::Dots(_) => vec![(x + 8.0, y)],
+                    Mark::Line(points, _) if points.len() > 1 => vec![(x, y), (x + 16.0, y)],
+                    Mark::Line(..) | Mark::Dots(_) => vec![(x + 8.0, y)],
                     Mark::Band(..) => vec![(x, y - 6.0), (x + 16.0, y - 6.0), (x + 16.0, y + 6.0), (x, y + 6.0)],
                 };
                 mark.draw(canvas, &sample);
                 canvas.text(name, (x + 21.0, y), 16.0, Align::Left);
-                legend += 34.0 + 7.6 * name.len() as f64;
+                legend += 30.0 + 7.6 * name.chars().count() as f64;
             }
         }
         canvas.frame(rect);

@@ -229,7 +229,7 @@ impl<'a> Figure<'a> {
             y_label: schema.channels[channel].label(),
             y_range,
             marks,
-            log_y: false,
+            ..Chart::default()
         }
     }
 
@@ -308,14 +308,14 @@ impl Row {
 }
 
 /// A forecast as (x, mean, std), and observations.
-fn marks(forecast: &[(f64, f32, f32)], data: Vec<(f64, f64)>) -> Vec<(&'static str, Mark)> {
+fn marks(forecast: &[(f64, f32, f32)], data: Vec<(f64, f64)>) -> Vec<(String, Mark)> {
     let band = forecast.iter().map(|&(x, mean, std)| {
         (x, f64::from(mean) - HALF_WIDTH_90 * f64::from(std), f64::from(mean) + HALF_WIDTH_90 * f64::from(std))
     });
     let line = forecast.iter().map(|&(x, mean, _)| (x, mean.into()));
     vec![
-        ("90% interval", Mark::Band(band.collect(), BLUE)),
-        ("forecast", Mark::Line(line.collect(), BLUE)),
-        ("data", Mark::Dots(data)),
+        ("90% interval".into(), Mark::Band(band.collect(), BLUE)),
+        ("forecast".into(), Mark::Line(line.collect(), BLUE)),
+        ("data".into(), Mark::Dots(data)),
     ]
 }

@@ -23,13 +23,10 @@ pub fn draw_nodes(schema: &Schema, nodes: &Nodes, mesh: &Mesh, stencil: &Stencil
         stencil.offsets(domain.dims()).iter().map(|offset| domain.unembed(&domain.wrap(domain.shift(centre, offset)))).collect();
     let (title, shown) = (format!("{} nodes, and one stencil", nodes.len()), nodes.iter().step_by(nodes.len() / MAX_DOTS + 1));
     if nodes.dims() == 1 {
-        let mut marks = vec![("nodes", Mark::Dots(shown.map(|x| (x[0], 0.0)).collect()))];
-        marks.extend(
-            points
-                .iter()
-                .enumerate()
-                .map(|(index, x)| (if index == 0 { "stencil" } else { "" }, Mark::Line(vec![(x[0], -0.3), (x[0], 0.3)], ORANGE))),
-        );
+        let mut marks = vec![("nodes".into(), Mark::Dots(shown.map(|x| (x[0], 0.0)).collect()))];
+        marks.extend(points.iter().enumerate().map(|(index, x)| {
+            (if index == 0 { "stencil" } else { "" }.into(), Mark::Line(vec![(x[0], -0.3), (x[0], 0.3)], ORANGE))
+        }));
         return sheet(
             &title,
             &[Chart { x_label: schema.axes[0].label(), y_range: Some((-1.0, 1.0)), marks, ..Chart::default() }],

@@ -33,14 +33,15 @@ pub fn draw_learning_curve(run: &Run, folder: &Path) -> Result<Option<PathBuf>> 
         marks,
         ..Chart::default()
     };
+    let objective = if run.model.latent_pde().is_some() { "−ELBO per observation" } else { "loss" };
     let charts = [
-        Chart { y_range, ..chart("Training", "−ELBO per observation".into(), vec![("", Mark::Line(loss, BLUE))]) },
+        Chart { y_range, ..chart("Training", objective.into(), vec![("".into(), Mark::Line(loss, BLUE))]) },
         Chart {
             log_y: true,
             ..chart(
                 "Validation",
                 in_units("MAE", &run.model.design.schema),
-                vec![("", Mark::Line(validation.clone(), ORANGE)), ("", Mark::Dots(validation))],
+                vec![("".into(), Mark::Line(validation.clone(), ORANGE)), ("".into(), Mark::Dots(validation))],
             )
         },
     ];
@@ -56,16 +57,19 @@ pub fn draw_scores(scores: &Scores, schema: &Schema, folder: &Path) -> Result<Ve
         Mark::Line(scores.by_lead.iter().map(|lead| (lead.time / divisor, value(&lead.score))).collect(), colour)
     };
     let marks = vec![
-        ("MAE", by_lead(|score| score.mae, BLUE)),
-        ("CRPS", by_lead(|score| score.crps, GREEN)),
-        ("persistence", by_lead(|score| score.persistence_mae, ORANGE)),
-        ("climatology", by_lead(|score| score.climatology_mae, GREY)),
+        ("MAE".into(), by_lead(|score| score.mae, BLUE)),
+        ("CRPS".into(), by_lead(|score| score.crps, GREEN)),
+        ("persistence".into(), by_lead(|score| score.persistence_mae, ORANGE)),
+        ("climatology".into(), by_lead(|score| score.climatology_mae, GREY)),
     ];
     let error = Chart { x_label: x_label.clone(), y_label: in_units("error", schema), log_y: true, marks, ..Chart::default() };
     let mut pictures = vec![("error-by-lead.png", sheet("Error against lead time", &[error], 1))];
     if scores.samples > 0 {
         let observed: Vec<(f64, f64)> = scores.reliability.iter().map(|point| (point.nominal, point.observed)).collect();
-        let marks = vec![("ideal", Mark::Line(vec![(0.0, 0.0), (1.0, 1.0)], GREY)), ("forecast", Mark::Line(observed, BLUE))];
+        let marks = vec![
+            ("ideal".into(), Mark::Line(vec![(0.0, 0.0), (1.0, 1.0)], GREY)),
+            ("forecast".into(), Mark::Line(observed, BLUE)),
+        ];
         let levels = Chart {
             title: "All central intervals".into(),
             x_label: "nominal coverage".into(),
@@ -73,14 +77,14 @@ pub fn draw_scores(scores: &Scores, schema: &Schema, folder: &Path) -> Result<Ve
             marks,
             ..Chart::default()
         };
-        let marks = vec![("ideal", by_lead(|_| 0.9, GREY)), ("forecast", by_lead(|score| score.coverage90, BLUE))];
+        let marks = vec![("ideal".into(), by_lead(|_| 0.9, GREY)), ("forecast".into(), by_lead(|score| score.coverage90, BLUE))];
         let leads = Chart {
             title: "The 90% interval".into(),
             x_label,
             y_label: "observed coverage".into(),
             y_range: Some((0.0, 1.0)),
             marks,
-            log_y: false,
+            ..Chart::default()
         };
         pictures.push(("reliability.png", sheet("Reliability", &[levels, leads], 2)));
     }

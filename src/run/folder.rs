@@ -187,8 +187,7 @@ impl Folder {
         }
         let config = Config::default().merge_text(&text).map_err(|error| error.in_file(&self.0.join(CONFIG)))?;
         let manifest: Manifest = serde_json::from_value(value).map_err(|error| damaged(&path, error))?;
-        let model =
-            Model::new(config.settings()?.model, manifest.design.clone(), self.read_climate(&manifest.design)?, manifest.seed)?;
+        let model = config.settings()?.build(manifest.design.clone(), self.read_climate(&manifest.design)?, manifest.seed)?;
         Ok((manifest, config, model))
     }
 

@@ -7,7 +7,7 @@ use super::{
 use crate::{
     Config, DataOptions, Error, Result,
     data::{Quantity, Schema, read},
-    model::{Climate, Design, Measures, Model},
+    model::{Climate, Design, Kind, Measures},
     ops::Device,
 };
 use std::path::Path;
@@ -60,6 +60,12 @@ impl Run {
         });
         let settings = resolved.settings()?;
 
+        if settings.model.model.kind != Kind::LatentPde {
+            return Err(Error::input(
+                "the authors' checkpoints hold the latent PDE, and model.kind is a baseline",
+                "leave model.kind as it is",
+            ));
+        }
         let (inputs, points) = (size("q.h.hS.f.0.weight", 1)?, settings.model.stencil.offsets(2).len());
         if inputs == 0 || !inputs.is_multiple_of(points) {
             return Err(mismatch(format!("its encoder reads {inputs} values, which a stencil of {points} points cannot give")));
@@ -74,7 +80,7 @@ impl Run {
             periods,
             ..Schema::default()
         });
-        let mut model = Model::new(settings.model, design.clone(), Climate::flat(&design), 0)?;
+        let mut model = settings.build(design.clone(), Climate::flat(&design), 0)?;
         for (name, range) in model.authors_layout() {
             let values = &find(&name)?.values;
             if values.len() != range.len() {

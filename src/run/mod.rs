@@ -7,17 +7,35 @@ mod predict;
 mod session;
 mod setup;
 mod tensors;
+mod time;
 
 pub use metrics::Row;
-pub use predict::{ForecastOptions, Sampling, Time};
+pub use predict::{ForecastOptions, Sampling};
 pub use session::{Budget, Event, TrainOptions};
 pub(crate) use setup::Setup;
+pub use time::Time;
 
 use crate::{Config, Data, DataOptions, Error, Result, config::Settings, data::Part, model::Model, ops::Device, train::Trainer};
 use folder::{Best, Folder, Manifest};
 use std::path::Path;
 
 /// A trained model, as stored in a run folder.
+///
+/// ```
+/// use fieldcast::{Data, Device, ForecastOptions, Run, Sampling, Time};
+/// # std::env::set_current_dir("tests/fixtures/format-1").unwrap();
+///
+/// let (run, device) = (Run::open("run")?, Device::cpu());
+/// let data = Data::open("data.npz", run.data_options())?;
+/// println!("test MAE {}", run.evaluate(&data, &device, &Sampling::default())?.overall().mae);
+///
+/// let mut asking = ForecastOptions::default();
+/// asking.times = Some(Time::parse("+0.1:0.3:0.1", &data)?);
+/// asking.points = Some(vec![0.5, 0.5, 0.25, 0.5]);
+/// let forecast = run.forecast(&data, &device, &asking)?;
+/// assert_eq!(forecast.series()[0].shape(), [3, 2, 1]);
+/// # Ok::<(), fieldcast::Error>(())
+/// ```
 pub struct Run {
     folder: Folder,
     pub(crate) manifest: Manifest,
@@ -41,6 +59,11 @@ impl Run {
     /// The data options that it was trained with. Read data for it with these.
     pub fn data_options(&self) -> &DataOptions {
         &self.manifest.options
+    }
+
+    /// How many coordinates a point has.
+    pub fn dimensions(&self) -> usize {
+        self.model.design.schema.axes.len()
     }
 
     /// The MAE of the posterior means on the validation split; `None` for an imported run.
@@ -70,9 +93,9 @@ impl Run {
         metrics::read(&self.folder.metrics())
     }
 
-    /// The data options of the run in `path`, if there is one.
-    pub(crate) fn remembered_options(path: &Path) -> Result<Option<DataOptions>> {
-        let folder = Folder::at(path);
+    /// The data options of the run in `path`, if one was started there. Read the data with these to resume it.
+    pub fn remembered_options(path: impl AsRef<Path>) -> Result<Option<DataOptions>> {
+        let folder = Folder::at(path.as_ref());
         folder.is_run().then(|| folder.read().map(|(manifest, ..)| manifest.options)).transpose()
     }
 
@@ -80,7 +103,7 @@ impl Run {
     pub(crate) fn trainer(&self, data: &Data, device: &Device) -> Result<Trainer> {
         self.check(data)?;
         let context = self.context(data);
-        let mut model = Model::new(self.model.settings.clone(), self.model.design.clone(), self.model.climate.clone(), 0)?;
+        let mut model = self.settings.build(self.model.design.clone(), self.model.climate.clone(), 0)?;
         model.weights = self.model.weights.clone();
         let training = setup::long_enough(data, Part::Train, context)?;
         Ok(Trainer::new(model, &self.settings.train, device, training, (data.options.window(), context), self.manifest.seed))

@@ -1,6 +1,6 @@
 //! Using a run: scores and forecasts on a data set.
 
-use super::Run;
+use super::{Run, Time};
 use crate::{
     Data, Error, Result,
     data::{Nodes, Part, Trajectory},
@@ -32,16 +32,6 @@ impl Default for Sampling {
     fn default() -> Self {
         Self { on: Part::Test, samples: 10, seed: 0, raw: false }
     }
-}
-
-/// A time to forecast, in the data's time unit.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Time {
-    /// A value on the data's time axis.
-    At(f64),
-    /// This long after each trajectory's last context frame.
-    After(f64),
 }
 
 /// What [`Run::forecast`] is asked for. By default: each test trajectory's frames after its context, at its own nodes.

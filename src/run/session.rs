@@ -41,6 +41,8 @@ pub struct TrainOptions {
     pub resume: bool,
     /// Replace a run that is in the folder.
     pub force: bool,
+    /// Leave out the calibration, where only the mean is wanted.
+    pub(crate) uncalibrated: bool,
 }
 
 /// News from a training run.
@@ -51,18 +53,40 @@ pub enum Event {
     Note(String),
     /// Something went wrong, and training goes on.
     Warning(String),
-    /// A step was taken. `done` is the share of the budget that is spent; `loss` is per observation.
+    /// A step was taken.
     #[non_exhaustive]
-    Step { step: u64, done: f64, loss: f64, seconds: f64 },
-    /// The MAE on validation data, in the data's units.
+    Step {
+        /// Counted from 1.
+        step: u64,
+        /// The share of the budget that is spent.
+        done: f64,
+        /// Per observation.
+        loss: f64,
+        /// Of this step alone.
+        seconds: f64,
+    },
+    /// The posterior means were scored on validation data.
     #[non_exhaustive]
-    Validated { step: u64, mae: f64 },
+    Validated {
+        /// The last step before it.
+        step: u64,
+        /// In the data's units.
+        mae: f64,
+    },
 }
 
 /// The seconds between checkpoints double from the first to the second, unless saving would take over a fiftieth of the time.
 const CHECKPOINT_SECONDS: [f64; 2] = [0.1, 5.0];
 
 impl Budget {
+    pub(crate) fn check(self) -> Result<()> {
+        match self {
+            Self::Steps(1..) => Ok(()),
+            Self::Minutes(minutes) if minutes > 0.0 && minutes.is_finite() => Ok(()),
+            _ => Err(Error::input("there is no time to train", "give --steps or --minutes a value above 0")),
+        }
+    }
+
     /// How many validations are due when a share `done` is spent. They are denser early on, when a small data set
     /// is at its best, and the last is at the end.
     fn validations(self, done: f64) -> f64 {
@@ -90,11 +114,7 @@ impl Run {
         if !resuming {
             folder.check_vacant(options.force)?;
         }
-        if matches!(options.budget, Some(Budget::Steps(0)))
-            || matches!(options.budget, Some(Budget::Minutes(minutes)) if !(minutes > 0.0 && minutes.is_finite()))
-        {
-            return Err(Error::input("there is no time to train", "give --steps or --minutes a value above 0"));
-        }
+        options.budget.map_or(Ok(()), Budget::check)?;
         let stored = resuming.then(|| folder.read()).transpose()?;
         let config = options.config.clone().or(stored.as_ref().map(|stored| stored.1.clone())).unwrap_or_default();
         let setup = Setup::new(data, &config)?;
@@ -140,7 +160,7 @@ impl Run {
         };
         notes.into_iter().for_each(|note| _ = tell(Event::Note(note)));
         session.train(&mut tell)?;
-        session.finish(&mut tell)?;
+        session.finish(options.uncalibrated, &mut tell)?;
         Self::open(folder.path())
     }
 }
@@ -309,7 +329,7 @@ impl<'a> Session<'a> {
     }
 
     /// Calibrates the best weights, unless an earlier process did.
-    fn finish(mut self, tell: &mut impl FnMut(Event) -> bool) -> Result<()> {
+    fn finish(mut self, uncalibrated: bool, tell: &mut impl FnMut(Event) -> bool) -> Result<()> {
         // A budget that was cut on resuming may have ended before the first validation.
         if self.best.is_none() {
             self.validate()?;
@@ -322,7 +342,7 @@ impl<'a> Session<'a> {
             .in_file(self.folder.path())
         };
         let mut best = self.best.take().ok_or_else(no_best)?;
-        if best.calibration.is_some() {
+        if uncalibrated || best.calibration.is_some() {
             return Ok(());
         }
         tell(Event::Note(format!("calibrating the spread of step {} on validation data", best.step)));

@@ -4,7 +4,7 @@ use crate::{
     Config, Data, DataOptions, Result,
     config::Settings,
     data::{Part, Trajectory},
-    model::{Climate, Design, Model},
+    model::{Climate, Design},
     ops::Device,
     simulate::System,
     train::Trainer,
@@ -55,8 +55,7 @@ impl Setup {
     }
 
     pub fn trainer(&self, device: &Device, seed: u64) -> Result<Trainer> {
-        let model =
-            Model::new(self.settings.model.clone(), self.design.clone(), Climate::fit(&self.design, &self.training), seed)?;
+        let model = self.settings.build(self.design.clone(), Climate::fit(&self.design, &self.training), seed)?;
         let cut = (self.data.options.window(), self.settings.forecast.context);
         Ok(Trainer::new(model, &self.settings.train, device, self.training.clone(), cut, seed))
     }

@@ -99,6 +99,23 @@ impl System {
         Data::from_source(Path::new("the simulation"), source, options)
     }
 
+    pub fn channels(self) -> usize {
+        self.plan().channels.len()
+    }
+
+    /// All three splits, with the periods and the context that the paper uses.
+    pub fn benchmark(self, nodes: usize, splits: [usize; 3]) -> Result<Data> {
+        let options = match self {
+            Self::Smoke => DataOptions { context: Some(10), ..DataOptions::default() },
+            _ => DataOptions { periodic: Some(vec![1.0, 1.0]), ..DataOptions::default() },
+        };
+        let mut data = self.simulate(0, 0, splits[0], nodes, &options)?;
+        for split in [1, 2] {
+            data.records.extend(self.simulate(0, split, splits[split], nodes, &options)?.records);
+        }
+        Ok(Data { parts: Some(splits), ..data })
+    }
+
     /// From 0 to 1; random, but for the smoke, which stands in for a film.
     fn times(self, seed: u64) -> Vec<f64> {
         let (frames, mut random) = (self.plan().frames, Random::new(seed, Purpose::Times, 0));

@@ -44,7 +44,7 @@ impl Batches {
         // Short blocks are cheap and easy to learn from; long ones teach the dynamics to stay stable.
         let longest = self.window.map_or(usize::MAX, |window| window - self.context).min(model.settings.objective.block);
         let block = ((longest as f64 * (config.first_block + (1.0 - config.first_block) * done)).round() as usize).max(1);
-        let (visible, knots) = match model.settings.objective.shooting {
+        let (visible, knots) = match model.latent_pde().map_or(Shooting::Random, |_| model.settings.objective.shooting) {
             Shooting::Random => {
                 // The encoder gets a whole context, as it will in a forecast.
                 let length = (self.context + block).min(frames.len());
@@ -64,13 +64,13 @@ impl Batches {
         let view = draw_view(model, &episode, config.patch, random);
         let share = (knots[knots.len() - 1] - knots[0]) as f64 / total as f64 * view.core as f64
             / episode.scene.mesh().nodes().len() as f64;
-        Ok(Example { episode, view, visible, knots, weight: 1.0 / share / config.batch as f64 })
+        Ok(Example { episode, view, visible, knots, weight: 1.0 / share / config.batch as f64, done })
     }
 }
 
 fn draw_view(model: &Model, episode: &Episode, patch: usize, random: &mut Random) -> View {
     let mesh = episode.scene.mesh();
-    if patch == 0 || mesh.nodes().len() <= 2 * patch {
+    if patch == 0 || model.latent_pde().is_none() || mesh.nodes().len() <= 2 * patch {
         return episode.whole();
     }
     // A ball's node count grows with its radius to the power of the dimension.

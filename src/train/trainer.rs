@@ -7,7 +7,7 @@ use super::{
 use crate::{
     Error, Result,
     data::Trajectory,
-    model::{Example, Model, Noise, Terms},
+    model::{Example, Model, Terms},
     ops::Device,
     random::{Purpose, Random},
 };
@@ -107,7 +107,7 @@ impl Trainer {
     /// The loss and gradient of the next step's batch.
     pub fn gradient(&mut self, done: f64) -> Result<(Terms, Vec<f32>)> {
         let (batch, mut random) = self.batch(done)?;
-        self.model.loss(&batch, &Noise::draw(&self.model, &batch, &mut random))
+        self.model.method.loss(&self.model, &batch, &mut random)
     }
 
     /// One step, when a share `done` of the training is behind.

@@ -75,16 +75,17 @@ impl Case {
         Self { table, outside: -1.0, mlp, batch, statics, globals, weights, field, duration: 0.3 }
     }
 
-    /// A model's own dynamics, stencil and encoded state, from its next training example.
-    pub fn of_model(trainer: &mut Trainer) -> Result<Self> {
+    /// A model's own dynamics, stencil and encoded state, from its next training example. `None` for a baseline.
+    pub fn of_model(trainer: &mut Trainer) -> Result<Option<Self>> {
         let example = trainer.batch(0.0)?.0.remove(0);
         let (model, view, frames) = (&trainer.model, &example.view, &example.knots[..1]);
-        let (device, network) = (view.stencil.device(), &model.dynamics.network);
-        let state = model
+        let Some(pde) = model.latent_pde() else { return Ok(None) };
+        let (device, network) = (view.stencil.device(), &pde.dynamics.network);
+        let state = pde
             .encoder
             .infer(&model.weights, &Sight { episode: &example.episode, view, visible: example.visible.clone(), frames })
             .gamma;
-        Ok(Self {
+        Ok(Some(Self {
             table: view.stencil.table().clone(),
             outside: view.stencil.outside(),
             mlp: network.mlp.clone(),
@@ -94,7 +95,7 @@ impl Case {
             weights: network.draw(&model.weights, &[]),
             field: device.read(state)?,
             duration: model.settings.solver.step * SOLVER_STEPS as f64,
-        })
+        }))
     }
 
     pub fn shape(&self) -> [usize; 3] {

@@ -28,8 +28,9 @@ pub fn verify(devices: &[Device], own: Option<(&Run, &Data)>, mut starting: impl
         Some((run, data)) => run.trainer(data, device),
         None => Setup::waves(&Config::default(), 150)?.trainer(device, 0),
     };
-    let cases = match own {
-        Some(_) => vec![("own", Case::of_model(&mut trainer(&Device::cpu())?)?)],
+    let own_case = if own.is_some() { Case::of_model(&mut trainer(&Device::cpu())?)? } else { None };
+    let cases = match own_case {
+        Some(case) => vec![("own", case)],
         None => vec![
             ("relu", Case::random(203, 4, &[64, 64], Activation::Relu, 0)),
             ("smooth", Case::random(77, 3, &[18, 7], Activation::Squareplus, 1)),

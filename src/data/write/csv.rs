@@ -5,7 +5,7 @@ use crate::{Result, files};
 use std::path::Path;
 
 /// A spreadsheet would run a cell that starts like a formula.
-fn as_text(name: &str) -> String {
+pub fn as_text(name: &str) -> String {
     if name.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("'{name}") } else { name.into() }
 }
 

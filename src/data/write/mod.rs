@@ -5,6 +5,9 @@ mod netcdf;
 mod npz;
 mod vtk;
 
+pub use self::csv::as_text;
+pub use vtk::escaped;
+
 use super::{Data, Grid, Nodes, Schema};
 use crate::{Error, Result, files};
 use std::path::Path;

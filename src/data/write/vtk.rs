@@ -11,7 +11,8 @@ use std::{
 const VERTEX: u8 = 1;
 const QUAD: u8 = 9;
 
-fn escaped(text: &str) -> String {
+/// Text that stays text in XML and HTML.
+pub fn escaped(text: &str) -> String {
     text.chars()
         .filter(|c| !c.is_control())
         .map(|c| if "<>&\"'".contains(c) { format!("&#{};", c as u32) } else { c.to_string() })

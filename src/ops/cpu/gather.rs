@@ -6,6 +6,7 @@ use crate::{
     ops::Stencil,
 };
 use burn::tensor::Tensor;
+use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 pub fn gather(stencil: &Stencil, field: Tensor<3>, shape: [usize; 3]) -> Tensor<3> {
@@ -17,13 +18,26 @@ pub fn gather(stencil: &Stencil, field: Tensor<3>, shape: [usize; 3]) -> Tensor<
     batch.for_each(|(output, source)| {
         output.par_chunks_mut(rows_per_job * channels).enumerate().for_each(|(job, output)| {
             let reader = Reader { table, source, channels, outside: stencil.outside() };
-            pulp::Arch::new().dispatch(
-                #[inline(always)]
-                || reader.read(job * rows_per_job, output),
-            );
+            Arch::new().dispatch(Job { reader, first: job * rows_per_job, output });
         });
     });
     stencil.device().tensor(output, shape)
+}
+
+/// In a closure, this work would stay behind a call and be compiled without the wider vectors.
+struct Job<'a> {
+    reader: Reader<'a>,
+    first: usize,
+    output: &'a mut [f32],
+}
+
+impl WithSimd for Job<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        self.reader.read(self.first, self.output);
+    }
 }
 
 /// Reads one batch element `source [sources, channels]` through a table.

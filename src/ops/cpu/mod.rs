@@ -6,12 +6,14 @@ mod buffer;
 mod gather;
 mod mix;
 mod network;
+mod norm;
 mod product;
 mod tile;
 
 pub use gather::gather;
 pub use mix::mix;
 pub use network::{Activations, Network};
+pub use norm::{layer_norm, layer_norm_backward};
 
 use burn::{
     backend::{Flex, flex::FlexTensor},

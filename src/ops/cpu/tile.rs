@@ -153,8 +153,9 @@ impl Tile<'_> {
             for row in after[0].chunks_mut(stride(self.widths[layer + 1])) {
                 let row = row[..self.widths[layer + 1]].iter_mut();
                 match mlp.activation {
-                    // Unlike `max`, this passes NaN on, so that a diverged state is noticed.
-                    Activation::Relu => row.for_each(|x| *x = zero_if(*x < 0.0, *x)),
+                    // Unlike `max`, this passes NaN on, so that a diverged state is noticed. A condition would compile to
+                    // masked stores, which AMD processors run many times slower.
+                    Activation::Relu => row.for_each(|x| *x = 0.5 * (*x + x.abs())),
                     Activation::Squareplus => row.for_each(|x| *x = 0.5 * (*x + (*x * *x + 1.0).sqrt()) - 0.5),
                 }
             }
@@ -207,7 +208,8 @@ impl Tile<'_> {
             for (row, values) in before[layer].chunks_mut(stride(width)).zip(values[layer].chunks(stride(width))) {
                 let pairs = row[..width].iter_mut().zip(values);
                 match mlp.activation {
-                    Activation::Relu => pairs.for_each(|(gradient, &y)| *gradient = zero_if(y <= 0.0, *gradient)),
+                    // A product, for the same reason as in `activate`.
+                    Activation::Relu => pairs.for_each(|(gradient, &y)| *gradient *= f32::from(y > 0.0)),
                     Activation::Squareplus => pairs.for_each(|(gradient, &y)| {
                         let squared = (y + 0.5) * (y + 0.5);
                         *gradient *= squared / (squared + 0.25);
@@ -224,10 +226,4 @@ fn copy_rows(source: &[f32], source_stride: usize, target: &mut [f32], target_st
     for (source, target) in source.chunks_exact(source_stride).zip(target.chunks_exact_mut(target_stride)) {
         target[..width].copy_from_slice(&source[..width]);
     }
-}
-
-/// As a bit mask. A branch would compile to masked stores, which AMD processors run many times slower.
-#[inline(always)]
-fn zero_if(condition: bool, value: f32) -> f32 {
-    f32::from_bits(value.to_bits() & u32::from(condition).wrapping_sub(1))
 }

@@ -16,6 +16,12 @@ pub struct Limits {
     pub workgroups: usize,
 }
 
+impl Limits {
+    pub fn max_values(self) -> usize {
+        self.binding_bytes / size_of::<f32>()
+    }
+}
+
 /// An instance and its adapters, best first.
 fn found() -> &'static (wgpu::Instance, Vec<wgpu::Adapter>) {
     static FOUND: OnceLock<(wgpu::Instance, Vec<wgpu::Adapter>)> = OnceLock::new();

@@ -5,7 +5,9 @@ mod gather;
 mod launch;
 mod mix;
 mod network;
-pub(super) mod shader;
+mod shader;
+#[cfg(test)]
+mod tests;
 
 pub use adapter::{Limits, adapters, open};
 pub use gather::{TableBlock, gather};

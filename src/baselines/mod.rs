@@ -1,0 +1,98 @@
+//! The five models that the paper compares with. `docs/baselines.md` says where each departs from its source.
+//!
+//! A [`Baseline`] only says how it predicts. Gradients, training, the run folder and the scores are shared.
+
+mod dino;
+mod fen;
+mod magnet;
+mod node;
+mod nspde;
+mod pass;
+#[cfg(test)]
+mod tests;
+mod workshop;
+
+pub use workshop::Workshop;
+
+use crate::{
+    Result,
+    geometry::Mesh,
+    model::{Emit, Example, Kind, LatentPde, Layout, Method, Model, Outlook, Terms},
+    ops::Device,
+    random::Random,
+};
+use burn::tensor::Tensor;
+use pass::Pass;
+use serde::{Deserialize, Serialize};
+
+/// `assets/presets/fast.toml` says what each setting means.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BaselineSettings {
+    node: node::Config,
+    fen: fen::Config,
+    nspde: nspde::Config,
+    dino: dino::Config,
+    magnet: magnet::Config,
+}
+
+impl BaselineSettings {
+    /// The method that `model.kind` names.
+    pub fn build(&self, mut shop: Workshop<'_>) -> Result<Box<dyn Method>> {
+        Ok(match shop.settings.model.kind {
+            Kind::LatentPde => Box::new(LatentPde::new(shop.settings, shop.design, shop.weights, shop.random)?),
+            Kind::Node => Box::new(node::Node::new(&self.node, &mut shop)?),
+            Kind::Fen => Box::new(fen::Fen::new(&self.fen, &mut shop)?),
+            Kind::Nspde => Box::new(nspde::Nspde::new(&self.nspde, &mut shop)?),
+            Kind::Dino => Box::new(dino::Dino::new(&self.dino, &mut shop)),
+            Kind::Magnet => Box::new(magnet::Magnet::new(&self.magnet, &mut shop)),
+        })
+    }
+}
+
+/// A deterministic model of the observed channels.
+trait Baseline: Send + Sync + 'static {
+    /// What it computes once for a set of nodes.
+    type Layout: Send + Sync;
+
+    fn lay_out(&self, mesh: &Mesh, device: &Device) -> Result<Self::Layout>;
+
+    /// Scaled fields `[times, nodes, channels]`, from the pass's context.
+    fn predict<'a>(&'a self, pass: &Pass<'a>, layout: &Self::Layout) -> Result<Tensor<3>>;
+
+    /// The training loss when a share `done` of the training is behind.
+    fn loss<'a>(&'a self, pass: &Pass<'a>, layout: &Self::Layout, _done: f64, _random: &mut Random) -> Result<Tensor<1>> {
+        Ok(pass.residuals(self.predict(pass, layout)?, pass.targets()).abs().mean())
+    }
+}
+
+fn layout_of<'a, B: Baseline>(pass: &Pass<'a>) -> &'a B::Layout {
+    pass.episode.scene.layout.downcast_ref().expect("a scene is laid out by its own model")
+}
+
+impl<B: Baseline> Method for B {
+    fn lay_out(&self, mesh: &Mesh, device: &Device) -> Result<Layout> {
+        Ok(Box::new(Baseline::lay_out(self, mesh, device)?))
+    }
+
+    fn loss(&self, model: &Model, batch: &[Example], random: &mut Random) -> Result<(Terms, Vec<f32>)> {
+        let (mut loss, mut gradient) = (0.0, vec![0.0; model.weights.values.len()]);
+        for example in batch {
+            let pass = Pass::training(model, example);
+            let share = Baseline::loss(self, &pass, layout_of::<B>(&pass), example.done, random)? / batch.len() as f64;
+            loss += pass.backward(share, &mut gradient)?;
+        }
+        Ok((Terms { log_likelihood: -loss, loss, observations: 1.0, ..Terms::default() }, gradient))
+    }
+
+    fn forecast(&self, model: &Model, outlook: &Outlook<'_>, emit: Emit<'_>) -> Result<()> {
+        let pass = Pass::forecasting(model, outlook);
+        let fields = pass.device().read(self.predict(&pass, layout_of::<B>(&pass))?)?;
+        // Every member is the same. The calibration gives the spread.
+        let mut frames = fields.chunks(fields.len() / outlook.times.len()).enumerate();
+        frames.try_for_each(|(time, field)| (0..outlook.samples.max(1)).try_for_each(|member| emit(time, member, field)))
+    }
+
+    fn noise(&self, model: &Model) -> Vec<f32> {
+        vec![0.0; model.design.channels.len()]
+    }
+}

@@ -1,0 +1,23 @@
+//! `fieldcast completions`
+
+use super::{Cli, output::Output};
+use crate::Result;
+use clap::CommandFactory;
+use clap_complete::Shell;
+use serde_json::json;
+
+/// Print a script that completes commands and flags in a shell
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  fieldcast completions bash > ~/.local/share/bash-completion/completions/fieldcast")]
+pub struct Args {
+    #[arg(value_enum)]
+    shell: Shell,
+}
+
+pub fn run(args: Args, output: &Output) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(args.shell, &mut Cli::command(), "fieldcast", &mut script);
+    let script = String::from_utf8_lossy(&script).replace('\t', "    ");
+    output.result(&json!({ "script": script }), &script);
+    Ok(())
+}
