@@ -40,6 +40,7 @@ mod random;
 mod run;
 mod simulate;
 mod stats;
+mod study;
 #[cfg(test)]
 mod testing;
 mod train;

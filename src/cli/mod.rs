@@ -13,6 +13,7 @@ mod inspect;
 mod output;
 mod shared;
 mod simulate;
+mod study;
 mod train;
 mod verify;
 
@@ -40,6 +41,7 @@ enum Command {
     Train(train::Args),
     Evaluate(evaluate::Args),
     Forecast(forecast::Args),
+    Study(study::Args),
     Convert(convert::Args),
     Import(import::Args),
     Config(config::Args),
@@ -80,6 +82,7 @@ fn run(command: Command, output: &Output) -> Result<()> {
         Command::Train(args) => train::run(args, output),
         Command::Evaluate(args) => evaluate::run(args, output),
         Command::Forecast(args) => forecast::run(args, output),
+        Command::Study(args) => study::run(args, output),
         Command::Completions(args) => completions::run(args, output),
         Command::Convert(args) => convert::run(args, output),
         Command::Import(args) => import::run(args, output),

@@ -4,10 +4,12 @@ mod canvas;
 mod chart;
 mod fields;
 mod nodes;
+mod panels;
 mod raster;
 mod reports;
 
 pub use nodes::draw_nodes;
+pub use panels::{Curve, Panel, draw_panels};
 pub use reports::{draw_learning_curve, draw_scores};
 
 use crate::{Error, Forecast, Result, Series};

@@ -3,6 +3,7 @@
 mod jobs;
 mod mistakes;
 mod safety;
+mod studies;
 
 use serde_json::Value;
 use std::{
