@@ -1,6 +1,7 @@
 //! The command line, as a user meets it.
 
 mod jobs;
+mod manual;
 mod mistakes;
 mod safety;
 mod studies;
