@@ -11,7 +11,7 @@ use crate::{
 use nalgebra::{Complex, DMatrix};
 use std::{any::Any, f64::consts::TAU};
 
-const SMALL: &str = "node.hidden=6 fen.hidden=8 nspde.channels=2 nspde.modes=4 dino.code=5 dino.filters=3 dino.layers=1 dino.hidden=6 magnet.width=4 magnet.rounds=1 objective.block=2 train.first_block=1";
+const SMALL: &str = "node.hidden=6 fen.hidden=8 nspde.channels=2 nspde.modes=4 dino.code=5 dino.filters=3 dino.layers=1 dino.frequency=8 dino.hidden=6 magnet.width=4 magnet.rounds=1 objective.block=2 train.first_block=1";
 
 /// With every weight moved from its start, which is 0 for the last layers.
 fn trainer(name: &str, settings: &str, nodes: usize, device: &Device) -> Trainer {
