@@ -95,5 +95,5 @@ def test_the_manuals_examples_run(air):
     page = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
     code = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
     names = {}
-    exec(re.sub(r"minutes=\d+", "steps=10", code), names)
+    exec(re.sub(r"minutes=\d+", "steps=10", code), names)  # noqa: S102 (our own manual)
     assert names["future"].air.shape == (8, 6, 9) and names["arrays"]["mean"].shape == (1, 2, 2, 1)
