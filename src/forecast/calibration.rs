@@ -3,7 +3,11 @@
 //! The shape is a power law in five signs of a hard forecast: the raw spread, the change that is forecast, the activity
 //! during the context, and the field's roughness there and overall. A factor per lead time then makes the 90% interval hold 90%.
 
-use super::{Forecaster, Question, ensemble::Answer, normal::HALF_WIDTH_90};
+use super::{
+    Forecaster, Question,
+    ensemble::Answer,
+    normal::{HALF_WIDTH_90, crps},
+};
 use crate::{
     Result,
     data::Trajectory,
@@ -19,6 +23,10 @@ const MAX_CASES: usize = 400_000;
 const SIGNS: usize = 5;
 /// The raw spread varies little, since the observation noise is part of it, so it may need a steep law.
 const MAX_EXPONENTS: Signs = [3.0, 1.0, 1.0, 1.0, 1.0];
+/// Factors on the exponents. Where most values are 0, as with rain, the fitted law is far too steep for the others.
+const FLATTENINGS: [f64; 4] = [0.85, 0.7, 0.55, 0.4];
+/// A flatter law must cut the CRPS to this share, since the fitted one carries over best to other seasons.
+const CLEAR_GAIN: f64 = 0.97;
 const MAX_KNOTS: usize = 32;
 /// A 90% quantile of fewer cases is mostly chance.
 const MIN_CASES_PER_KNOT: usize = 200;
@@ -85,9 +93,7 @@ impl Calibration {
             .map(|&lead| self.channels.iter().map(|law| law.as_ref().map_or(1.0, |law| law.factor(lead))).collect())
             .collect();
         let calibrated = |at: usize| match &self.channels[at % self.channels.len()] {
-            Some(law) => {
-                (factors[at / width][at % self.channels.len()] * law.shape(&signs(answer, at))).clamp(0.0, law.ceiling) as f32
-            }
+            Some(law) => law.spread(factors[at / width][at % self.channels.len()], &signs(answer, at)) as f32,
             None => answer.spread[at],
         };
         (0..answer.spread.len()).map(calibrated).collect()
@@ -99,21 +105,37 @@ impl Law {
         let floors =
             std::array::from_fn(|sign| 0.2 * cases.iter().map(|case| case.signs[sign]).collect::<Moments>().mean() + 1e-9);
         let ceiling = cases.iter().map(|case| case.error).fold(0.0, f64::max);
-        let mut law = Self { floors, exponents: [0.0; SIGNS], ceiling, knots: Vec::new() };
-        law.exponents = law.regress(&cases);
+        let flat = Self { floors, exponents: [0.0; SIGNS], ceiling, knots: Vec::new() };
+        let exponents = flat.regress(&cases);
         cases.sort_by(|a, b| a.lead.total_cmp(&b.lead));
+        let scored = |flattening: f64| {
+            let mut law = Self { exponents: exponents.map(|exponent| exponent * flattening), ..flat.clone() };
+            law.knots = law.fit_knots(&cases);
+            (cases.iter().map(|case| crps(case.error, law.spread(law.factor(case.lead), &case.signs))).sum::<f64>(), law)
+        };
+        let (score, fitted) = scored(1.0);
+        let better = FLATTENINGS.into_iter().map(scored).filter(|flatter| flatter.0 < CLEAR_GAIN * score);
+        better.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(fitted, |(_, law)| law)
+    }
+
+    /// The factors that make the 90% interval hold 90% of `cases`, which ascend in lead.
+    fn fit_knots(&self, cases: &[Case]) -> Vec<(f64, f64)> {
         let least = (cases.len() / MAX_KNOTS).max(MIN_CASES_PER_KNOT);
-        let mut rest = &cases[..];
+        let (mut rest, mut knots) = (cases, Vec::new());
         while !rest.is_empty() {
             let lead = rest[least.min(rest.len()) - 1].lead;
             let end = rest.partition_point(|case| case.lead <= lead + 1e-9);
             let bin;
             (bin, rest) = rest.split_at(if rest.len() - end < least / 2 { rest.len() } else { end });
-            let mut ratios: Vec<f64> = bin.iter().map(|case| case.error / law.shape(&case.signs)).collect();
-            law.knots
+            let mut ratios: Vec<f64> = bin.iter().map(|case| case.error / self.shape(&case.signs)).collect();
+            knots
                 .push((bin.iter().map(|case| case.lead).collect::<Moments>().mean(), quantile(&mut ratios, 0.9) / HALF_WIDTH_90));
         }
-        law
+        knots
+    }
+
+    fn spread(&self, factor: f64, signs: &Signs) -> f64 {
+        (factor * self.shape(signs)).clamp(0.0, self.ceiling)
     }
 
     fn logs(&self, signs: &Signs) -> Signs {
@@ -182,5 +204,24 @@ mod tests {
             let ratio = law.factor(lead) * law.shape(&[spread, 0.5, 0.5, 0.5, 1.0]) / true_std(lead, spread);
             assert!((ratio - 1.0).abs() < 0.05, "{ratio} at lead {lead}");
         }
+    }
+
+    #[test]
+    fn a_mostly_dry_field_does_not_blow_up_the_spread_where_it_rains() {
+        let mut random = Random::new(2, Purpose::Probe, 0);
+        // The error rises steeply from dry to drizzle, and then slowly.
+        let true_std = |rain: f64| rain.powi(3) / (1.0 + rain.powf(2.5));
+        let rains: Vec<f64> = (0..60_000).map(|_| (1.5 * random.normal() - 2.0).exp()).collect();
+        let case = |&rain: &f64| Case {
+            lead: 1.0,
+            signs: [1.0, rain, rain, rain, 1.0],
+            error: (true_std(rain) * random.normal()).abs(),
+        };
+        let cases: Vec<Case> = rains.iter().map(case).collect();
+        let errors: Vec<f64> = cases.iter().map(|case| case.error).collect();
+        let law = Law::fit(cases);
+        let spreads = rains.iter().map(|&rain| law.spread(law.factor(1.0), &[1.0, rain, rain, rain, 1.0]));
+        let score: f64 = errors.iter().zip(spreads).map(|(&error, spread)| crps(error, spread)).sum();
+        assert!(score < 0.85 * errors.iter().sum::<f64>(), "{}", score / errors.iter().sum::<f64>());
     }
 }
