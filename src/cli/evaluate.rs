@@ -1,7 +1,7 @@
 //! `fieldcast evaluate`
 
 use super::{
-    output::{Output, number, table, word, wrote},
+    output::{Output, number, table, trajectories, word, wrote},
     shared::UseArgs,
 };
 use crate::{DataOptions, Result, Score, Scores, data::TimeAxis, plot::draw_scores};
@@ -59,5 +59,5 @@ fn describe(scores: &Scores, time: &TimeAxis) -> String {
             )
         }
     };
-    format!("{} trajectories, {} values; {spread}\n{}", scores.trajectories, scores.overall.count, table(&rows))
+    format!("{}, {} values; {spread}\n{}", trajectories(scores.trajectories), scores.overall.count, table(&rows))
 }

@@ -1,7 +1,7 @@
 //! `fieldcast forecast`
 
 use super::{
-    output::{Output, names, word, wrote},
+    output::{Output, names, trajectories, word, wrote},
     shared::{UseArgs, refuse_to_overwrite},
 };
 use crate::{
@@ -84,6 +84,6 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     let report = json!({ "trajectories": count, "times": times, "points": points, "channels": channels, "files": names(&files), "notes": forecast.notes() });
     let next =
         files.get(1).map_or("next: add --png DIR for pictures".into(), |picture| format!("next: look at {}", word(picture)));
-    output.result(&report, &format!("{count} trajectories at {times} times and {points} points\n{}{next}", wrote(&files)));
+    output.result(&report, &format!("{} at {times} times and {points} points\n{}{next}", trajectories(count), wrote(&files)));
     Ok(())
 }

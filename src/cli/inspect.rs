@@ -1,6 +1,6 @@
 //! `fieldcast inspect`
 
-use super::output::{Output, number, table, word, wrote};
+use super::output::{Output, number, table, trajectories, word, wrote};
 use crate::{
     Config, Data, DataOptions, Part, Result,
     data::Quantity,
@@ -66,7 +66,7 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 
     let mut rows = vec![
         ("format", data.notes.format.clone()),
-        ("size", format!("{} trajectories, {frames} frames, {nodes} nodes", records.len())),
+        ("size", format!("{}, {frames} frames, {nodes} nodes", trajectories(records.len()))),
         (
             "time",
             format!("{} to {}, usually {} apart", schema.time.show(start), schema.time.show(end), schema.time.show_span(step)),

@@ -52,6 +52,10 @@ pub fn wrote(paths: &[PathBuf]) -> String {
     format!("wrote {}\n", paths.iter().map(|path| word(path)).collect::<Vec<_>>().join(", "))
 }
 
+pub fn trajectories(count: usize) -> String {
+    format!("{count} {}", if count == 1 { "trajectory" } else { "trajectories" })
+}
+
 /// Paths for a JSON report.
 pub fn names(paths: &[PathBuf]) -> Vec<String> {
     paths.iter().map(|path| path.display().to_string()).collect()
