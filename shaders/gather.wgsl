@@ -11,8 +11,8 @@ struct Args {
 }
 
 @group(0) @binding(0) var<storage, read_write> args: Args;
-@group(0) @binding(1) var<storage, read_write> table: array<u32>;
-@group(0) @binding(2) var<storage, read_write> source: array<f32>;
+@group(0) @binding(1) var<storage, read_write> table: array<vec2u>;
+@group(0) @binding(2) var<storage, read_write> source: array<Source>;
 @group(0) @binding(3) var<storage, read_write> output: array<f32>;
 
 @compute @workgroup_size(THREADS)

@@ -2,12 +2,20 @@
 
 // [batch, nodes, OUTPUTS]
 @group(0) @binding(5) var<storage, read_write> output: array<f32>;
+// If KEEP, the tiles with their activations, for the backward pass.
+@group(0) @binding(6) var<storage, read_write> kept: array<vec4f>;
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(local_invocation_index) thread: u32, @builtin(workgroup_id) group: vec3u) {
     let base = group.y * args.weight_stride;
     load_inputs(thread, group);
     hidden_layers(thread, base);
+    if KEEP {
+        let start = kept_start(group);
+        for (var item = thread; item < TILE_LEN; item += THREADS) {
+            kept[start + item] = tile[item];
+        }
+    }
 
     let columns = WIDTH[LAYERS] / 4u;
     for (var item = thread; item < QUADS * columns; item += THREADS) {

@@ -18,12 +18,13 @@ struct Args {
 }
 
 @group(0) @binding(0) var<storage, read_write> args: Args;
-@group(0) @binding(1) var<storage, read_write> table: array<u32>;
-@group(0) @binding(2) var<storage, read_write> source: array<f32>;
+@group(0) @binding(1) var<storage, read_write> table: array<vec2u>;
+@group(0) @binding(2) var<storage, read_write> source: array<Source>;
 @group(0) @binding(3) var<storage, read_write> statics: array<f32>;
 @group(0) @binding(4) var<storage, read_write> weights: array<vec4f>;
 
-var<workgroup> tile: array<vec4f, TILE_FEATURES * QUADS>;
+const TILE_LEN = TILE_FEATURES * QUADS;
+var<workgroup> tile: array<vec4f, TILE_LEN>;
 
 const GATHERED = POINTS * CHANNELS;
 
@@ -49,6 +50,12 @@ fn load_weights(at: u32, stride: u32) -> mat4x4f {
 // The quad's nodes, counted from the dispatch's first. Those past the end repeat the last.
 fn quad_nodes(group: u32, quad: u32) -> vec4u {
     return min(4u * (group * QUADS + quad) + vec4u(0u, 1u, 2u, 3u), vec4u(args.node_count - 1u));
+}
+
+// Where this workgroup's tile starts among the kept ones, [batch, tiles, TILE_LEN].
+fn kept_start(group: vec3u) -> u32 {
+    let size = 4u * QUADS;
+    return (group.y * ((args.nodes + size - 1u) / size) + args.first_node / size + group.x) * TILE_LEN;
 }
 
 fn load_inputs(thread: u32, group: vec3u) {
@@ -113,10 +120,11 @@ fn activate(x: vec4f) -> vec4f {
 fn hidden_layers(thread: u32, base: u32) {
     for (var layer = 0u; layer + 1u < LAYERS; layer++) {
         let columns = WIDTH[layer + 1u] / 4u;
+        let first = FEATURE[layer + 1u];
         for (var item = thread; item < QUADS * columns; item += THREADS) {
             let sum = affine(layer, base, item % columns, item / columns);
             let block = mat4x4f(activate(sum[0]), activate(sum[1]), activate(sum[2]), activate(sum[3]));
-            store_block(FEATURE[layer + 1u] + 4u * (item % columns), item / columns, block);
+            store_block(first + 4u * (item % columns), item / columns, block);
         }
         workgroupBarrier();
     }

@@ -3,6 +3,9 @@
 use super::{Mlp, Stencil, cpu, device::Kernels, gpu, plain, record, wide};
 use burn::tensor::Tensor;
 
+/// A traced evaluation keeps its activations up to this many values. Larger ones are recomputed.
+pub(super) const MAX_KEPT: usize = 1 << 20;
+
 /// Everything that stays fixed while a network is evaluated on many fields.
 #[derive(Clone)]
 pub(super) struct Bound {
@@ -34,7 +37,14 @@ pub struct Neighbourhood {
 pub struct Trace {
     field: Tensor<3>,
     globals: Vec<f32>,
-    activations: Option<cpu::Activations>,
+    kept: Kept,
+}
+
+/// The activations, in the form of the engine that kept them.
+#[derive(Default)]
+struct Kept {
+    cpu: Option<cpu::Activations>,
+    gpu: Option<Tensor<3>>,
 }
 
 impl Neighbourhood {
@@ -82,8 +92,8 @@ impl Neighbourhood {
     }
 
     pub fn evaluate_traced(&self, field: Tensor<3>, globals: Vec<f32>) -> (Tensor<3>, Trace) {
-        let (output, activations) = self.forward(field.clone(), &globals, true);
-        (output, Trace { field, globals, activations })
+        let (output, kept) = self.forward(field.clone(), &globals, true);
+        (output, Trace { field, globals, kept })
     }
 
     /// The gradient of a traced evaluation's field. That of the weights adds up until [`Self::weight_gradient`].
@@ -102,26 +112,29 @@ impl Neighbourhood {
         }
     }
 
-    fn forward(&self, field: Tensor<3>, globals: &[f32], keep: bool) -> (Tensor<3>, Option<cpu::Activations>) {
+    fn forward(&self, field: Tensor<3>, globals: &[f32], keep: bool) -> (Tensor<3>, Kept) {
         let [batch, nodes, channels] = field.dims();
         assert_eq!(
             (nodes, channels, globals.len()),
             (self.bound.stencil.table().nodes(), self.bound.mlp.channels, batch * self.bound.mlp.globals)
         );
         assert!([1, batch].contains(&self.weights.dims()[0]));
+        let mut kept = Kept::default();
+        let output;
         match &self.engine {
-            Engine::Cpu(network) => network.forward(&self.bound, field, globals, keep),
-            Engine::Gpu(network) => (network.forward(&self.bound, field, globals), None),
-            Engine::Wide(_) => (plain::neighbourhood(&self.bound, &self.bound.weights, field, globals), None),
-            Engine::Plain => (plain::neighbourhood(&self.bound, &self.weights, field, globals), None),
+            Engine::Cpu(network) => (output, kept.cpu) = network.forward(&self.bound, field, globals, keep),
+            Engine::Gpu(network) => (output, kept.gpu) = network.forward(&self.bound, field, globals, keep),
+            Engine::Wide(_) => output = plain::neighbourhood(&self.bound, &self.bound.weights, field, globals),
+            Engine::Plain => output = plain::neighbourhood(&self.bound, &self.weights, field, globals),
         }
+        (output, kept)
     }
 
     fn pull_back_to_stencil(&mut self, trace: Trace, gradient: Tensor<3>) -> Tensor<3> {
-        let Trace { field, globals, activations } = trace;
+        let Trace { field, globals, kept } = trace;
         match &mut self.engine {
-            Engine::Cpu(network) => network.backward(&self.bound, field, &globals, activations, gradient),
-            Engine::Gpu(network) => network.backward(&self.bound, field, &globals, gradient),
+            Engine::Cpu(network) => network.backward(&self.bound, field, &globals, kept.cpu, gradient),
+            Engine::Gpu(network) => network.backward(&self.bound, field, &globals, kept.gpu, gradient),
             Engine::Wide(network) => network.backward(&self.bound, field, &globals, gradient),
             Engine::Plain => unreachable!("Burn differentiates the plain twin"),
         }

@@ -1,5 +1,5 @@
 //! The backward pass of networks too wide for a GPU tile: the gather kernel and Burn's matrix product.
-//! Like the fused kernel it recomputes the activations, so a solve stores none.
+//! It recomputes the activations, so a solve stores none.
 
 use super::{
     Activation,

@@ -6,7 +6,11 @@ use super::{
     gather::Reader,
     tile::{Dense, Layers, Tile, memory_len},
 };
-use crate::ops::{Mlp, mlp::Matrix, neighbourhood::Bound};
+use crate::ops::{
+    Mlp,
+    mlp::Matrix,
+    neighbourhood::{Bound, MAX_KEPT},
+};
 use burn::tensor::Tensor;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
@@ -15,8 +19,6 @@ use rayon::prelude::*;
 const TILE: usize = 72;
 /// Weight gradients are summed in this many lanes at most, each over a fixed run of tiles.
 const MAX_LANES: usize = 24;
-/// A traced evaluation keeps its activations up to this many values. Larger ones are recomputed.
-const MAX_KEPT: usize = 1 << 20;
 
 /// Each tile's stages, kept from the forward pass.
 pub struct Activations(Vec<Buffer>);

@@ -26,14 +26,17 @@ impl TableBlock {
         let mut blocks = Vec::new();
         let mut first = 0;
         while first < table.nodes() {
-            let mut size = 1;
+            let mut size = 0;
             let fitting = (first..table.nodes()).take_while(|&node| {
-                size += rows(node..node + 1).map(|row| 1 + 2 * row.len()).sum::<usize>();
+                size += rows(node..node + 1).map(|row| 2 + 2 * row.len()).sum::<usize>();
                 4 * size <= limits.binding_bytes
             });
             let nodes = first..first + fitting.count().max(1);
-            let mut words = vec![(nodes.len() * table.points() + 1) as u32];
-            rows(nodes.clone()).for_each(|row| words.push(words[words.len() - 1] + 2 * row.len() as u32));
+            let (mut words, mut start) = (Vec::new(), (nodes.len() * table.points()) as u32);
+            for row in rows(nodes.clone()) {
+                words.extend([start, start + row.len() as u32]);
+                start += row.len() as u32;
+            }
             words.extend(rows(nodes.clone()).flatten().flat_map(|entry| [entry.index, entry.weight.to_bits()]));
             first = nodes.end;
             blocks.push(Self { nodes, words: client.create_from_slice(bytemuck::cast_slice(&words)) });

@@ -5,7 +5,7 @@ use super::{
     launch::{dispatch, output, storage},
     shader::{Shader, THREADS, tile_quads},
 };
-use crate::ops::neighbourhood::Bound;
+use crate::ops::neighbourhood::{Bound, MAX_KEPT};
 use burn::tensor::Tensor;
 use burn_wgpu::CubeTensor;
 use cubecl::server::Handle;
@@ -30,16 +30,30 @@ impl Network {
         (tile_nodes > 0).then_some(Self { limits, tile_nodes, weights, statics, partial_sums: None })
     }
 
-    pub fn forward(&self, bound: &Bound, field: Tensor<3>, globals: &[f32]) -> Tensor<3> {
-        let [batch, nodes, _] = field.dims();
-        let (result, target) = output(bound.stencil.device(), [batch, nodes, bound.mlp.outputs]);
-        let shader = Shader::Forward { mlp: bound.mlp.clone(), outside: bound.stencil.outside().to_bits() };
-        self.cover_nodes(&shader, bound, field, globals, MAX_WORKGROUPS, &[&target.handle]);
-        result
+    /// The output and, if `keep` is set and they are small, the activations.
+    pub fn forward(&self, bound: &Bound, field: Tensor<3>, globals: &[f32], keep: bool) -> (Tensor<3>, Option<Tensor<3>>) {
+        let (device, [batch, nodes, _]) = (bound.stencil.device(), field.dims());
+        let tiles = [batch, nodes.next_multiple_of(self.tile_nodes), bound.mlp.padded_widths().iter().sum()];
+        // A second block of the table would not start at a tile's edge.
+        let keep = keep
+            && tiles.iter().product::<usize>() <= MAX_KEPT.min(self.limits.binding_bytes / 4)
+            && bound.stencil.blocks(self.limits).len() == 1;
+        let ((result, target), kept) = (output(device, [batch, nodes, bound.mlp.outputs]), keep.then(|| output(device, tiles)));
+        let shader = Shader::Forward { mlp: bound.mlp.clone(), outside: bound.stencil.outside().to_bits(), keep };
+        let store = kept.as_ref().map_or(&target, |(_, store)| store);
+        self.cover_nodes(&shader, bound, field, globals, MAX_WORKGROUPS, &[&target.handle, &store.handle]);
+        (result, kept.map(|(kept, _)| kept))
     }
 
     /// Returns the gradient of the gathered stencil, `[batch, nodes, gathered]`.
-    pub fn backward(&mut self, bound: &Bound, field: Tensor<3>, globals: &[f32], gradient: Tensor<3>) -> Tensor<3> {
+    pub fn backward(
+        &mut self,
+        bound: &Bound,
+        field: Tensor<3>,
+        globals: &[f32],
+        kept: Option<Tensor<3>>,
+        gradient: Tensor<3>,
+    ) -> Tensor<3> {
         let (device, [batch, nodes, _]) = (bound.stencil.device(), field.dims());
         let (slots, partial_sums) = self.partial_sums.take().unwrap_or_else(|| {
             let fitting = (self.limits.binding_bytes / 4 / bound.mlp.packed_len()).clamp(batch, MAX_WORKGROUPS.max(batch));
@@ -48,11 +62,12 @@ impl Network {
         });
         assert!(batch <= slots);
         let (result, target) = output(device, [batch, nodes, bound.mlp.gathered()]);
-        let shader = Shader::Backward { mlp: bound.mlp.clone(), outside: bound.stencil.outside().to_bits() };
+        let shader =
+            Shader::Backward { mlp: bound.mlp.clone(), outside: bound.stencil.outside().to_bits(), keep: kept.is_some() };
         self.cover_nodes(
             &shader,
             bound,
-            field,
+            kept.unwrap_or(field),
             globals,
             slots,
             &[&storage(gradient).handle, &target.handle, &partial_sums.handle],
@@ -80,7 +95,7 @@ impl Network {
         workgroups: usize,
         more: &[&Handle],
     ) {
-        let [batch, nodes, _] = field.dims();
+        let (batch, nodes) = (field.dims()[0], bound.stencil.table().nodes());
         let field = storage(field);
         let weight_stride = if bound.weights.dims()[0] > 1 { bound.mlp.packed_len() / 4 } else { 0 };
         let nodes_per_dispatch = (workgroups / batch).clamp(1, self.limits.workgroups) * self.tile_nodes;

@@ -9,6 +9,7 @@ pub const THREADS: usize = 64;
 const TILE_CAPACITY: usize = 16 * 1024 / 16;
 
 /// A specialised shader; also the key under which its pipeline is cached. `outside` holds an f32's bits.
+/// With `keep`, the forward pass stores its activations and the backward pass loads them.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Shader {
     Gather {
@@ -18,10 +19,12 @@ pub enum Shader {
     Forward {
         mlp: Mlp,
         outside: u32,
+        keep: bool,
     },
     Backward {
         mlp: Mlp,
         outside: u32,
+        keep: bool,
     },
     SumSlots,
     Mix,
@@ -46,16 +49,23 @@ impl Shader {
         const TABLE: &str = include_str!("../../../shaders/shared/table.wgsl");
         const TILE: &str = include_str!("../../../shaders/shared/tile.wgsl");
         let reading = |channels: usize, outside: u32| {
-            format!("const CHANNELS = {channels}u;\nconst OUTSIDE = {:?}f;\n{TABLE}", f32::from_bits(outside))
+            let source = if channels.is_multiple_of(4) {
+                include_str!("../../../shaders/shared/source_quads.wgsl")
+            } else {
+                include_str!("../../../shaders/shared/source_scalars.wgsl")
+            };
+            format!("const CHANNELS = {channels}u;\nconst OUTSIDE = {:?}f;\n{source}{TABLE}", f32::from_bits(outside))
         };
-        let network = |mlp: &Mlp, outside: u32| network_constants(mlp) + &reading(mlp.channels, outside) + TILE;
+        let network = |mlp: &Mlp, outside: u32, keep: bool| {
+            format!("const KEEP = {keep};\n{}{}{TILE}", network_constants(mlp), reading(mlp.channels, outside))
+        };
         let body = match self {
             Self::Gather { channels, outside } => reading(*channels, *outside) + include_str!("../../../shaders/gather.wgsl"),
-            Self::Forward { mlp, outside } => {
-                network(mlp, *outside) + include_str!("../../../shaders/neighbourhood_forward.wgsl")
+            Self::Forward { mlp, outside, keep } => {
+                network(mlp, *outside, *keep) + include_str!("../../../shaders/neighbourhood_forward.wgsl")
             }
-            Self::Backward { mlp, outside } => {
-                network(mlp, *outside) + include_str!("../../../shaders/neighbourhood_backward.wgsl")
+            Self::Backward { mlp, outside, keep } => {
+                network(mlp, *outside, *keep) + include_str!("../../../shaders/neighbourhood_backward.wgsl")
             }
             Self::SumSlots => include_str!("../../../shaders/sum_slots.wgsl").into(),
             Self::Mix => include_str!("../../../shaders/mix.wgsl").into(),

@@ -23,6 +23,15 @@ fn work_is_split_at_low_limits() {
 }
 
 #[test]
+fn kept_activations_are_found_across_dispatches() {
+    let Some(mut device) = gpu() else { return };
+    device.kernels = Kernels::Gpu(Limits { binding_bytes: 1 << 24, workgroups: 2 });
+    for channels in [3, 8] {
+        assert_agreement(&Case::random(151, channels, &[12], Squareplus, 7), std::slice::from_ref(&device));
+    }
+}
+
+#[test]
 fn verification_fails_on_a_kernel_that_is_slightly_wrong() {
     let Some(device) = gpu() else { return };
     let case = Case::random(77, 3, &[18, 7], Squareplus, 1);
@@ -54,9 +63,9 @@ fn every_shader_translates_to_spirv_msl_and_hlsl() {
     let (mlp, outside) = (Case::random(1, 4, &[128, 128], Squareplus, 0).mlp, (-1f32).to_bits());
     assert!(tile_quads(&mlp) > 0);
     let bare = Mlp { statics: 0, globals: 0, linear: false, activation: Relu, hidden: Vec::new(), ..mlp.clone() };
-    let networks = [mlp, bare]
+    let networks = [(mlp, true), (bare, false)]
         .into_iter()
-        .flat_map(|mlp| [Shader::Forward { mlp: mlp.clone(), outside }, Shader::Backward { mlp, outside }]);
+        .flat_map(|(mlp, keep)| [Shader::Forward { mlp: mlp.clone(), outside, keep }, Shader::Backward { mlp, outside, keep }]);
     for shader in networks.chain([Shader::Gather { channels: 3, outside }, Shader::SumSlots, Shader::Mix]) {
         let text = shader.text();
         let module = naga::front::wgsl::parse_str(&text).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&text)));
