@@ -1,7 +1,7 @@
 //! Turns the raw posterior's spread into one that matches the errors on validation data.
 //!
-//! The shape is a power law in five signs of a hard forecast: the raw spread, the change that is forecast, the activity
-//! during the context, and the field's roughness there and overall. A factor per lead time then makes the 90% interval hold 90%.
+//! The shape is a power law in six signs of a hard forecast: the raw spread, the activity during the context, and the
+//! change that is forecast and the field's roughness, each there and overall. A factor per lead time then makes the 90% interval hold 90%.
 
 use super::{
     Forecaster, Question,
@@ -20,9 +20,9 @@ use serde::{Deserialize, Serialize};
 /// The ensemble size that the calibration is fitted for.
 const SAMPLES: usize = 10;
 const MAX_CASES: usize = 400_000;
-const SIGNS: usize = 5;
+const SIGNS: usize = 6;
 /// The raw spread varies little, since the observation noise is part of it, so it may need a steep law.
-const MAX_EXPONENTS: Signs = [3.0, 1.0, 1.0, 1.0, 1.0];
+const MAX_EXPONENTS: Signs = [3.0, 1.0, 1.0, 1.0, 1.0, 1.0];
 /// Factors on the exponents. Where most values are 0, as with rain, the fitted law is far too steep for the others.
 const FLATTENINGS: [f64; 4] = [0.85, 0.7, 0.55, 0.4];
 /// A flatter law must cut the CRPS to this share, since the fitted one carries over best to other seasons.
@@ -60,8 +60,16 @@ struct Case {
 
 fn signs(answer: &Answer, at: usize) -> Signs {
     let place = at % answer.last.len();
-    let (change, overall) = ((answer.mean[at] - answer.last[place]).abs(), &answer.overall_roughness);
-    [answer.spread[at], change, answer.activity[place], answer.roughness[place], overall[at % overall.len()]].map(f64::from)
+    let channels = answer.overall_roughness.len();
+    [
+        answer.spread[at],
+        (answer.mean[at] - answer.last[place]).abs(),
+        answer.activity[place],
+        answer.roughness[place],
+        answer.overall_roughness[at % channels],
+        answer.overall_change[at / answer.last.len() * channels + at % channels],
+    ]
+    .map(f64::from)
 }
 
 impl Calibration {
@@ -195,13 +203,13 @@ mod tests {
             let (lead, spread) = (f64::from(1 + index % 4), 0.5 + random.uniform());
             Case {
                 lead,
-                signs: [spread, random.uniform(), random.uniform(), random.uniform(), 1.0],
+                signs: [spread, random.uniform(), random.uniform(), random.uniform(), 1.0, 1.0],
                 error: (true_std(lead, spread) * random.normal()).abs(),
             }
         });
         let law = Law::fit(cases.collect());
         for (lead, spread) in [(1.0, 0.6), (2.5, 1.0), (4.0, 1.4)] {
-            let ratio = law.factor(lead) * law.shape(&[spread, 0.5, 0.5, 0.5, 1.0]) / true_std(lead, spread);
+            let ratio = law.factor(lead) * law.shape(&[spread, 0.5, 0.5, 0.5, 1.0, 1.0]) / true_std(lead, spread);
             assert!((ratio - 1.0).abs() < 0.05, "{ratio} at lead {lead}");
         }
     }
@@ -214,13 +222,13 @@ mod tests {
         let rains: Vec<f64> = (0..60_000).map(|_| (1.5 * random.normal() - 2.0).exp()).collect();
         let case = |&rain: &f64| Case {
             lead: 1.0,
-            signs: [1.0, rain, rain, rain, 1.0],
+            signs: [1.0, rain, rain, rain, 1.0, 1.0],
             error: (true_std(rain) * random.normal()).abs(),
         };
         let cases: Vec<Case> = rains.iter().map(case).collect();
         let errors: Vec<f64> = cases.iter().map(|case| case.error).collect();
         let law = Law::fit(cases);
-        let spreads = rains.iter().map(|&rain| law.spread(law.factor(1.0), &[1.0, rain, rain, rain, 1.0]));
+        let spreads = rains.iter().map(|&rain| law.spread(law.factor(1.0), &[1.0, rain, rain, rain, 1.0, 1.0]));
         let score: f64 = errors.iter().zip(spreads).map(|(&error, spread)| crps(error, spread)).sum();
         assert!(score < 0.85 * errors.iter().sum::<f64>(), "{}", score / errors.iter().sum::<f64>());
     }

@@ -62,6 +62,8 @@ pub struct Answer {
     pub roughness: Vec<f32>,
     /// `[channels]`: the same over the whole domain.
     pub overall_roughness: Vec<f32>,
+    /// `[times, channels]`: the mean distance of the members from the last context frame, over the whole domain.
+    pub overall_change: Vec<f32>,
 }
 
 /// Answers questions about one data set, and keeps its geometry between them.
@@ -124,6 +126,8 @@ fn sample(model: &Model, episode: &Episode, readout: &Table, question: &Question
     let mut noises: Vec<Random> = (0..kept).map(|member| stream(Purpose::Observation, member)).collect();
     let mut moments = vec![Moments::default(); times.len() * width];
     let mut samples = vec![0.0; kept * moments.len()];
+    // Over the latent nodes, so that a point's spread does not depend on which other points are wanted.
+    let mut changes = vec![Moments::default(); times.len() * channels];
     let outlook = Outlook {
         episode,
         view: &view,
@@ -137,6 +141,13 @@ fn sample(model: &Model, episode: &Episode, readout: &Table, question: &Question
         if fields.iter().any(|value| value.is_nan() || value.abs() > limit) {
             let cause = format!("the forecast of trajectory {} diverged at time {} of {}", question.index, time + 1, times.len());
             return Err(Error::divergence(cause, "ask for earlier times, set a smaller solver.step, or train for longer"));
+        }
+        for field in fields.chunks(last.len()) {
+            for (channel, moments) in changes[time * channels..][..channels].iter_mut().enumerate() {
+                let distances =
+                    field.iter().zip(&last).skip(channel).step_by(channels).map(|(now, then)| f64::from(now - then).abs());
+                moments.add(distances.sum::<f64>() / view.nodes.len() as f64);
+            }
         }
         let fields: Vec<Vec<f32>> =
             fields.par_chunks(view.nodes.len() * channels).map(|field| readout.apply(field, channels)).collect();
@@ -169,6 +180,7 @@ fn sample(model: &Model, episode: &Episode, readout: &Table, question: &Question
         activity: magnitudes(&activity),
         roughness: magnitudes(&roughness),
         overall_roughness: (0..channels).map(overall).collect(),
+        overall_change: changes.iter().map(|moments| moments.mean() as f32).collect(),
     })
 }
 
