@@ -68,6 +68,8 @@ def test_ctrl_c_saves_and_resuming_changes_nothing(arrays):
         if event["kind"] == "step" and event["step"] == 7:
             signal.raise_signal(signal.SIGINT)
 
+    # A background job inherits SIGINT as ignored, and Python then installs no handler.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         fieldcast.fit(arrays, "broken", steps=30, **SMALL | {"progress": interrupt})
     events = []
