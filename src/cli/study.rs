@@ -63,7 +63,7 @@ fn shard(text: &str) -> std::result::Result<Shard, &'static str> {
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
     let Some(out) = &args.out else {
-        let text = Study::text(&args.study)?;
+        let (text, _) = Study::text(&args.study)?;
         output.result(&json!({ "toml": text }), &text);
         return Ok(());
     };
@@ -71,7 +71,7 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     let overrides =
         Overrides { data: args.data, options: args.options, config: args.config.build("fast")?, budget, seeds: args.seeds };
     let study = Study::open(&args.study, &overrides)?;
-    study.remarks().iter().for_each(|remark| output.note(remark));
+    study.remarks.iter().for_each(|remark| output.note(remark));
     let names_of_devices = if args.slurm.is_none() && args.merge.is_none() { &args.devices[..] } else { &[] };
     let devices = names_of_devices.iter().map(|name| Device::open(name)).collect::<Result<Vec<_>>>()?;
     let place = Workplace::open(out)?;

@@ -234,7 +234,9 @@ fn latest(data: &Data, context: usize) -> Result<Vec<Trajectory>> {
 
 fn respacing_note(forecaster: &Forecaster) -> Option<String> {
     let (observed, latent) = forecaster.respaced()?;
+    let caution = if observed < latent { "; from coarser nodes the spread may be too narrow" } else { "" };
     Some(format!(
-        "the {observed} nodes are spaced unlike those in training, so the PDE was solved on {latent} (override: --set forecast.respace=false)"
+        "the {observed} nodes are spaced unlike those in training, so the PDE was solved on {latent} \
+         (override: --set forecast.respace=false){caution}"
     ))
 }

@@ -73,6 +73,8 @@ pub struct Study {
     pub(super) samples: Vec<Sample>,
     pub(super) sweeps: Vec<Sweep>,
     pub(super) trainings: Vec<Training>,
+    /// What was assumed in reading its file and its data, and what was odd in them.
+    pub remarks: Vec<String>,
 }
 
 pub struct Sweep {
@@ -107,12 +109,12 @@ pub struct Training {
 }
 
 impl Study {
-    /// The text of a built-in study, or of a file.
-    pub fn text(name: &Path) -> Result<String> {
+    /// The text of a built-in study, or of a file, and its encoding if that was guessed.
+    pub fn text(name: &Path) -> Result<(String, Option<&'static str>)> {
         match BUILT_IN.iter().find(|(known, _)| Path::new(known) == name) {
-            Some((_, text)) => Ok(text.to_string()),
+            Some((_, text)) => Ok((text.to_string(), None)),
             None if name.is_file() || name.extension().is_some() => {
-                decode_text(&files::read(name)?, None).map(|(text, _)| text).map_err(|error| error.in_file(name))
+                decode_text(&files::read(name)?, None).map_err(|error| error.in_file(name))
             }
             None => Err(Error::input(
                 format!("there is no study `{}`", name.display()),
@@ -123,13 +125,16 @@ impl Study {
 
     /// Checks every setting and reads the data, so that a mistake shows before any training.
     pub fn open(name: &Path, overrides: &Overrides) -> Result<Self> {
-        let text = Self::text(name)?;
-        parse_toml(&text, FORMAT_HELP).and_then(|file| Self::plan(file, name, overrides)).map_err(|error| error.in_file(name))
-    }
-
-    /// What was assumed in reading the data, and what was odd in it.
-    pub fn remarks(&self) -> Vec<String> {
-        self.samples.iter().flat_map(|sample| sample.remarks.iter().map(|remark| format!("{}: {remark}", sample.name))).collect()
+        let (text, guessed) = Self::text(name)?;
+        let planned = parse_toml(&text, FORMAT_HELP).and_then(|file| Self::plan(file, name, overrides));
+        let mut study = planned.map_err(|error| error.in_file(name))?;
+        study.remarks.extend(guessed.map(|encoding| {
+            format!(
+                "{}: it is not Unicode, and was read as {encoding}; if its titles look wrong, save it as UTF-8",
+                name.display()
+            )
+        }));
+        Ok(study)
     }
 
     fn plan(file: StudyFile, path: &Path, overrides: &Overrides) -> Result<Self> {
@@ -146,8 +151,10 @@ impl Study {
         if samples.is_empty() || seeds == 0 || file.sweep.is_empty() {
             return Err(Error::input("there is nothing to run", "give --data, at least one seed and at least one [[sweep]]"));
         }
-        let mut study =
-            Self { title: file.title, about: file.about, budget, seeds, samples, sweeps: Vec::new(), trainings: Vec::new() };
+        let remarks =
+            samples.iter().flat_map(|sample| sample.remarks.iter().map(|remark| format!("{}: {remark}", sample.name))).collect();
+        let (title, about) = (file.title, file.about);
+        let mut study = Self { title, about, budget, seeds, samples, sweeps: Vec::new(), trainings: Vec::new(), remarks };
         for sweep in file.sweep {
             let fixed = flatten(file.set.clone()).chain(flatten(sweep.set.clone())).collect::<Vec<_>>();
             study.add_sweep(&sweep, &fixed, &overrides.config)?;

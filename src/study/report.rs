@@ -35,9 +35,10 @@ impl Summary {
             Budget::Minutes(minutes) => format!("{} seconds", round_to(60.0 * minutes, 4)),
         };
         let method = format!(
-            "Each model trained for {budget}, with {} seeds. Errors are those of the posterior means, in the data's units, as mean ± \
+            "Each model trained for {budget}, with {} {}. Errors are those of the posterior means, in the data's units, as mean ± \
              standard error over the seeds. Trainings: {} finished, {} failed, {} not yet run. fieldcast {} on {}.",
             study.seeds,
+            if study.seeds == 1 { "seed" } else { "seeds" },
             self.finished,
             self.failed,
             self.waiting,

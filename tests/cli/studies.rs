@@ -107,4 +107,6 @@ fn the_built_in_studies_run_on_a_users_data() {
     desk.refuses("study nosie --out typo", 2, &["did you mean `noise`"]);
     desk.refuses("study noise --out typo --shard 0/2", 2, &["from 1 to N"]);
     assert!(!desk.path("typo").exists());
+    fs::write(desk.path("legacy.toml"), [b"about = '\xe9t\xe9'", STUDY.as_bytes()].concat()).unwrap();
+    desk.refuses("study legacy.toml --data wave.csv --out legacy --slurm 1", 0, &["legacy.toml", "read as windows-1252"]);
 }
