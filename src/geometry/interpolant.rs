@@ -34,9 +34,18 @@ impl Interpolant {
     /// Interpolation from the mesh's nodes to `points`. A point outside the domain gets an empty row,
     /// or, with `extrapolate`, the weights of the nearest nodes.
     pub fn table(&self, mesh: &Mesh, points: &[Point], extrapolate: bool) -> Table {
+        self.table_of_cells(mesh, points, |point, nearest| mesh.locate(point, nearest).or(extrapolate.then(|| Cell::at(nearest))))
+    }
+
+    /// Interpolation to the `points` that the mesh [contains](Mesh::contains). The others get empty rows.
+    pub fn table_with_edge(&self, mesh: &Mesh, points: &[Point]) -> Table {
+        self.table_of_cells(mesh, points, |point, nearest| mesh.locate_with_edge(point, nearest))
+    }
+
+    fn table_of_cells(&self, mesh: &Mesh, points: &[Point], cell: impl Fn(&Point, u32) -> Option<Cell> + Sync) -> Table {
         Table::build(mesh, points.len(), 1, self.neighbours, |search, index, rows| {
             let (point, nearest) = (points[index], mesh.nearest_vertex(&points[index]));
-            match mesh.locate(&point, nearest).or(extrapolate.then(|| Cell::at(nearest))) {
+            match cell(&point, nearest) {
                 Some(_) if (mesh.vertices[nearest as usize] - point).norm() <= 1e-6 * mesh.spacing() => {
                     rows.push([Entry { index: mesh.node_of[nearest as usize], weight: 1.0 }]);
                 }

@@ -18,6 +18,10 @@ impl Cell {
     }
 }
 
+/// How far outside the domain, in spacings, a forecast can be read. A straight edge on a map is not quite straight on the
+/// sphere, and rounding moves a point on a slanted edge to either side of it.
+const EDGE_MARGIN: f64 = 0.1;
+
 type Tree = RTree<GeomWithData<[f64; 3], u32>>;
 
 enum Cells {
@@ -136,8 +140,27 @@ impl Mesh {
         triangles.faces().filter(is_first).map(corners).collect()
     }
 
+    /// Whether `point` lies in the domain or on its edge.
     pub fn contains(&self, point: &Point) -> bool {
-        self.locate(point, self.nearest_vertex(point)).is_some()
+        self.locate_with_edge(point, self.nearest_vertex(point)).is_some()
+    }
+
+    /// Like [`Self::locate`], but a point just outside gets the cell of the closest point on the edge.
+    pub(super) fn locate_with_edge(&self, point: &Point, nearest: u32) -> Option<Cell> {
+        let margin = EDGE_MARGIN * self.spacing;
+        self.locate(point, nearest).or_else(|| {
+            if let Cells::Cloud { ranges, .. } = &self.cells {
+                let in_box = Point::from_fn(|axis, _| point[axis].max(ranges[axis].0).min(ranges[axis].1));
+                return self.locate(&in_box, nearest).filter(|_| (in_box - point).norm() <= margin);
+            }
+            let offset = point - self.vertices[nearest as usize];
+            let on_links = self.linked(nearest).iter().map(|&other| {
+                let link = self.vertices[other as usize] - self.vertices[nearest as usize];
+                let share = (offset.dot(&link) / link.norm_squared()).clamp(0.0, 1.0);
+                ((offset - link * share).norm(), Cell { vertices: [nearest, other, other], weights: [1.0 - share, share, 0.0] })
+            });
+            on_links.filter(|&(distance, _)| distance <= margin).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, cell)| cell)
+        })
     }
 
     /// The cell around a wrapped `point`, or `None` outside the domain. `near` speeds the search up.

@@ -103,6 +103,30 @@ fn a_sphere_has_true_distances_across_the_date_line_in_either_convention() {
 }
 
 #[test]
+fn a_finer_grid_is_read_up_to_its_edge_and_no_further() {
+    // From longitude -20 and latitude 40, 20 across and `more` beyond each side.
+    let grid = |dims: usize, side: usize, more: f64| {
+        let along = |index: usize| (20.0 + 2.0 * more) * (index % side) as f64 / (side - 1) as f64 - more;
+        let point = |cell: usize| (0..dims).map(move |axis| [-20.0, 40.0, 0.0][axis] + along(cell / side.pow(axis as u32)));
+        Nodes::new(dims, (0..side.pow(dims as u32)).flat_map(point).collect())
+    };
+    for (dims, on_sphere, method) in
+        [(2, true, Spline), (2, true, Linear), (1, false, Linear), (2, false, Spline), (3, false, Spline)]
+    {
+        let nodes = grid(dims, 11, 0.0);
+        let domain = if on_sphere { Domain::sphere(&nodes) } else { Domain::flat(&nodes, &[], true) };
+        let mesh = Mesh::new(&domain, domain.embed_all(&nodes), true);
+        let plane = |nodes: &Nodes| nodes.iter().map(|x| (x.iter().sum::<f64>() / 20.0) as f32).collect::<Vec<_>>();
+        let interpolant = Interpolant { method, ..Interpolant::spline(dims) };
+        let read = |points: &Nodes| interpolant.table_with_edge(&mesh, &domain.embed_all(points)).apply(&plane(&nodes), 1);
+        let fine = grid(dims, 24, 1e-5);
+        assert!(read(&fine).iter().zip(plane(&fine)).all(|(read, exact)| (read - exact).abs() < 3e-3), "{dims}-D {method:?}");
+        let missing = read(&grid(dims, 24, 0.6)).iter().filter(|value| value.is_nan()).count();
+        assert_eq!(missing, 24usize.pow(dims as u32) - 22usize.pow(dims as u32), "{dims}-D {method:?}");
+    }
+}
+
+#[test]
 fn nodes_on_a_slanted_line_are_one_dimensional() {
     let nodes = Nodes::new(2, scattered(1, 50).iter().flat_map(|s| [5e5 + 30.0 * s[0], 5e6 - 40.0 * s[0]]).collect());
     let domain = Domain::flat(&nodes, &[], true);

@@ -70,7 +70,7 @@ impl Scene {
     /// Interpolation from the latent nodes to `points`, or to the data's nodes. Points outside the domain get empty rows.
     pub fn readout(&self, points: Option<&Nodes>) -> Table {
         let embedded: Vec<Point> = self.observed.domain.embed_all(points.unwrap_or(&self.nodes));
-        let Some((mesh, _)) = &self.respaced else { return self.transfer.table(&self.observed, &embedded, false) };
+        let Some((mesh, _)) = &self.respaced else { return self.transfer.table_with_edge(&self.observed, &embedded) };
         // The data's own nodes say where the domain ends; thinned ones stop short of its edge.
         let extrapolated = Interpolant { method: Interpolation::Spline, ..self.transfer }.table(mesh, &embedded, true);
         let mut table = Table::new(extrapolated.sources(), 1);
