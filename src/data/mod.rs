@@ -7,6 +7,7 @@ mod record;
 mod schema;
 mod select;
 mod split;
+mod stations;
 mod tidy;
 pub mod write;
 
@@ -14,6 +15,7 @@ pub use calendar::TimeAxis;
 pub use options::{DataOptions, Part};
 pub use record::{Nodes, Record, Trajectory, channel_moments};
 pub use schema::{Grid, GridVariable, Notes, Quantity, Schema};
+pub use stations::Stations;
 
 use crate::{Result, stats::Moments};
 use sha2::{Digest, Sha256};
@@ -29,6 +31,7 @@ pub struct Data {
     pub(crate) options: DataOptions,
     pub(crate) schema: Schema,
     pub(crate) grid: Option<Grid>,
+    pub(crate) stations: Stations,
     pub(crate) notes: Notes,
     pub(crate) records: Vec<Arc<Record>>,
     /// How many records are for training, validation and test, if the source says.
@@ -55,12 +58,13 @@ impl Data {
         tidy::tidy(&mut source)?;
         select::coordinates(&mut source, options)?;
         select::nodes(&mut source, options);
-        let read::Source { schema, grid, notes, records, parts, .. } = source;
+        let read::Source { schema, grid, stations, notes, records, parts, .. } = source;
         Ok(Self {
             path: path.into(),
             options: options.clone(),
             schema,
             grid,
+            stations,
             notes,
             records: records.into_iter().map(Arc::new).collect(),
             parts,

@@ -4,7 +4,7 @@ use super::{Calibration, Question, ensemble::Answer, normal};
 use crate::{
     Result,
     data::{
-        Grid, Nodes, Schema, Trajectory,
+        Grid, Nodes, Schema, Stations, Trajectory,
         write::{self, Block, Fields, Layer},
     },
     geometry::Domain,
@@ -90,6 +90,7 @@ impl Series {
 pub struct Forecast {
     pub(crate) schema: Schema,
     pub(crate) grid: Option<Grid>,
+    pub(crate) stations: Stations,
     pub(crate) domain: Domain,
     pub(crate) series: Vec<Series>,
     pub(crate) quantiles: Vec<f64>,
@@ -121,9 +122,7 @@ impl Forecast {
             nodes: &series.nodes,
             layers: vec![&series.mean, &series.std, quantiles, &series.samples],
         });
-        write::save(
-            path.as_ref(),
-            &Fields { schema: &self.schema, grid: self.grid.as_ref(), layers: &layers, blocks: blocks.collect() },
-        )
+        let (schema, grid, stations) = (&self.schema, self.grid.as_ref(), &self.stations);
+        write::save(path.as_ref(), &Fields { schema, grid, stations, layers: &layers, blocks: blocks.collect() })
     }
 }

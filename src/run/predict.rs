@@ -127,6 +127,7 @@ impl Run {
         Ok(Forecast {
             schema: data.schema.clone(),
             grid,
+            stations: data.stations.clone(),
             domain: self.model.design.domain.clone(),
             series,
             quantiles: options.quantiles.clone(),

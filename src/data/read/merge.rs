@@ -101,6 +101,7 @@ pub fn trajectories(mut pieces: Vec<Piece<'_>>) -> Result<Source> {
     for (path, source) in pieces {
         all.schema.check_matches(&source.schema, &first.display().to_string()).map_err(|error| error.in_file(path))?;
         all.records.extend(source.records);
+        all.stations.absorb(&source.stations);
         all.notes.absorb(source.notes);
     }
     claimed_len(&[all.records.iter().map(|record| record.values.len()).sum()], u64::MAX, 1.0)?;
@@ -166,7 +167,10 @@ fn one_record(mut pieces: Vec<Piece<'_>>) -> Result<Source> {
     all.grid = all.grid.filter(|_| all.records[0].nodes == nodes);
     record.parameters = std::mem::take(&mut all.records[0].parameters);
     (all.records, all.schema.channels, all.schema.statics) = (vec![record], channels, statics);
-    pieces.into_iter().for_each(|(_, source)| all.notes.absorb(source.notes));
+    for (_, source) in pieces {
+        all.stations.absorb(&source.stations);
+        all.notes.absorb(source.notes);
+    }
     all.notes.warnings.extend(repeats.warning("values"));
     Ok(all)
 }

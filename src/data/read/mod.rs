@@ -24,7 +24,7 @@ pub use npy::Archive;
 pub use points::points;
 pub use text::decode_text;
 
-use super::{DataOptions, Grid, Notes, Part, Record, Schema};
+use super::{DataOptions, Grid, Notes, Part, Record, Schema, Stations};
 use crate::{Error, Result, error::panic_text, files};
 use std::{fs::File, io::Read, panic::AssertUnwindSafe, path::Path};
 
@@ -34,6 +34,7 @@ pub struct Source {
     pub schema: Schema,
     pub records: Vec<Record>,
     pub grid: Option<Grid>,
+    pub stations: Stations,
     pub notes: Notes,
     /// How many records are for training, validation and test, if the source says.
     pub parts: Option<[usize; 3]>,

@@ -139,6 +139,30 @@ fn random_data_survives_a_round_trip_through_every_format() {
 const CLEAN: &str = "station,lat,lon,date,temp\nA,48.5,-3.25,2014-01-13 00:00,1280.5\nB,47,2,2014-01-13 00:00,\nA,48.5,-3.25,2014-02-01 18:30,-2\nB,47,2,2014-02-01 18:30,0.125\n";
 
 #[test]
+fn station_names_come_back_in_a_table_as_text() {
+    let long = CLEAN.replace("\nB,", "\n=B,");
+    let (early, late) = (long.replace("2014", "2013").replace("A,48.5", "A,48"), long.replace("=B,47", "C,46"));
+    let wide: [(&str, &[u8]); 2] =
+        [("a.csv", b"date,A,=B\n2014-01-13,1,2\n2014-01-14,3,4\n"), ("where.csv", b"name,lon,lat\n=B,2,47\nA,-3.25,48.5\n")];
+    for (data, expected) in [
+        (open_files(&[("a.csv", long.as_bytes())], json!({})), &["47 '=B", "48.5 A"][..]),
+        (open_files(&wide, json!({ "positions": "where.csv" })), &["47 '=B", "48.5 A"]),
+        (
+            open_files(&[("1.csv", early.as_bytes()), ("2.csv", late.as_bytes())], json!({})),
+            &["46 C", "47 '=B", "48 A", "48.5 A"],
+        ),
+    ] {
+        let folder = tempfile::tempdir().unwrap();
+        data.unwrap().save(&folder.path().join("out.csv")).unwrap();
+        let text = fs::read_to_string(folder.path().join("out.csv")).unwrap();
+        let rows: Vec<Vec<&str>> = text.lines().map(|line| line.split(',').collect()).collect();
+        assert_eq!([rows[0][3], rows[0][5]], ["lat", "station"]);
+        let named: std::collections::BTreeSet<String> = rows[1..].iter().map(|row| format!("{} {}", row[3], row[5])).collect();
+        assert_eq!(Vec::from_iter(named), expected);
+    }
+}
+
+#[test]
 fn a_table_reads_the_same_however_it_was_saved() {
     let expected = contents(&open_files(&[("a.csv", CLEAN.as_bytes())], json!({})).unwrap());
     assert_eq!(expected[0].0, [1389571200.0, 1391279400.0]);

@@ -8,7 +8,7 @@ mod vtk;
 pub use self::csv::as_text;
 pub use vtk::escaped;
 
-use super::{Data, Grid, Nodes, Schema};
+use super::{Data, Grid, Nodes, Schema, Stations};
 use crate::{Error, Result, files};
 use std::path::Path;
 
@@ -32,6 +32,7 @@ pub struct Block<'a> {
 pub struct Fields<'a> {
     pub schema: &'a Schema,
     pub grid: Option<&'a Grid>,
+    pub stations: &'a Stations,
     pub layers: &'a [Layer],
     pub blocks: Vec<Block<'a>>,
 }
@@ -137,8 +138,13 @@ impl Data {
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
         let blocks =
             self.records.iter().map(|record| Block { times: &record.times, nodes: &record.nodes, layers: vec![&record.values] });
-        let fields =
-            Fields { schema: &self.schema, grid: self.grid.as_ref(), layers: &[Layer::Observed], blocks: blocks.collect() };
+        let fields = Fields {
+            schema: &self.schema,
+            grid: self.grid.as_ref(),
+            stations: &self.stations,
+            layers: &[Layer::Observed],
+            blocks: blocks.collect(),
+        };
         if files::extension(path) == "npz" { npz::write(path, &fields, &self.records) } else { save(path, &fields) }
     }
 }

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     Data, Error, Result,
     data::{
-        DataOptions, Nodes, Notes, Quantity, Record, Schema, TimeAxis,
+        DataOptions, Nodes, Notes, Quantity, Record, Schema, Stations, TimeAxis,
         select::find,
         tidy::{Repeats, position_key},
     },
@@ -93,16 +93,18 @@ fn from_sheet(sheet: &Sheet, request: &Request<'_>, mut notes: Notes) -> Result<
         .filter(|column| !sheet.columns[*column].name.is_empty() && !time_columns.contains(column) && Some(*column) != trajectory)
         .collect();
 
-    let stations = options.positions.as_deref().map(|path| Places::of_stations(path, options, &mut notes)).transpose()?;
+    let mut stations = Stations::default();
+    let listed = options.positions.as_deref().map(|path| Places::of_stations(path, options, &mut notes)).transpose()?;
     let unlisted =
         |name: &str| Error::input(format!("station `{name}` is not in the file of positions"), "add it there, or remove it here");
-    let (places, channels, observations) = match (stations, sheet.with_role(Role::Station).next()) {
+    let (places, channels, observations) = match (listed, sheet.with_role(Role::Station).next()) {
         (Some((places, rows)), None) => {
             notes.format = "table with a column per station".into();
             let mut observations = Vec::new();
             for column in free {
                 let name = &sheet.columns[column].name;
                 let place = *rows.get(&name.to_lowercase()).ok_or_else(|| unlisted(name))?;
+                stations.add(&places.position(place), name);
                 observations.extend(numbers.column(column)?.into_iter().enumerate().map(|(row, value)| Observation {
                     row,
                     place,
@@ -113,9 +115,9 @@ fn from_sheet(sheet: &Sheet, request: &Request<'_>, mut notes: Notes) -> Result<
             let named = options.var.iter().flatten().take(1).map(|name| Quantity::new(name, ""));
             (places, named.chain([Quantity { unnamed: true, ..Quantity::new("value", "") }]).take(1).collect(), observations)
         }
-        (stations, label) => {
+        (listed, label) => {
             notes.format = "table with a row per time and place".into();
-            let (places, place_of): (Places, Vec<usize>) = match stations.zip(label) {
+            let (places, place_of): (Places, Vec<usize>) = match listed.zip(label) {
                 Some(((places, rows), label)) => (
                     places,
                     sheet
@@ -135,6 +137,9 @@ fn from_sheet(sheet: &Sheet, request: &Request<'_>, mut notes: Notes) -> Result<
                     (places, (0..sheet.rows.len()).collect())
                 }
             };
+            for (name, &place) in label.into_iter().flat_map(|label| sheet.cells(label)).zip(&place_of) {
+                stations.add(&places.position(place), name);
+            }
             let (channels, observations) = long_values(sheet, &free, &place_of, &numbers, request, &mut notes)?;
             (places, channels, observations)
         }
@@ -166,7 +171,7 @@ fn from_sheet(sheet: &Sheet, request: &Request<'_>, mut notes: Notes) -> Result<
     let variables_chosen = sheet.with_role(Role::Channel).next().is_none();
     let schema =
         Schema { channels, axes: places.axes, geographic: places.geographic, statics: places.statics, time, ..Schema::default() };
-    Ok(Source { schema, records, notes, variables_chosen, ..Source::default() })
+    Ok(Source { schema, records, stations, notes, variables_chosen, ..Source::default() })
 }
 
 /// The channels of a long table: its numeric columns, or the names in its `variable` column.

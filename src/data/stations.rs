@@ -1,0 +1,29 @@
+//! The names that a table gives its nodes.
+
+use super::tidy::position_key;
+use std::collections::HashMap;
+
+/// Names by position, so that they survive the merging, sorting and thinning of nodes.
+#[derive(Clone, Debug, Default)]
+pub struct Stations(HashMap<[u64; 3], String>);
+
+impl Stations {
+    pub fn add(&mut self, position: &[f64], name: &str) {
+        self.insert(position_key(position), name);
+    }
+
+    pub fn absorb(&mut self, other: &Self) {
+        other.0.iter().for_each(|(&key, name)| self.insert(key, name));
+    }
+
+    pub fn name(&self, position: &[f64]) -> Option<&str> {
+        self.0.get(&position_key(position)).map(String::as_str)
+    }
+
+    /// Of two names for one position the lesser stays, so the order of the rows does not matter.
+    fn insert(&mut self, key: [u64; 3], name: &str) {
+        if !name.is_empty() && self.0.get(&key).is_none_or(|known| name < known.as_str()) {
+            self.0.insert(key, name.into());
+        }
+    }
+}
