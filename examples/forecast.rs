@@ -3,7 +3,10 @@
 //!     cargo run --release -- simulate shallow-water --out waves
 //!     cargo run --release --example forecast -- waves result
 
-use fieldcast::{Budget, Config, Data, DataOptions, Device, Event, ForecastOptions, Run, Sampling, Time, TrainOptions};
+use fieldcast::{
+    Budget, Config, Data, DataOptions, Device, Event, ForecastOptions, Run, Sampling, Time,
+    TrainOptions,
+};
 use std::{ops::ControlFlow, path::PathBuf, process::ExitCode};
 
 fn main() -> ExitCode {
@@ -36,13 +39,24 @@ fn learn_and_forecast(data: &std::path::Path, out: &std::path::Path) -> fieldcas
         }
         ControlFlow::Continue(())
     })?;
-    println!("test MAE {:.4}", run.evaluate(&data, &device, &Sampling::default())?.overall().mae);
+    println!(
+        "test MAE {:.4}",
+        run.evaluate(&data, &device, &Sampling::default())?
+            .overall()
+            .mae
+    );
 
     let mut asking = ForecastOptions::default();
     asking.times = Some(vec![Time::After(0.2), Time::After(0.4)]);
     let forecast = run.forecast(&data, &device, &asking)?;
     let first = &forecast.series()[0];
-    println!("at {:.2?}, t = {:.2}: {:.3} ± {:.3}", &first.points()[..2], first.times()[0], first.mean()[0], first.std()[0]);
+    println!(
+        "at {:.2?}, t = {:.2}: {:.3} ± {:.3}",
+        &first.points()[..2],
+        first.times()[0],
+        first.mean()[0],
+        first.std()[0]
+    );
     forecast.save(out.join("forecast.nc"))?;
     forecast.draw(0, out).map(drop)
 }

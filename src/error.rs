@@ -24,17 +24,28 @@ enum Kind {
 impl Error {
     /// The caller's data, flags or settings are wrong.
     pub(crate) fn input(cause: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self { kind: Kind::Input, cause: cause.into(), remedy: remedy.into(), names_file: false }
+        Self {
+            kind: Kind::Input,
+            cause: cause.into(),
+            remedy: remedy.into(),
+            names_file: false,
+        }
     }
 
     /// The input was acceptable, and the work still failed.
     pub(crate) fn failure(cause: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self { kind: Kind::Failure, ..Self::input(cause, remedy) }
+        Self {
+            kind: Kind::Failure,
+            ..Self::input(cause, remedy)
+        }
     }
 
     /// The model's numbers got out of hand. Training can recover from this.
     pub(crate) fn divergence(cause: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self { kind: Kind::Divergence, ..Self::input(cause, remedy) }
+        Self {
+            kind: Kind::Divergence,
+            ..Self::input(cause, remedy)
+        }
     }
 
     pub(crate) fn is_divergence(&self) -> bool {
@@ -42,17 +53,26 @@ impl Error {
     }
 
     pub(crate) fn reading(path: &Path, error: io::Error) -> Self {
-        Self::input(format!("cannot be read: {error}"), "check the path and its permissions").in_file(path)
+        Self::input(
+            format!("cannot be read: {error}"),
+            "check the path and its permissions",
+        )
+        .in_file(path)
     }
 
     pub(crate) fn writing(path: &Path, error: io::Error) -> Self {
-        use io::ErrorKind::{AlreadyExists, IsADirectory, NotADirectory, NotFound, PermissionDenied};
+        use io::ErrorKind::{
+            AlreadyExists, IsADirectory, NotADirectory, NotFound, PermissionDenied,
+        };
         let cause = format!("cannot be written: {error}");
         match error.kind() {
             NotFound | NotADirectory | IsADirectory | AlreadyExists | PermissionDenied => {
                 Self::input(cause, "choose a path in a folder that you can write to")
             }
-            _ => Self::failure(cause, "free some disk space or write elsewhere; earlier files are unchanged"),
+            _ => Self::failure(
+                cause,
+                "free some disk space or write elsewhere; earlier files are unchanged",
+            ),
         }
         .in_file(path)
     }
@@ -92,8 +112,13 @@ impl std::error::Error for Error {}
 /// A remedy for a mistyped name: the nearest known one if it is close, otherwise the list.
 pub(crate) fn suggest<S: AsRef<str>>(typed: &str, known: &[S]) -> String {
     let names: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
-    let likeness = |name: &str| strsim::normalized_damerau_levenshtein(&typed.to_lowercase(), &name.to_lowercase());
-    match names.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+    let likeness = |name: &str| {
+        strsim::normalized_damerau_levenshtein(&typed.to_lowercase(), &name.to_lowercase())
+    };
+    match names
+        .iter()
+        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+    {
         Some(name) if likeness(name) >= 0.6 => format!("did you mean `{name}`?"),
         _ => format!("choose from: {}", names.join(", ")),
     }
@@ -102,5 +127,7 @@ pub(crate) fn suggest<S: AsRef<str>>(typed: &str, known: &[S]) -> String {
 /// The text of a caught panic.
 pub(crate) fn panic_text(payload: &(dyn std::any::Any + Send)) -> &str {
     let owned = payload.downcast_ref::<String>().map(String::as_str);
-    owned.or_else(|| payload.downcast_ref::<&str>().copied()).unwrap_or("unknown cause")
+    owned
+        .or_else(|| payload.downcast_ref::<&str>().copied())
+        .unwrap_or("unknown cause")
 }

@@ -12,7 +12,10 @@ use std::{
 pub const PARTIAL: &str = ".partial";
 
 /// Writes beside `path`, then renames: `path` holds its old content or all of the new. Makes missing folders.
-pub fn write_with(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
+pub fn write_with(
+    path: &Path,
+    fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+) -> Result<()> {
     let mut partial = path.as_os_str().to_owned();
     partial.push(PARTIAL);
     let partial = PathBuf::from(partial);
@@ -39,7 +42,10 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
 
 /// The lower-case ending of a file name, without its dot.
 pub fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+    path.extension()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .to_lowercase()
 }
 
 pub fn hex(bytes: &[u8]) -> String {

@@ -47,8 +47,13 @@ impl Random {
     /// Up to `count` indices without replacement, with chances proportional to `weights`, ascending.
     pub fn choose(&mut self, weights: &[f64], count: usize) -> Vec<usize> {
         // Efraimidis and Spirakis (2006): the smallest exponential waiting times win.
-        let waiting = weights.iter().map(|weight| -(1.0 - self.uniform()).ln() / weight);
-        let mut race: Vec<(usize, f64)> = waiting.enumerate().filter(|(_, time)| time.is_finite()).collect();
+        let waiting = weights
+            .iter()
+            .map(|weight| -(1.0 - self.uniform()).ln() / weight);
+        let mut race: Vec<(usize, f64)> = waiting
+            .enumerate()
+            .filter(|(_, time)| time.is_finite())
+            .collect();
         race.sort_by(|a, b| a.1.total_cmp(&b.1));
         let mut chosen: Vec<usize> = race.iter().take(count).map(|&(index, _)| index).collect();
         chosen.sort_unstable();

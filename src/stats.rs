@@ -16,7 +16,9 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
 /// The smallest and largest finite value; (∞, −∞) if there is none.
 pub fn bounds(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
     let finite = values.into_iter().filter(|value| value.is_finite());
-    finite.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)))
+    finite.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
+        (low.min(value), high.max(value))
+    })
 }
 
 /// Running mean and variance (Welford 1962). NaN values are passed over.
@@ -43,7 +45,11 @@ impl Moments {
 
     /// NaN if there were no values.
     pub fn mean(&self) -> f64 {
-        if self.count > 0.0 { self.mean } else { f64::NAN }
+        if self.count > 0.0 {
+            self.mean
+        } else {
+            f64::NAN
+        }
     }
 
     pub fn variance(&self) -> f64 {
@@ -52,7 +58,11 @@ impl Moments {
 
     /// Of the mean; NaN for fewer than two values.
     pub fn standard_error(&self) -> f64 {
-        if self.count > 1.0 { (self.sample_variance() / self.count).sqrt() } else { f64::NAN }
+        if self.count > 1.0 {
+            (self.sample_variance() / self.count).sqrt()
+        } else {
+            f64::NAN
+        }
     }
 
     /// The unbiased estimate; 0 for a single value.
@@ -107,7 +117,12 @@ mod tests {
 
     #[test]
     fn moments_survive_a_large_offset_and_skip_nan() {
-        let moments: Moments = [1e9 + 4.0, f64::NAN, 1e9 + 7.0, 1e9 + 13.0, 1e9 + 16.0].into_iter().collect();
-        assert_eq!((moments.count(), moments.mean(), moments.sample_variance()), (4, 1e9 + 10.0, 30.0));
+        let moments: Moments = [1e9 + 4.0, f64::NAN, 1e9 + 7.0, 1e9 + 13.0, 1e9 + 16.0]
+            .into_iter()
+            .collect();
+        assert_eq!(
+            (moments.count(), moments.mean(), moments.sample_variance()),
+            (4, 1e9 + 10.0, 30.0)
+        );
     }
 }

@@ -38,9 +38,15 @@ impl Fen {
     pub fn new(config: &Config, shop: &mut Workshop<'_>) -> Result<Self> {
         let (dims, values) = (shop.design.domain.dims(), 3 * shop.design.channels.len());
         if dims != 2 {
-            return Err(Error::input(format!("FEN works on triangles, and this data is {dims}-D"), "use another --model"));
+            return Err(Error::input(
+                format!("FEN works on triangles, and this data is {dims}-D"),
+                "use another --model",
+            ));
         }
-        Ok(Self { network: shop.rate("fen", 6 + values, &config.hidden, values), spacing: shop.design.spacing })
+        Ok(Self {
+            network: shop.rate("fen", 6 + values, &config.hidden, values),
+            spacing: shop.design.spacing,
+        })
     }
 }
 
@@ -48,22 +54,36 @@ impl Baseline for Fen {
     type Layout = Elements;
 
     fn lay_out(&self, mesh: &Mesh, device: &Device) -> Result<Elements> {
-        let (mut corners, mut offsets, mut masses) = (Vec::new(), Vec::new(), vec![Vec::new(); mesh.nodes().len()]);
+        let (mut corners, mut offsets, mut masses) =
+            (Vec::new(), Vec::new(), vec![Vec::new(); mesh.nodes().len()]);
         for triangle in mesh.triangles() {
             let [a, b, c] = triangle.map(|(_, point)| point);
             let centroid: Point = (a + b + c) / 3.0;
-            let (frame, area) = (mesh.domain.frame(&centroid), (b - a).cross(&(c - a)).norm() / 2.0);
-            let mut ordered =
-                triangle.map(|(node, point)| (node, [0, 1].map(|axis| (point - centroid).dot(&frame[axis]) / self.spacing)));
+            let (frame, area) = (
+                mesh.domain.frame(&centroid),
+                (b - a).cross(&(c - a)).norm() / 2.0,
+            );
+            let mut ordered = triangle.map(|(node, point)| {
+                (
+                    node,
+                    [0, 1].map(|axis| (point - centroid).dot(&frame[axis]) / self.spacing),
+                )
+            });
             ordered.sort_by(|(_, a), (_, b)| a[1].atan2(a[0]).total_cmp(&b[1].atan2(b[0])));
             for (node, offset) in ordered {
-                masses[node as usize].push(Entry { index: corners.len() as u32, weight: (area / 3.0).max(1e-20) as f32 });
+                masses[node as usize].push(Entry {
+                    index: corners.len() as u32,
+                    weight: (area / 3.0).max(1e-20) as f32,
+                });
                 corners.push(node);
                 offsets.extend(offset.map(|x| x as f32));
             }
         }
         if corners.is_empty() {
-            return Err(Error::input("FEN works on triangles, and a trajectory's nodes span none", "use another --model"));
+            return Err(Error::input(
+                "FEN works on triangles, and a trajectory's nodes span none",
+                "use another --model",
+            ));
         }
         Ok(Elements {
             offsets: device.tensor(offsets, [corners.len() / 3, 6]),
@@ -74,8 +94,19 @@ impl Baseline for Fen {
 
     fn predict<'a>(&'a self, pass: &Pass<'a>, elements: &Elements) -> Result<Tensor<3>> {
         pass.problem().solve_taped(pass.start(), |u, _| {
-            let input = Tensor::cat(vec![elements.offsets.clone(), gather(&elements.corners, u.flatten(0, 1))], 1);
-            elements.assembly.gather(pass.apply(&self.network, input).reshape([1, -1, pass.shape()[2] as i64]))
+            let input = Tensor::cat(
+                vec![
+                    elements.offsets.clone(),
+                    gather(&elements.corners, u.flatten(0, 1)),
+                ],
+                1,
+            );
+            elements
+                .assembly
+                .gather(
+                    pass.apply(&self.network, input)
+                        .reshape([1, -1, pass.shape()[2] as i64]),
+                )
         })
     }
 }

@@ -78,36 +78,63 @@ pub struct Graphs {
 
 impl Block {
     fn new(shop: &mut Workshop<'_>, config: &Config, name: &str, inputs: usize) -> Self {
-        Self(shop.mlp(name, inputs, &vec![config.width; config.layers - 1], config.width), shop.norm(name, config.width))
+        Self(
+            shop.mlp(
+                name,
+                inputs,
+                &vec![config.width; config.layers - 1],
+                config.width,
+            ),
+            shop.norm(name, config.width),
+        )
     }
 
     fn apply<'a>(&'a self, pass: &Pass<'a>, parts: Vec<Tensor<2>>) -> Tensor<2> {
-        layer_norm(pass.device(), pass.apply(&self.0, Tensor::cat(parts, 1)), self.1.each_ref().map(|slot| pass.get(slot)))
+        layer_norm(
+            pass.device(),
+            pass.apply(&self.0, Tensor::cat(parts, 1)),
+            self.1.each_ref().map(|slot| pass.get(slot)),
+        )
     }
 }
 
 impl GraphNetwork {
     fn new(shop: &mut Workshop<'_>, config: &Config, name: &str, values: usize) -> Self {
         let mut pair = |part: String, [edges, nodes]: [usize; 2]| {
-            [("edges", edges), ("nodes", nodes)]
-                .map(|(kind, inputs)| Block::new(shop, config, &format!("{name}.{part}.{kind}"), inputs))
+            [("edges", edges), ("nodes", nodes)].map(|(kind, inputs)| {
+                Block::new(shop, config, &format!("{name}.{part}.{kind}"), inputs)
+            })
         };
         Self {
             encoders: pair("encoder".into(), [values + AXES, values + AXES + 1]),
-            rounds: (0..config.rounds).map(|round| pair(round.to_string(), [3 * config.width, 2 * config.width])).collect(),
+            rounds: (0..config.rounds)
+                .map(|round| pair(round.to_string(), [3 * config.width, 2 * config.width]))
+                .collect(),
         }
     }
 
     /// Features per node, from `recent [nodes, values]` at `time`.
-    fn apply<'a>(&'a self, pass: &Pass<'a>, graph: &Graph, recent: Tensor<2>, time: f64) -> Tensor<2> {
+    fn apply<'a>(
+        &'a self,
+        pass: &Pass<'a>,
+        graph: &Graph,
+        recent: Tensor<2>,
+        time: f64,
+    ) -> Tensor<2> {
         let ([count, values], ends) = (recent.dims(), gather(&graph.ends, recent.clone()));
         let differences = ends.clone().narrow(1, values, values) - ends.narrow(1, 0, values);
         let mut edges = self.encoders[0].apply(pass, vec![differences, graph.offsets.clone()]);
         let clock = pass.device().tensor(vec![time as f32; count], [count, 1]);
         let mut nodes = self.encoders[1].apply(pass, vec![recent, graph.positions.clone(), clock]);
         for [for_edges, for_nodes] in &self.rounds {
-            let messages = for_edges.apply(pass, vec![gather(&graph.ends, nodes.clone()), edges.clone()]);
-            nodes = for_nodes.apply(pass, vec![gather(&graph.mean, messages.clone()), nodes.clone()]) + nodes;
+            let messages = for_edges.apply(
+                pass,
+                vec![gather(&graph.ends, nodes.clone()), edges.clone()],
+            );
+            nodes = for_nodes.apply(
+                pass,
+                vec![gather(&graph.mean, messages.clone()), nodes.clone()],
+            ) + nodes;
             edges = edges + messages;
         }
         nodes
@@ -116,7 +143,11 @@ impl GraphNetwork {
 
 impl Magnet {
     pub fn new(config: &Config, shop: &mut Workshop<'_>) -> Self {
-        let (frames, width, hidden) = (shop.settings.encoder.frames, config.width, vec![config.width; config.layers - 1]);
+        let (frames, width, hidden) = (
+            shop.settings.encoder.frames,
+            config.width,
+            vec![config.width; config.layers - 1],
+        );
         let values = frames * shop.design.channels.len();
         Self {
             interpolator: GraphNetwork::new(shop, config, "magnet.interpolator", values),
@@ -133,24 +164,40 @@ impl Magnet {
     }
 
     fn offsets(&self, device: &Device, offsets: &[Point]) -> Tensor<2> {
-        device.tensor(offsets.iter().flatten().map(|x| (x / self.spacing) as f32).collect(), [offsets.len(), AXES])
+        device.tensor(
+            offsets
+                .iter()
+                .flatten()
+                .map(|x| (x / self.spacing) as f32)
+                .collect(),
+            [offsets.len(), AXES],
+        )
     }
 
     /// Joins each node to itself and to those within the radius.
     fn graph(&self, mesh: &Mesh, device: &Device) -> Graph {
         let (mut search, count) = (Search::new(mesh), mesh.nodes().len());
-        let (mut ends, mut offsets, mut incoming) = (Vec::new(), Vec::new(), vec![Vec::new(); count]);
+        let (mut ends, mut offsets, mut incoming) =
+            (Vec::new(), Vec::new(), vec![Vec::new(); count]);
         for (node, incoming) in incoming.iter_mut().enumerate() {
-            for other in
-                search.nearby(node).take(MAX_NEIGHBOURS).take_while(|other| other.distance <= self.config.radius * mesh.spacing())
+            for other in search
+                .nearby(node)
+                .take(MAX_NEIGHBOURS)
+                .take_while(|other| other.distance <= self.config.radius * mesh.spacing())
             {
-                incoming.push(Entry { index: offsets.len() as u32, weight: 1.0 });
+                incoming.push(Entry {
+                    index: offsets.len() as u32,
+                    weight: 1.0,
+                });
                 ends.extend([node as u32, other.node]);
                 offsets.push(other.offset);
             }
         }
         Graph {
-            positions: device.tensor(mesh.nodes().iter().flatten().map(|&x| x as f32).collect(), [count, AXES]),
+            positions: device.tensor(
+                mesh.nodes().iter().flatten().map(|&x| x as f32).collect(),
+                [count, AXES],
+            ),
             ends: Stencil::new(device, Table::picking(count, 2, ends), 0.0),
             mean: Stencil::new(device, Table::averaging(offsets.len(), incoming), 0.0),
             offsets: self.offsets(device, &offsets),
@@ -160,15 +207,35 @@ impl Magnet {
     /// The frames of a window, the earliest repeated if the context is shorter.
     fn window(&self, pass: &Pass<'_>) -> impl Iterator<Item = usize> + use<> {
         let context = pass.context.clone();
-        (1..=self.frames).rev().map(move |age| context.end.saturating_sub(age).max(context.start))
+        (1..=self.frames)
+            .rev()
+            .map(move |age| context.end.saturating_sub(age).max(context.start))
     }
 
     /// `recent [nodes, frames * channels]` as the forecaster sees it: the query points' values come from the parents.
-    fn interpolate<'a>(&'a self, pass: &Pass<'a>, graphs: &Graphs, recent: Tensor<2>, time: f64) -> Tensor<2> {
+    fn interpolate<'a>(
+        &'a self,
+        pass: &Pass<'a>,
+        graphs: &Graphs,
+        recent: Tensor<2>,
+        time: f64,
+    ) -> Tensor<2> {
         let read = gather(&graphs.keep, recent.clone());
-        let features = Tensor::cat(vec![self.interpolator.apply(pass, &graphs.parents, read.clone(), time), read], 1);
-        let offered =
-            pass.apply(&self.query[0], Tensor::cat(vec![gather(&graphs.pairs, features), graphs.pair_offsets.clone()], 1));
+        let features = Tensor::cat(
+            vec![
+                self.interpolator
+                    .apply(pass, &graphs.parents, read.clone(), time),
+                read,
+            ],
+            1,
+        );
+        let offered = pass.apply(
+            &self.query[0],
+            Tensor::cat(
+                vec![gather(&graphs.pairs, features), graphs.pair_offsets.clone()],
+                1,
+            ),
+        );
         let values = pass.apply(&self.query[1], gather(&graphs.blend, offered));
         values * graphs.is_query.clone() + recent * (-graphs.is_query.clone() + 1.0)
     }
@@ -176,28 +243,68 @@ impl Magnet {
     /// The first window as it was interpolated, and the fields at the leads.
     fn roll_out<'a>(&'a self, pass: &Pass<'a>, graphs: &Graphs) -> Result<[Tensor<3>; 2]> {
         let ([_, nodes, channels], device, episode) = (pass.shape(), pass.device(), pass.episode);
-        let by_frame = |window: Tensor<2>| window.reshape([nodes, self.frames, channels]).swap_dims(0, 1);
+        let by_frame = |window: Tensor<2>| {
+            window
+                .reshape([nodes, self.frames, channels])
+                .swap_dims(0, 1)
+        };
         // Future frames are as far apart as the record's usually are. Other times lie on the line between two of them.
-        let step = median(episode.record.times.iter().skip(1).enumerate().map(|(frame, &next)| episode.elapsed(frame, next)));
-        let step = if step.is_nan() { pass.model.settings.solver.step } else { step };
-        let windows = (pass.leads[pass.leads.len() - 1] / step / self.frames as f64 - 0.1).ceil().max(1.0);
+        let step = median(
+            episode
+                .record
+                .times
+                .iter()
+                .skip(1)
+                .enumerate()
+                .map(|(frame, &next)| episode.elapsed(frame, next)),
+        );
+        let step = if step.is_nan() {
+            pass.model.settings.solver.step
+        } else {
+            step
+        };
+        let windows = (pass.leads[pass.leads.len() - 1] / step / self.frames as f64 - 0.1)
+            .ceil()
+            .max(1.0);
         if windows > pass.model.settings.solver.max_steps as f64 {
             return Err(Error::divergence(
                 format!("the forecast needs {windows} windows"),
                 "raise solver.max_steps, or ask for earlier times",
             ));
         }
-        let context =
-            device.tensor(self.window(pass).flat_map(|frame| pass.values(frame)).collect(), [self.frames, nodes, channels]);
+        let context = device.tensor(
+            self.window(pass)
+                .flat_map(|frame| pass.values(frame))
+                .collect(),
+            [self.frames, nodes, channels],
+        );
         let first = self.interpolate(pass, graphs, context.swap_dims(0, 1).flatten(1, 2), 0.0);
-        let lags = device.tensor((1..=self.frames).map(|frame| (frame as f64 * step) as f32).collect(), [1, self.frames, 1]);
-        let (mut recent, mut fields) = (first.clone(), vec![by_frame(first.clone()).narrow(0, self.frames - 1, 1)]);
+        let lags = device.tensor(
+            (1..=self.frames)
+                .map(|frame| (frame as f64 * step) as f32)
+                .collect(),
+            [1, self.frames, 1],
+        );
+        let (mut recent, mut fields) = (
+            first.clone(),
+            vec![by_frame(first.clone()).narrow(0, self.frames - 1, 1)],
+        );
         for window in 0..windows as usize {
             let time = (window * self.frames) as f64 * step;
-            let seen = if window == 0 { recent } else { self.interpolate(pass, graphs, recent, time) };
-            let rates = pass.apply(&self.rates, self.forecaster.apply(pass, &graphs.all, seen.clone(), time));
-            let last = seen.narrow(1, (self.frames - 1) * channels, channels).unsqueeze_dim::<3>(1);
-            recent = (last + rates.reshape([nodes, self.frames, channels]) * lags.clone()).flatten(1, 2);
+            let seen = if window == 0 {
+                recent
+            } else {
+                self.interpolate(pass, graphs, recent, time)
+            };
+            let rates = pass.apply(
+                &self.rates,
+                self.forecaster.apply(pass, &graphs.all, seen.clone(), time),
+            );
+            let last = seen
+                .narrow(1, (self.frames - 1) * channels, channels)
+                .unsqueeze_dim::<3>(1);
+            recent =
+                (last + rates.reshape([nodes, self.frames, channels]) * lags.clone()).flatten(1, 2);
             fields.push(by_frame(recent.clone()));
         }
         let count = 1 + windows as usize * self.frames;
@@ -205,11 +312,21 @@ impl Magnet {
         for place in pass.leads.iter().map(|lead| lead / step) {
             let before = (place as usize).min(count - 2);
             let share = (place - before as f64) as f32;
-            between
-                .push([(before, 1.0 - share), (before + 1, share)].map(|(index, weight)| Entry { index: index as u32, weight }));
+            between.push(
+                [(before, 1.0 - share), (before + 1, share)].map(|(index, weight)| Entry {
+                    index: index as u32,
+                    weight,
+                }),
+            );
         }
-        let fields = gather(&Stencil::new(device, between, 0.0), Tensor::cat(fields, 0).flatten(1, 2));
-        Ok([by_frame(first), fields.reshape([pass.leads.len(), nodes, channels])])
+        let fields = gather(
+            &Stencil::new(device, between, 0.0),
+            Tensor::cat(fields, 0).flatten(1, 2),
+        );
+        Ok([
+            by_frame(first),
+            fields.reshape([pass.leads.len(), nodes, channels]),
+        ])
     }
 }
 
@@ -218,25 +335,51 @@ impl Baseline for Magnet {
 
     fn lay_out(&self, mesh: &Mesh, device: &Device) -> Result<Graphs> {
         let count = mesh.nodes().len();
-        let parents =
-            Random::new(0, Purpose::Nodes, 2).choose(&vec![1.0; count], (self.config.parents * count as f64).ceil() as usize);
+        let parents = Random::new(0, Purpose::Nodes, 2).choose(
+            &vec![1.0; count],
+            (self.config.parents * count as f64).ceil() as usize,
+        );
         let rank = |node: usize| parents.binary_search(&node).ok();
-        let (mut search, mut pairs, mut offsets, mut blends) =
-            (Search::new(mesh), Vec::new(), Vec::new(), vec![Vec::new(); count]);
+        let (mut search, mut pairs, mut offsets, mut blends) = (
+            Search::new(mesh),
+            Vec::new(),
+            Vec::new(),
+            vec![Vec::new(); count],
+        );
         for (node, blend) in blends.iter_mut().enumerate() {
-            let near = search.nearby(node).filter_map(|other| Some((rank(other.node as usize)?, other)));
+            let near = search
+                .nearby(node)
+                .filter_map(|other| Some((rank(other.node as usize)?, other)));
             for (parent, other) in near.take(if rank(node).is_some() { 1 } else { BLENDED }) {
-                blend.push(Entry { index: pairs.len() as u32, weight: (other.distance / self.spacing + 1e-3).powi(-2) as f32 });
+                blend.push(Entry {
+                    index: pairs.len() as u32,
+                    weight: (other.distance / self.spacing + 1e-3).powi(-2) as f32,
+                });
                 pairs.push(parent as u32);
                 offsets.push(other.offset);
             }
         }
         Ok(Graphs {
             all: self.graph(mesh, device),
-            parents: self
-                .graph(&Mesh::new(&mesh.domain, parents.iter().map(|&node| mesh.nodes()[node]).collect(), false), device),
-            keep: Stencil::new(device, Table::picking(count, 1, parents.iter().map(|&node| node as u32)), 0.0),
-            is_query: device.tensor((0..count).map(|node| f32::from(rank(node).is_none())).collect(), [count, 1]),
+            parents: self.graph(
+                &Mesh::new(
+                    &mesh.domain,
+                    parents.iter().map(|&node| mesh.nodes()[node]).collect(),
+                    false,
+                ),
+                device,
+            ),
+            keep: Stencil::new(
+                device,
+                Table::picking(count, 1, parents.iter().map(|&node| node as u32)),
+                0.0,
+            ),
+            is_query: device.tensor(
+                (0..count)
+                    .map(|node| f32::from(rank(node).is_none()))
+                    .collect(),
+                [count, 1],
+            ),
             blend: Stencil::new(device, Table::averaging(pairs.len(), blends), 0.0),
             pairs: Stencil::new(device, Table::picking(parents.len(), 1, pairs), 0.0),
             pair_offsets: self.offsets(device, &offsets),
@@ -248,8 +391,15 @@ impl Baseline for Magnet {
     }
 
     /// The absolute errors of the forecast and of the interpolation.
-    fn loss<'a>(&'a self, pass: &Pass<'a>, graphs: &Graphs, _done: f64, _random: &mut Random) -> Result<Tensor<1>> {
+    fn loss<'a>(
+        &'a self,
+        pass: &Pass<'a>,
+        graphs: &Graphs,
+        _done: f64,
+        _random: &mut Random,
+    ) -> Result<Tensor<1>> {
         let [interpolated, fields] = self.roll_out(pass, graphs)?;
-        Ok(pass.residuals(fields, pass.targets()).abs().mean() + pass.residuals(interpolated, self.window(pass)).abs().mean())
+        Ok(pass.residuals(fields, pass.targets()).abs().mean()
+            + pass.residuals(interpolated, self.window(pass)).abs().mean())
     }
 }

@@ -39,7 +39,12 @@ impl BaselineSettings {
     /// The method that `model.kind` names.
     pub fn build(&self, mut shop: Workshop<'_>) -> Result<Box<dyn Method>> {
         Ok(match shop.settings.model.kind {
-            Kind::LatentPde => Box::new(LatentPde::new(shop.settings, shop.design, shop.weights, shop.random)?),
+            Kind::LatentPde => Box::new(LatentPde::new(
+                shop.settings,
+                shop.design,
+                shop.weights,
+                shop.random,
+            )?),
             Kind::Node => Box::new(node::Node::new(&self.node, &mut shop)?),
             Kind::Fen => Box::new(fen::Fen::new(&self.fen, &mut shop)?),
             Kind::Nspde => Box::new(nspde::Nspde::new(&self.nspde, &mut shop)?),
@@ -60,13 +65,26 @@ trait Baseline: Send + Sync + 'static {
     fn predict<'a>(&'a self, pass: &Pass<'a>, layout: &Self::Layout) -> Result<Tensor<3>>;
 
     /// The training loss when a share `done` of the training is behind.
-    fn loss<'a>(&'a self, pass: &Pass<'a>, layout: &Self::Layout, _done: f64, _random: &mut Random) -> Result<Tensor<1>> {
-        Ok(pass.residuals(self.predict(pass, layout)?, pass.targets()).abs().mean())
+    fn loss<'a>(
+        &'a self,
+        pass: &Pass<'a>,
+        layout: &Self::Layout,
+        _done: f64,
+        _random: &mut Random,
+    ) -> Result<Tensor<1>> {
+        Ok(pass
+            .residuals(self.predict(pass, layout)?, pass.targets())
+            .abs()
+            .mean())
     }
 }
 
 fn layout_of<'a, B: Baseline>(pass: &Pass<'a>) -> &'a B::Layout {
-    pass.episode.scene.layout.downcast_ref().expect("a scene is laid out by its own model")
+    pass.episode
+        .scene
+        .layout
+        .downcast_ref()
+        .expect("a scene is laid out by its own model")
 }
 
 impl<B: Baseline> Method for B {
@@ -74,22 +92,42 @@ impl<B: Baseline> Method for B {
         Ok(Box::new(Baseline::lay_out(self, mesh, device)?))
     }
 
-    fn loss(&self, model: &Model, batch: &[Example], random: &mut Random) -> Result<(Terms, Vec<f32>)> {
+    fn loss(
+        &self,
+        model: &Model,
+        batch: &[Example],
+        random: &mut Random,
+    ) -> Result<(Terms, Vec<f32>)> {
         let (mut loss, mut gradient) = (0.0, vec![0.0; model.weights.values.len()]);
         for example in batch {
             let pass = Pass::training(model, example);
-            let share = Baseline::loss(self, &pass, layout_of::<B>(&pass), example.done, random)? / batch.len() as f64;
+            let share = Baseline::loss(self, &pass, layout_of::<B>(&pass), example.done, random)?
+                / batch.len() as f64;
             loss += pass.backward(share, &mut gradient)?;
         }
-        Ok((Terms { log_likelihood: -loss, loss, observations: 1.0, ..Terms::default() }, gradient))
+        Ok((
+            Terms {
+                log_likelihood: -loss,
+                loss,
+                observations: 1.0,
+                ..Terms::default()
+            },
+            gradient,
+        ))
     }
 
     fn forecast(&self, model: &Model, outlook: &Outlook<'_>, emit: Emit<'_>) -> Result<()> {
         let pass = Pass::forecasting(model, outlook);
-        let fields = pass.device().read(self.predict(&pass, layout_of::<B>(&pass))?)?;
+        let fields = pass
+            .device()
+            .read(self.predict(&pass, layout_of::<B>(&pass))?)?;
         // Every member is the same. The calibration gives the spread.
-        let mut frames = fields.chunks(fields.len() / outlook.times.len()).enumerate();
-        frames.try_for_each(|(time, field)| (0..outlook.samples.max(1)).try_for_each(|member| emit(time, member, field)))
+        let mut frames = fields
+            .chunks(fields.len() / outlook.times.len())
+            .enumerate();
+        frames.try_for_each(|(time, field)| {
+            (0..outlook.samples.max(1)).try_for_each(|member| emit(time, member, field))
+        })
     }
 
     fn noise(&self, model: &Model) -> Vec<f32> {

@@ -37,8 +37,14 @@ impl Node {
                 "use another --model",
             ));
         }
-        let (width, grid) = (nodes.len() * shop.design.channels.len(), Mesh::new(domain, domain.embed_all(nodes), false));
-        Ok(Self { network: shop.rate("node", width, &config.hidden, width), grid })
+        let (width, grid) = (
+            nodes.len() * shop.design.channels.len(),
+            Mesh::new(domain, domain.embed_all(nodes), false),
+        );
+        Ok(Self {
+            network: shop.rate("node", width, &config.hidden, width),
+            grid,
+        })
     }
 }
 
@@ -49,18 +55,35 @@ impl Baseline for Node {
         let spline = Interpolant::spline(mesh.domain.dims());
         let back = spline.table(&self.grid, mesh.nodes(), true);
         // A station that was dead throughout training is interpolated. Another grid is not.
-        let shared = (0..back.rows()).filter(|&row| back.row(row).len() == 1).count();
+        let shared = (0..back.rows())
+            .filter(|&row| back.row(row).len() == 1)
+            .count();
         if (shared as f64) < 0.8 * back.rows() as f64 {
-            let cause = format!("NODE is tied to its training nodes, and only {shared} of these {} are among them", back.rows());
-            return Err(Error::input(cause, "use data on the training nodes, or another --model"));
+            let cause = format!(
+                "NODE is tied to its training nodes, and only {shared} of these {} are among them",
+                back.rows()
+            );
+            return Err(Error::input(
+                cause,
+                "use data on the training nodes, or another --model",
+            ));
         }
         let there = spline.table(mesh, self.grid.nodes(), true);
-        Ok(Order { there: Stencil::new(device, there, 0.0), back: Stencil::new(device, back, 0.0) })
+        Ok(Order {
+            there: Stencil::new(device, there, 0.0),
+            back: Stencil::new(device, back, 0.0),
+        })
     }
 
     fn predict<'a>(&'a self, pass: &Pass<'a>, order: &Order) -> Result<Tensor<3>> {
         let start = order.there.gather(pass.start()).reshape([1, 1, -1]);
-        let states = pass.problem().solve_through(pass.bind(&self.network, 1), start, |_| Vec::new())?;
-        Ok(order.back.gather(states.reshape([pass.leads.len(), self.grid.nodes().len(), pass.shape()[2]])))
+        let states = pass
+            .problem()
+            .solve_through(pass.bind(&self.network, 1), start, |_| Vec::new())?;
+        Ok(order.back.gather(states.reshape([
+            pass.leads.len(),
+            self.grid.nodes().len(),
+            pass.shape()[2],
+        ])))
     }
 }

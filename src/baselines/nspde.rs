@@ -58,13 +58,21 @@ pub struct Grid {
 
 /// The points of {0, …, side − 1}^dims.
 fn lattice(side: usize, dims: usize) -> impl Iterator<Item = Point> {
-    (0..side.pow(dims as u32)).map(move |at| Point::from_fn(|axis, _| (at / side.pow(axis as u32) % side) as f64))
+    (0..side.pow(dims as u32))
+        .map(move |at| Point::from_fn(|axis, _| (at / side.pow(axis as u32) % side) as f64))
 }
 
 impl Nspde {
     pub fn new(config: &Config, shop: &mut Workshop<'_>) -> Result<Self> {
-        let (dims, observed, channels) = (shop.design.domain.dims(), shop.design.channels.len(), config.channels);
-        let modes = config.modes.min(shop.design.spacing.recip() as usize).max(3);
+        let (dims, observed, channels) = (
+            shop.design.domain.dims(),
+            shop.design.channels.len(),
+            config.channels,
+        );
+        let modes = config
+            .modes
+            .min(shop.design.spacing.recip() as usize)
+            .max(3);
         let (highest, side) = ((modes - 1) / 2, 2 * modes);
         let signed = 2 * highest + 1;
         if (side * signed).pow(dims as u32) > MAX_TRANSFORM {
@@ -74,12 +82,21 @@ impl Nspde {
             ));
         }
         let centre = Point::from_fn(|axis, _| if axis < dims { highest as f64 } else { 0.0 });
-        let waves: Vec<Point> = lattice(signed, dims).skip(signed.pow(dims as u32) / 2).map(|point| point - centre).collect();
+        let waves: Vec<Point> = lattice(signed, dims)
+            .skip(signed.pow(dims as u32) / 2)
+            .map(|point| point - centre)
+            .collect();
         let shape = [waves.len(), channels, channels];
         Ok(Self {
             lift: shop.dense("nspde.lift", observed, channels, 1.0),
-            mixing: ["real", "imaginary"]
-                .map(|part| shop.slot(&format!("nspde.mixing.{part}"), &shape, 0.0, 1.0 / channels as f64)),
+            mixing: ["real", "imaginary"].map(|part| {
+                shop.slot(
+                    &format!("nspde.mixing.{part}"),
+                    &shape,
+                    0.0,
+                    1.0 / channels as f64,
+                )
+            }),
             pointwise: shop.dense("nspde.pointwise", channels, channels, 1.0),
             norm: shop.norm("nspde.norm", channels),
             readout: shop.mlp("nspde.readout", channels, &[READOUT_WIDTH], observed),
@@ -90,22 +107,47 @@ impl Nspde {
     }
 
     /// v `[times, modes, 2 * channels]` at the leads.
-    pub(super) fn evolve(&self, pass: &Pass<'_>, grid: &Grid, start: Tensor<2>) -> Result<Tensor<3>> {
+    pub(super) fn evolve(
+        &self,
+        pass: &Pass<'_>,
+        grid: &Grid,
+        start: Tensor<2>,
+    ) -> Result<Tensor<3>> {
         let (modes, channels) = (self.waves.len(), self.channels);
-        let [real, imaginary] = self
-            .mixing
-            .each_ref()
-            .map(|part| pass.get(part).reshape([modes, channels, channels]) * pass.model.settings.dynamics.gain);
+        let [real, imaginary] = self.mixing.each_ref().map(|part| {
+            pass.get(part).reshape([modes, channels, channels]) * pass.model.settings.dynamics.gain
+        });
         // (a + ib)(R + iI) as one real product with [a, b].
-        let mixing =
-            Tensor::cat(vec![Tensor::cat(vec![real.clone(), imaginary.clone()], 2), Tensor::cat(vec![-imaginary, real], 2)], 1);
-        let transform = |field: Tensor<2>| grid.forward.clone().matmul(field).reshape([1, modes, 2 * channels]);
+        let mixing = Tensor::cat(
+            vec![
+                Tensor::cat(vec![real.clone(), imaginary.clone()], 2),
+                Tensor::cat(vec![-imaginary, real], 2),
+            ],
+            1,
+        );
+        let transform = |field: Tensor<2>| {
+            grid.forward
+                .clone()
+                .matmul(field)
+                .reshape([1, modes, 2 * channels])
+        };
         pass.problem().solve_taped(transform(start), |v, _| {
-            let mixed = pass.dense(&self.pointwise, grid.inverse.clone().matmul(v.clone().reshape([2 * modes, channels])));
+            let mixed = pass.dense(
+                &self.pointwise,
+                grid.inverse
+                    .clone()
+                    .matmul(v.clone().reshape([2 * modes, channels])),
+            );
             let centred = mixed.clone() - mixed.mean_dim(0);
-            let factor = (centred.clone().square().mean_dim(0) + 1e-5).sqrt().recip() * pass.get(&self.norm[0]);
-            let forcing = (centred * factor + pass.get(&self.norm[1])).clamp(-TANH_RANGE, TANH_RANGE).tanh();
-            v.reshape([modes, 1, 2 * channels]).matmul(mixing.clone()).reshape([1, modes, 2 * channels]) + transform(forcing)
+            let factor = (centred.clone().square().mean_dim(0) + 1e-5).sqrt().recip()
+                * pass.get(&self.norm[0]);
+            let forcing = (centred * factor + pass.get(&self.norm[1]))
+                .clamp(-TANH_RANGE, TANH_RANGE)
+                .tanh();
+            v.reshape([modes, 1, 2 * channels])
+                .matmul(mixing.clone())
+                .reshape([1, modes, 2 * channels])
+                + transform(forcing)
         })
     }
 }
@@ -117,33 +159,68 @@ impl Baseline for Nspde {
     fn lay_out(&self, mesh: &Mesh, device: &Device) -> Result<Grid> {
         let (dims, periods) = (mesh.domain.dims(), mesh.domain.periods());
         let flat = |point: &Point| {
-            if dims == 2 { Point::from_iterator(mesh.domain.chart(point).into_iter().chain([0.0])) } else { *point }
+            if dims == 2 {
+                Point::from_iterator(mesh.domain.chart(point).into_iter().chain([0.0]))
+            } else {
+                *point
+            }
         };
         let ranges = [0, 1, 2].map(|axis| {
-            if periods[axis] > 0.0 { (0.0, periods[axis]) } else { bounds(mesh.nodes().iter().map(|point| flat(point)[axis])) }
+            if periods[axis] > 0.0 {
+                (0.0, periods[axis])
+            } else {
+                bounds(mesh.nodes().iter().map(|point| flat(point)[axis]))
+            }
         });
         let in_box = |point: &Point| {
-            Point::from_fn(|axis, _| (flat(point)[axis] - ranges[axis].0) / (ranges[axis].1 - ranges[axis].0).max(1e-12))
+            Point::from_fn(|axis, _| {
+                (flat(point)[axis] - ranges[axis].0) / (ranges[axis].1 - ranges[axis].0).max(1e-12)
+            })
         };
-        let corners = Nodes::new(dims, lattice(2, dims).flat_map(|corner| corner.as_slice()[..dims].to_vec()).collect());
-        let unit = Domain::flat(&corners, &periods.map(|period| f64::from(period > 0.0)), false);
+        let corners = Nodes::new(
+            dims,
+            lattice(2, dims)
+                .flat_map(|corner| corner.as_slice()[..dims].to_vec())
+                .collect(),
+        );
+        let unit = Domain::flat(
+            &corners,
+            &periods.map(|period| f64::from(period > 0.0)),
+            false,
+        );
         let nodes: Vec<Point> = mesh.nodes().iter().map(in_box).collect();
         let half = Point::from_fn(|axis, _| if axis < dims { 0.5 } else { 0.0 });
-        let points: Vec<Point> = lattice(self.side, dims).map(|point| (point + half) / self.side as f64).collect();
+        let points: Vec<Point> = lattice(self.side, dims)
+            .map(|point| (point + half) / self.side as f64)
+            .collect();
 
         let basis = |point: &Point, part: usize| {
             let (sine, cosine) = (TAU * self.waves[part / 2].dot(point)).sin_cos();
-            (if part.is_multiple_of(2) { cosine } else { -sine }) as f32
+            (if part.is_multiple_of(2) {
+                cosine
+            } else {
+                -sine
+            }) as f32
         };
         let (count, parts) = (points.len(), 2 * self.waves.len());
-        let forward = (0..parts * count).map(|at| basis(&points[at % count], at / count) / count as f32);
+        let forward =
+            (0..parts * count).map(|at| basis(&points[at % count], at / count) / count as f32);
         // Every mode but the constant stands for its conjugate too.
-        let inverse =
-            (0..count * parts).map(|at| basis(&points[at / parts], at % parts) * if at % parts < 2 { 1.0 } else { 2.0 });
+        let inverse = (0..count * parts).map(|at| {
+            basis(&points[at / parts], at % parts) * if at % parts < 2 { 1.0 } else { 2.0 }
+        });
         let spline = Interpolant::spline(dims);
         Ok(Grid {
-            there: Stencil::new(device, spline.table(&Mesh::new(&unit, nodes.clone(), true), &points, false), 0.0),
-            back: Stencil::new(device, spline.table(&Mesh::new(&unit, points.clone(), false), &nodes, true), 0.0),
+            there: Stencil::new(
+                device,
+                spline.table(&Mesh::new(&unit, nodes.clone(), true), &points, false),
+                0.0,
+            ),
+            back: Stencil::new(
+                device,
+                spline.table(&Mesh::new(&unit, points.clone(), false), &nodes, true),
+                0.0,
+            ),
             forward: device.tensor(forward.collect(), [parts, count]),
             inverse: device.tensor(inverse.collect(), [count, parts]),
         })
@@ -151,9 +228,24 @@ impl Baseline for Nspde {
 
     fn predict<'a>(&'a self, pass: &Pass<'a>, grid: &Grid) -> Result<Tensor<3>> {
         let (times, points) = (pass.leads.len(), grid.inverse.dims()[0]);
-        let v = self.evolve(pass, grid, pass.dense(&self.lift, gather(&grid.there, pass.start().flatten(0, 1))))?;
-        let by_mode = v.reshape([times, 2 * self.waves.len(), self.channels]).swap_dims(0, 1).flatten::<2>(1, 2);
-        let hidden = grid.inverse.clone().matmul(by_mode).reshape([points * times, self.channels]);
-        Ok(grid.back.gather(pass.apply(&self.readout, hidden).reshape([points, times, pass.shape()[2]]).swap_dims(0, 1)))
+        let v = self.evolve(
+            pass,
+            grid,
+            pass.dense(&self.lift, gather(&grid.there, pass.start().flatten(0, 1))),
+        )?;
+        let by_mode = v
+            .reshape([times, 2 * self.waves.len(), self.channels])
+            .swap_dims(0, 1)
+            .flatten::<2>(1, 2);
+        let hidden = grid
+            .inverse
+            .clone()
+            .matmul(by_mode)
+            .reshape([points * times, self.channels]);
+        Ok(grid.back.gather(
+            pass.apply(&self.readout, hidden)
+                .reshape([points, times, pass.shape()[2]])
+                .swap_dims(0, 1),
+        ))
     }
 }

@@ -34,19 +34,49 @@ pub struct Pass<'a> {
 
 impl<'a> Pass<'a> {
     pub fn training(model: &'a Model, example: &'a Example) -> Self {
-        let (context, episode) = (example.visible.start..example.knots[0] + 1, &*example.episode);
+        let (context, episode) = (
+            example.visible.start..example.knots[0] + 1,
+            &*example.episode,
+        );
         let times = &episode.record.times[context.end..example.visible.end];
-        Self { is_training: true, ..Self::new(model, episode, &example.view, context, times) }
+        Self {
+            is_training: true,
+            ..Self::new(model, episode, &example.view, context, times)
+        }
     }
 
     pub fn forecasting(model: &'a Model, outlook: &Outlook<'a>) -> Self {
-        Self::new(model, outlook.episode, outlook.view, outlook.context.start..outlook.start + 1, outlook.times)
+        Self::new(
+            model,
+            outlook.episode,
+            outlook.view,
+            outlook.context.start..outlook.start + 1,
+            outlook.times,
+        )
     }
 
-    fn new(model: &'a Model, episode: &'a Episode, view: &'a View, context: Range<usize>, times: &[f64]) -> Self {
-        let leads = times.iter().map(|&time| episode.elapsed(context.end - 1, time)).collect();
+    fn new(
+        model: &'a Model,
+        episode: &'a Episode,
+        view: &'a View,
+        context: Range<usize>,
+        times: &[f64],
+    ) -> Self {
+        let leads = times
+            .iter()
+            .map(|&time| episode.elapsed(context.end - 1, time))
+            .collect();
         let (uploads, pointwise) = Default::default();
-        Self { model, episode, view, context, leads, is_training: false, uploads, pointwise }
+        Self {
+            model,
+            episode,
+            view,
+            context,
+            leads,
+            is_training: false,
+            uploads,
+            pointwise,
+        }
     }
 
     pub fn device(&self) -> &'a Device {
@@ -65,39 +95,72 @@ impl<'a> Pass<'a> {
 
     /// `[nodes, channels]` with no gaps: where `frame` knows nothing, the frames before it stand in.
     pub fn values(&self, frame: usize) -> Vec<f32> {
-        self.episode.latest(self.context.start..frame + 1, self.view)
+        self.episode
+            .latest(self.context.start..frame + 1, self.view)
     }
 
     /// The field that the prediction starts from.
     pub fn start(&self) -> Tensor<3> {
-        self.device().tensor(self.values(self.context.end - 1), self.shape())
+        self.device()
+            .tensor(self.values(self.context.end - 1), self.shape())
     }
 
     /// `fields [frames, nodes, channels]` less the observations, and 0 where there are none.
     pub fn residuals(&self, fields: Tensor<3>, frames: impl Iterator<Item = usize>) -> Tensor<3> {
-        let observed = frames.flat_map(|frame| self.episode.observed(frame, self.view.nodes.iter().copied()));
-        let (targets, mask) = observed.map(|value| if value.is_nan() { (0.0, 0.0) } else { (value, 1.0) }).unzip();
-        let [targets, mask] = [targets, mask].map(|values| self.device().tensor(values, fields.dims()));
+        let observed = frames.flat_map(|frame| {
+            self.episode
+                .observed(frame, self.view.nodes.iter().copied())
+        });
+        let (targets, mask) = observed
+            .map(|value| {
+                if value.is_nan() {
+                    (0.0, 0.0)
+                } else {
+                    (value, 1.0)
+                }
+            })
+            .unzip();
+        let [targets, mask] =
+            [targets, mask].map(|values| self.device().tensor(values, fields.dims()));
         (fields - targets) * mask
     }
 
     /// The solve from the start to the leads.
     pub fn problem(&self) -> Problem {
-        Problem::new(self.device(), &self.model.settings.solver, std::slice::from_ref(&self.leads))
+        Problem::new(
+            self.device(),
+            &self.model.settings.solver,
+            std::slice::from_ref(&self.leads),
+        )
     }
 
-    fn upload(&self, first: usize, network: Option<&'a Network>, rows: usize, values: impl FnOnce() -> Vec<f32>) -> Tensor<2> {
+    fn upload(
+        &self,
+        first: usize,
+        network: Option<&'a Network>,
+        rows: usize,
+        values: impl FnOnce() -> Vec<f32>,
+    ) -> Tensor<2> {
         let mut uploads = self.uploads.borrow_mut();
         let (tensor, _) = uploads.entry(first).or_insert_with(|| {
             let values = values();
             let shape = [rows, values.len() / rows];
-            (if self.is_training { self.device().leaf(values, shape) } else { self.device().tensor(values, shape) }, network)
+            (
+                if self.is_training {
+                    self.device().leaf(values, shape)
+                } else {
+                    self.device().tensor(values, shape)
+                },
+                network,
+            )
         });
         tensor.clone()
     }
 
     pub fn get(&self, slot: &Slot) -> Tensor<2> {
-        self.upload(slot.range.start, None, slot.rows, || self.model.weights.values[slot.range.clone()].to_vec())
+        self.upload(slot.range.start, None, slot.rows, || {
+            self.model.weights.values[slot.range.clone()].to_vec()
+        })
     }
 
     pub fn dense(&self, layer: &Dense, x: Tensor<2>) -> Tensor<2> {
@@ -106,29 +169,40 @@ impl<'a> Pass<'a> {
 
     /// `network`, ready for fields of so many `rows`.
     pub fn bind(&self, network: &'a Network, rows: usize) -> Neighbourhood {
-        let theta = self.upload(network.mean.start, Some(network), 1, || network.draw(&self.model.weights, &[]));
+        let theta = self.upload(network.mean.start, Some(network), 1, || {
+            network.draw(&self.model.weights, &[])
+        });
         let mut pointwise = self.pointwise.borrow_mut();
-        let stencil = pointwise.entry(rows).or_insert_with(|| Stencil::new(self.device(), Table::identity(rows), 0.0));
+        let stencil = pointwise
+            .entry(rows)
+            .or_insert_with(|| Stencil::new(self.device(), Table::identity(rows), 0.0));
         Neighbourhood::new(stencil, &network.mlp, None, theta)
     }
 
     /// `network` on each row of `x`.
     pub fn apply(&self, network: &'a Network, x: Tensor<2>) -> Tensor<2> {
-        self.bind(network, x.dims()[0]).apply(x.unsqueeze(), Vec::new()).flatten(0, 1)
+        self.bind(network, x.dims()[0])
+            .apply(x.unsqueeze(), Vec::new())
+            .flatten(0, 1)
     }
 
     /// Adds the gradient of `loss`, and returns its value.
     pub fn backward(&self, loss: Tensor<1>, gradient: &mut [f32]) -> Result<f64> {
         let (grads, uploads) = (loss.clone().backward(), self.uploads.borrow());
         let (places, mut tensors): (Vec<_>, Vec<Tensor<1>>) = (uploads.iter())
-            .filter_map(|(&first, (leaf, network))| Some(((first, network), leaf.grad(&grads)?.reshape([-1]))))
+            .filter_map(|(&first, (leaf, network))| {
+                Some(((first, network), leaf.grad(&grads)?.reshape([-1])))
+            })
             .unzip();
         tensors.push(loss);
         let read = self.device().read_all(tensors)?;
         for (&(first, network), values) in places.iter().zip(&read) {
             match network {
                 Some(network) => network.add_gradient(&self.model.weights, &[], values, gradient),
-                None => gradient[first..].iter_mut().zip(values).for_each(|(sum, value)| *sum += value),
+                None => gradient[first..]
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(sum, value)| *sum += value),
             }
         }
         Ok(read[places.len()][0].into())

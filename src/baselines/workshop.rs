@@ -31,8 +31,13 @@ pub struct Dense {
 impl Workshop<'_> {
     /// Uniform within `bound` of `centre`.
     pub(super) fn slot(&mut self, name: &str, shape: &[usize], centre: f64, bound: f64) -> Slot {
-        let range = self.weights.add(name, shape, |_| centre + bound * (2.0 * self.random.uniform() - 1.0));
-        Slot { range, rows: if shape.len() == 1 { 1 } else { shape[0] } }
+        let range = self.weights.add(name, shape, |_| {
+            centre + bound * (2.0 * self.random.uniform() - 1.0)
+        });
+        Slot {
+            range,
+            rows: if shape.len() == 1 { 1 } else { shape[0] },
+        }
     }
 
     /// PyTorch's initialisation, times `scale`.
@@ -46,23 +51,59 @@ impl Workshop<'_> {
 
     /// The scale and shift after a normalisation.
     pub(super) fn norm(&mut self, name: &str, width: usize) -> [Slot; 2] {
-        [("scale", 1.0), ("shift", 0.0)].map(|(part, centre)| self.slot(&format!("{name}.{part}"), &[width], centre, 0.0))
+        [("scale", 1.0), ("shift", 0.0)]
+            .map(|(part, centre)| self.slot(&format!("{name}.{part}"), &[width], centre, 0.0))
     }
 
     /// A ReLU network on the fused kernels.
-    pub(super) fn mlp(&mut self, name: &str, inputs: usize, hidden: &[usize], outputs: usize) -> Network {
+    pub(super) fn mlp(
+        &mut self,
+        name: &str,
+        inputs: usize,
+        hidden: &[usize],
+        outputs: usize,
+    ) -> Network {
         self.network(name, (inputs, hidden, outputs), None)
     }
 
     /// Like [`Self::mlp`] for a rate of change: it starts at zero, and has the data's gain.
-    pub(super) fn rate(&mut self, name: &str, inputs: usize, hidden: &[usize], outputs: usize) -> Network {
-        self.network(name, (inputs, hidden, outputs), Some(self.settings.dynamics.gain))
+    pub(super) fn rate(
+        &mut self,
+        name: &str,
+        inputs: usize,
+        hidden: &[usize],
+        outputs: usize,
+    ) -> Network {
+        self.network(
+            name,
+            (inputs, hidden, outputs),
+            Some(self.settings.dynamics.gain),
+        )
     }
 
-    fn network(&mut self, name: &str, (channels, hidden, outputs): (usize, &[usize], usize), gain: Option<f64>) -> Network {
+    fn network(
+        &mut self,
+        name: &str,
+        (channels, hidden, outputs): (usize, &[usize], usize),
+        gain: Option<f64>,
+    ) -> Network {
         let (hidden, activation) = (hidden.to_vec(), Activation::Relu);
-        let mlp = Mlp { points: 1, channels, statics: 0, globals: 0, hidden, outputs, activation, linear: false };
-        let blueprint = Blueprint { name, gain: &|_| gain.unwrap_or(1.0), silent: gain.is_some(), log_sigma: None };
+        let mlp = Mlp {
+            points: 1,
+            channels,
+            statics: 0,
+            globals: 0,
+            hidden,
+            outputs,
+            activation,
+            linear: false,
+        };
+        let blueprint = Blueprint {
+            name,
+            gain: &|_| gain.unwrap_or(1.0),
+            silent: gain.is_some(),
+            log_sigma: None,
+        };
         Network::new(mlp, &blueprint, self.weights, self.random)
     }
 }

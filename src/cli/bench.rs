@@ -32,34 +32,65 @@ pub struct Args {
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
     if !(0.0..=3600.0).contains(&args.seconds) {
-        return Err(Error::input(format!("--seconds cannot be {}", args.seconds), "give 0 to 3600"));
+        return Err(Error::input(
+            format!("--seconds cannot be {}", args.seconds),
+            "give 0 to 3600",
+        ));
     }
-    let (devices, setup) = (args.devices.open()?, Setup::waves(&args.config.build("fast")?, args.nodes)?);
+    let (devices, setup) = (
+        args.devices.open()?,
+        Setup::waves(&args.config.build("fast")?, args.nodes)?,
+    );
     let mut measurements = Vec::new();
     for device in &devices {
         output.note(format!("timing {device}"));
         measurements.push(measure(device, &setup, args.seconds, !args.no_twins)?);
     }
     let report = json!({ "fieldcast_version": env!("CARGO_PKG_VERSION"), "devices": measurements });
-    output.result(&report, &(measurements.iter().map(describe).collect::<String>() + "next: add --json for a result to send"));
+    output.result(
+        &report,
+        &(measurements.iter().map(describe).collect::<String>()
+            + "next: add --json for a result to send"),
+    );
     Ok(())
 }
 
 fn describe(found: &Measurement) -> String {
     let row = |timing: &Timing| {
-        let ratios = [timing.speedup_over_plain, timing.share_of_product_rate, timing.speedup_over_one_thread]
-            .map(|ratio| ratio.map_or("-".into(), |ratio| format!("{ratio:.2}")));
+        let ratios = [
+            timing.speedup_over_plain,
+            timing.share_of_product_rate,
+            timing.speedup_over_one_thread,
+        ]
+        .map(|ratio| ratio.map_or("-".into(), |ratio| format!("{ratio:.2}")));
         [
-            &[format!("  {}", timing.name), number(1e3 * timing.seconds), number(timing.units)],
+            &[
+                format!("  {}", timing.name),
+                number(1e3 * timing.seconds),
+                number(timing.units),
+            ],
             &ratios[..],
             &[timing.dispatches.to_string(), timing.read_backs.to_string()],
         ]
         .concat()
     };
-    let header = ["", "ms", "products", "× plain twin", "of product's rate", "× one thread", "dispatches", "read-backs"]
-        .map(String::from)
-        .to_vec();
-    let software = if found.adapter.software { " (software: this is not a GPU's speed)" } else { "" };
+    let header = [
+        "",
+        "ms",
+        "products",
+        "× plain twin",
+        "of product's rate",
+        "× one thread",
+        "dispatches",
+        "read-backs",
+    ]
+    .map(String::from)
+    .to_vec();
+    let software = if found.adapter.software {
+        " (software: this is not a GPU's speed)"
+    } else {
+        ""
+    };
     format!(
         "{}: {}{software}\n  {} nodes; geometry {} s; first step {} s; peak memory {} MiB\n  4352×512×512 product: {} ms, {} GFLOP/s\n{}",
         found.adapter.device,
@@ -70,6 +101,10 @@ fn describe(found: &Measurement) -> String {
         number(found.peak_memory_mib.unwrap_or(f64::NAN)),
         number(1e3 * found.product_seconds),
         number(found.product_gflops),
-        table(&std::iter::once(header).chain(found.timings.iter().map(row)).collect::<Vec<_>>()),
+        table(
+            &std::iter::once(header)
+                .chain(found.timings.iter().map(row))
+                .collect::<Vec<_>>()
+        ),
     )
 }

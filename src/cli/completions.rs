@@ -8,7 +8,9 @@ use serde_json::json;
 
 /// Print a script that completes commands and flags in a shell
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  fieldcast completions bash > ~/.local/share/bash-completion/completions/fieldcast")]
+#[command(
+    after_help = "Example:\n  fieldcast completions bash > ~/.local/share/bash-completion/completions/fieldcast"
+)]
 pub struct Args {
     #[arg(value_enum)]
     shell: Shell,

@@ -10,7 +10,9 @@ use std::path::PathBuf;
 
 /// Write data as it was read, in the native layout and its own units
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  fieldcast convert stations.csv --var temperature --out stations.npz")]
+#[command(
+    after_help = "Example:\n  fieldcast convert stations.csv --var temperature --out stations.npz"
+)]
 pub struct Args {
     /// A file or folder of observations
     data: PathBuf,
@@ -28,10 +30,14 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     data.guesses().iter().for_each(|guess| output.note(guess));
     data.save(&args.out)?;
     if let Some([train, val, test]) = data.parts {
-        output.note(format!("the splits are now in one file; --split {train},{val},{test} gives them back"));
+        output.note(format!(
+            "the splits are now in one file; --split {train},{val},{test} gives them back"
+        ));
     }
-    let report =
-        json!({ "files": [args.out.to_string_lossy()], "trajectories": data.records.len(), "warnings": data.warnings() });
-    output.result(&report, &format!("wrote {0}\nnext: fieldcast inspect {0}", word(&args.out)));
+    let report = json!({ "files": [args.out.to_string_lossy()], "trajectories": data.records.len(), "warnings": data.warnings() });
+    output.result(
+        &report,
+        &format!("wrote {0}\nnext: fieldcast inspect {0}", word(&args.out)),
+    );
     Ok(())
 }

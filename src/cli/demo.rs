@@ -6,8 +6,8 @@ use super::{
     simulate, train,
 };
 use crate::{
-    Budget, Data, DataOptions, Error, ForecastOptions, Result, Sampling, TrainOptions, plot::draw_learning_curve,
-    simulate::System,
+    Budget, Data, DataOptions, Error, ForecastOptions, Result, Sampling, TrainOptions,
+    plot::draw_learning_curve, simulate::System,
 };
 use serde_json::json;
 use std::path::PathBuf;
@@ -32,24 +32,57 @@ pub struct Args {
 }
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
-    let numbered =
-        (1..).map(|count| PathBuf::from(if count == 1 { "fieldcast-demo".into() } else { format!("fieldcast-demo-{count}") }));
-    let out = args.out.or_else(|| numbered.into_iter().find(|path| args.force || !path.exists())).unwrap_or_default();
+    let numbered = (1..).map(|count| {
+        PathBuf::from(if count == 1 {
+            "fieldcast-demo".into()
+        } else {
+            format!("fieldcast-demo-{count}")
+        })
+    });
+    let out = args
+        .out
+        .or_else(|| {
+            numbered
+                .into_iter()
+                .find(|path| args.force || !path.exists())
+        })
+        .unwrap_or_default();
     let (folder, device) = (out.join("data"), args.device.open(output)?);
     if !args.force && out.join("run").exists() {
-        return Err(Error::input("a demo is already there", "replace it with --force, or use another --out").in_file(&out));
+        return Err(Error::input(
+            "a demo is already there",
+            "replace it with --force, or use another --out",
+        )
+        .in_file(&out));
     }
     output.note("simulating shallow water at 1,089 random nodes");
-    simulate::write(System::ShallowWater, 0, 1089, [40, 6, 6], &folder, args.force)?;
-    let data =
-        Data::open(&folder, &DataOptions { channels: Some(vec![0]), periodic: Some(vec![1.0, 1.0]), ..DataOptions::default() })?;
+    simulate::write(
+        System::ShallowWater,
+        0,
+        1089,
+        [40, 6, 6],
+        &folder,
+        args.force,
+    )?;
+    let data = Data::open(
+        &folder,
+        &DataOptions {
+            channels: Some(vec![0]),
+            periodic: Some(vec![1.0, 1.0]),
+            ..DataOptions::default()
+        },
+    )?;
     output.note("learning its dynamics from the wave height alone");
     let budget = Some(args.steps.map_or(Budget::Minutes(MINUTES), Budget::Steps));
     let (run, _) = train::train(
         &data,
         &out.join("run"),
         &device,
-        &TrainOptions { budget, force: args.force, ..TrainOptions::default() },
+        &TrainOptions {
+            budget,
+            force: args.force,
+            ..TrainOptions::default()
+        },
         output,
     )?;
 
@@ -64,8 +97,15 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 
     let score = scores.overall();
     let report = json!({ "mae": score.mae, "persistence_mae": score.persistence_mae, "coverage90": score.coverage90, "device": device.kind(), "files": names(&files) });
-    let (mae, persistence, coverage) = (number(score.mae), number(score.persistence_mae), 100.0 * score.coverage90);
-    let next = format!("next: look at {}, then try `fieldcast inspect` on your own data", word(&files[0]));
+    let (mae, persistence, coverage) = (
+        number(score.mae),
+        number(score.persistence_mae),
+        100.0 * score.coverage90,
+    );
+    let next = format!(
+        "next: look at {}, then try `fieldcast inspect` on your own data",
+        word(&files[0])
+    );
     output.result(
         &report,
         &format!(

@@ -11,10 +11,25 @@ pub struct Args {}
 
 pub fn run(_: Args, output: &Output) -> Result<()> {
     let devices = Device::list();
-    let auto = devices.get(1).filter(|adapter| !adapter.software).unwrap_or(&devices[0]).device.clone();
-    let mut rows = vec![["--device", "name", "back end", "driver", ""].map(String::from).to_vec()];
+    let auto = devices
+        .get(1)
+        .filter(|adapter| !adapter.software)
+        .unwrap_or(&devices[0])
+        .device
+        .clone();
+    let mut rows = vec![
+        ["--device", "name", "back end", "driver", ""]
+            .map(String::from)
+            .to_vec(),
+    ];
     for info in devices.iter().cloned() {
-        rows.push(vec![info.device, info.name, info.backend, info.driver, if info.software { "software" } else { "" }.into()]);
+        rows.push(vec![
+            info.device,
+            info.name,
+            info.backend,
+            info.driver,
+            if info.software { "software" } else { "" }.into(),
+        ]);
     }
     output.result(
         &json!({ "devices": devices, "auto": auto }),

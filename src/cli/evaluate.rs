@@ -39,16 +39,45 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 
 fn describe(scores: &Scores, time: &TimeAxis) -> String {
     let row = |label: String, score: &Score| {
-        let figures =
-            [score.mae, score.rmse, score.vrmse, score.crps, score.coverage90, score.persistence_mae, score.climatology_mae];
-        std::iter::once(label).chain(figures.map(number)).collect::<Vec<_>>()
+        let figures = [
+            score.mae,
+            score.rmse,
+            score.vrmse,
+            score.crps,
+            score.coverage90,
+            score.persistence_mae,
+            score.climatology_mae,
+        ];
+        std::iter::once(label)
+            .chain(figures.map(number))
+            .collect::<Vec<_>>()
     };
-    let header = ["", "MAE", "RMSE", "VRMSE", "CRPS", "90% cover", "persistence", "climatology"];
-    let mut rows = vec![header.map(String::from).to_vec(), row("overall".into(), &scores.overall)];
-    rows.extend(scores.by_channel.iter().map(|channel| row(format!("{} {}", channel.name, channel.unit), &channel.score)));
+    let header = [
+        "",
+        "MAE",
+        "RMSE",
+        "VRMSE",
+        "CRPS",
+        "90% cover",
+        "persistence",
+        "climatology",
+    ];
+    let mut rows = vec![
+        header.map(String::from).to_vec(),
+        row("overall".into(), &scores.overall),
+    ];
     rows.extend(
-        scores.by_lead.iter().map(|lead| row(format!("lead {} (+{})", lead.lead, time.show_span(lead.time)), &lead.score)),
+        scores
+            .by_channel
+            .iter()
+            .map(|channel| row(format!("{} {}", channel.name, channel.unit), &channel.score)),
     );
+    rows.extend(scores.by_lead.iter().map(|lead| {
+        row(
+            format!("lead {} (+{})", lead.lead, time.show_span(lead.time)),
+            &lead.score,
+        )
+    }));
     let spread = match (scores.samples, scores.calibrated) {
         (0, _) => "posterior means".into(),
         (samples, calibrated) => {
@@ -59,5 +88,10 @@ fn describe(scores: &Scores, time: &TimeAxis) -> String {
             )
         }
     };
-    format!("{}, {} values; {spread}\n{}", trajectories(scores.trajectories), scores.overall.count, table(&rows))
+    format!(
+        "{}, {} values; {spread}\n{}",
+        trajectories(scores.trajectories),
+        scores.overall.count,
+        table(&rows)
+    )
 }

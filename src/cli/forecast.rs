@@ -14,8 +14,10 @@ use std::path::PathBuf;
 
 /// Forecast at any times and points, with a spread
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  fieldcast forecast air air.nc --out air.npz --png pictures\n  \
-    fieldcast forecast air air.nc --latest --times +6h:48h:6h --at towns.csv --out next.csv")]
+#[command(
+    after_help = "Examples:\n  fieldcast forecast air air.nc --out air.npz --png pictures\n  \
+    fieldcast forecast air air.nc --latest --times +6h:48h:6h --at towns.csv --out next.csv"
+)]
 pub struct Args {
     #[command(flatten)]
     using: UseArgs,
@@ -52,13 +54,29 @@ pub struct Args {
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
     check_path(&args.out)?;
-    for input in std::iter::once(&args.using.data).chain(&args.at).chain([&args.using.run.join("metrics.csv")]) {
-        std::iter::once(&args.out).chain(&args.gif).try_for_each(|out| refuse_to_overwrite(input, out))?;
+    for input in std::iter::once(&args.using.data)
+        .chain(&args.at)
+        .chain([&args.using.run.join("metrics.csv")])
+    {
+        std::iter::once(&args.out)
+            .chain(&args.gif)
+            .try_for_each(|out| refuse_to_overwrite(input, out))?;
     }
     let (run, data, device) = args.using.open(&args.options, args.latest, output)?;
-    let times =
-        args.times.map(|words| words.iter().map(|word| Time::parse(word, &data)).collect::<Result<Vec<_>>>()).transpose()?;
-    let (points, grid) = args.at.map(|path| read::points(&path, &data)).transpose()?.unzip();
+    let times = args
+        .times
+        .map(|words| {
+            words
+                .iter()
+                .map(|word| Time::parse(word, &data))
+                .collect::<Result<Vec<_>>>()
+        })
+        .transpose()?;
+    let (points, grid) = args
+        .at
+        .map(|path| read::points(&path, &data))
+        .transpose()?
+        .unzip();
     let options = ForecastOptions {
         sampling: args.using.sampling(),
         latest: args.latest,
@@ -80,10 +98,21 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         forecast.animate(args.show, &path)?;
         files.push(path);
     }
-    let (count, [times, points, channels]) = (forecast.series().len(), forecast.series()[0].shape());
+    let (count, [times, points, channels]) =
+        (forecast.series().len(), forecast.series()[0].shape());
     let report = json!({ "trajectories": count, "times": times, "points": points, "channels": channels, "files": names(&files), "notes": forecast.notes() });
-    let next =
-        files.get(1).map_or("next: add --png DIR for pictures".into(), |picture| format!("next: look at {}", word(picture)));
-    output.result(&report, &format!("{} at {times} times and {points} points\n{}{next}", trajectories(count), wrote(&files)));
+    let next = files
+        .get(1)
+        .map_or("next: add --png DIR for pictures".into(), |picture| {
+            format!("next: look at {}", word(picture))
+        });
+    output.result(
+        &report,
+        &format!(
+            "{} at {times} times and {points} points\n{}{next}",
+            trajectories(count),
+            wrote(&files)
+        ),
+    );
     Ok(())
 }

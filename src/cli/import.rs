@@ -10,7 +10,9 @@ use std::path::PathBuf;
 
 /// Turn a checkpoint of the paper's authors into a run (default preset: paper-shallow-water)
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  fieldcast import model.pt --preset paper-navier-stokes --periodic 1,1 --out run")]
+#[command(
+    after_help = "Example:\n  fieldcast import model.pt --preset paper-navier-stokes --periodic 1,1 --out run"
+)]
 pub struct Args {
     /// A PyTorch state dict. It is parsed as data, and never executed
     #[arg(value_name = "CHECKPOINT.pt")]
@@ -28,11 +30,20 @@ pub struct Args {
 }
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
-    let (run, taken) =
-        Run::import(&args.checkpoint, &args.out, &args.config.build("paper-shallow-water")?, &args.options, args.force)?;
+    let (run, taken) = Run::import(
+        &args.checkpoint,
+        &args.out,
+        &args.config.build("paper-shallow-water")?,
+        &args.options,
+        args.force,
+    )?;
     let (model, out) = (&run.settings.model, word(&args.out));
     output.note(format!("taken from the checkpoint: {}", taken.join(", ")));
-    let domain = if run.model.design.domain.periods() == [0.0; 3] { "a bounded" } else { "a periodic" };
+    let domain = if run.model.design.domain.periods() == [0.0; 3] {
+        "a bounded"
+    } else {
+        "a periodic"
+    };
     let (radius, window) = (model.stencil.radius, model.encoder.window);
     output.note(format!("it does not store these, so check them: stencil.radius = {radius}, encoder.window = {window}, {domain} domain (override: --set, --periodic)"));
     let report = json!({ "run": args.out.to_string_lossy(), "weights": run.model.weights.values.len(), "taken": taken });

@@ -24,7 +24,12 @@ use std::process::ExitCode;
 
 /// Learn a PDE from scattered, partial observations of a field, and forecast it with honest uncertainty.
 #[derive(Parser)]
-#[command(name = "fieldcast", version, max_term_width = 110, after_help = "Start with:\n  fieldcast demo")]
+#[command(
+    name = "fieldcast",
+    version,
+    max_term_width = 110,
+    after_help = "Start with:\n  fieldcast demo"
+)]
 struct Cli {
     /// Print one JSON object on standard output, and nothing else there
     #[arg(long, global = true, help_heading = "Output")]
@@ -59,12 +64,14 @@ pub fn main() -> ExitCode {
         std::panic::set_hook(Box::new(|_| {}));
     }
     let output = Output::new(cli.json);
-    let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(cli.command, &output))).unwrap_or_else(|payload| {
-        Err(Error::failure(
-            format!("internal error: {}", panic_text(&*payload)),
-            "please report it, with the output under RUST_BACKTRACE=full",
-        ))
-    });
+    let result =
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(cli.command, &output)))
+            .unwrap_or_else(|payload| {
+                Err(Error::failure(
+                    format!("internal error: {}", panic_text(&*payload)),
+                    "please report it, with the output under RUST_BACKTRACE=full",
+                ))
+            });
     match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {

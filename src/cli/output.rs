@@ -18,7 +18,11 @@ impl Output {
 
     /// The command's result: `value` with `--json`, otherwise `text`.
     pub fn result(&self, value: &impl Serialize, text: &str) {
-        let text = if self.json { serde_json::to_string(value).unwrap_or_default() } else { printable(text.trim_end()) };
+        let text = if self.json {
+            serde_json::to_string(value).unwrap_or_default()
+        } else {
+            printable(text.trim_end())
+        };
         let _ = writeln!(stdout(), "{text}");
     }
 
@@ -37,28 +41,59 @@ impl Output {
 
 /// Names from a user's file must not steer the terminal.
 fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() && c != '\n' { '\u{fffd}' } else { c }).collect()
+    text.chars()
+        .map(|c| {
+            if c.is_control() && c != '\n' {
+                '\u{fffd}'
+            } else {
+                c
+            }
+        })
+        .collect()
 }
 
 /// A path as one word of a command that the user may paste.
 pub fn word(path: &Path) -> String {
     let text = path.display().to_string();
-    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+,:".contains(c) || (cfg!(windows) && c == '\\'));
-    if is_plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+    let is_plain = text
+        .chars()
+        .all(|c| c.is_alphanumeric() || "/._-+,:".contains(c) || (cfg!(windows) && c == '\\'));
+    if is_plain {
+        text
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
 }
 
 /// A line that lists written files.
 pub fn wrote(paths: &[PathBuf]) -> String {
-    format!("wrote {}\n", paths.iter().map(|path| word(path)).collect::<Vec<_>>().join(", "))
+    format!(
+        "wrote {}\n",
+        paths
+            .iter()
+            .map(|path| word(path))
+            .collect::<Vec<_>>()
+            .join(", ")
+    )
 }
 
 pub fn trajectories(count: usize) -> String {
-    format!("{count} {}", if count == 1 { "trajectory" } else { "trajectories" })
+    format!(
+        "{count} {}",
+        if count == 1 {
+            "trajectory"
+        } else {
+            "trajectories"
+        }
+    )
 }
 
 /// Paths for a JSON report.
 pub fn names(paths: &[PathBuf]) -> Vec<String> {
-    paths.iter().map(|path| path.display().to_string()).collect()
+    paths
+        .iter()
+        .map(|path| path.display().to_string())
+        .collect()
 }
 
 /// Four significant digits.
@@ -72,7 +107,13 @@ pub fn number(value: f64) -> String {
 
 /// Rows as aligned columns.
 pub fn table(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0);
+    let width = |column: usize| {
+        rows.iter()
+            .filter_map(|row| row.get(column))
+            .map(|cell| cell.chars().count())
+            .max()
+            .unwrap_or(0)
+    };
     let line = |row: &Vec<String>| {
         row.iter()
             .enumerate()

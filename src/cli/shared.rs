@@ -17,7 +17,11 @@ pub struct DeviceArg {
 impl DeviceArg {
     pub fn open(&self, output: &Output) -> Result<Device> {
         let device = Device::open(&self.device)?;
-        let why = if self.device == "auto" && device.kind() == "cpu" { "; no hardware GPU was found" } else { "" };
+        let why = if self.device == "auto" && device.kind() == "cpu" {
+            "; no hardware GPU was found"
+        } else {
+            ""
+        };
         output.note(format!("device: {device}{why}"));
         Ok(device)
     }
@@ -42,7 +46,10 @@ pub struct ConfigArgs {
 
 impl ConfigArgs {
     pub fn is_given(&self) -> bool {
-        self.preset.is_some() || self.model.is_some() || self.config.is_some() || !self.set.is_empty()
+        self.preset.is_some()
+            || self.model.is_some()
+            || self.config.is_some()
+            || !self.set.is_empty()
     }
 
     pub fn build(&self, default_preset: &str) -> Result<Config> {
@@ -53,13 +60,19 @@ impl ConfigArgs {
         if let Some(path) = &self.config {
             config = config.merge_file(path)?;
         }
-        self.set.iter().try_fold(config, |config, text| assignment(text).and_then(|(key, value)| config.set(key, value)))
+        self.set.iter().try_fold(config, |config, text| {
+            assignment(text).and_then(|(key, value)| config.set(key, value))
+        })
     }
 }
 
 fn assignment(text: &str) -> Result<(&str, &str)> {
-    text.split_once('=')
-        .ok_or_else(|| Error::input(format!("--set {text} has no value"), "write it as key=value, such as --set train.lr=1e-3"))
+    text.split_once('=').ok_or_else(|| {
+        Error::input(
+            format!("--set {text} has no value"),
+            "write it as key=value, such as --set train.lr=1e-3",
+        )
+    })
 }
 
 /// A run, the data to use it on, and how to sample.
@@ -90,21 +103,45 @@ pub struct UseArgs {
 
 impl UseArgs {
     pub fn sampling(&self) -> Sampling {
-        Sampling { on: self.on, samples: self.samples, seed: self.seed, raw: self.raw }
+        Sampling {
+            on: self.on,
+            samples: self.samples,
+            seed: self.seed,
+            raw: self.raw,
+        }
     }
 
     /// `whole` reads every trajectory, whatever `--on` says.
-    pub fn open(&self, options: &DataOptions, whole: bool, output: &Output) -> Result<(Run, Data, Device)> {
+    pub fn open(
+        &self,
+        options: &DataOptions,
+        whole: bool,
+        output: &Output,
+    ) -> Result<(Run, Data, Device)> {
         let mut run = Run::open(&self.run)?;
-        self.set.iter().try_for_each(|text| assignment(text).and_then(|(key, value)| run.set(key, value)))?;
-        let data = read_data(&self.data, &options.or(run.data_options()), &[if whole { Part::All } else { self.on }], output)?;
+        self.set
+            .iter()
+            .try_for_each(|text| assignment(text).and_then(|(key, value)| run.set(key, value)))?;
+        let data = read_data(
+            &self.data,
+            &options.or(run.data_options()),
+            &[if whole { Part::All } else { self.on }],
+            output,
+        )?;
         Ok((run, data, self.device.open(output)?))
     }
 }
 
-pub fn read_data(path: &Path, options: &DataOptions, parts: &[Part], output: &Output) -> Result<Data> {
+pub fn read_data(
+    path: &Path,
+    options: &DataOptions,
+    parts: &[Part],
+    output: &Output,
+) -> Result<Data> {
     let data = Data::open_parts(path, options, parts)?;
-    data.warnings().iter().for_each(|warning| output.warning(warning));
+    data.warnings()
+        .iter()
+        .for_each(|warning| output.warning(warning));
     Ok(data)
 }
 
@@ -122,9 +159,11 @@ pub fn watch_for_interrupt() -> impl Fn() -> bool + Sync {
 
 pub fn refuse_to_overwrite(input: &Path, out: &Path) -> Result<()> {
     match (input.canonicalize(), out.canonicalize()) {
-        (Ok(input), Ok(target)) if target.starts_with(&input) => {
-            Err(Error::input("it is part of the input, and would be overwritten", "use another --out").in_file(out))
-        }
+        (Ok(input), Ok(target)) if target.starts_with(&input) => Err(Error::input(
+            "it is part of the input, and would be overwritten",
+            "use another --out",
+        )
+        .in_file(out)),
         _ => Ok(()),
     }
 }
@@ -138,8 +177,10 @@ pub struct EveryDevice {
 
 impl EveryDevice {
     pub fn open(&self) -> Result<Vec<Device>> {
-        let names =
-            self.device.clone().map_or_else(|| Device::list().into_iter().map(|info| info.device).collect(), |name| vec![name]);
+        let names = self.device.clone().map_or_else(
+            || Device::list().into_iter().map(|info| info.device).collect(),
+            |name| vec![name],
+        );
         names.iter().map(|name| Device::open(name)).collect()
     }
 }

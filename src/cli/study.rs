@@ -13,8 +13,10 @@ use std::path::{Path, PathBuf};
 
 /// Train a grid of settings over seeds, and write a table, plots and a report
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  fieldcast study latent-size --out latent\n  \
-    fieldcast study models --data air.nc --window 13 --minutes 1 --out models")]
+#[command(
+    after_help = "Examples:\n  fieldcast study latent-size --out latent\n  \
+    fieldcast study models --data air.nc --window 13 --minutes 1 --out models"
+)]
 pub struct Args {
     /// latent-size, grids, models, neighbourhoods, block-length, noise, trajectories, or a .toml file
     #[arg(value_name = "NAME|FILE.toml")]
@@ -35,7 +37,13 @@ pub struct Args {
     #[arg(long, value_name = "K")]
     seeds: Option<u64>,
     /// One training at a time on each, such as gpu:0,gpu:1. cpu,cpu shares the threads between two
-    #[arg(long, visible_alias = "device", value_delimiter = ',', default_value = "auto", value_name = "DEVICE,…")]
+    #[arg(
+        long,
+        visible_alias = "device",
+        value_delimiter = ',',
+        default_value = "auto",
+        value_name = "DEVICE,…"
+    )]
     devices: Vec<String>,
     /// Run only part I of N, counted from 1
     #[arg(long, value_name = "I/N", value_parser = shard, default_value = "1/1")]
@@ -56,9 +64,15 @@ pub struct Args {
 }
 
 fn shard(text: &str) -> std::result::Result<Shard, &'static str> {
-    let numbers =
-        text.split_once('/').and_then(|(index, count)| Some(Shard { index: index.parse().ok()?, count: count.parse().ok()? }));
-    numbers.filter(|shard| (1..=shard.count).contains(&shard.index)).ok_or("write it as I/N with I from 1 to N, such as 2/4")
+    let numbers = text.split_once('/').and_then(|(index, count)| {
+        Some(Shard {
+            index: index.parse().ok()?,
+            count: count.parse().ok()?,
+        })
+    });
+    numbers
+        .filter(|shard| (1..=shard.count).contains(&shard.index))
+        .ok_or("write it as I/N with I from 1 to N, such as 2/4")
 }
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
@@ -67,25 +81,56 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         output.result(&json!({ "toml": text }), &text);
         return Ok(());
     };
-    let budget = args.steps.map(Budget::Steps).or(args.minutes.map(Budget::Minutes));
-    let overrides =
-        Overrides { data: args.data, options: args.options, config: args.config.build("fast")?, budget, seeds: args.seeds };
+    let budget = args
+        .steps
+        .map(Budget::Steps)
+        .or(args.minutes.map(Budget::Minutes));
+    let overrides = Overrides {
+        data: args.data,
+        options: args.options,
+        config: args.config.build("fast")?,
+        budget,
+        seeds: args.seeds,
+    };
     let study = Study::open(&args.study, &overrides)?;
     study.remarks.iter().for_each(|remark| output.note(remark));
-    let names_of_devices = if args.slurm.is_none() && args.merge.is_none() { &args.devices[..] } else { &[] };
-    let devices = names_of_devices.iter().map(|name| Device::open(name)).collect::<Result<Vec<_>>>()?;
+    let names_of_devices = if args.slurm.is_none() && args.merge.is_none() {
+        &args.devices[..]
+    } else {
+        &[]
+    };
+    let devices = names_of_devices
+        .iter()
+        .map(|name| Device::open(name))
+        .collect::<Result<Vec<_>>>()?;
     let place = Workplace::open(out)?;
     if let Some(shards) = args.slurm {
         return write_job_array(&out.join("study.sbatch"), shards, output);
     }
     let stopped = watch_for_interrupt();
     if let Some(folders) = &args.merge {
-        folders.iter().try_for_each(|folder| place.merge(&study, folder))?;
+        folders
+            .iter()
+            .try_for_each(|folder| place.merge(&study, folder))?;
     } else {
-        devices.iter().for_each(|device| output.note(format!("device: {device}")));
-        place.work(&study, args.shard, &devices, &|text| output.note(text), &stopped)?;
+        devices
+            .iter()
+            .for_each(|device| output.note(format!("device: {device}")));
+        place.work(
+            &study,
+            args.shard,
+            &devices,
+            &|text| output.note(text),
+            &stopped,
+        )?;
     }
-    let Summary { finished, failed, waiting, files, .. } = Summary::write(&study, &place)?;
+    let Summary {
+        finished,
+        failed,
+        waiting,
+        files,
+        ..
+    } = Summary::write(&study, &place)?;
     if stopped() && waiting > 0 {
         return Err(Error::failure(
             format!("the study was stopped with {waiting} trainings left"),
@@ -94,9 +139,11 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         .in_file(out));
     }
     if finished == 0 && failed > 0 {
-        return Err(
-            Error::failure("every training failed", "the table has the causes; the same command tries again").in_file(&files[1])
-        );
+        return Err(Error::failure(
+            "every training failed",
+            "the table has the causes; the same command tries again",
+        )
+        .in_file(&files[1]));
     }
     let next = if waiting > 0 {
         "run the other shards, and --merge their folders if they are elsewhere".into()
@@ -113,9 +160,15 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 /// This very command as a job array. Each shard rewrites the report as it ends, so the last leaves the whole.
 fn write_job_array(path: &Path, shards: u32, output: &Output) -> Result<()> {
     let lost = |error| {
-        Error::failure(format!("this program's own path or folder is unknown: {error}"), "run it from a folder that exists")
+        Error::failure(
+            format!("this program's own path or folder is unknown: {error}"),
+            "run it from a folder that exists",
+        )
     };
-    let (program, folder) = (std::env::current_exe().map_err(lost)?, std::env::current_dir().map_err(lost)?);
+    let (program, folder) = (
+        std::env::current_exe().map_err(lost)?,
+        std::env::current_dir().map_err(lost)?,
+    );
     let (mut command, mut words) = (word(&program), std::env::args_os().skip(1));
     while let Some(text) = words.next() {
         if text == "--slurm" {
@@ -130,7 +183,10 @@ fn write_job_array(path: &Path, shards: u32, output: &Output) -> Result<()> {
         word(&folder)
     );
     files::write(path, script.as_bytes())?;
-    let text = format!("wrote {0}\nnext: sbatch --cpus-per-task=4 {0}, with your cluster's partition and time limit", word(path));
+    let text = format!(
+        "wrote {0}\nnext: sbatch --cpus-per-task=4 {0}, with your cluster's partition and time limit",
+        word(path)
+    );
     output.result(&json!({ "files": names(&[path.into()]) }), &text);
     Ok(())
 }

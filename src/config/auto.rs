@@ -6,7 +6,15 @@ use toml::Value;
 
 /// Measures to check a config with, before there is data.
 pub fn typical() -> Measures {
-    Measures { channels: 1, dims: 2, spacing: 0.03, frame_spacing: 1.0 / 24.0, rate: 5.0, context: 5, ..Default::default() }
+    Measures {
+        channels: 1,
+        dims: 2,
+        spacing: 0.03,
+        frame_spacing: 1.0 / 24.0,
+        rate: 5.0,
+        context: 5,
+        ..Default::default()
+    }
 }
 
 /// The value of `key` for this data; `None` if the key has no rule.
@@ -21,13 +29,17 @@ pub fn derive(key: &str, data: &Measures, settings: &BTreeMap<String, Value>) ->
     Some(match key {
         "stencil.radius" if is("scaling.kind", "none") => rounded(radius),
         "stencil.radius" => rounded(radius.min(0.25)),
-        "stencil.neighbours" if is("stencil.interpolation", "spline") => [4, 16, 24][data.dims - 1].into(),
+        "stencil.neighbours" if is("stencil.interpolation", "spline") => {
+            [4, 16, 24][data.dims - 1].into()
+        }
         "stencil.neighbours" => 5.into(),
         "inputs.boundary" | "inputs.position" => data.bounded.into(),
         "inputs.climatology" => (data.bounded && data.windowed).into(),
         "inputs.cycles" => data.cycles.clone().into(),
         // The kernels work on four channels at a time. One long record has too little variety to fill more.
-        "model.latent" => (((data.channels + 1).next_multiple_of(4) + if data.windowed { 0 } else { 4 }) as i64).into(),
+        "model.latent" => (((data.channels + 1).next_multiple_of(4)
+            + if data.windowed { 0 } else { 4 }) as i64)
+            .into(),
         "encoder.degree" => (2 - i64::from(noisiness > 0.5)).into(),
         "dynamics.gain" => rounded(change / data.frame_spacing),
         "encoder.window" => rounded(2.4 * (1.0 + noisiness) * data.frame_spacing),

@@ -7,7 +7,9 @@ const HUGE: f64 = 1e300;
 const MAX_LIST: usize = 16;
 
 pub fn number(value: &Value) -> Option<f64> {
-    value.as_float().or(value.as_integer().map(|integer| integer as f64))
+    value
+        .as_float()
+        .or(value.as_integer().map(|integer| integer as f64))
 }
 
 /// Says why `value` is out of range for `key`. Types are checked elsewhere.
@@ -33,8 +35,14 @@ pub fn check(key: &str, value: &Value) -> Result<(), String> {
         "encoder.layers" => (1.0, 32.0),
         "encoder.power" => (TINY, f64::INFINITY),
         "encoder.dropout" | "train.decay" | "train.first_block" => (0.0, 1.0),
-        "encoder.frames" | "objective.block" | "train.batch" | "forecast.context" => (1.0, 10_000.0),
-        "objective.state_weight" | "solver.rtol" | "train.warmup" | "train.clip" | "train.patch" => (0.0, HUGE),
+        "encoder.frames" | "objective.block" | "train.batch" | "forecast.context" => {
+            (1.0, 10_000.0)
+        }
+        "objective.state_weight"
+        | "solver.rtol"
+        | "train.warmup"
+        | "train.clip"
+        | "train.patch" => (0.0, HUGE),
         "forecast.start" => (-10_000.0, 10_000.0),
         _ => (TINY, HUGE),
     };

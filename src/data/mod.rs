@@ -47,18 +47,34 @@ impl Data {
     /// Like [`Self::open`], but formats that can do so skip the trajectories outside `parts`.
     pub(crate) fn open_parts(path: &Path, options: &DataOptions, parts: &[Part]) -> Result<Self> {
         options.check()?;
-        let request = read::Request { options, parts, in_folder: false };
+        let request = read::Request {
+            options,
+            parts,
+            in_folder: false,
+        };
         read::source(path, &request)
             .and_then(|source| Self::from_source(path, source, options))
             .map_err(|error| error.in_file(path))
     }
 
-    pub(crate) fn from_source(path: &Path, mut source: read::Source, options: &DataOptions) -> Result<Self> {
+    pub(crate) fn from_source(
+        path: &Path,
+        mut source: read::Source,
+        options: &DataOptions,
+    ) -> Result<Self> {
         select::channels(&mut source, options)?;
         tidy::tidy(&mut source)?;
         select::coordinates(&mut source, options)?;
         select::nodes(&mut source, options);
-        let read::Source { schema, grid, stations, notes, records, parts, .. } = source;
+        let read::Source {
+            schema,
+            grid,
+            stations,
+            notes,
+            records,
+            parts,
+            ..
+        } = source;
         Ok(Self {
             path: path.into(),
             options: options.clone(),
@@ -83,7 +99,10 @@ impl Data {
 
     /// The count, mean and variance of each channel's observed values.
     pub(crate) fn channel_moments(&self) -> Vec<Moments> {
-        channel_moments(self.records.iter().map(|record| &record.values[..]), self.schema.channels.len())
+        channel_moments(
+            self.records.iter().map(|record| &record.values[..]),
+            self.schema.channels.len(),
+        )
     }
 
     /// A hash of the numbers that training sees, whatever file they came from.
@@ -91,9 +110,16 @@ impl Data {
         let mut hash = Sha256::new();
         for trajectory in parts.iter().copied().flatten() {
             let record = &trajectory.record;
-            trajectory.times().iter().chain(record.nodes.coordinates()).for_each(|x| hash.update(x.to_le_bytes()));
+            trajectory
+                .times()
+                .iter()
+                .chain(record.nodes.coordinates())
+                .for_each(|x| hash.update(x.to_le_bytes()));
             for values in [trajectory.values(), &record.statics, &record.parameters] {
-                let words: Vec<[u8; 4]> = values.iter().map(|x| if x.is_nan() { f32::NAN } else { *x }.to_le_bytes()).collect();
+                let words: Vec<[u8; 4]> = values
+                    .iter()
+                    .map(|x| if x.is_nan() { f32::NAN } else { *x }.to_le_bytes())
+                    .collect();
                 hash.update(words.as_flattened());
             }
         }

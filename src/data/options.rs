@@ -66,7 +66,12 @@ pub struct DataOptions {
     #[arg(long, value_name = "FILE")]
     pub positions: Option<PathBuf>,
     /// More values that mean "missing", such as -999
-    #[arg(long, value_delimiter = ',', value_name = "TEXT,…", allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_delimiter = ',',
+        value_name = "TEXT,…",
+        allow_hyphen_values = true
+    )]
     pub missing: Option<Vec<String>>,
     /// How to read a date such as 01/02/2014
     #[arg(long, value_parser = ["dmy", "mdy"], value_name = "ORDER")]
@@ -97,10 +102,18 @@ pub struct DataOptions {
 impl DataOptions {
     /// These options, with `remembered` ones where they say nothing.
     pub(crate) fn or(&self, remembered: &Self) -> Self {
-        let as_map =
-            |options: &Self| serde_json::to_value(options).ok().and_then(|value| value.as_object().cloned()).unwrap_or_default();
+        let as_map = |options: &Self| {
+            serde_json::to_value(options)
+                .ok()
+                .and_then(|value| value.as_object().cloned())
+                .unwrap_or_default()
+        };
         let mut merged = as_map(remembered);
-        merged.extend(as_map(self).into_iter().filter(|(_, value)| !value.is_null()));
+        merged.extend(
+            as_map(self)
+                .into_iter()
+                .filter(|(_, value)| !value.is_null()),
+        );
         serde_json::from_value(merged.into()).unwrap_or_else(|_| self.clone())
     }
 
@@ -111,14 +124,17 @@ impl DataOptions {
     /// Where training and validation end among `count` frames or trajectories.
     pub(crate) fn boundaries(&self, count: usize) -> [usize; 2] {
         let shares = self.split.as_deref().unwrap_or(&[60.0, 20.0, 20.0]);
-        [shares[0], shares[0] + shares[1]].map(|share| (count as f64 * share / shares.iter().sum::<f64>() + 1e-9) as usize)
+        [shares[0], shares[0] + shares[1]]
+            .map(|share| (count as f64 * share / shares.iter().sum::<f64>() + 1e-9) as usize)
     }
 
     /// How many of `count` trajectories go to each split. A split with a share gets at least one.
     pub(crate) fn part_sizes(&self, count: usize) -> [usize; 3] {
         let [train, val] = self.boundaries(count);
         let mut sizes = [train, val - train, count - val];
-        for part in (0..3).filter(|&part| self.split.as_ref().is_none_or(|shares| shares[part] > 0.0)) {
+        for part in
+            (0..3).filter(|&part| self.split.as_ref().is_none_or(|shares| shares[part] > 0.0))
+        {
             let largest = (0..3).max_by_key(|&other| sizes[other]).unwrap_or(0);
             if sizes[part] == 0 && sizes[largest] > 1 {
                 (sizes[largest], sizes[part]) = (sizes[largest] - 1, 1);
@@ -128,11 +144,23 @@ impl DataOptions {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        let non_negative = |values: &[f64]| values.iter().all(|value| value.is_finite() && *value >= 0.0);
-        let among = |value: &Option<String>, known: [&str; 2]| value.as_deref().is_none_or(|value| known.contains(&value));
-        let split_is_valid = |shares: &[f64]| shares.len() == 3 && non_negative(shares) && shares.iter().sum::<f64>() > 0.0;
+        let non_negative = |values: &[f64]| {
+            values
+                .iter()
+                .all(|value| value.is_finite() && *value >= 0.0)
+        };
+        let among = |value: &Option<String>, known: [&str; 2]| {
+            value.as_deref().is_none_or(|value| known.contains(&value))
+        };
+        let split_is_valid = |shares: &[f64]| {
+            shares.len() == 3 && non_negative(shares) && shares.iter().sum::<f64>() > 0.0
+        };
         let rules = [
-            ("--split", self.split.as_deref().is_none_or(split_is_valid), "three shares that are not negative, such as 60,20,20"),
+            (
+                "--split",
+                self.split.as_deref().is_none_or(split_is_valid),
+                "three shares that are not negative, such as 60,20,20",
+            ),
             (
                 "--periodic",
                 self.periodic.as_deref().is_none_or(non_negative),
@@ -140,21 +168,59 @@ impl DataOptions {
             ),
             ("--context", self.context != Some(0), "at least 1 frame"),
             ("--window", self.window != Some(1), "at least 2 frames"),
-            ("--channels", self.channels.as_ref().is_none_or(|channels| !channels.is_empty()), "at least one channel"),
-            ("--var", self.var.as_ref().is_none_or(|names| !names.is_empty()), "at least one name"),
-            ("--axes", self.axes.as_ref().is_none_or(|axes| (1..=3).contains(&axes.len())), "one to three names"),
+            (
+                "--channels",
+                self.channels
+                    .as_ref()
+                    .is_none_or(|channels| !channels.is_empty()),
+                "at least one channel",
+            ),
+            (
+                "--var",
+                self.var.as_ref().is_none_or(|names| !names.is_empty()),
+                "at least one name",
+            ),
+            (
+                "--axes",
+                self.axes
+                    .as_ref()
+                    .is_none_or(|axes| (1..=3).contains(&axes.len())),
+                "one to three names",
+            ),
             ("--every", self.every != Some(0), "1 or more"),
             ("--downsample", self.downsample != Some(0), "1 or more"),
-            ("--smooth", self.smooth.is_none_or(|sigma| (0.0..=1000.0).contains(&sigma)), "0 to 1000 pixels"),
-            ("--coordinates", among(&self.coordinates, ["lonlat", "plane"]), "lonlat or plane"),
-            ("--date-order", among(&self.date_order, ["dmy", "mdy"]), "dmy or mdy"),
-            ("--decimal", among(&self.decimal, ["point", "comma"]), "point or comma"),
-            ("--pick", among(&self.pick, ["uniform", "density"]), "uniform or density"),
+            (
+                "--smooth",
+                self.smooth
+                    .is_none_or(|sigma| (0.0..=1000.0).contains(&sigma)),
+                "0 to 1000 pixels",
+            ),
+            (
+                "--coordinates",
+                among(&self.coordinates, ["lonlat", "plane"]),
+                "lonlat or plane",
+            ),
+            (
+                "--date-order",
+                among(&self.date_order, ["dmy", "mdy"]),
+                "dmy or mdy",
+            ),
+            (
+                "--decimal",
+                among(&self.decimal, ["point", "comma"]),
+                "point or comma",
+            ),
+            (
+                "--pick",
+                among(&self.pick, ["uniform", "density"]),
+                "uniform or density",
+            ),
         ];
         match rules.into_iter().find(|(_, valid, _)| !valid) {
-            Some((flag, _, wanted)) => {
-                Err(Error::input(format!("{flag} has a value that cannot be used"), format!("give {wanted}")))
-            }
+            Some((flag, _, wanted)) => Err(Error::input(
+                format!("{flag} has a value that cannot be used"),
+                format!("give {wanted}"),
+            )),
             None => Ok(()),
         }
     }

@@ -38,7 +38,14 @@ impl Nodes {
     }
 
     pub fn select(&self, nodes: impl IntoIterator<Item = usize>) -> Self {
-        Self::new(self.dims, nodes.into_iter().flat_map(|node| self.point(node)).copied().collect())
+        Self::new(
+            self.dims,
+            nodes
+                .into_iter()
+                .flat_map(|node| self.point(node))
+                .copied()
+                .collect(),
+        )
     }
 }
 
@@ -58,7 +65,14 @@ pub struct Record {
 impl Record {
     pub fn new(times: Vec<f64>, nodes: Arc<Nodes>, channels: usize, values: Vec<f32>) -> Self {
         assert_eq!(values.len(), times.len() * nodes.len() * channels);
-        Self { times, nodes, channels, values, statics: Vec::new(), parameters: Vec::new() }
+        Self {
+            times,
+            nodes,
+            channels,
+            values,
+            statics: Vec::new(),
+            parameters: Vec::new(),
+        }
     }
 
     pub fn frame_len(&self) -> usize {
@@ -73,8 +87,11 @@ impl Record {
     /// The nodes that are observed at least once.
     pub fn live_nodes(&self) -> Vec<usize> {
         let seen = |node: usize| {
-            (0..self.times.len())
-                .any(|frame| self.frame(frame)[node * self.channels..][..self.channels].iter().any(|x| !x.is_nan()))
+            (0..self.times.len()).any(|frame| {
+                self.frame(frame)[node * self.channels..][..self.channels]
+                    .iter()
+                    .any(|x| !x.is_nan())
+            })
         };
         (0..self.nodes.len()).filter(|&node| seen(node)).collect()
     }
@@ -82,9 +99,14 @@ impl Record {
     /// Keeps the `kept` nodes, whose positions are `nodes`.
     pub fn keep_nodes(&mut self, kept: &[usize], nodes: Arc<Nodes>) {
         let rows = |values: &[f32], width: usize| {
-            kept.iter().flat_map(|&node| &values[node * width..][..width]).copied().collect::<Vec<f32>>()
+            kept.iter()
+                .flat_map(|&node| &values[node * width..][..width])
+                .copied()
+                .collect::<Vec<f32>>()
         };
-        self.values = (0..self.times.len()).flat_map(|frame| rows(self.frame(frame), self.channels)).collect();
+        self.values = (0..self.times.len())
+            .flat_map(|frame| rows(self.frame(frame), self.channels))
+            .collect();
         self.statics = rows(&self.statics, self.statics.len() / self.nodes.len());
         self.nodes = nodes;
     }
@@ -99,7 +121,10 @@ pub struct Trajectory {
 
 impl Trajectory {
     pub fn whole(record: &Arc<Record>) -> Self {
-        Self { record: record.clone(), frames: 0..record.times.len() }
+        Self {
+            record: record.clone(),
+            frames: 0..record.times.len(),
+        }
     }
 
     pub fn times(&self) -> &[f64] {
@@ -108,32 +133,55 @@ impl Trajectory {
 
     /// `[frames, nodes, channels]`
     pub fn values(&self) -> &[f32] {
-        &self.record.values[self.frames.start * self.record.frame_len()..self.frames.end * self.record.frame_len()]
+        &self.record.values
+            [self.frames.start * self.record.frame_len()..self.frames.end * self.record.frame_len()]
     }
 
     /// These frames as a record of their own.
     pub fn to_record(&self) -> Record {
-        let Record { nodes, channels, statics, parameters, .. } = &*self.record;
+        let Record {
+            nodes,
+            channels,
+            statics,
+            parameters,
+            ..
+        } = &*self.record;
         Record {
             statics: statics.clone(),
             parameters: parameters.clone(),
-            ..Record::new(self.times().into(), nodes.clone(), *channels, self.values().into())
+            ..Record::new(
+                self.times().into(),
+                nodes.clone(),
+                *channels,
+                self.values().into(),
+            )
         }
     }
 
     /// Windows of `length` frames, back to back from the start.
     pub fn windows(&self, length: usize) -> impl Iterator<Item = Self> {
         let start = move |window: usize| self.frames.start + window * length;
-        (0..self.frames.len() / length)
-            .map(move |window| Self { record: self.record.clone(), frames: start(window)..start(window + 1) })
+        (0..self.frames.len() / length).map(move |window| Self {
+            record: self.record.clone(),
+            frames: start(window)..start(window + 1),
+        })
     }
 }
 
 /// Moments per column of tables that are `width` wide.
-pub fn channel_moments<'a>(tables: impl IntoIterator<Item = &'a [f32]>, width: usize) -> Vec<Moments> {
+pub fn channel_moments<'a>(
+    tables: impl IntoIterator<Item = &'a [f32]>,
+    width: usize,
+) -> Vec<Moments> {
     let mut moments = vec![Moments::default(); width];
-    for row in tables.into_iter().flat_map(|table| table.chunks(width.max(1))) {
-        moments.iter_mut().zip(row).for_each(|(moments, &value)| moments.add(value.into()));
+    for row in tables
+        .into_iter()
+        .flat_map(|table| table.chunks(width.max(1)))
+    {
+        moments
+            .iter_mut()
+            .zip(row)
+            .for_each(|(moments, &value)| moments.add(value.into()));
     }
     moments
 }

@@ -15,23 +15,51 @@ pub struct Quantity {
 
 impl Quantity {
     pub fn new(name: impl Into<String>, unit: impl Into<String>) -> Self {
-        Self { name: name.into(), unit: unit.into(), unnamed: false }
+        Self {
+            name: name.into(),
+            unit: unit.into(),
+            unnamed: false,
+        }
     }
 
     pub fn numbered(stem: &str, count: usize) -> Vec<Self> {
-        (0..count).map(|index| Self { unnamed: true, ..Self::new(format!("{stem}{index}"), "") }).collect()
+        (0..count)
+            .map(|index| Self {
+                unnamed: true,
+                ..Self::new(format!("{stem}{index}"), "")
+            })
+            .collect()
     }
 
     pub fn axes(dims: usize) -> Vec<Self> {
-        ["x", "y", "z"].iter().take(dims).map(|&name| Self { unnamed: true, ..Self::new(name, "") }).collect()
+        ["x", "y", "z"]
+            .iter()
+            .take(dims)
+            .map(|&name| Self {
+                unnamed: true,
+                ..Self::new(name, "")
+            })
+            .collect()
     }
 
     pub fn label(&self) -> String {
-        if self.unit.is_empty() { self.name.clone() } else { format!("{} [{}]", self.name, self.unit) }
+        if self.unit.is_empty() {
+            self.name.clone()
+        } else {
+            format!("{} [{}]", self.name, self.unit)
+        }
     }
 
     pub fn list(quantities: &[Self]) -> String {
-        if quantities.is_empty() { "none".into() } else { quantities.iter().map(Self::label).collect::<Vec<_>>().join(", ") }
+        if quantities.is_empty() {
+            "none".into()
+        } else {
+            quantities
+                .iter()
+                .map(Self::label)
+                .collect::<Vec<_>>()
+                .join(", ")
+        }
     }
 }
 
@@ -51,15 +79,44 @@ pub struct Schema {
 impl Schema {
     /// Checks that `other` holds the same quantities. `ours` names where this schema comes from.
     pub fn check_matches(&self, other: &Self, ours: &str) -> Result<()> {
-        let differ = |a: &Quantity, b: &Quantity| !a.unnamed && !b.unnamed && !a.name.eq_ignore_ascii_case(&b.name);
+        let differ = |a: &Quantity, b: &Quantity| {
+            !a.unnamed && !b.unnamed && !a.name.eq_ignore_ascii_case(&b.name)
+        };
         for (what, expected, found, named, remedy) in [
-            ("channels", &self.channels, &other.channels, true, "pick the same ones, in that order, with --var or --channels"),
-            ("dimensions", &self.axes, &other.axes, false, "use data with the same axes, or pick them with --axes"),
-            ("static fields", &self.statics, &other.statics, true, "pick the same ones with --static"),
-            ("parameters", &self.parameters, &other.parameters, true, "use data with the same parameters"),
+            (
+                "channels",
+                &self.channels,
+                &other.channels,
+                true,
+                "pick the same ones, in that order, with --var or --channels",
+            ),
+            (
+                "dimensions",
+                &self.axes,
+                &other.axes,
+                false,
+                "use data with the same axes, or pick them with --axes",
+            ),
+            (
+                "static fields",
+                &self.statics,
+                &other.statics,
+                true,
+                "pick the same ones with --static",
+            ),
+            (
+                "parameters",
+                &self.parameters,
+                &other.parameters,
+                true,
+                "use data with the same parameters",
+            ),
         ] {
-            if expected.len() != found.len() || (named && expected.iter().zip(found).any(|(a, b)| differ(a, b))) {
-                let counted = |list: &[Quantity]| format!("{} ({})", list.len(), Quantity::list(list));
+            if expected.len() != found.len()
+                || (named && expected.iter().zip(found).any(|(a, b)| differ(a, b)))
+            {
+                let counted =
+                    |list: &[Quantity]| format!("{} ({})", list.len(), Quantity::list(list));
                 return Err(Error::input(
                     format!(
                         "the number or names of {what} differ: it has {}, and {ours} has {}",
@@ -111,8 +168,14 @@ impl Notes {
     }
 
     pub fn absorb(&mut self, other: Self) {
-        other.guesses.into_iter().for_each(|guess| push_new(&mut self.guesses, guess));
-        other.warnings.into_iter().for_each(|warning| self.warn(warning));
+        other
+            .guesses
+            .into_iter()
+            .for_each(|guess| push_new(&mut self.guesses, guess));
+        other
+            .warnings
+            .into_iter()
+            .for_each(|warning| self.warn(warning));
     }
 }
 

@@ -19,7 +19,10 @@ impl Data {
                 let [train, val] = self.options.boundaries(record.times.len());
                 [train, val - train, record.times.len() - val]
             });
-            lengths.filter(|&frames| frames > 0).fold(USUAL_WINDOW.max(2 * context), usize::min).max(context + 1)
+            lengths
+                .filter(|&frames| frames > 0)
+                .fold(USUAL_WINDOW.max(2 * context), usize::min)
+                .max(context + 1)
         })
     }
 
@@ -32,12 +35,20 @@ impl Data {
         } else if self.is_split_in_time() {
             let cut = |whole: Trajectory| {
                 let [train, val] = self.options.boundaries(whole.frames.end);
-                Trajectory { frames: [0..train, train..val, val..whole.frames.end][index].clone(), ..whole }
+                Trajectory {
+                    frames: [0..train, train..val, val..whole.frames.end][index].clone(),
+                    ..whole
+                }
             };
             whole.map(cut).collect()
         } else {
-            let sizes = self.parts.unwrap_or_else(|| self.options.part_sizes(self.records.len()));
-            whole.skip(sizes[..index].iter().sum()).take(sizes[index]).collect()
+            let sizes = self
+                .parts
+                .unwrap_or_else(|| self.options.part_sizes(self.records.len()));
+            whole
+                .skip(sizes[..index].iter().sum())
+                .take(sizes[index])
+                .collect()
         }
     }
 
@@ -45,21 +56,40 @@ impl Data {
     pub(crate) fn trajectories(&self, part: Part, needed: usize) -> Result<Vec<Trajectory>> {
         let stretches = self.stretches(part);
         let longest = stretches.iter().map(|stretch| stretch.frames.len()).max();
-        let window =
-            self.options.window().map(|window| if part == Part::All { window.min(longest.unwrap_or(0)).max(1) } else { window });
+        let window = self.options.window().map(|window| {
+            if part == Part::All {
+                window.min(longest.unwrap_or(0)).max(1)
+            } else {
+                window
+            }
+        });
         let mut trajectories = match window {
-            Some(window) => stretches.iter().flat_map(|stretch| stretch.windows(window)).collect(),
+            Some(window) => stretches
+                .iter()
+                .flat_map(|stretch| stretch.windows(window))
+                .collect(),
             None => stretches,
         };
         trajectories.retain(|trajectory| trajectory.frames.len() >= needed);
-        if trajectories.is_empty() { Err(self.too_short(part, longest, needed).in_file(&self.path)) } else { Ok(trajectories) }
+        if trajectories.is_empty() {
+            Err(self.too_short(part, longest, needed).in_file(&self.path))
+        } else {
+            Ok(trajectories)
+        }
     }
 
     fn too_short(&self, part: Part, longest: Option<usize>, needed: usize) -> Error {
         let name = ["training split", "validation split", "test split", "data"][part as usize];
-        let whole = if part == Part::Test { ", or --on all" } else { "" };
+        let whole = if part == Part::Test {
+            ", or --on all"
+        } else {
+            ""
+        };
         let Some(longest) = longest else {
-            return Error::input(format!("the {name} has no trajectories"), format!("give it a share with --split{whole}"));
+            return Error::input(
+                format!("the {name} has no trajectories"),
+                format!("give it a share with --split{whole}"),
+            );
         };
         match self.options.window() {
             Some(window) if window < needed => Error::input(
@@ -68,16 +98,33 @@ impl Data {
             ),
             window => {
                 let needed = window.filter(|_| part != Part::All).unwrap_or(needed);
-                let total = self.records.iter().map(|record| record.times.len()).max().unwrap_or(0);
-                let mut cause =
-                    format!("too few frames: found {total}, of which the {name} has {longest}, and it needs {needed}");
+                let total = self
+                    .records
+                    .iter()
+                    .map(|record| record.times.len())
+                    .max()
+                    .unwrap_or(0);
+                let mut cause = format!(
+                    "too few frames: found {total}, of which the {name} has {longest}, and it needs {needed}"
+                );
                 if self.is_split_in_time() && window.is_some() && part != Part::All {
                     let shares = self.options.split.clone().unwrap_or(vec![60.0, 20.0, 20.0]);
-                    let smallest = shares.iter().copied().filter(|&share| share > 0.0).fold(f64::INFINITY, f64::min);
-                    cause +=
-                        &format!(" (about {} frames in all)", (needed as f64 * shares.iter().sum::<f64>() / smallest).ceil());
+                    let smallest = shares
+                        .iter()
+                        .copied()
+                        .filter(|&share| share > 0.0)
+                        .fold(f64::INFINITY, f64::min);
+                    cause += &format!(
+                        " (about {} frames in all)",
+                        (needed as f64 * shares.iter().sum::<f64>() / smallest).ceil()
+                    );
                 }
-                Error::input(cause, format!("use a longer record, a smaller --window or --context, or another --split{whole}"))
+                Error::input(
+                    cause,
+                    format!(
+                        "use a longer record, a smaller --window or --context, or another --split{whole}"
+                    ),
+                )
             }
         }
     }

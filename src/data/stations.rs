@@ -13,7 +13,10 @@ impl Stations {
     }
 
     pub fn absorb(&mut self, other: &Self) {
-        other.0.iter().for_each(|(&key, name)| self.insert(key, name));
+        other
+            .0
+            .iter()
+            .for_each(|(&key, name)| self.insert(key, name));
     }
 
     pub fn name(&self, position: &[f64]) -> Option<&str> {

@@ -6,9 +6,16 @@ use std::{collections::HashMap, sync::Arc};
 
 pub fn tidy(source: &mut Source) -> Result<()> {
     if source.records.is_empty() || source.records.iter().any(|record| record.values.is_empty()) {
-        return Err(Error::input("it holds no observations", "check that the file is complete"));
+        return Err(Error::input(
+            "it holds no observations",
+            "check that the file is complete",
+        ));
     }
-    if source.records.iter().any(|record| record.nodes != source.records[0].nodes) {
+    if source
+        .records
+        .iter()
+        .any(|record| record.nodes != source.records[0].nodes)
+    {
         source.grid = None;
     }
     let mut infinite = 0;
@@ -22,40 +29,72 @@ pub fn tidy(source: &mut Source) -> Result<()> {
         // Blank frames without a time pad a short trajectory to the length of the others.
         while record.times.len() > 1
             && record.times[record.times.len() - 1].is_nan()
-            && record.frame(record.times.len() - 1).iter().all(|value| value.is_nan())
+            && record
+                .frame(record.times.len() - 1)
+                .iter()
+                .all(|value| value.is_nan())
         {
             record.times.pop();
-            record.values.truncate(record.times.len() * record.frame_len());
+            record
+                .values
+                .truncate(record.times.len() * record.frame_len());
         }
         if let Some(frame) = record.times.iter().position(|time| !time.is_finite()) {
-            return Err(Error::input(format!("frame {frame} has no valid time"), "give every frame a time, or remove it"));
+            return Err(Error::input(
+                format!("frame {frame} has no valid time"),
+                "give every frame a time, or remove it",
+            ));
         }
         unsorted |= !record.times.is_sorted();
         merge_times(record, &mut times);
-        if last.as_ref().is_none_or(|(nodes, _)| *nodes != record.nodes) {
+        if last
+            .as_ref()
+            .is_none_or(|(nodes, _)| *nodes != record.nodes)
+        {
             let merged = Merged::of(&record.nodes)?;
-            unplaced += merged.targets.iter().filter(|target| target.is_none()).count();
+            unplaced += merged
+                .targets
+                .iter()
+                .filter(|target| target.is_none())
+                .count();
             nodes.count += merged.targets.iter().flatten().count() - merged.nodes.len();
             last = Some((record.nodes.clone(), merged));
         }
-        last.iter().for_each(|(_, merged)| merged.apply(record, &mut nodes));
+        last.iter()
+            .for_each(|(_, merged)| merged.apply(record, &mut nodes));
     }
     if let (Some(grid), Some((_, merged))) = (&mut source.grid, &last) {
-        grid.nodes.iter_mut().for_each(|cell| *cell = cell.and_then(|node| merged.targets[node]));
+        grid.nodes
+            .iter_mut()
+            .for_each(|cell| *cell = cell.and_then(|node| merged.targets[node]));
     }
     let notes = &mut source.notes;
     if infinite > 0 {
-        notes.warn(format!("{infinite} values are infinite or beyond single precision, and count as missing"));
+        notes.warn(format!(
+            "{infinite} values are infinite or beyond single precision, and count as missing"
+        ));
     }
     if unplaced > 0 {
-        notes.warn(format!("{unplaced} nodes have no position and were left out"));
+        notes.warn(format!(
+            "{unplaced} nodes have no position and were left out"
+        ));
     }
     if unsorted {
         notes.warn("times were out of order and were sorted");
     }
-    [times.warning("times"), nodes.warning("nodes")].into_iter().flatten().for_each(|warning| notes.warn(warning));
-    if source.records.iter().all(|record| record.values.iter().all(|value| value.is_nan())) {
-        return Err(Error::input("every value is missing", "pick another variable with --var or --channels"));
+    [times.warning("times"), nodes.warning("nodes")]
+        .into_iter()
+        .flatten()
+        .for_each(|warning| notes.warn(warning));
+    if source
+        .records
+        .iter()
+        .all(|record| record.values.iter().all(|value| value.is_nan()))
+    {
+        return Err(Error::input(
+            "every value is missing",
+            "pick another variable with --var or --channels",
+        ));
     }
     Ok(())
 }
@@ -85,8 +124,14 @@ impl Repeats {
 
     pub fn warning(&self, what: &str) -> Option<String> {
         (self.count > 0).then(|| match round_to(self.disagreement.into(), 3) {
-            0.0 => format!("{} repeated {what} were merged; their values agree", self.count),
-            most => format!("{} repeated {what} were averaged; their values differ by up to {most}", self.count),
+            0.0 => format!(
+                "{} repeated {what} were merged; their values agree",
+                self.count
+            ),
+            most => format!(
+                "{} repeated {what} were averaged; their values differ by up to {most}",
+                self.count
+            ),
         })
     }
 }
@@ -101,7 +146,8 @@ fn merge_times(record: &mut Record, repeats: &mut Repeats) {
     repeats.count += record.times.len() - times.len();
     let width = record.frame_len();
     let placed = record.times.iter().enumerate().flat_map(|(frame, time)| {
-        (times.partition_point(|other| other < time) * width..).zip(record.frame(frame).iter().copied())
+        (times.partition_point(|other| other < time) * width..)
+            .zip(record.frame(frame).iter().copied())
     });
     record.values = repeats.average(times.len() * width, placed);
     record.times = times;
@@ -131,20 +177,37 @@ impl Merged {
         };
         let targets = nodes.iter().enumerate().map(&mut target).collect();
         if kept.is_empty() {
-            return Err(Error::input("no node has a valid position", "check the coordinates, or pick others with --axes"));
+            return Err(Error::input(
+                "no node has a valid position",
+                "check the coordinates, or pick others with --axes",
+            ));
         }
-        Ok(Self { nodes: if kept.len() == nodes.len() { nodes.clone() } else { Arc::new(nodes.select(kept)) }, targets })
+        Ok(Self {
+            nodes: if kept.len() == nodes.len() {
+                nodes.clone()
+            } else {
+                Arc::new(nodes.select(kept))
+            },
+            targets,
+        })
     }
 
     fn apply(&self, record: &mut Record, repeats: &mut Repeats) {
         if self.nodes.len() < self.targets.len() {
             let merge = |repeats: &mut Repeats, table: &[f32]| {
                 let width = table.len() / self.targets.len();
-                let rows = table.chunks(width.max(1)).zip(&self.targets).filter_map(|(row, target)| Some((row, (*target)?)));
-                repeats
-                    .average(self.nodes.len() * width, rows.flat_map(|(row, target)| (target * width..).zip(row.iter().copied())))
+                let rows = table
+                    .chunks(width.max(1))
+                    .zip(&self.targets)
+                    .filter_map(|(row, target)| Some((row, (*target)?)));
+                repeats.average(
+                    self.nodes.len() * width,
+                    rows.flat_map(|(row, target)| (target * width..).zip(row.iter().copied())),
+                )
             };
-            record.values = (0..record.times.len()).flat_map(|frame| merge(repeats, record.frame(frame))).collect();
+            record.values = (0..record.times.len())
+                .flat_map(|frame| merge(repeats, record.frame(frame)))
+                .collect();
             record.statics = merge(&mut Repeats::default(), &record.statics);
         }
         record.nodes = self.nodes.clone();

@@ -73,15 +73,31 @@ fn signs(answer: &Answer, at: usize) -> Signs {
 }
 
 impl Calibration {
-    pub fn fit(model: &Model, forecaster: &mut Forecaster, validation: &[Trajectory], context: usize) -> Result<Self> {
+    pub fn fit(
+        model: &Model,
+        forecaster: &mut Forecaster,
+        validation: &[Trajectory],
+        context: usize,
+    ) -> Result<Self> {
         let affines = &model.design.channels;
-        let stride = validation.iter().map(|trajectory| trajectory.values().len() / affines.len()).sum::<usize>() / MAX_CASES + 1;
+        let stride = validation
+            .iter()
+            .map(|trajectory| trajectory.values().len() / affines.len())
+            .sum::<usize>()
+            / MAX_CASES
+            + 1;
         let mut cases: Vec<Vec<Case>> = affines.iter().map(|_| Vec::new()).collect();
         for (index, trajectory) in validation.iter().enumerate() {
-            let answer = forecaster.answer(model, &Question::rest_of(trajectory, context, SAMPLES, 0, index))?;
+            let answer = forecaster.answer(
+                model,
+                &Question::rest_of(trajectory, context, SAMPLES, 0, index),
+            )?;
             let truth = &trajectory.values()[context * answer.last.len()..];
-            for at in (0..truth.len()).filter(|at| (at / affines.len() + index).is_multiple_of(stride)) {
-                let error = f64::from(answer.mean[at] - affines[at % affines.len()].apply(truth[at])).abs();
+            for at in
+                (0..truth.len()).filter(|at| (at / affines.len() + index).is_multiple_of(stride))
+            {
+                let error =
+                    f64::from(answer.mean[at] - affines[at % affines.len()].apply(truth[at])).abs();
                 cases[at % affines.len()].extend(error.is_finite().then(|| Case {
                     lead: answer.leads[at / answer.last.len()],
                     signs: signs(&answer, at),
@@ -89,7 +105,12 @@ impl Calibration {
                 }));
             }
         }
-        Ok(Self { channels: cases.into_iter().map(|cases| (!cases.is_empty()).then(|| Law::fit(cases))).collect() })
+        Ok(Self {
+            channels: cases
+                .into_iter()
+                .map(|cases| (!cases.is_empty()).then(|| Law::fit(cases)))
+                .collect(),
+        })
     }
 
     /// The calibrated standard deviation of each of an answer's values.
@@ -98,10 +119,18 @@ impl Calibration {
         let factors: Vec<Vec<f64>> = answer
             .leads
             .iter()
-            .map(|&lead| self.channels.iter().map(|law| law.as_ref().map_or(1.0, |law| law.factor(lead))).collect())
+            .map(|&lead| {
+                self.channels
+                    .iter()
+                    .map(|law| law.as_ref().map_or(1.0, |law| law.factor(lead)))
+                    .collect()
+            })
             .collect();
         let calibrated = |at: usize| match &self.channels[at % self.channels.len()] {
-            Some(law) => law.spread(factors[at / width][at % self.channels.len()], &signs(answer, at)) as f32,
+            Some(law) => law.spread(
+                factors[at / width][at % self.channels.len()],
+                &signs(answer, at),
+            ) as f32,
             None => answer.spread[at],
         };
         (0..answer.spread.len()).map(calibrated).collect()
@@ -110,20 +139,45 @@ impl Calibration {
 
 impl Law {
     fn fit(mut cases: Vec<Case>) -> Self {
-        let floors =
-            std::array::from_fn(|sign| 0.2 * cases.iter().map(|case| case.signs[sign]).collect::<Moments>().mean() + 1e-9);
+        let floors = std::array::from_fn(|sign| {
+            0.2 * cases
+                .iter()
+                .map(|case| case.signs[sign])
+                .collect::<Moments>()
+                .mean()
+                + 1e-9
+        });
         let ceiling = cases.iter().map(|case| case.error).fold(0.0, f64::max);
-        let flat = Self { floors, exponents: [0.0; SIGNS], ceiling, knots: Vec::new() };
+        let flat = Self {
+            floors,
+            exponents: [0.0; SIGNS],
+            ceiling,
+            knots: Vec::new(),
+        };
         let exponents = flat.regress(&cases);
         cases.sort_by(|a, b| a.lead.total_cmp(&b.lead));
         let scored = |flattening: f64| {
-            let mut law = Self { exponents: exponents.map(|exponent| exponent * flattening), ..flat.clone() };
+            let mut law = Self {
+                exponents: exponents.map(|exponent| exponent * flattening),
+                ..flat.clone()
+            };
             law.knots = law.fit_knots(&cases);
-            (cases.iter().map(|case| crps(case.error, law.spread(law.factor(case.lead), &case.signs))).sum::<f64>(), law)
+            (
+                cases
+                    .iter()
+                    .map(|case| crps(case.error, law.spread(law.factor(case.lead), &case.signs)))
+                    .sum::<f64>(),
+                law,
+            )
         };
         let (score, fitted) = scored(1.0);
-        let better = FLATTENINGS.into_iter().map(scored).filter(|flatter| flatter.0 < CLEAR_GAIN * score);
-        better.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(fitted, |(_, law)| law)
+        let better = FLATTENINGS
+            .into_iter()
+            .map(scored)
+            .filter(|flatter| flatter.0 < CLEAR_GAIN * score);
+        better
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map_or(fitted, |(_, law)| law)
     }
 
     /// The factors that make the 90% interval hold 90% of `cases`, which ascend in lead.
@@ -134,10 +188,19 @@ impl Law {
             let lead = rest[least.min(rest.len()) - 1].lead;
             let end = rest.partition_point(|case| case.lead <= lead + 1e-9);
             let bin;
-            (bin, rest) = rest.split_at(if rest.len() - end < least / 2 { rest.len() } else { end });
-            let mut ratios: Vec<f64> = bin.iter().map(|case| case.error / self.shape(&case.signs)).collect();
-            knots
-                .push((bin.iter().map(|case| case.lead).collect::<Moments>().mean(), quantile(&mut ratios, 0.9) / HALF_WIDTH_90));
+            (bin, rest) = rest.split_at(if rest.len() - end < least / 2 {
+                rest.len()
+            } else {
+                end
+            });
+            let mut ratios: Vec<f64> = bin
+                .iter()
+                .map(|case| case.error / self.shape(&case.signs))
+                .collect();
+            knots.push((
+                bin.iter().map(|case| case.lead).collect::<Moments>().mean(),
+                quantile(&mut ratios, 0.9) / HALF_WIDTH_90,
+            ));
         }
         knots
     }
@@ -151,18 +214,38 @@ impl Law {
     }
 
     fn shape(&self, signs: &Signs) -> f64 {
-        self.logs(signs).iter().zip(self.exponents).map(|(log, exponent)| log * exponent).sum::<f64>().exp()
+        self.logs(signs)
+            .iter()
+            .zip(self.exponents)
+            .map(|(log, exponent)| log * exponent)
+            .sum::<f64>()
+            .exp()
     }
 
     /// The exponents that best predict the absolute error: a gamma regression with a log link, by Fisher scoring.
     fn regress(&self, cases: &[Case]) -> Signs {
-        let row =
-            |case: &Case| Regressors::from_iterator(self.logs(&case.signs).into_iter().chain([case.lead.max(1e-9).ln(), 1.0]));
+        let row = |case: &Case| {
+            Regressors::from_iterator(
+                self.logs(&case.signs)
+                    .into_iter()
+                    .chain([case.lead.max(1e-9).ln(), 1.0]),
+            )
+        };
         let rows: Vec<Regressors> = cases.iter().map(row).collect();
-        let information = rows.iter().map(|row| row * row.transpose()).sum::<SMatrix<f64, { SIGNS + 2 }, { SIGNS + 2 }>>()
-            + SMatrix::identity() * (1e-4 * rows.len() as f64);
-        let Some(information) = information.cholesky() else { return [0.0; SIGNS] };
-        let usual = cases.iter().map(|case| case.error).collect::<Moments>().mean() + 1e-12;
+        let information = rows.iter().map(|row| row * row.transpose()).sum::<SMatrix<
+            f64,
+            { SIGNS + 2 },
+            { SIGNS + 2 },
+        >>() + SMatrix::identity() * (1e-4 * rows.len() as f64);
+        let Some(information) = information.cholesky() else {
+            return [0.0; SIGNS];
+        };
+        let usual = cases
+            .iter()
+            .map(|case| case.error)
+            .collect::<Moments>()
+            .mean()
+            + 1e-12;
         let mut fit = Regressors::zeros();
         for _ in 0..20 {
             // The cap keeps a few gross errors from steering the fit.
@@ -170,7 +253,9 @@ impl Law {
                 &rows
                     .iter()
                     .zip(cases)
-                    .map(|(row, case)| row * ((case.error / usual / row.dot(&fit).exp()).min(10.0) - 1.0))
+                    .map(|(row, case)| {
+                        row * ((case.error / usual / row.dot(&fit).exp()).min(10.0) - 1.0)
+                    })
                     .sum::<Regressors>(),
             );
         }
@@ -181,7 +266,9 @@ impl Law {
     fn factor(&self, lead: f64) -> f64 {
         match self.knots.partition_point(|knot| knot.0 < lead) {
             0 => self.knots[0].1,
-            after if after == self.knots.len() => self.knots[after - 1].1 * (lead / self.knots[after - 1].0).sqrt(),
+            after if after == self.knots.len() => {
+                self.knots[after - 1].1 * (lead / self.knots[after - 1].0).sqrt()
+            }
             after => {
                 let [(from, low), (to, high)] = [self.knots[after - 1], self.knots[after]];
                 low + (high - low) * (lead - from) / (to - from)
@@ -203,13 +290,21 @@ mod tests {
             let (lead, spread) = (f64::from(1 + index % 4), 0.5 + random.uniform());
             Case {
                 lead,
-                signs: [spread, random.uniform(), random.uniform(), random.uniform(), 1.0, 1.0],
+                signs: [
+                    spread,
+                    random.uniform(),
+                    random.uniform(),
+                    random.uniform(),
+                    1.0,
+                    1.0,
+                ],
                 error: (true_std(lead, spread) * random.normal()).abs(),
             }
         });
         let law = Law::fit(cases.collect());
         for (lead, spread) in [(1.0, 0.6), (2.5, 1.0), (4.0, 1.4)] {
-            let ratio = law.factor(lead) * law.shape(&[spread, 0.5, 0.5, 0.5, 1.0, 1.0]) / true_std(lead, spread);
+            let ratio = law.factor(lead) * law.shape(&[spread, 0.5, 0.5, 0.5, 1.0, 1.0])
+                / true_std(lead, spread);
             assert!((ratio - 1.0).abs() < 0.05, "{ratio} at lead {lead}");
         }
     }
@@ -219,7 +314,9 @@ mod tests {
         let mut random = Random::new(2, Purpose::Probe, 0);
         // The error rises steeply from dry to drizzle, and then slowly.
         let true_std = |rain: f64| rain.powi(3) / (1.0 + rain.powf(2.5));
-        let rains: Vec<f64> = (0..60_000).map(|_| (1.5 * random.normal() - 2.0).exp()).collect();
+        let rains: Vec<f64> = (0..60_000)
+            .map(|_| (1.5 * random.normal() - 2.0).exp())
+            .collect();
         let case = |&rain: &f64| Case {
             lead: 1.0,
             signs: [1.0, rain, rain, rain, 1.0, 1.0],
@@ -228,8 +325,18 @@ mod tests {
         let cases: Vec<Case> = rains.iter().map(case).collect();
         let errors: Vec<f64> = cases.iter().map(|case| case.error).collect();
         let law = Law::fit(cases);
-        let spreads = rains.iter().map(|&rain| law.spread(law.factor(1.0), &[1.0, rain, rain, rain, 1.0, 1.0]));
-        let score: f64 = errors.iter().zip(spreads).map(|(&error, spread)| crps(error, spread)).sum();
-        assert!(score < 0.85 * errors.iter().sum::<f64>(), "{}", score / errors.iter().sum::<f64>());
+        let spreads = rains
+            .iter()
+            .map(|&rain| law.spread(law.factor(1.0), &[1.0, rain, rain, rain, 1.0, 1.0]));
+        let score: f64 = errors
+            .iter()
+            .zip(spreads)
+            .map(|(&error, spread)| crps(error, spread))
+            .sum();
+        assert!(
+            score < 0.85 * errors.iter().sum::<f64>(),
+            "{}",
+            score / errors.iter().sum::<f64>()
+        );
     }
 }

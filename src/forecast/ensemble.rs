@@ -38,9 +38,25 @@ pub struct Question<'a> {
 
 impl<'a> Question<'a> {
     /// From a trajectory's first frames, its others.
-    pub fn rest_of(trajectory: &'a Trajectory, context: usize, samples: usize, seed: u64, index: usize) -> Self {
-        let first = Trajectory { frames: trajectory.frames.start..trajectory.frames.start + context, ..trajectory.clone() };
-        Self { context: first, times: &trajectory.times()[context..], samples, seed, index, keep_samples: false }
+    pub fn rest_of(
+        trajectory: &'a Trajectory,
+        context: usize,
+        samples: usize,
+        seed: u64,
+        index: usize,
+    ) -> Self {
+        let first = Trajectory {
+            frames: trajectory.frames.start..trajectory.frames.start + context,
+            ..trajectory.clone()
+        };
+        Self {
+            context: first,
+            times: &trajectory.times()[context..],
+            samples,
+            seed,
+            index,
+            keep_samples: false,
+        }
     }
 }
 
@@ -76,8 +92,18 @@ pub struct Forecaster {
 }
 
 impl Forecaster {
-    pub fn new(device: &Device, schema: &Schema, config: &ForecastConfig, points: Option<Arc<Nodes>>) -> Self {
-        Self { config: config.clone(), scenes: Scenes::new(device, schema, config.respace), points, readout: None }
+    pub fn new(
+        device: &Device,
+        schema: &Schema,
+        config: &ForecastConfig,
+        points: Option<Arc<Nodes>>,
+    ) -> Self {
+        Self {
+            config: config.clone(),
+            scenes: Scenes::new(device, schema, config.respace),
+            points,
+            readout: None,
+        }
     }
 
     pub fn answer(&mut self, model: &Model, question: &Question<'_>) -> Result<Answer> {
@@ -103,27 +129,65 @@ impl Forecaster {
 
     fn start(&self, question: &Question<'_>) -> Result<usize> {
         let (frames, start) = (&question.context.frames, self.config.start);
-        let frame = if start < 0 { frames.end as i64 } else { frames.start as i64 } + start;
+        let frame = if start < 0 {
+            frames.end as i64
+        } else {
+            frames.start as i64
+        } + start;
         let outside = || {
             Error::input(
-                format!("forecast.start is {start}, and the context has {} frames", frames.len()),
+                format!(
+                    "forecast.start is {start}, and the context has {} frames",
+                    frames.len()
+                ),
                 "use 0 for its first frame or -1 for its last",
             )
         };
-        usize::try_from(frame).ok().filter(|frame| frames.contains(frame)).ok_or_else(outside)
+        usize::try_from(frame)
+            .ok()
+            .filter(|frame| frames.contains(frame))
+            .ok_or_else(outside)
     }
 }
 
-fn sample(model: &Model, episode: &Episode, readout: &Table, question: &Question<'_>, start: usize) -> Result<Answer> {
-    let (view, channels, frames) = (episode.whole(), model.design.channels.len(), &question.context.frames);
+fn sample(
+    model: &Model,
+    episode: &Episode,
+    readout: &Table,
+    question: &Question<'_>,
+    start: usize,
+) -> Result<Answer> {
+    let (view, channels, frames) = (
+        episode.whole(),
+        model.design.channels.len(),
+        &question.context.frames,
+    );
     let [last, activity, roughness] = summarise_context(episode, &view, question, channels);
-    let limit = DIVERGENCE * last.iter().fold(model.design.peak as f32, |peak, value| peak.max(value.abs()));
-    let stream =
-        |purpose: Purpose, member: usize| Random::new(question.seed, purpose, (question.index as u64) << 32 | member as u64);
+    let limit = DIVERGENCE
+        * last.iter().fold(model.design.peak as f32, |peak, value| {
+            peak.max(value.abs())
+        });
+    let stream = |purpose: Purpose, member: usize| {
+        Random::new(
+            question.seed,
+            purpose,
+            (question.index as u64) << 32 | member as u64,
+        )
+    };
 
-    let (width, times, sigma) = (readout.rows() * channels, question.times, model.method.noise(model));
-    let kept = if question.keep_samples { question.samples.max(1) } else { 0 };
-    let mut noises: Vec<Random> = (0..kept).map(|member| stream(Purpose::Observation, member)).collect();
+    let (width, times, sigma) = (
+        readout.rows() * channels,
+        question.times,
+        model.method.noise(model),
+    );
+    let kept = if question.keep_samples {
+        question.samples.max(1)
+    } else {
+        0
+    };
+    let mut noises: Vec<Random> = (0..kept)
+        .map(|member| stream(Purpose::Observation, member))
+        .collect();
     let mut moments = vec![Moments::default(); times.len() * width];
     let mut samples = vec![0.0; kept * moments.len()];
     // Over the latent nodes, so that a point's spread does not depend on which other points are wanted.
@@ -137,56 +201,122 @@ fn sample(model: &Model, episode: &Episode, readout: &Table, question: &Question
         samples: question.samples,
         stream: &|member| stream(Purpose::Forecast, member),
     };
-    model.method.forecast(model, &outlook, &mut |time, first, fields| {
-        if fields.iter().any(|value| value.is_nan() || value.abs() > limit) {
-            let cause = format!("the forecast of trajectory {} diverged at time {} of {}", question.index, time + 1, times.len());
-            return Err(Error::divergence(cause, "ask for earlier times, set a smaller solver.step, or train for longer"));
-        }
-        for field in fields.chunks(last.len()) {
-            for (channel, moments) in changes[time * channels..][..channels].iter_mut().enumerate() {
-                let distances =
-                    field.iter().zip(&last).skip(channel).step_by(channels).map(|(now, then)| f64::from(now - then).abs());
-                moments.add(distances.sum::<f64>() / view.nodes.len() as f64);
+    model
+        .method
+        .forecast(model, &outlook, &mut |time, first, fields| {
+            if fields
+                .iter()
+                .any(|value| value.is_nan() || value.abs() > limit)
+            {
+                let cause = format!(
+                    "the forecast of trajectory {} diverged at time {} of {}",
+                    question.index,
+                    time + 1,
+                    times.len()
+                );
+                return Err(Error::divergence(
+                    cause,
+                    "ask for earlier times, set a smaller solver.step, or train for longer",
+                ));
             }
-        }
-        let fields: Vec<Vec<f32>> =
-            fields.par_chunks(view.nodes.len() * channels).map(|field| readout.apply(field, channels)).collect();
-        for (member, field) in (first..).zip(fields) {
-            moments[time * width..].iter_mut().zip(&field).for_each(|(moments, &value)| moments.add(value.into()));
-            let Some(random) = noises.get_mut(member) else { continue };
-            let slots = samples[(member * times.len() + time) * width..].iter_mut();
-            for ((slot, value), sigma) in slots.zip(field).zip(sigma.iter().cycle()) {
-                *slot = value + if question.samples > 0 { sigma * random.normal() as f32 } else { 0.0 };
+            for field in fields.chunks(last.len()) {
+                for (channel, moments) in changes[time * channels..][..channels]
+                    .iter_mut()
+                    .enumerate()
+                {
+                    let distances = field
+                        .iter()
+                        .zip(&last)
+                        .skip(channel)
+                        .step_by(channels)
+                        .map(|(now, then)| f64::from(now - then).abs());
+                    moments.add(distances.sum::<f64>() / view.nodes.len() as f64);
+                }
             }
-        }
-        Ok(())
-    })?;
+            let fields: Vec<Vec<f32>> = fields
+                .par_chunks(view.nodes.len() * channels)
+                .map(|field| readout.apply(field, channels))
+                .collect();
+            for (member, field) in (first..).zip(fields) {
+                moments[time * width..]
+                    .iter_mut()
+                    .zip(&field)
+                    .for_each(|(moments, &value)| moments.add(value.into()));
+                let Some(random) = noises.get_mut(member) else {
+                    continue;
+                };
+                let slots = samples[(member * times.len() + time) * width..].iter_mut();
+                for ((slot, value), sigma) in slots.zip(field).zip(sigma.iter().cycle()) {
+                    *slot = value
+                        + if question.samples > 0 {
+                            sigma * random.normal() as f32
+                        } else {
+                            0.0
+                        };
+                }
+            }
+            Ok(())
+        })?;
     // The observation noise enters the spread exactly, so that it does not blur the mean.
     let spread = |(moments, sigma): (&Moments, &f32)| match (moments.count(), question.samples) {
         (0, _) => f32::NAN,
         (_, 0) => 0.0,
         _ => (moments.sample_variance() as f32 + sigma * sigma).sqrt(),
     };
-    let magnitudes = |field: &[f32]| readout.apply(field, channels).iter().map(|value| value.abs()).collect();
+    let magnitudes = |field: &[f32]| {
+        readout
+            .apply(field, channels)
+            .iter()
+            .map(|value| value.abs())
+            .collect()
+    };
     let overall = |channel: usize| {
-        (roughness[channel..].iter().step_by(channels).map(|value| value * value).sum::<f32>() / view.nodes.len() as f32).sqrt()
+        (roughness[channel..]
+            .iter()
+            .step_by(channels)
+            .map(|value| value * value)
+            .sum::<f32>()
+            / view.nodes.len() as f32)
+            .sqrt()
     };
     Ok(Answer {
-        leads: question.times.iter().map(|&time| episode.elapsed(frames.end - 1, time)).collect(),
-        mean: moments.iter().map(|moments| moments.mean() as f32).collect(),
-        spread: moments.iter().zip(sigma.iter().cycle()).map(spread).collect(),
+        leads: question
+            .times
+            .iter()
+            .map(|&time| episode.elapsed(frames.end - 1, time))
+            .collect(),
+        mean: moments
+            .iter()
+            .map(|moments| moments.mean() as f32)
+            .collect(),
+        spread: moments
+            .iter()
+            .zip(sigma.iter().cycle())
+            .map(spread)
+            .collect(),
         samples,
         last: readout.apply(&last, channels),
         activity: magnitudes(&activity),
         roughness: magnitudes(&roughness),
         overall_roughness: (0..channels).map(overall).collect(),
-        overall_change: changes.iter().map(|moments| moments.mean() as f32).collect(),
+        overall_change: changes
+            .iter()
+            .map(|moments| moments.mean() as f32)
+            .collect(),
     })
 }
 
 /// On the latent nodes: the latest known values, and over each stencil their variation in time and in space.
-fn summarise_context(episode: &Episode, view: &View, question: &Question<'_>, channels: usize) -> [Vec<f32>; 3] {
-    let (mut last, mut moments) = (vec![0.0; view.nodes.len() * channels], vec![Moments::default(); view.nodes.len() * channels]);
+fn summarise_context(
+    episode: &Episode,
+    view: &View,
+    question: &Question<'_>,
+    channels: usize,
+) -> [Vec<f32>; 3] {
+    let (mut last, mut moments) = (
+        vec![0.0; view.nodes.len() * channels],
+        vec![Moments::default(); view.nodes.len() * channels],
+    );
     for frame in question.context.frames.clone() {
         for (at, value) in episode.filled(frame, view).known() {
             last[at] = value;
@@ -197,10 +327,19 @@ fn summarise_context(episode: &Episode, view: &View, question: &Question<'_>, ch
     // The root mean of `square(place, its stencil's centre)`, with the first node that each stencil point reads.
     let over_stencils = |square: &(dyn Fn(usize, usize) -> f64 + Sync)| {
         let around = |at: usize| {
-            let nodes = (0..table.points()).filter_map(|point| table.row(at / channels * table.points() + point).first());
-            nodes.map(|node| square(node.index as usize * channels + at % channels, at)).collect::<Moments>().mean().sqrt() as f32
+            let nodes = (0..table.points())
+                .filter_map(|point| table.row(at / channels * table.points() + point).first());
+            nodes
+                .map(|node| square(node.index as usize * channels + at % channels, at))
+                .collect::<Moments>()
+                .mean()
+                .sqrt() as f32
         };
-        (0..last.len()).into_par_iter().with_min_len(512).map(around).collect()
+        (0..last.len())
+            .into_par_iter()
+            .with_min_len(512)
+            .map(around)
+            .collect()
     };
     let activity = over_stencils(&|place, _| moments[place].variance());
     let roughness = over_stencils(&|place, centre| f64::from(last[place] - last[centre]).powi(2));

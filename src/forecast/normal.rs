@@ -11,7 +11,11 @@ pub fn cdf(z: f64) -> f64 {
 
 pub fn quantile(share: f64) -> f64 {
     let halve = |(low, high): (f64, f64), _| {
-        if cdf((low + high) / 2.0) < share { ((low + high) / 2.0, high) } else { (low, (low + high) / 2.0) }
+        if cdf((low + high) / 2.0) < share {
+            ((low + high) / 2.0, high)
+        } else {
+            (low, (low + high) / 2.0)
+        }
     };
     (0..60).fold((-40.0, 40.0), halve).1
 }
@@ -33,7 +37,9 @@ mod tests {
     fn crps_is_the_integral_that_defines_it() {
         let (error, std, step) = (0.7, 0.4, 1e-4);
         let grid = (-60_000..60_000).map(|i| (f64::from(i) + 0.5) * step);
-        let integral: f64 = grid.map(|x| (cdf(x / std) - f64::from(x >= error)).powi(2) * step).sum();
+        let integral: f64 = grid
+            .map(|x| (cdf(x / std) - f64::from(x >= error)).powi(2) * step)
+            .sum();
         assert!((crps(error, std) - integral).abs() < 1e-6);
         assert!((quantile(0.95) - HALF_WIDTH_90).abs() < 1e-12);
     }

@@ -32,22 +32,44 @@ impl Series {
         answer: &Answer,
         calibration: Option<&Calibration>,
     ) -> Self {
-        let spread = calibration
-            .filter(|_| question.samples > 0)
-            .map_or_else(|| answer.spread.clone(), |calibration| calibration.spread(answer));
+        let spread = calibration.filter(|_| question.samples > 0).map_or_else(
+            || answer.spread.clone(),
+            |calibration| calibration.spread(answer),
+        );
         let affines = model.design.channels.iter().cycle();
         // A sample keeps its pattern, and moves from the mean as far as the calibration says.
-        let stretched = answer.samples.iter().zip((0..spread.len()).cycle()).map(|(sample, at)| {
-            answer.mean[at]
-                + (sample - answer.mean[at]) * if answer.spread[at] > 0.0 { spread[at] / answer.spread[at] } else { 1.0 }
-        });
+        let stretched = answer
+            .samples
+            .iter()
+            .zip((0..spread.len()).cycle())
+            .map(|(sample, at)| {
+                answer.mean[at]
+                    + (sample - answer.mean[at])
+                        * if answer.spread[at] > 0.0 {
+                            spread[at] / answer.spread[at]
+                        } else {
+                            1.0
+                        }
+            });
         Self {
             context: question.context.clone(),
             times: question.times.to_vec(),
             nodes,
-            mean: answer.mean.iter().zip(affines.clone()).map(|(&value, affine)| affine.undo(value.into()) as f32).collect(),
-            samples: stretched.zip(affines.clone()).map(|(value, affine)| affine.undo(value.into()) as f32).collect(),
-            std: spread.iter().zip(affines).map(|(&std, affine)| (f64::from(std) * affine.scale) as f32).collect(),
+            mean: answer
+                .mean
+                .iter()
+                .zip(affines.clone())
+                .map(|(&value, affine)| affine.undo(value.into()) as f32)
+                .collect(),
+            samples: stretched
+                .zip(affines.clone())
+                .map(|(value, affine)| affine.undo(value.into()) as f32)
+                .collect(),
+            std: spread
+                .iter()
+                .zip(affines)
+                .map(|(&std, affine)| (f64::from(std) * affine.scale) as f32)
+                .collect(),
         }
     }
 
@@ -63,7 +85,11 @@ impl Series {
 
     /// The numbers of times, points and channels.
     pub fn shape(&self) -> [usize; 3] {
-        [self.times.len(), self.nodes.len(), self.context.record.channels]
+        [
+            self.times.len(),
+            self.nodes.len(),
+            self.context.record.channels,
+        ]
     }
 
     /// The posterior-predictive mean.
@@ -80,7 +106,9 @@ impl Series {
     pub(crate) fn truth(&self, time: usize) -> Option<&[f32]> {
         let record = &self.context.record;
         let tolerance = 1e-9 * (record.times[record.times.len() - 1] - record.times[0]);
-        let frame = record.times.partition_point(|&other| other < self.times[time] - tolerance);
+        let frame = record
+            .times
+            .partition_point(|&other| other < self.times[time] - tolerance);
         (*record.times.get(frame)? <= self.times[time] + tolerance).then(|| record.frame(frame))
     }
 }
@@ -110,19 +138,50 @@ impl Forecast {
 
     /// Writes `.npz`, `.nc`, `.csv` or `.pvd` (a VTK series), by the path's ending.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let levels: Vec<f32> = self.quantiles.iter().map(|&share| normal::quantile(share) as f32).collect();
+        let levels: Vec<f32> = self
+            .quantiles
+            .iter()
+            .map(|&share| normal::quantile(share) as f32)
+            .collect();
         let quantiles = |series: &Series| {
-            levels.iter().flat_map(|z| series.mean.iter().zip(&series.std).map(move |(mean, std)| mean + z * std)).collect()
+            levels
+                .iter()
+                .flat_map(|z| {
+                    series
+                        .mean
+                        .iter()
+                        .zip(&series.std)
+                        .map(move |(mean, std)| mean + z * std)
+                })
+                .collect()
         };
         let quantiles: Vec<Vec<f32>> = self.series.iter().map(quantiles).collect();
         let members = self.series[0].samples.len() / self.series[0].mean.len();
-        let layers = [Layer::Mean, Layer::Std, Layer::Quantiles(self.quantiles.clone()), Layer::Samples(members)];
-        let blocks = self.series.iter().zip(&quantiles).map(|(series, quantiles)| Block {
-            times: &series.times,
-            nodes: &series.nodes,
-            layers: vec![&series.mean, &series.std, quantiles, &series.samples],
-        });
+        let layers = [
+            Layer::Mean,
+            Layer::Std,
+            Layer::Quantiles(self.quantiles.clone()),
+            Layer::Samples(members),
+        ];
+        let blocks = self
+            .series
+            .iter()
+            .zip(&quantiles)
+            .map(|(series, quantiles)| Block {
+                times: &series.times,
+                nodes: &series.nodes,
+                layers: vec![&series.mean, &series.std, quantiles, &series.samples],
+            });
         let (schema, grid, stations) = (&self.schema, self.grid.as_ref(), &self.stations);
-        write::save(path.as_ref(), &Fields { schema, grid, stations, layers: &layers, blocks: blocks.collect() })
+        write::save(
+            path.as_ref(),
+            &Fields {
+                schema,
+                grid,
+                stations,
+                layers: &layers,
+                blocks: blocks.collect(),
+            },
+        )
     }
 }

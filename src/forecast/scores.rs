@@ -89,13 +89,20 @@ struct Tally {
 impl Tally {
     fn merge(&mut self, other: &Self) {
         self.count += other.count;
-        self.sums.iter_mut().zip(other.sums).for_each(|(sum, other)| *sum += other);
-        self.covered.iter_mut().zip(other.covered).for_each(|(sum, other)| *sum += other);
+        self.sums
+            .iter_mut()
+            .zip(other.sums)
+            .for_each(|(sum, other)| *sum += other);
+        self.covered
+            .iter_mut()
+            .zip(other.covered)
+            .for_each(|(sum, other)| *sum += other);
         self.vrmse = (self.vrmse.0 + other.vrmse.0, self.vrmse.1 + other.vrmse.1);
     }
 
     fn score(&self) -> Score {
-        let [mae, squared, crps, persistence_mae, climatology_mae] = self.sums.map(|sum| sum / self.count as f64);
+        let [mae, squared, crps, persistence_mae, climatology_mae] =
+            self.sums.map(|sum| sum / self.count as f64);
         let coverage90 = self.covered[LEVEL_90] as f64 / self.count as f64;
         Score {
             mae,
@@ -137,15 +144,36 @@ impl Scores {
     ) -> Result<Self> {
         let (affines, width) = (&model.design.channels, model.design.channels.len());
         let half_widths = LEVELS.map(|level| normal::quantile(0.5 + f64::from(level) / 200.0));
-        let stride = trajectories.iter().map(|trajectory| trajectory.values().len()).sum::<usize>() / MAX_RANKED + 1;
-        let (mut channels, mut leads) = (vec![Tally::default(); width], Vec::<(Tally, Moments)>::new());
+        let stride = trajectories
+            .iter()
+            .map(|trajectory| trajectory.values().len())
+            .sum::<usize>()
+            / MAX_RANKED
+            + 1;
+        let (mut channels, mut leads) = (
+            vec![Tally::default(); width],
+            Vec::<(Tally, Moments)>::new(),
+        );
         let (mut spreads, mut errors, mut climate) = (Vec::new(), Vec::new(), Vec::new());
         for (index, trajectory) in trajectories.iter().enumerate() {
-            let (question, record) = (Question::rest_of(trajectory, context, samples, seed, index), &trajectory.record);
-            let series = Series::new(model, &question, record.nodes.clone(), &forecaster.answer(model, &question)?, calibration);
+            let (question, record) = (
+                Question::rest_of(trajectory, context, samples, seed, index),
+                &trajectory.record,
+            );
+            let series = Series::new(
+                model,
+                &question,
+                record.nodes.clone(),
+                &forecaster.answer(model, &question)?,
+                calibration,
+            );
             if index == 0 || trajectories[index - 1].record.nodes != record.nodes {
                 let scaled = model.climate_at(&model.design.domain.embed_all(&record.nodes));
-                climate = scaled.iter().zip(affines.iter().cycle()).map(|(&value, affine)| affine.undo(value.into())).collect();
+                climate = scaled
+                    .iter()
+                    .zip(affines.iter().cycle())
+                    .map(|(&value, affine)| affine.undo(value.into()))
+                    .collect();
             }
             let latest = |at: usize| {
                 question
@@ -156,15 +184,31 @@ impl Scores {
                     .map(|frame| f64::from(record.frame(frame)[at]))
                     .find(|value| !value.is_nan())
             };
-            let persistence: Vec<f64> = (0..record.frame_len()).map(|at| latest(at).unwrap_or(climate[at])).collect();
+            let persistence: Vec<f64> = (0..record.frame_len())
+                .map(|at| latest(at).unwrap_or(climate[at]))
+                .collect();
             leads.resize_with(leads.len().max(series.times.len()), Default::default);
-            for (lead, truth) in trajectory.values().chunks(record.frame_len()).skip(context).enumerate() {
-                leads[lead].1.add(series.times[lead] - trajectory.times()[context - 1]);
+            for (lead, truth) in trajectory
+                .values()
+                .chunks(record.frame_len())
+                .skip(context)
+                .enumerate()
+            {
+                leads[lead]
+                    .1
+                    .add(series.times[lead] - trajectory.times()[context - 1]);
                 for (channel, affine) in affines.iter().enumerate() {
                     let (mut tally, mut field) = (Tally::default(), Moments::default());
-                    for at in (channel..truth.len()).step_by(width).filter(|&at| !truth[at].is_nan()) {
-                        let [truth, mean, std] =
-                            [truth[at], series.mean[lead * truth.len() + at], series.std[lead * truth.len() + at]].map(f64::from);
+                    for at in (channel..truth.len())
+                        .step_by(width)
+                        .filter(|&at| !truth[at].is_nan())
+                    {
+                        let [truth, mean, std] = [
+                            truth[at],
+                            series.mean[lead * truth.len() + at],
+                            series.std[lead * truth.len() + at],
+                        ]
+                        .map(f64::from);
                         let error = (mean - truth).abs();
                         let terms = [
                             error,
@@ -173,12 +217,14 @@ impl Scores {
                             (persistence[at] - truth).abs(),
                             (climate[at] - truth).abs(),
                         ];
-                        tally.sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
                         tally
-                            .covered
+                            .sums
                             .iter_mut()
-                            .zip(half_widths)
-                            .for_each(|(count, half_width)| *count += usize::from(error <= half_width * std));
+                            .zip(terms)
+                            .for_each(|(sum, term)| *sum += term);
+                        tally.covered.iter_mut().zip(half_widths).for_each(
+                            |(count, half_width)| *count += usize::from(error <= half_width * std),
+                        );
                         tally.count += 1;
                         field.add(truth);
                         if samples > 0 && (tally.count + lead + index).is_multiple_of(stride) {
@@ -188,8 +234,10 @@ impl Scores {
                     }
                     if tally.count > 1 {
                         tally.vrmse = (
-                            (tally.sums[1] / tally.count as f64 / (field.variance() + VARIANCE_FLOOR * affine.scale.powi(2)))
-                                .sqrt(),
+                            (tally.sums[1]
+                                / tally.count as f64
+                                / (field.variance() + VARIANCE_FLOOR * affine.scale.powi(2)))
+                            .sqrt(),
                             1,
                         );
                     }
@@ -223,7 +271,11 @@ impl Scores {
             by_lead: leads
                 .iter()
                 .zip(1..)
-                .map(|((tally, time), lead)| LeadScore { lead, time: time.mean(), score: tally.score() })
+                .map(|((tally, time), lead)| LeadScore {
+                    lead,
+                    time: time.mean(),
+                    score: tally.score(),
+                })
                 .collect(),
             reliability: LEVELS
                 .iter()
@@ -239,6 +291,10 @@ impl Scores {
 
     /// The MAE in scaled units, so that a channel in pascals does not drown one in kelvins.
     pub(crate) fn scaled_mae(&self, model: &Model) -> f64 {
-        self.by_channel().zip(&model.design.channels).map(|(score, affine)| score.mae / affine.scale).collect::<Moments>().mean()
+        self.by_channel()
+            .zip(&model.design.channels)
+            .map(|(score, affine)| score.mae / affine.scale)
+            .collect::<Moments>()
+            .mean()
     }
 }

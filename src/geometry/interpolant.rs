@@ -28,47 +28,93 @@ const SPLINE_MAX_GAIN: f64 = 6.0;
 impl Interpolant {
     /// The spline that moves a field from one set of nodes to another.
     pub fn spline(dims: usize) -> Self {
-        Self { method: Interpolation::Spline, neighbours: [6, 20, 32][dims - 1] }
+        Self {
+            method: Interpolation::Spline,
+            neighbours: [6, 20, 32][dims - 1],
+        }
     }
 
     /// Interpolation from the mesh's nodes to `points`. A point outside the domain gets an empty row,
     /// or, with `extrapolate`, the weights of the nearest nodes.
     pub fn table(&self, mesh: &Mesh, points: &[Point], extrapolate: bool) -> Table {
-        self.table_of_cells(mesh, points, |point, nearest| mesh.locate(point, nearest).or(extrapolate.then(|| Cell::at(nearest))))
+        self.table_of_cells(mesh, points, |point, nearest| {
+            mesh.locate(point, nearest)
+                .or(extrapolate.then(|| Cell::at(nearest)))
+        })
     }
 
     /// Interpolation to the `points` that the mesh [contains](Mesh::contains). The others get empty rows.
     pub fn table_with_edge(&self, mesh: &Mesh, points: &[Point]) -> Table {
-        self.table_of_cells(mesh, points, |point, nearest| mesh.locate_with_edge(point, nearest))
+        self.table_of_cells(mesh, points, |point, nearest| {
+            mesh.locate_with_edge(point, nearest)
+        })
     }
 
-    fn table_of_cells(&self, mesh: &Mesh, points: &[Point], cell: impl Fn(&Point, u32) -> Option<Cell> + Sync) -> Table {
-        Table::build(mesh, points.len(), 1, self.neighbours, |search, index, rows| {
-            let (point, nearest) = (points[index], mesh.nearest_vertex(&points[index]));
-            match cell(&point, nearest) {
-                Some(_) if (mesh.vertices[nearest as usize] - point).norm() <= 1e-6 * mesh.spacing() => {
-                    rows.push([Entry { index: mesh.node_of[nearest as usize], weight: 1.0 }]);
+    fn table_of_cells(
+        &self,
+        mesh: &Mesh,
+        points: &[Point],
+        cell: impl Fn(&Point, u32) -> Option<Cell> + Sync,
+    ) -> Table {
+        Table::build(
+            mesh,
+            points.len(),
+            1,
+            self.neighbours,
+            |search, index, rows| {
+                let (point, nearest) = (points[index], mesh.nearest_vertex(&points[index]));
+                match cell(&point, nearest) {
+                    Some(_)
+                        if (mesh.vertices[nearest as usize] - point).norm()
+                            <= 1e-6 * mesh.spacing() =>
+                    {
+                        rows.push([Entry {
+                            index: mesh.node_of[nearest as usize],
+                            weight: 1.0,
+                        }]);
+                    }
+                    Some(cell) => rows.push(self.weights(search, point, &cell)),
+                    None => rows.push([]),
                 }
-                Some(cell) => rows.push(self.weights(search, point, &cell)),
-                None => rows.push([]),
-            }
-        })
+            },
+        )
     }
 
     pub(super) fn weights(&self, search: &mut Search<'_>, point: Point, cell: &Cell) -> Vec<Entry> {
         let mesh = search.mesh;
         if self.method == Interpolation::Linear {
-            let corners = cell.vertices.iter().zip(cell.weights).filter(|&(_, weight)| weight != 0.0);
+            let corners = cell
+                .vertices
+                .iter()
+                .zip(cell.weights)
+                .filter(|&(_, weight)| weight != 0.0);
             return corners
-                .map(|(&vertex, weight)| Entry { index: mesh.node_of[vertex as usize], weight: weight as f32 })
+                .map(|(&vertex, weight)| Entry {
+                    index: mesh.node_of[vertex as usize],
+                    weight: weight as f32,
+                })
                 .collect();
         }
-        let mut neighbours: Vec<Neighbour> = search.outward(point, &cell.vertices).take(self.neighbours).collect();
+        let mut neighbours: Vec<Neighbour> = search
+            .outward(point, &cell.vertices)
+            .take(self.neighbours)
+            .collect();
         // At the edge of a gap the nearest nodes all lie on one side. The cell's corners keep the spline from extrapolating.
-        for &corner in cell.vertices.iter().filter(|_| self.method == Interpolation::Spline) {
-            let (node, offset) = (mesh.node_of[corner as usize], mesh.vertices[corner as usize] - point);
+        for &corner in cell
+            .vertices
+            .iter()
+            .filter(|_| self.method == Interpolation::Spline)
+        {
+            let (node, offset) = (
+                mesh.node_of[corner as usize],
+                mesh.vertices[corner as usize] - point,
+            );
             if neighbours.iter().all(|other| other.node != node) {
-                neighbours.push(Neighbour { node, offset, distance: offset.norm() });
+                neighbours.push(Neighbour {
+                    node,
+                    offset,
+                    distance: offset.norm(),
+                });
             }
         }
         self.combine(mesh, &point, &neighbours)
@@ -76,29 +122,46 @@ impl Interpolant {
 
     /// Weights that fill in `node` from the nearest nodes that are `present`, and the distance to the
     /// nearest of them in spacings. `None` deep inside a gap.
-    pub fn fill(&self, search: &mut Search<'_>, node: usize, present: impl Fn(usize) -> bool) -> Option<(Vec<Entry>, f64)> {
+    pub fn fill(
+        &self,
+        search: &mut Search<'_>,
+        node: usize,
+        present: impl Fn(usize) -> bool,
+    ) -> Option<(Vec<Entry>, f64)> {
         let (mesh, point) = (search.mesh, search.mesh.vertices[node]);
         let seeds = [node as u32];
         let nearby = search.outward(point, &seeds).take(20 * self.neighbours);
-        let neighbours: Vec<Neighbour> = nearby.filter(|other| present(other.node as usize)).take(self.neighbours).collect();
+        let neighbours: Vec<Neighbour> = nearby
+            .filter(|other| present(other.node as usize))
+            .take(self.neighbours)
+            .collect();
         let gap = neighbours.first()?.distance / mesh.spacing();
         Some((self.combine(mesh, &point, &neighbours), gap))
     }
 
     fn combine(&self, mesh: &Mesh, point: &Point, neighbours: &[Neighbour]) -> Vec<Entry> {
-        let inverse_distance = || neighbours.iter().map(|other| (other.distance + IDW_SOFTENING).powi(-2)).collect();
+        let inverse_distance = || {
+            neighbours
+                .iter()
+                .map(|other| (other.distance + IDW_SOFTENING).powi(-2))
+                .collect()
+        };
         let weights: Vec<f64> = match self.method {
             Interpolation::Knn => vec![1.0; neighbours.len()],
-            Interpolation::Spline => {
-                SPLINE_RIDGES.iter().find_map(|&ridge| spline(mesh, point, neighbours, ridge)).unwrap_or_else(inverse_distance)
-            }
+            Interpolation::Spline => SPLINE_RIDGES
+                .iter()
+                .find_map(|&ridge| spline(mesh, point, neighbours, ridge))
+                .unwrap_or_else(inverse_distance),
             Interpolation::Idw | Interpolation::Linear => inverse_distance(),
         };
         let total: f64 = weights.iter().sum();
         neighbours
             .iter()
             .zip(weights)
-            .map(|(other, weight)| Entry { index: other.node, weight: (weight / total) as f32 })
+            .map(|(other, weight)| Entry {
+                index: other.node,
+                weight: (weight / total) as f32,
+            })
             .collect()
     }
 }
@@ -106,7 +169,10 @@ impl Interpolant {
 /// The polyharmonic spline r³ plus a linear polynomial, with distances scaled by the farthest neighbour.
 fn spline(mesh: &Mesh, point: &Point, neighbours: &[Neighbour], ridge: f64) -> Option<Vec<f64>> {
     let (count, dims) = (neighbours.len(), mesh.domain.dims());
-    let reach = neighbours.iter().map(|other| other.distance).fold(0.0, f64::max);
+    let reach = neighbours
+        .iter()
+        .map(|other| other.distance)
+        .fold(0.0, f64::max);
     if count <= dims || reach == 0.0 {
         return None;
     }

@@ -25,8 +25,17 @@ pub fn respace(mesh: &Mesh, spacing: f64, find_holes: bool) -> Option<Mesh> {
         if current.spacing() <= TOLERANCE * spacing {
             break;
         }
-        let candidates = current.nodes().iter().copied().chain(midpoints(current)).collect();
-        refined = Some(remesh(thin(&Mesh::new(&mesh.domain, candidates, false), current.nodes().len(), EXCLUSION * spacing)));
+        let candidates = current
+            .nodes()
+            .iter()
+            .copied()
+            .chain(midpoints(current))
+            .collect();
+        refined = Some(remesh(thin(
+            &Mesh::new(&mesh.domain, candidates, false),
+            current.nodes().len(),
+            EXCLUSION * spacing,
+        )));
     }
     refined
 }
@@ -38,7 +47,8 @@ fn thin(mesh: &Mesh, fixed: usize, distance: f64) -> Vec<Point> {
     for (node, point) in mesh.nodes().iter().enumerate() {
         if node < fixed || !covered[node] {
             kept.push(*point);
-            mesh.nodes_within(point, distance).for_each(|other| covered[other as usize] = true);
+            mesh.nodes_within(point, distance)
+                .for_each(|other| covered[other as usize] = true);
         }
     }
     kept
@@ -47,7 +57,13 @@ fn thin(mesh: &Mesh, fixed: usize, distance: f64) -> Vec<Point> {
 /// The middles of the graph's edges, which lie inside the domain.
 fn midpoints(mesh: &Mesh) -> impl Iterator<Item = Point> {
     (0..mesh.nodes().len() as u32).flat_map(move |node| {
-        let later = mesh.linked(node).iter().filter(move |&&other| mesh.node_of[other as usize] > node);
-        later.map(move |&other| mesh.domain.wrap((mesh.vertices[node as usize] + mesh.vertices[other as usize]) / 2.0))
+        let later = mesh
+            .linked(node)
+            .iter()
+            .filter(move |&&other| mesh.node_of[other as usize] > node);
+        later.map(move |&other| {
+            mesh.domain
+                .wrap((mesh.vertices[node as usize] + mesh.vertices[other as usize]) / 2.0)
+        })
     })
 }

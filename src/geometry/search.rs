@@ -22,11 +22,20 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub fn new(mesh: &'a Mesh) -> Self {
-        Self { mesh, seen: vec![0; mesh.vertices.len()], searches: 0, frontier: BinaryHeap::new() }
+        Self {
+            mesh,
+            seen: vec![0; mesh.vertices.len()],
+            searches: 0,
+            frontier: BinaryHeap::new(),
+        }
     }
 
     /// Vertices in order of distance from `query`, spreading from `seeds`. On a Delaunay graph the order is exact.
-    pub(super) fn outward(&mut self, query: Point, seeds: &[u32]) -> impl Iterator<Item = Neighbour> + use<'_, 'a> {
+    pub(super) fn outward(
+        &mut self,
+        query: Point,
+        seeds: &[u32],
+    ) -> impl Iterator<Item = Neighbour> + use<'_, 'a> {
         self.searches += 1;
         self.frontier.clear();
         self.visit(&query, seeds);
@@ -35,14 +44,22 @@ impl<'a> Search<'a> {
             let mesh = self.mesh;
             self.visit(&query, mesh.linked(vertex));
             let offset = mesh.vertices[vertex as usize] - query;
-            Some(Neighbour { node: mesh.node_of[vertex as usize], offset, distance: f64::from_bits(squared).sqrt() })
+            Some(Neighbour {
+                node: mesh.node_of[vertex as usize],
+                offset,
+                distance: f64::from_bits(squared).sqrt(),
+            })
         })
     }
 
     /// The `count` nodes nearest to `node`, itself first; fewer if the graph holds no more.
     pub fn around(&mut self, node: usize, count: usize) -> Vec<u32> {
         let mut taken = std::collections::HashSet::new();
-        self.nearby(node).map(|neighbour| neighbour.node).filter(|&other| taken.insert(other)).take(count).collect()
+        self.nearby(node)
+            .map(|neighbour| neighbour.node)
+            .filter(|&other| taken.insert(other))
+            .take(count)
+            .collect()
     }
 
     /// The vertices around `node` in order of distance, itself first.

@@ -28,8 +28,17 @@ pub struct Causal {
 }
 
 impl Causal {
-    pub(super) fn new(settings: &ModelSettings, design: &Design, weights: &mut Weights, random: &mut Random) -> Self {
-        let (config, channels, latent) = (settings.encoder.clone(), design.channels.len(), settings.model.latent);
+    pub(super) fn new(
+        settings: &ModelSettings,
+        design: &Design,
+        weights: &mut Weights,
+        random: &mut Random,
+    ) -> Self {
+        let (config, channels, latent) = (
+            settings.encoder.clone(),
+            design.channels.len(),
+            settings.model.latent,
+        );
         let mlp = Mlp {
             points: settings.stencil.offsets(design.domain.dims()).len(),
             channels: channels * (config.degree + 2),
@@ -40,50 +49,115 @@ impl Causal {
             activation: settings.model.activation,
             linear: false,
         };
-        let gain = |output: usize| if output < channels.min(latent) { config.correction } else { 1.0 };
-        let network =
-            Network::new(mlp, &Blueprint { name: "encoder", gain: &gain, silent: false, log_sigma: None }, weights, random);
-        Self { network, config, channels, latent }
+        let gain = |output: usize| {
+            if output < channels.min(latent) {
+                config.correction
+            } else {
+                1.0
+            }
+        };
+        let network = Network::new(
+            mlp,
+            &Blueprint {
+                name: "encoder",
+                gain: &gain,
+                silent: false,
+                log_sigma: None,
+            },
+            weights,
+            random,
+        );
+        Self {
+            network,
+            config,
+            channels,
+            latent,
+        }
     }
 
     pub(super) fn infer(&self, weights: &Weights, sight: &Sight<'_>) -> Posterior {
         self.encode(
             sight,
-            sight.view.stencil.device().tensor(self.network.draw(weights, &[]), [1, self.network.mlp.packed_len()]),
+            sight.view.stencil.device().tensor(
+                self.network.draw(weights, &[]),
+                [1, self.network.mlp.packed_len()],
+            ),
         )
     }
 
-    pub(super) fn train<'a>(&'a self, weights: &'a Weights, sight: &Sight<'_>) -> (Posterior, Tape<'a>) {
-        let leaf = sight.view.stencil.device().leaf(self.network.draw(weights, &[]), [1, self.network.mlp.packed_len()]);
+    pub(super) fn train<'a>(
+        &'a self,
+        weights: &'a Weights,
+        sight: &Sight<'_>,
+    ) -> (Posterior, Tape<'a>) {
+        let leaf = sight.view.stencil.device().leaf(
+            self.network.draw(weights, &[]),
+            [1, self.network.mlp.packed_len()],
+        );
         let finish = move |of_leaf: &[f32], gradient: &mut [f32]| {
             self.network.add_gradient(weights, &[], of_leaf, gradient);
             Ok(())
         };
-        (self.encode(sight, leaf.clone()), Tape { leaf, finish: Box::new(finish) })
+        (
+            self.encode(sight, leaf.clone()),
+            Tape {
+                leaf,
+                finish: Box::new(finish),
+            },
+        )
     }
 
     fn encode(&self, sight: &Sight<'_>, theta: Tensor<2>) -> Posterior {
         let (view, states, width) = (sight.view, sight.frames.len(), self.network.mlp.channels);
         let (device, nodes) = (view.stencil.device(), view.nodes.len());
-        let features: Vec<f32> = sight.frames.iter().flat_map(|&frame| self.features(sight, frame)).collect();
+        let features: Vec<f32> = sight
+            .frames
+            .iter()
+            .flat_map(|&frame| self.features(sight, frame))
+            .collect();
         let mut offsets = vec![LOG_TAU_OFFSET; states * nodes * 2 * self.latent];
-        for (offsets, features) in offsets.chunks_mut(2 * self.latent).zip(features.chunks(width)) {
-            (0..self.latent).for_each(|channel| offsets[channel] = if channel < self.channels { features[channel] } else { 0.0 });
+        for (offsets, features) in offsets
+            .chunks_mut(2 * self.latent)
+            .zip(features.chunks(width))
+        {
+            (0..self.latent).for_each(|channel| {
+                offsets[channel] = if channel < self.channels {
+                    features[channel]
+                } else {
+                    0.0
+                }
+            });
         }
-        let network = Neighbourhood::new(&view.stencil, &self.network.mlp, view.statics.clone(), theta);
-        let output = network
-            .apply(device.tensor(features, [states, nodes, width]), sight.episode.globals(sight.frames, &vec![0.0; states]));
+        let network = Neighbourhood::new(
+            &view.stencil,
+            &self.network.mlp,
+            view.statics.clone(),
+            theta,
+        );
+        let output = network.apply(
+            device.tensor(features, [states, nodes, width]),
+            sight.episode.globals(sight.frames, &vec![0.0; states]),
+        );
         let output = output + device.tensor(offsets, [states, nodes, 2 * self.latent]);
-        Posterior { gamma: output.clone().narrow(2, 0, self.latent), tau: output.narrow(2, self.latent, self.latent).exp() }
+        Posterior {
+            gamma: output.clone().narrow(2, 0, self.latent),
+            tau: output.narrow(2, self.latent, self.latent).exp(),
+        }
     }
 
     /// `[nodes, degree + 2, channels]`: the value at `frame`, the fit's departure from it, and the fit's derivatives.
     fn features(&self, sight: &Sight<'_>, frame: usize) -> Vec<f32> {
         let (episode, terms) = (sight.episode, self.config.degree + 1);
-        let recent = (frame + 1).saturating_sub(self.config.frames).max(sight.visible.start)..frame + 1;
-        let ages: Vec<f64> =
-            recent.clone().map(|other| episode.elapsed(frame, episode.record.times[other]) / self.config.window).collect();
-        let frames: Vec<Filled> = recent.map(|other| episode.filled(other, sight.view)).collect();
+        let recent = (frame + 1)
+            .saturating_sub(self.config.frames)
+            .max(sight.visible.start)..frame + 1;
+        let ages: Vec<f64> = recent
+            .clone()
+            .map(|other| episode.elapsed(frame, episode.record.times[other]) / self.config.window)
+            .collect();
+        let frames: Vec<Filled> = recent
+            .map(|other| episode.filled(other, sight.view))
+            .collect();
         let (last, complete) = (&frames[frames.len() - 1], self.fit(&ages, |_| 1.0));
         let mut features = vec![0.0; last.values.len() * (terms + 1)];
         for at in 0..last.values.len() {
@@ -95,13 +169,23 @@ impl Causal {
                 .as_ref()
                 .unwrap_or(&complete)
                 .chunks(frames.len())
-                .map(|row| row.iter().zip(&frames).map(|(weight, frame)| weight * frame.values[at]).sum::<f32>());
+                .map(|row| {
+                    row.iter()
+                        .zip(&frames)
+                        .map(|(weight, frame)| weight * frame.values[at])
+                        .sum::<f32>()
+                });
             let fitted = coefficients.next().unwrap_or(0.0);
             let value = fitted + last.confidence[at] * (last.values[at] - fitted);
-            let slots = features[at / self.channels * self.channels * (terms + 1) + at % self.channels..]
+            let slots = features
+                [at / self.channels * self.channels * (terms + 1) + at % self.channels..]
                 .iter_mut()
                 .step_by(self.channels);
-            [value, fitted - value].into_iter().chain(coefficients).zip(slots).for_each(|(feature, slot)| *slot = feature);
+            [value, fitted - value]
+                .into_iter()
+                .chain(coefficients)
+                .zip(slots)
+                .for_each(|(feature, slot)| *slot = feature);
         }
         features
     }
@@ -109,12 +193,24 @@ impl Causal {
     /// `[coefficients, frames]`: weighted least squares as a linear map of the frames' values.
     fn fit(&self, ages: &[f64], confidence: impl Fn(usize) -> f64) -> Vec<f32> {
         let terms = self.config.degree + 1;
-        let powers = DMatrix::from_fn(ages.len(), terms, |frame, power| ages[frame].powi(power as i32));
+        let powers = DMatrix::from_fn(ages.len(), terms, |frame, power| {
+            ages[frame].powi(power as i32)
+        });
         let weighted = DMatrix::from_fn(terms, ages.len(), |power, frame| {
             powers[(frame, power)] * confidence(frame) * (-0.5 * ages[frame].powi(2)).exp()
         });
         let ridge = DVector::from_fn(terms, |power, _| RIDGE[power.min(RIDGE.len() - 1)]);
-        let solved = (&weighted * powers + DMatrix::from_diagonal(&ridge)).cholesky().map(|factor| factor.solve(&weighted));
-        solved.map_or_else(|| vec![0.0; terms * ages.len()], |map| map.transpose().iter().map(|&weight| weight as f32).collect())
+        let solved = (&weighted * powers + DMatrix::from_diagonal(&ridge))
+            .cholesky()
+            .map(|factor| factor.solve(&weighted));
+        solved.map_or_else(
+            || vec![0.0; terms * ages.len()],
+            |map| {
+                map.transpose()
+                    .iter()
+                    .map(|&weight| weight as f32)
+                    .collect()
+            },
+        )
     }
 }

@@ -19,18 +19,36 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    pub(super) fn new(settings: &ModelSettings, channels: usize, weights: &mut Weights, random: &mut Random) -> Self {
+    pub(super) fn new(
+        settings: &ModelSettings,
+        channels: usize,
+        weights: &mut Weights,
+        random: &mut Random,
+    ) -> Self {
         let latent = settings.model.latent;
         let network = (settings.decoder.kind == DecoderKind::Mlp).then(|| {
             let (hidden, activation) = (settings.decoder.hidden.clone(), settings.model.activation);
-            let mlp =
-                Mlp { points: 1, channels: latent, statics: 0, globals: 0, hidden, outputs: channels, activation, linear: true };
-            let blueprint =
-                Blueprint { name: "decoder", gain: &|_| 1.0, silent: true, log_sigma: Some(settings.model.log_sigma) };
+            let mlp = Mlp {
+                points: 1,
+                channels: latent,
+                statics: 0,
+                globals: 0,
+                hidden,
+                outputs: channels,
+                activation,
+                linear: true,
+            };
+            let blueprint = Blueprint {
+                name: "decoder",
+                gain: &|_| 1.0,
+                silent: true,
+                log_sigma: Some(settings.model.log_sigma),
+            };
             let network = Network::new(mlp, &blueprint, weights, random);
             // It starts as the selector, which the encoders are built for.
             let linear = network.mean.end - channels * latent;
-            (0..channels.min(latent)).for_each(|channel| weights.values[linear + channel * latent + channel] = 1.0);
+            (0..channels.min(latent))
+                .for_each(|channel| weights.values[linear + channel * latent + channel] = 1.0);
             network
         });
         Self { channels, network }

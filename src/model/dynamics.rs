@@ -29,18 +29,32 @@ pub struct Flight<'a> {
 
 impl Flight<'_> {
     fn problem(&self) -> Problem {
-        let elapsed =
-            |(&frame, times): (&usize, &Vec<f64>)| times.iter().map(|&time| self.episode.elapsed(frame, time)).collect();
+        let elapsed = |(&frame, times): (&usize, &Vec<f64>)| {
+            times
+                .iter()
+                .map(|&time| self.episode.elapsed(frame, time))
+                .collect()
+        };
         Problem::new(
             self.view.stencil.device(),
             self.solver,
-            &self.frames.iter().zip(self.times).map(elapsed).collect::<Vec<_>>(),
+            &self
+                .frames
+                .iter()
+                .zip(self.times)
+                .map(elapsed)
+                .collect::<Vec<_>>(),
         )
     }
 }
 
 impl Dynamics {
-    pub(super) fn new(settings: &ModelSettings, design: &Design, weights: &mut Weights, random: &mut Random) -> Self {
+    pub(super) fn new(
+        settings: &ModelSettings,
+        design: &Design,
+        weights: &mut Weights,
+        random: &mut Random,
+    ) -> Self {
         let (config, latent) = (&settings.dynamics, settings.model.latent);
         let mlp = Mlp {
             points: settings.stencil.offsets(design.domain.dims()).len(),
@@ -58,20 +72,34 @@ impl Dynamics {
             silent: config.linear,
             log_sigma: Some(settings.model.log_sigma),
         };
-        Self { network: Network::new(mlp, &blueprint, weights, random) }
+        Self {
+            network: Network::new(mlp, &blueprint, weights, random),
+        }
     }
 
     /// F_θ on a view, for packed weights `theta [1 or batch, len]`.
     fn rate(&self, view: &View, theta: Tensor<2>) -> Neighbourhood {
-        Neighbourhood::new(&view.stencil, &self.network.mlp, view.statics.clone(), theta)
+        Neighbourhood::new(
+            &view.stencil,
+            &self.network.mlp,
+            view.statics.clone(),
+            theta,
+        )
     }
 
     /// z at all of the flight's times, `[outputs * batch, nodes, latent]`, from `start [batch, nodes, latent]`.
     /// Differentiable in `start` and `theta`.
-    pub fn solve(&self, flight: &Flight<'_>, theta: Tensor<2>, start: Tensor<3>) -> Result<Tensor<3>> {
+    pub fn solve(
+        &self,
+        flight: &Flight<'_>,
+        theta: Tensor<2>,
+        start: Tensor<3>,
+    ) -> Result<Tensor<3>> {
         flight
             .problem()
-            .solve_through(self.rate(flight.view, theta), start, |elapsed| flight.episode.globals(flight.frames, elapsed))
+            .solve_through(self.rate(flight.view, theta), start, |elapsed| {
+                flight.episode.globals(flight.frames, elapsed)
+            })
     }
 
     /// Hands z `[batch, nodes, latent]` at each of the flight's times to `emit`, without gradients.
@@ -83,6 +111,10 @@ impl Dynamics {
         emit: impl FnMut(usize, Tensor<3>) -> Result<()>,
     ) -> Result<()> {
         let rate = self.rate(flight.view, theta);
-        flight.problem().stream(start, |z, elapsed| rate.evaluate(z, flight.episode.globals(flight.frames, elapsed)), emit)
+        flight.problem().stream(
+            start,
+            |z, elapsed| rate.evaluate(z, flight.episode.globals(flight.frames, elapsed)),
+            emit,
+        )
     }
 }

@@ -1,6 +1,9 @@
 //! The encoder h: from observations around a frame to the posterior q(s) = N(γ, τ²) of the latent field there.
 
-use super::{Design, Episode, ModelSettings, View, Weights, causal::Causal, config::EncoderKind, transformer::Transformer};
+use super::{
+    Design, Episode, ModelSettings, View, Weights, causal::Causal, config::EncoderKind,
+    transformer::Transformer,
+};
 use crate::{Result, random::Random};
 use burn::tensor::Tensor;
 use std::ops::Range;
@@ -37,10 +40,17 @@ pub enum Encoder {
 }
 
 impl Encoder {
-    pub(super) fn new(settings: &ModelSettings, design: &Design, weights: &mut Weights, random: &mut Random) -> Self {
+    pub(super) fn new(
+        settings: &ModelSettings,
+        design: &Design,
+        weights: &mut Weights,
+        random: &mut Random,
+    ) -> Self {
         match settings.encoder.kind {
             EncoderKind::Causal => Self::Causal(Causal::new(settings, design, weights, random)),
-            EncoderKind::Transformer => Self::Transformer(Transformer::new(settings, design, weights, random)),
+            EncoderKind::Transformer => {
+                Self::Transformer(Transformer::new(settings, design, weights, random))
+            }
         }
     }
 
@@ -60,7 +70,12 @@ impl Encoder {
     }
 
     /// Like [`Self::infer`], on the tape, and with dropout drawn from `seed`.
-    pub(super) fn train<'a>(&'a self, weights: &'a Weights, sight: &Sight<'_>, seed: u64) -> (Posterior, Tape<'a>) {
+    pub(super) fn train<'a>(
+        &'a self,
+        weights: &'a Weights,
+        sight: &Sight<'_>,
+        seed: u64,
+    ) -> (Posterior, Tape<'a>) {
         match self {
             Self::Causal(encoder) => encoder.train(weights, sight),
             Self::Transformer(encoder) => encoder.train(weights, sight, seed),

@@ -27,7 +27,11 @@ pub struct Filled {
 impl Filled {
     /// The places that are observed or near an observation, with their values.
     pub fn known(&self) -> impl Iterator<Item = (usize, f32)> {
-        self.values.iter().copied().enumerate().filter(|&(at, _)| self.confidence[at] > KNOWN)
+        self.values
+            .iter()
+            .copied()
+            .enumerate()
+            .filter(|&(at, _)| self.confidence[at] > KNOWN)
     }
 }
 
@@ -57,21 +61,35 @@ pub struct View {
 }
 
 impl Episode {
-    pub(super) fn new(model: &Model, scene: &Arc<Scene>, record: &Arc<Record>, axis: &TimeAxis) -> Self {
+    pub(super) fn new(
+        model: &Model,
+        scene: &Arc<Scene>,
+        record: &Arc<Record>,
+        axis: &TimeAxis,
+    ) -> Self {
         let design = &model.design;
         let scaled = |values: &[f32], affines: &[Affine]| {
-            values.iter().zip(affines).map(|(&x, affine)| if x.is_nan() { 0.0 } else { affine.apply(x) }).collect::<Vec<f32>>()
+            values
+                .iter()
+                .zip(affines)
+                .map(|(&x, affine)| if x.is_nan() { 0.0 } else { affine.apply(x) })
+                .collect::<Vec<f32>>()
         };
         let fields = design.statics.len();
-        let mut statics: Vec<f32> =
-            scene.live.iter().flat_map(|node| scaled(&record.statics[node * fields..][..fields], &design.statics)).collect();
+        let mut statics: Vec<f32> = scene
+            .live
+            .iter()
+            .flat_map(|node| scaled(&record.statics[node * fields..][..fields], &design.statics))
+            .collect();
         if let Some((_, table)) = &scene.respaced {
             statics = table.apply(&statics, fields);
         }
         // The record may count time in other units, or from another date, than the training data did.
         let to_training = design.schema.time.convert(axis);
-        let ratio =
-            axis.seconds_per_unit().zip(design.schema.time.seconds_per_unit()).map_or(1.0, |(theirs, ours)| theirs / ours);
+        let ratio = axis
+            .seconds_per_unit()
+            .zip(design.schema.time.seconds_per_unit())
+            .map_or(1.0, |(theirs, ours)| theirs / ours);
         Self {
             record: record.clone(),
             scene: scene.clone(),
@@ -84,7 +102,12 @@ impl Episode {
                 .inputs
                 .cycles
                 .iter()
-                .map(|period| (TAU * (to_training(0.0) / period).fract(), TAU * ratio / period))
+                .map(|period| {
+                    (
+                        TAU * (to_training(0.0) / period).fract(),
+                        TAU * ratio / period,
+                    )
+                })
                 .collect(),
             filled: vec![OnceLock::new(); record.times.len()],
         }
@@ -101,7 +124,10 @@ impl Episode {
         for (&frame, elapsed) in frames.iter().zip(elapsed) {
             let time = self.record.times[frame] + elapsed * self.time_scale;
             globals.extend(
-                self.phases.iter().flat_map(|(start, rate)| <[f64; 2]>::from((start + rate * time).sin_cos())).map(|x| x as f32),
+                self.phases
+                    .iter()
+                    .flat_map(|(start, rate)| <[f64; 2]>::from((start + rate * time).sin_cos()))
+                    .map(|x| x as f32),
             );
             globals.extend(&self.parameters);
         }
@@ -115,8 +141,19 @@ impl Episode {
 
     /// The `core` nodes nearest to `centre`, within a halo that brings them to `total`.
     pub fn patch(&self, centre: usize, core: usize, total: usize) -> View {
-        let (whole, nodes) = (&self.scene.stencil, Search::new(self.scene.mesh()).around(centre, total));
-        self.view(Stencil::new(whole.device(), whole.table().restricted(&nodes), whole.outside()), core.min(nodes.len()), nodes)
+        let (whole, nodes) = (
+            &self.scene.stencil,
+            Search::new(self.scene.mesh()).around(centre, total),
+        );
+        self.view(
+            Stencil::new(
+                whole.device(),
+                whole.table().restricted(&nodes),
+                whole.outside(),
+            ),
+            core.min(nodes.len()),
+            nodes,
+        )
     }
 
     fn view(&self, stencil: Stencil, core: usize, nodes: Vec<u32>) -> View {
@@ -124,10 +161,23 @@ impl Episode {
         let tables = [&self.scene.inputs, &self.statics].map(|table| (table, table.len() / count));
         let width = tables[0].1 + tables[1].1;
         let rows = || {
-            nodes.iter().flat_map(|&node| tables.iter().flat_map(move |(table, width)| &table[node as usize * width..][..*width]))
+            nodes.iter().flat_map(|&node| {
+                tables
+                    .iter()
+                    .flat_map(move |(table, width)| &table[node as usize * width..][..*width])
+            })
         };
-        let statics = (width > 0).then(|| stencil.device().tensor(rows().copied().collect(), [nodes.len(), width]));
-        View { stencil, nodes, core, statics }
+        let statics = (width > 0).then(|| {
+            stencil
+                .device()
+                .tensor(rows().copied().collect(), [nodes.len(), width])
+        });
+        View {
+            stencil,
+            nodes,
+            core,
+            statics,
+        }
     }
 
     /// A frame's scaled values at some live `nodes`, `[nodes, channels]`. NaN is missing.
@@ -147,10 +197,18 @@ impl Episode {
 
     pub fn filled(&self, frame: usize, view: &View) -> Filled {
         let width = self.channels.len();
-        let rows =
-            |table: &[f32]| view.nodes.iter().flat_map(|&node| &table[node as usize * width..][..width]).copied().collect();
+        let rows = |table: &[f32]| {
+            view.nodes
+                .iter()
+                .flat_map(|&node| &table[node as usize * width..][..width])
+                .copied()
+                .collect()
+        };
         match self.filled[frame].get_or_init(|| self.fill(frame)) {
-            Some(filled) => Filled { values: rows(&filled.values), confidence: rows(&filled.confidence) },
+            Some(filled) => Filled {
+                values: rows(&filled.values),
+                confidence: rows(&filled.confidence),
+            },
             None => Filled {
                 values: self.observed(frame, view.nodes.iter().copied()),
                 confidence: vec![1.0; view.nodes.len() * width],
@@ -162,7 +220,9 @@ impl Episode {
     pub fn latest(&self, frames: Range<usize>, view: &View) -> Vec<f32> {
         let mut latest = vec![None; view.nodes.len() * self.channels.len()];
         for frame in frames.rev() {
-            self.filled(frame, view).known().for_each(|(at, value)| _ = latest[at].get_or_insert(value));
+            self.filled(frame, view)
+                .known()
+                .for_each(|(at, value)| _ = latest[at].get_or_insert(value));
             if !latest.contains(&None) {
                 break;
             }
@@ -177,29 +237,50 @@ impl Episode {
         if scene.respaced.is_none() && !observed.iter().any(|value| value.is_nan()) {
             return None;
         }
-        let interpolant = Interpolant { method: Interpolation::Spline, neighbours: scene.transfer.neighbours };
-        let blank: Vec<bool> =
-            (0..width).map(|channel| observed[channel..].iter().step_by(width).all(|value| value.is_nan())).collect();
+        let interpolant = Interpolant {
+            method: Interpolation::Spline,
+            neighbours: scene.transfer.neighbours,
+        };
+        let blank: Vec<bool> = (0..width)
+            .map(|channel| {
+                observed[channel..]
+                    .iter()
+                    .step_by(width)
+                    .all(|value| value.is_nan())
+            })
+            .collect();
         let fill_one = |search: &mut Search<'_>, (at, &value): (usize, &f32)| {
             let at_node = |node: usize| observed[node * width + at % width];
             if !value.is_nan() {
                 return (value, 1.0);
             }
-            let found =
-                (!blank[at % width]).then(|| interpolant.fill(search, at / width, |node| !at_node(node).is_nan())).flatten();
+            let found = (!blank[at % width])
+                .then(|| interpolant.fill(search, at / width, |node| !at_node(node).is_nan()))
+                .flatten();
             found.map_or((0.0, 0.0), |(entries, gap)| {
                 (
-                    entries.iter().map(|entry| entry.weight * at_node(entry.index as usize)).sum(),
+                    entries
+                        .iter()
+                        .map(|entry| entry.weight * at_node(entry.index as usize))
+                        .sum(),
                     (-(gap / 2.0).powi(2)).exp() as f32,
                 )
             })
         };
-        let (values, confidence): (Vec<f32>, Vec<f32>) =
-            observed.par_iter().enumerate().with_min_len(256).map_init(|| Search::new(&scene.observed), fill_one).unzip();
+        let (values, confidence): (Vec<f32>, Vec<f32>) = observed
+            .par_iter()
+            .enumerate()
+            .with_min_len(256)
+            .map_init(|| Search::new(&scene.observed), fill_one)
+            .unzip();
         Some(match &scene.respaced {
             Some((_, table)) => Filled {
                 values: table.apply(&values, width),
-                confidence: table.apply(&confidence, width).iter().map(|c| c.clamp(0.0, 1.0)).collect(),
+                confidence: table
+                    .apply(&confidence, width)
+                    .iter()
+                    .map(|c| c.clamp(0.0, 1.0))
+                    .collect(),
             },
             None => Filled { values, confidence },
         })

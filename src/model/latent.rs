@@ -25,20 +25,30 @@ pub struct LatentPde {
 
 impl LatentPde {
     /// Adds freshly initialised parameters to `weights`.
-    pub fn new(settings: &ModelSettings, design: &Design, weights: &mut Weights, random: &mut Random) -> Result<Self> {
+    pub fn new(
+        settings: &ModelSettings,
+        design: &Design,
+        weights: &mut Weights,
+        random: &mut Random,
+    ) -> Result<Self> {
         let channels = design.schema.channels.len();
         if settings.decoder.kind == DecoderKind::Selector && settings.model.latent < channels {
             let cause = format!(
                 "model.latent is {}, and the selector decoder needs one latent channel for each of the data's {channels}",
                 settings.model.latent
             );
-            return Err(Error::input(cause, "raise model.latent, keep fewer --channels, or set decoder.kind=mlp"));
+            return Err(Error::input(
+                cause,
+                "raise model.latent, keep fewer --channels, or set decoder.kind=mlp",
+            ));
         }
         Ok(Self {
             encoder: Encoder::new(settings, design, weights, random),
             dynamics: Dynamics::new(settings, design, weights, random),
             decoder: Decoder::new(settings, channels, weights, random),
-            log_noise: weights.add("noise.log_sigma", &[channels], |_| settings.objective.sigma_u.ln()),
+            log_noise: weights.add("noise.log_sigma", &[channels], |_| {
+                settings.objective.sigma_u.ln()
+            }),
         })
     }
 
@@ -52,46 +62,105 @@ impl Method for LatentPde {
     /// The scene's stencil is all that it needs.
     fn lay_out(&self, mesh: &Mesh, device: &Device) -> Result<Layout> {
         let (nodes, mlp) = (mesh.nodes().len(), &self.dynamics.network.mlp);
-        if nodes * mlp.statics.max(self.encoder.channels()).max(2 * mlp.channels) > device.max_values() {
+        if nodes
+            * mlp
+                .statics
+                .max(self.encoder.channels())
+                .max(2 * mlp.channels)
+            > device.max_values()
+        {
             let cause = format!("a field on {nodes} nodes does not fit one GPU buffer");
             return Err(Error::input(cause, "use --device cpu, or fewer --nodes"));
         }
         Ok(Box::new(()))
     }
 
-    fn loss(&self, model: &Model, batch: &[Example], random: &mut Random) -> Result<(Terms, Vec<f32>)> {
+    fn loss(
+        &self,
+        model: &Model,
+        batch: &[Example],
+        random: &mut Random,
+    ) -> Result<(Terms, Vec<f32>)> {
         Elbo { pde: self, model }.loss(batch, &Noise::draw(self, batch, random))
     }
 
     fn forecast(&self, model: &Model, outlook: &Outlook<'_>, emit: Emit<'_>) -> Result<()> {
-        let &Outlook { episode, view, start, times, samples, .. } = outlook;
+        let &Outlook {
+            episode,
+            view,
+            start,
+            times,
+            samples,
+            ..
+        } = outlook;
         let (device, members) = (view.stencil.device(), samples.max(1));
-        let posterior =
-            self.encoder.infer(&model.weights, &Sight { episode, view, visible: outlook.context.clone(), frames: &[start] });
-        let read = device.read_all(vec![posterior.gamma.reshape([-1]), posterior.tau.reshape([-1])])?;
+        let posterior = self.encoder.infer(
+            &model.weights,
+            &Sight {
+                episode,
+                view,
+                visible: outlook.context.clone(),
+                frames: &[start],
+            },
+        );
+        let read = device.read_all(vec![
+            posterior.gamma.reshape([-1]),
+            posterior.tau.reshape([-1]),
+        ])?;
         let (gamma, tau) = (&read[0], &read[1]);
-        let noise = |random: &mut Random, len: usize| if samples == 0 { vec![0.0; len] } else { random.normals(len) };
-        let batch =
-            (BATCH_VALUES.min(device.max_values()) / gamma.len().max(self.dynamics.network.mlp.packed_len())).clamp(1, 64);
+        let noise = |random: &mut Random, len: usize| {
+            if samples == 0 {
+                vec![0.0; len]
+            } else {
+                random.normals(len)
+            }
+        };
+        let batch = (BATCH_VALUES.min(device.max_values())
+            / gamma.len().max(self.dynamics.network.mlp.packed_len()))
+        .clamp(1, 64);
         for first in (0..members).step_by(batch) {
-            let mut streams: Vec<Random> = (first..members.min(first + batch)).map(outlook.stream).collect();
+            let mut streams: Vec<Random> = (first..members.min(first + batch))
+                .map(outlook.stream)
+                .collect();
             let count = streams.len();
             let mut thetas = self.posteriors().map(|network| {
-                let draws =
-                    streams.iter_mut().flat_map(|random| network.draw(&model.weights, &noise(random, network.noise_len())));
+                let draws = streams.iter_mut().flat_map(|random| {
+                    network.draw(&model.weights, &noise(random, network.noise_len()))
+                });
                 device.tensor(draws.collect(), [count, network.mlp.packed_len()])
             });
-            let (dynamics, decoder) = (thetas.next().expect("the dynamics come first"), thetas.next());
+            let (dynamics, decoder) = (
+                thetas.next().expect("the dynamics come first"),
+                thetas.next(),
+            );
             let states = streams.iter_mut().flat_map(|random| {
-                noise(random, gamma.len()).into_iter().zip(gamma.iter().zip(tau)).map(|(noise, (gamma, tau))| gamma + tau * noise)
+                noise(random, gamma.len())
+                    .into_iter()
+                    .zip(gamma.iter().zip(tau))
+                    .map(|(noise, (gamma, tau))| gamma + tau * noise)
             });
-            let states = device.tensor(states.collect(), [count, view.nodes.len(), model.settings.model.latent]);
+            let states = device.tensor(
+                states.collect(),
+                [count, view.nodes.len(), model.settings.model.latent],
+            );
             let (frames, times) = (&vec![start; count], &vec![times.to_vec(); count]);
             self.dynamics.stream(
-                &Flight { episode, view, solver: &model.settings.solver, frames, times },
+                &Flight {
+                    episode,
+                    view,
+                    solver: &model.settings.solver,
+                    frames,
+                    times,
+                },
                 dynamics,
                 states,
-                |time, z| emit(time, first, &device.read(self.decoder.decode(device, decoder.clone(), z))?),
+                |time, z| {
+                    emit(
+                        time,
+                        first,
+                        &device.read(self.decoder.decode(device, decoder.clone(), z))?,
+                    )
+                },
             )?;
         }
         Ok(())
@@ -99,6 +168,9 @@ impl Method for LatentPde {
 
     fn noise(&self, model: &Model) -> Vec<f32> {
         // Data that the model fits exactly would otherwise drive it to 0.
-        model.weights.values[self.log_noise.clone()].iter().map(|log_sigma| log_sigma.exp().max(1e-5)).collect()
+        model.weights.values[self.log_noise.clone()]
+            .iter()
+            .map(|log_sigma| log_sigma.exp().max(1e-5))
+            .collect()
     }
 }

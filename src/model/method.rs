@@ -15,7 +15,12 @@ pub trait Method: Any + Send + Sync {
     fn lay_out(&self, mesh: &Mesh, device: &Device) -> Result<Layout>;
 
     /// The loss of a batch and its gradient, laid out like the weights.
-    fn loss(&self, model: &Model, batch: &[Example], random: &mut Random) -> Result<(Terms, Vec<f32>)>;
+    fn loss(
+        &self,
+        model: &Model,
+        batch: &[Example],
+        random: &mut Random,
+    ) -> Result<(Terms, Vec<f32>)>;
 
     /// Hands every member's field at every time to `emit`.
     fn forecast(&self, model: &Model, outlook: &Outlook<'_>, emit: Emit<'_>) -> Result<()>;

@@ -25,31 +25,70 @@ pub struct Blueprint<'a> {
 }
 
 impl Network {
-    pub fn new(mlp: Mlp, blueprint: &Blueprint<'_>, weights: &mut Weights, random: &mut Random) -> Self {
+    pub fn new(
+        mlp: Mlp,
+        blueprint: &Blueprint<'_>,
+        weights: &mut Weights,
+        random: &mut Random,
+    ) -> Self {
         let (name, widths, start) = (blueprint.name, mlp.widths(), weights.values.len());
         let mut places = Vec::new();
-        let linear = mlp.linear.then(|| ("linear".to_string(), mlp.linear_term(), [widths[0], mlp.outputs]));
-        let layers = mlp
-            .layers()
-            .into_iter()
-            .enumerate()
-            .map(|(index, matrix)| (index.to_string(), matrix, [widths[index], widths[index + 1]]));
+        let linear = mlp.linear.then(|| {
+            (
+                "linear".to_string(),
+                mlp.linear_term(),
+                [widths[0], mlp.outputs],
+            )
+        });
+        let layers = mlp.layers().into_iter().enumerate().map(|(index, matrix)| {
+            (
+                index.to_string(),
+                matrix,
+                [widths[index], widths[index + 1]],
+            )
+        });
         for (index, (label, matrix, [inputs, outputs])) in layers.chain(linear).enumerate() {
             let is_output = index >= mlp.hidden.len();
-            let bound = if is_output && blueprint.silent { 0.0 } else { (inputs as f64).sqrt().recip() };
-            let gain = |output: usize| if is_output { (blueprint.gain)(output) as f32 } else { 1.0 };
-            weights.add(&format!("{name}.{label}.weight"), &[outputs, inputs], |_| bound * (2.0 * random.uniform() - 1.0));
-            places.extend(
-                (0..outputs * inputs).map(|at| (matrix.start + at % inputs * matrix.columns + at / inputs, gain(at / inputs))),
+            let bound = if is_output && blueprint.silent {
+                0.0
+            } else {
+                (inputs as f64).sqrt().recip()
+            };
+            let gain = |output: usize| {
+                if is_output {
+                    (blueprint.gain)(output) as f32
+                } else {
+                    1.0
+                }
+            };
+            weights.add(
+                &format!("{name}.{label}.weight"),
+                &[outputs, inputs],
+                |_| bound * (2.0 * random.uniform() - 1.0),
             );
+            places.extend((0..outputs * inputs).map(|at| {
+                (
+                    matrix.start + at % inputs * matrix.columns + at / inputs,
+                    gain(at / inputs),
+                )
+            }));
             if index <= mlp.hidden.len() {
-                weights.add(&format!("{name}.{label}.bias"), &[outputs], |_| bound * (2.0 * random.uniform() - 1.0));
+                weights.add(&format!("{name}.{label}.bias"), &[outputs], |_| {
+                    bound * (2.0 * random.uniform() - 1.0)
+                });
                 places.extend((0..outputs).map(|output| (matrix.end() + output, gain(output))));
             }
         }
         let mean = start..weights.values.len();
-        let log_sigma = blueprint.log_sigma.map(|initial| weights.add(&format!("{name}.log_sigma"), &[mean.len()], |_| initial));
-        Self { mlp, mean, log_sigma, places }
+        let log_sigma = blueprint
+            .log_sigma
+            .map(|initial| weights.add(&format!("{name}.log_sigma"), &[mean.len()], |_| initial));
+        Self {
+            mlp,
+            mean,
+            log_sigma,
+            places,
+        }
     }
 
     /// How many standard normal numbers one draw takes.
@@ -58,7 +97,11 @@ impl Network {
     }
 
     /// σ·ε for each weight; nothing if `noise` is empty.
-    fn deviations<'a>(&self, weights: &'a Weights, noise: &'a [f32]) -> impl Iterator<Item = f32> + 'a {
+    fn deviations<'a>(
+        &self,
+        weights: &'a Weights,
+        noise: &'a [f32],
+    ) -> impl Iterator<Item = f32> + 'a {
         weights.values[self.log_sigma.clone().unwrap_or_default()]
             .iter()
             .zip(noise)
@@ -68,25 +111,54 @@ impl Network {
     /// The packed draw θ = μ + σ·ε. Empty `noise` gives the mean.
     pub fn draw(&self, weights: &Weights, noise: &[f32]) -> Vec<f32> {
         let mut packed = vec![0.0; self.mlp.packed_len()];
-        let deviations = self.deviations(weights, noise).chain(std::iter::repeat(0.0));
-        for ((&(place, gain), mean), deviation) in self.places.iter().zip(&weights.values[self.mean.clone()]).zip(deviations) {
+        let deviations = self
+            .deviations(weights, noise)
+            .chain(std::iter::repeat(0.0));
+        for ((&(place, gain), mean), deviation) in self
+            .places
+            .iter()
+            .zip(&weights.values[self.mean.clone()])
+            .zip(deviations)
+        {
             packed[place] = gain * (mean + deviation);
         }
         packed
     }
 
     /// Carries the gradient of a packed draw back to μ and ln σ.
-    pub fn add_gradient(&self, weights: &Weights, noise: &[f32], of_packed: &[f32], gradient: &mut [f32]) {
-        let of_weights = || self.places.iter().map(|&(place, gain)| gain * of_packed[place]);
-        gradient[self.mean.clone()].iter_mut().zip(of_weights()).for_each(|(sum, value)| *sum += value);
-        let of_log_sigma = of_weights().zip(self.deviations(weights, noise)).map(|(value, deviation)| value * deviation);
-        gradient[self.log_sigma.clone().unwrap_or_default()].iter_mut().zip(of_log_sigma).for_each(|(sum, value)| *sum += value);
+    pub fn add_gradient(
+        &self,
+        weights: &Weights,
+        noise: &[f32],
+        of_packed: &[f32],
+        gradient: &mut [f32],
+    ) {
+        let of_weights = || {
+            self.places
+                .iter()
+                .map(|&(place, gain)| gain * of_packed[place])
+        };
+        gradient[self.mean.clone()]
+            .iter_mut()
+            .zip(of_weights())
+            .for_each(|(sum, value)| *sum += value);
+        let of_log_sigma = of_weights()
+            .zip(self.deviations(weights, noise))
+            .map(|(value, deviation)| value * deviation);
+        gradient[self.log_sigma.clone().unwrap_or_default()]
+            .iter_mut()
+            .zip(of_log_sigma)
+            .for_each(|(sum, value)| *sum += value);
     }
 
     /// KL(q(θ) ‖ N(0, I)), terms (iv) and (v) of the ELBO. Adds its gradient.
     pub fn divergence(&self, weights: &Weights, gradient: &mut [f32]) -> f64 {
         let mut total = 0.0;
-        for (at_mean, at_sigma) in self.mean.clone().zip(self.log_sigma.clone().unwrap_or_default()) {
+        for (at_mean, at_sigma) in self
+            .mean
+            .clone()
+            .zip(self.log_sigma.clone().unwrap_or_default())
+        {
             let (mean, log_sigma) = (weights.values[at_mean], weights.values[at_sigma]);
             let variance = (2.0 * log_sigma).exp();
             total += 0.5 * f64::from(variance + mean * mean - 1.0) - f64::from(log_sigma);

@@ -26,7 +26,13 @@ pub struct Scene {
 }
 
 impl Scene {
-    fn new(model: &Model, device: &Device, nodes: &Arc<Nodes>, live: Vec<usize>, adapt: bool) -> Result<Self> {
+    fn new(
+        model: &Model,
+        device: &Device,
+        nodes: &Arc<Nodes>,
+        live: Vec<usize>,
+        adapt: bool,
+    ) -> Result<Self> {
         let (config, domain) = (&model.settings.stencil, &model.design.domain);
         if live.len() <= domain.dims() {
             let cause = format!(
@@ -35,7 +41,10 @@ impl Scene {
                 domain.dims(),
                 domain.dims() + 1
             );
-            return Err(Error::input(cause, "use data with more nodes, or raise --nodes"));
+            return Err(Error::input(
+                cause,
+                "use data with more nodes, or raise --nodes",
+            ));
         }
         if config.interpolation == Interpolation::Linear && domain.dims() == 3 {
             return Err(Error::input(
@@ -43,10 +52,19 @@ impl Scene {
                 "set stencil.interpolation to spline, idw or knn",
             ));
         }
-        let observed = Mesh::new(domain, live.iter().map(|&node| domain.embed(nodes.point(node))).collect(), config.holes);
+        let observed = Mesh::new(
+            domain,
+            live.iter()
+                .map(|&node| domain.embed(nodes.point(node)))
+                .collect(),
+            config.holes,
+        );
         // A mean of neighbours would blur a field that is only being moved.
-        let transfer =
-            if config.interpolation == Interpolation::Linear { config.interpolant() } else { Interpolant::spline(domain.dims()) };
+        let transfer = if config.interpolation == Interpolation::Linear {
+            config.interpolant()
+        } else {
+            Interpolant::spline(domain.dims())
+        };
         let respaced = (adapt && model.design.spacing > 0.0)
             .then(|| respace(&observed, model.design.spacing, config.holes))
             .flatten()
@@ -59,23 +77,51 @@ impl Scene {
         let table = config.table(mesh);
         let inputs = node_inputs(model, mesh, &table);
         let stencil = Stencil::new(device, table, config.outside_value());
-        Ok(Self { nodes: nodes.clone(), live, observed, respaced, stencil, layout, transfer, inputs })
+        Ok(Self {
+            nodes: nodes.clone(),
+            live,
+            observed,
+            respaced,
+            stencil,
+            layout,
+            transfer,
+            inputs,
+        })
     }
 
     /// The nodes that the latent field lives on.
     pub fn mesh(&self) -> &Mesh {
-        self.respaced.as_ref().map_or(&self.observed, |(mesh, _)| mesh)
+        self.respaced
+            .as_ref()
+            .map_or(&self.observed, |(mesh, _)| mesh)
     }
 
     /// Interpolation from the latent nodes to `points`, or to the data's nodes. Points outside the domain get empty rows.
     pub fn readout(&self, points: Option<&Nodes>) -> Table {
-        let embedded: Vec<Point> = self.observed.domain.embed_all(points.unwrap_or(&self.nodes));
-        let Some((mesh, _)) = &self.respaced else { return self.transfer.table_with_edge(&self.observed, &embedded) };
+        let embedded: Vec<Point> = self
+            .observed
+            .domain
+            .embed_all(points.unwrap_or(&self.nodes));
+        let Some((mesh, _)) = &self.respaced else {
+            return self.transfer.table_with_edge(&self.observed, &embedded);
+        };
         // The data's own nodes say where the domain ends; thinned ones stop short of its edge.
-        let extrapolated = Interpolant { method: Interpolation::Spline, ..self.transfer }.table(mesh, &embedded, true);
+        let extrapolated = Interpolant {
+            method: Interpolation::Spline,
+            ..self.transfer
+        }
+        .table(mesh, &embedded, true);
         let mut table = Table::new(extrapolated.sources(), 1);
         for (row, point) in embedded.iter().enumerate() {
-            table.push(if self.observed.contains(point) { extrapolated.row(row) } else { &[] }.iter().copied());
+            table.push(
+                if self.observed.contains(point) {
+                    extrapolated.row(row)
+                } else {
+                    &[]
+                }
+                .iter()
+                .copied(),
+            );
         }
         table
     }
@@ -86,9 +132,12 @@ impl Model {
     pub fn climate_at(&self, points: &[Point]) -> Vec<f32> {
         let domain = &self.design.domain;
         let mesh = Mesh::new(domain, domain.embed_all(&self.climate.nodes), false);
-        Interpolant { method: Interpolation::Idw, neighbours: 4 }
-            .table(&mesh, points, true)
-            .apply(&self.climate.means, self.design.channels.len())
+        Interpolant {
+            method: Interpolation::Idw,
+            neighbours: 4,
+        }
+        .table(&mesh, points, true)
+        .apply(&self.climate.means, self.design.channels.len())
     }
 }
 
@@ -98,12 +147,19 @@ fn node_inputs(model: &Model, mesh: &Mesh, table: &Table) -> Vec<f32> {
     let mut inputs = Vec::new();
     for (node, point) in mesh.nodes().iter().enumerate() {
         if config.boundary {
-            inputs.extend((1..table.points()).map(|point| f32::from(table.row(node * table.points() + point).is_empty())));
+            inputs.extend(
+                (1..table.points())
+                    .map(|point| f32::from(table.row(node * table.points() + point).is_empty())),
+            );
         }
         if config.position {
             inputs.extend(mesh.domain.position_features(point));
         }
-        inputs.extend(climate.iter().flat_map(|climate| &climate[node * channels..][..channels]));
+        inputs.extend(
+            climate
+                .iter()
+                .flat_map(|climate| &climate[node * channels..][..channels]),
+        );
     }
     inputs
 }
@@ -121,7 +177,13 @@ pub struct Scenes {
 impl Scenes {
     /// For records with this `schema`. With `adapt`, nodes of another density than in training are respaced.
     pub fn new(device: &Device, schema: &Schema, adapt: bool) -> Self {
-        Self { device: device.clone(), schema: schema.clone(), adapt, scenes: Vec::new(), episodes: HashMap::new() }
+        Self {
+            device: device.clone(),
+            schema: schema.clone(),
+            adapt,
+            scenes: Vec::new(),
+            episodes: HashMap::new(),
+        }
     }
 
     pub fn device(&self) -> &Device {
@@ -132,12 +194,24 @@ impl Scenes {
         let key = Arc::as_ptr(record) as usize;
         if !self.episodes.contains_key(&key) {
             let live = record.live_nodes();
-            let known = self.scenes.iter().position(|scene| scene.nodes == record.nodes && scene.live == live);
+            let known = self
+                .scenes
+                .iter()
+                .position(|scene| scene.nodes == record.nodes && scene.live == live);
             if known.is_none() {
-                self.scenes.push(Arc::new(Scene::new(model, &self.device, &record.nodes, live, self.adapt)?));
+                self.scenes.push(Arc::new(Scene::new(
+                    model,
+                    &self.device,
+                    &record.nodes,
+                    live,
+                    self.adapt,
+                )?));
             }
             let scene = &self.scenes[known.unwrap_or(self.scenes.len() - 1)];
-            self.episodes.insert(key, Arc::new(Episode::new(model, scene, record, &self.schema.time)));
+            self.episodes.insert(
+                key,
+                Arc::new(Episode::new(model, scene, record, &self.schema.time)),
+            );
         }
         Ok(self.episodes[&key].clone())
     }

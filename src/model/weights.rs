@@ -18,10 +18,20 @@ pub struct Weights {
 
 impl Weights {
     /// Appends a parameter whose values `initial` gives by index.
-    pub fn add(&mut self, name: &str, shape: &[usize], mut initial: impl FnMut(usize) -> f64) -> Range<usize> {
+    pub fn add(
+        &mut self,
+        name: &str,
+        shape: &[usize],
+        mut initial: impl FnMut(usize) -> f64,
+    ) -> Range<usize> {
         let range = self.values.len()..self.values.len() + shape.iter().product::<usize>();
-        self.values.extend((0..range.len()).map(|index| initial(index) as f32));
-        self.parameters.push(Parameter { name: name.into(), shape: shape.into(), range: range.clone() });
+        self.values
+            .extend((0..range.len()).map(|index| initial(index) as f32));
+        self.parameters.push(Parameter {
+            name: name.into(),
+            shape: shape.into(),
+            range: range.clone(),
+        });
         range
     }
 }

@@ -21,17 +21,25 @@ impl Problem {
         if rate.is_taped_by_burn() {
             return self.solve_taped(start, |state, times| rate.evaluate(state, globals(times)));
         }
-        let (states, path) =
-            self.solve(start.clone().without_autodiff(), |state, times| rate.evaluate_traced(state, globals(times)))?;
+        let (states, path) = self.solve(start.clone().without_autodiff(), |state, times| {
+            rate.evaluate_traced(state, globals(times))
+        })?;
         Ok(record((start, rate.weights()), states, move |gradient| {
-            let of_start = self.adjoint(path, &gradient, |trace, of_rate| rate.pull_back(trace, of_rate));
+            let of_start = self.adjoint(path, &gradient, |trace, of_rate| {
+                rate.pull_back(trace, of_rate)
+            });
             (Some(of_start), Some(rate.weight_gradient()))
         }))
     }
 
     /// The gradient of the start, given that of the outputs' stack. `pull_back` turns the gradient of one traced
     /// evaluation's rate into that of its state.
-    fn adjoint<T>(&self, path: Path<T>, gradient: &Tensor<3>, mut pull_back: impl FnMut(T, Tensor<3>) -> Tensor<3>) -> Tensor<3> {
+    fn adjoint<T>(
+        &self,
+        path: Path<T>,
+        gradient: &Tensor<3>,
+        mut pull_back: impl FnMut(T, Tensor<3>) -> Tensor<3>,
+    ) -> Tensor<3> {
         let (tableau, [_, nodes, channels]) = (self.config.method.tableau(), gradient.dims());
         let total = |sum: Sum| mix(&self.device, sum, [self.durations.len(), nodes, channels]);
         // The gradients of a step's end and of the rate there, as far as later steps give them.
@@ -44,8 +52,9 @@ impl Problem {
                 for (weights, of_stage) in tableau.a.iter().rev().zip(&of_stages) {
                     of_rate.add(of_stage, self.scaled(&step, weights[stage]));
                 }
-                (0..self.outputs())
-                    .for_each(|output| of_rate.add_layer(gradient, output, self.dense_weights(&step, output, stage)));
+                (0..self.outputs()).for_each(|output| {
+                    of_rate.add_layer(gradient, output, self.dense_weights(&step, output, stage))
+                });
                 let Some(trace) = traces.pop() else {
                     // The first stage's rate belongs to the step before.
                     of_end_rate = of_rate;
@@ -55,8 +64,12 @@ impl Problem {
                 of_stage.extend(std::mem::take(&mut of_end));
                 of_stages.push(total(of_stage));
             }
-            of_stages.iter().for_each(|of_stage| of_end.extend(Sum::of(of_stage)));
-            (0..self.outputs()).for_each(|output| of_end.add_layer(gradient, output, self.within(&step, output, |_, _| 1.0)));
+            of_stages
+                .iter()
+                .for_each(|of_stage| of_end.extend(Sum::of(of_stage)));
+            (0..self.outputs()).for_each(|output| {
+                of_end.add_layer(gradient, output, self.within(&step, output, |_, _| 1.0))
+            });
         }
         of_end.extend(Sum::of(&pull_back(path.first, total(of_end_rate))));
         total(of_end)

@@ -50,30 +50,51 @@ impl Stencil {
     pub fn gather(&self, field: Tensor<3>) -> Tensor<3> {
         let [batch, sources, channels] = field.dims();
         assert_eq!(sources, self.table().sources());
-        let shape = [batch, self.table().nodes(), self.table().points() * channels];
+        let shape = [
+            batch,
+            self.table().nodes(),
+            self.table().points() * channels,
+        ];
         let output = match self.device().kernels {
             Kernels::Plain => {
-                return plain::gather(self.0.columns.get_or_init(|| plain::Columns::new(self)), field).reshape(shape);
+                return plain::gather(
+                    self.0.columns.get_or_init(|| plain::Columns::new(self)),
+                    field,
+                )
+                .reshape(shape);
             }
             Kernels::Cpu => cpu::gather(self, field.clone().without_autodiff(), shape),
-            Kernels::Gpu(limits) => gpu::gather(self, limits, field.clone().without_autodiff(), shape),
+            Kernels::Gpu(limits) => {
+                gpu::gather(self, limits, field.clone().without_autodiff(), shape)
+            }
         };
         if !field.is_autodiff() {
             return output;
         }
         let stencil = self.clone();
-        record((field.clone(), field), output, move |gradient| (Some(stencil.scatter(gradient)), None))
+        record((field.clone(), field), output, move |gradient| {
+            (Some(stencil.scatter(gradient)), None)
+        })
     }
 
     /// The adjoint of [`Self::gather`].
     pub(super) fn scatter(&self, gradient: Tensor<3>) -> Tensor<3> {
         let [batch, _, width] = gradient.dims();
-        let transposed = self.0.transposed.get_or_init(|| Self::new(self.device(), self.table().transposed(), 0.0));
-        transposed.gather(gradient.reshape([batch, self.table().rows(), width / self.table().points()]))
+        let transposed = self
+            .0
+            .transposed
+            .get_or_init(|| Self::new(self.device(), self.table().transposed(), 0.0));
+        transposed.gather(gradient.reshape([
+            batch,
+            self.table().rows(),
+            width / self.table().points(),
+        ]))
     }
 
     #[cfg(feature = "gpu")]
     pub(super) fn blocks(&self, limits: gpu::Limits) -> &[gpu::TableBlock] {
-        self.0.blocks.get_or_init(|| gpu::TableBlock::upload(self.device(), self.table(), limits))
+        self.0
+            .blocks
+            .get_or_init(|| gpu::TableBlock::upload(self.device(), self.table(), limits))
     }
 }

@@ -29,11 +29,20 @@ impl Sum {
     }
 
     /// Adds one layer of a `stack [layers * batch, nodes, channels]`.
-    pub fn add_layer(&mut self, stack: &Tensor<3>, layer: usize, weights: impl IntoIterator<Item = f64>) {
+    pub fn add_layer(
+        &mut self,
+        stack: &Tensor<3>,
+        layer: usize,
+        weights: impl IntoIterator<Item = f64>,
+    ) {
         let weights: Vec<f32> = weights.into_iter().map(|weight| weight as f32).collect();
         assert!((layer + 1) * weights.len() <= stack.dims()[0]);
         if weights.iter().any(|&weight| weight != 0.0) {
-            self.0.push(Term { stack: stack.clone(), layer, weights });
+            self.0.push(Term {
+                stack: stack.clone(),
+                layer,
+                weights,
+            });
         }
     }
 
@@ -45,7 +54,11 @@ impl Sum {
 /// Computes `sum`, a field of the given `shape`. Only the plain twin is differentiable: `ode` has its own adjoint.
 pub fn mix(device: &Device, sum: Sum, shape: [usize; 3]) -> Tensor<3> {
     match &sum.0[..] {
-        [only] if only.stack.dims() == shape && only.weights.iter().all(|&weight| weight == 1.0) => only.stack.clone(),
+        [only]
+            if only.stack.dims() == shape && only.weights.iter().all(|&weight| weight == 1.0) =>
+        {
+            only.stack.clone()
+        }
         _ => stack(device, &[sum], shape),
     }
 }
@@ -53,7 +66,9 @@ pub fn mix(device: &Device, sum: Sum, shape: [usize; 3]) -> Tensor<3> {
 /// Computes several sums into one stack `[sums * batch, nodes, channels]`.
 pub fn stack(device: &Device, sums: &[Sum], shape: [usize; 3]) -> Tensor<3> {
     assert!(
-        sums.iter().flat_map(|sum| &sum.0).all(|term| term.weights.len() == shape[0] && term.stack.dims()[1..] == shape[1..])
+        sums.iter()
+            .flat_map(|sum| &sum.0)
+            .all(|term| term.weights.len() == shape[0] && term.stack.dims()[1..] == shape[1..])
     );
     match device.kernels {
         Kernels::Cpu => cpu::mix(device, sums, shape),

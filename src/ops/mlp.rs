@@ -46,18 +46,30 @@ impl Mlp {
 
     /// Input, hidden and output widths, without padding.
     pub fn widths(&self) -> Vec<usize> {
-        [&[self.gathered() + self.statics + self.globals], &self.hidden[..], &[self.outputs]].concat()
+        [
+            &[self.gathered() + self.statics + self.globals],
+            &self.hidden[..],
+            &[self.outputs],
+        ]
+        .concat()
     }
 
     pub(super) fn padded_widths(&self) -> Vec<usize> {
-        self.widths().iter().map(|width| width.next_multiple_of(4)).collect()
+        self.widths()
+            .iter()
+            .map(|width| width.next_multiple_of(4))
+            .collect()
     }
 
     /// Each layer's matrix, which its bias follows.
     pub fn layers(&self) -> Vec<Matrix> {
         let mut start = 0;
         let next = |pair: &[usize]| {
-            let matrix = Matrix { start, rows: pair[0], columns: pair[1] };
+            let matrix = Matrix {
+                start,
+                rows: pair[0],
+                columns: pair[1],
+            };
             start = matrix.end() + matrix.columns;
             matrix
         };
@@ -68,7 +80,11 @@ impl Mlp {
     pub fn linear_term(&self) -> Matrix {
         let layers = self.layers();
         let last = layers[layers.len() - 1];
-        Matrix { start: last.end() + last.columns, rows: if self.linear { layers[0].rows } else { 0 }, columns: last.columns }
+        Matrix {
+            start: last.end() + last.columns,
+            rows: if self.linear { layers[0].rows } else { 0 },
+            columns: last.columns,
+        }
     }
 
     /// The number of packed weights.
@@ -79,6 +95,10 @@ impl Mlp {
     /// Multiplications and additions of one forward pass at one node, without the gather.
     pub fn flops(&self) -> usize {
         let widths = self.widths();
-        2 * (widths.windows(2).map(|pair| pair[0] * pair[1]).sum::<usize>() + usize::from(self.linear) * widths[0] * self.outputs)
+        2 * (widths
+            .windows(2)
+            .map(|pair| pair[0] * pair[1])
+            .sum::<usize>()
+            + usize::from(self.linear) * widths[0] * self.outputs)
     }
 }

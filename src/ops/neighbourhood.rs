@@ -49,19 +49,44 @@ struct Kept {
 
 impl Neighbourhood {
     /// `weights` are packed as [`Mlp::layers`] says: `[1, len]`, or `[batch, len]` if no gradient is wanted.
-    pub fn new(stencil: &Stencil, mlp: &Mlp, statics: Option<Tensor<2>>, weights: Tensor<2>) -> Self {
-        assert_eq!((stencil.table().points(), stencil.table().sources()), (mlp.points, stencil.table().nodes()));
-        assert_eq!(statics.as_ref().map_or([stencil.table().nodes(), 0], Tensor::dims), [stencil.table().nodes(), mlp.statics]);
-        assert!(weights.dims()[1] == mlp.packed_len() && (weights.dims()[0] == 1 || !weights.is_autodiff()));
-        let bound = Bound { stencil: stencil.clone(), mlp: mlp.clone(), statics, weights: weights.clone().without_autodiff() };
+    pub fn new(
+        stencil: &Stencil,
+        mlp: &Mlp,
+        statics: Option<Tensor<2>>,
+        weights: Tensor<2>,
+    ) -> Self {
+        assert_eq!(
+            (stencil.table().points(), stencil.table().sources()),
+            (mlp.points, stencil.table().nodes())
+        );
+        assert_eq!(
+            statics
+                .as_ref()
+                .map_or([stencil.table().nodes(), 0], Tensor::dims),
+            [stencil.table().nodes(), mlp.statics]
+        );
+        assert!(
+            weights.dims()[1] == mlp.packed_len()
+                && (weights.dims()[0] == 1 || !weights.is_autodiff())
+        );
+        let bound = Bound {
+            stencil: stencil.clone(),
+            mlp: mlp.clone(),
+            statics,
+            weights: weights.clone().without_autodiff(),
+        };
         let engine = match stencil.device().kernels {
             Kernels::Cpu => Engine::Cpu(Box::new(cpu::Network::new(&bound))),
-            Kernels::Gpu(limits) => {
-                gpu::Network::new(&bound, limits).map(Box::new).map_or_else(|| Engine::Wide(Box::default()), Engine::Gpu)
-            }
+            Kernels::Gpu(limits) => gpu::Network::new(&bound, limits)
+                .map(Box::new)
+                .map_or_else(|| Engine::Wide(Box::default()), Engine::Gpu),
             Kernels::Plain => Engine::Plain,
         };
-        Self { bound, weights, engine }
+        Self {
+            bound,
+            weights,
+            engine,
+        }
     }
 
     /// One differentiable evaluation: `field [batch, nodes, channels]` and `globals [batch, globals]` to `[batch, nodes, outputs]`.
@@ -73,7 +98,10 @@ impl Neighbourhood {
         let field_is_tracked = field.is_autodiff();
         record((field, self.weights.clone()), output, move |gradient| {
             let stencil_gradient = self.pull_back_to_stencil(trace, gradient);
-            (field_is_tracked.then(|| self.bound.stencil.scatter(stencil_gradient)), Some(self.weight_gradient()))
+            (
+                field_is_tracked.then(|| self.bound.stencil.scatter(stencil_gradient)),
+                Some(self.weight_gradient()),
+            )
         })
     }
 
@@ -93,7 +121,14 @@ impl Neighbourhood {
 
     pub fn evaluate_traced(&self, field: Tensor<3>, globals: Vec<f32>) -> (Tensor<3>, Trace) {
         let (output, kept) = self.forward(field.clone(), &globals, true);
-        (output, Trace { field, globals, kept })
+        (
+            output,
+            Trace {
+                field,
+                globals,
+                kept,
+            },
+        )
     }
 
     /// The gradient of a traced evaluation's field. That of the weights adds up until [`Self::weight_gradient`].
@@ -116,25 +151,45 @@ impl Neighbourhood {
         let [batch, nodes, channels] = field.dims();
         assert_eq!(
             (nodes, channels, globals.len()),
-            (self.bound.stencil.table().nodes(), self.bound.mlp.channels, batch * self.bound.mlp.globals)
+            (
+                self.bound.stencil.table().nodes(),
+                self.bound.mlp.channels,
+                batch * self.bound.mlp.globals
+            )
         );
         assert!([1, batch].contains(&self.weights.dims()[0]));
         let mut kept = Kept::default();
         let output;
         match &self.engine {
-            Engine::Cpu(network) => (output, kept.cpu) = network.forward(&self.bound, field, globals, keep),
-            Engine::Gpu(network) => (output, kept.gpu) = network.forward(&self.bound, field, globals, keep),
-            Engine::Wide(_) => output = plain::neighbourhood(&self.bound, &self.bound.weights, field, globals),
-            Engine::Plain => output = plain::neighbourhood(&self.bound, &self.weights, field, globals),
+            Engine::Cpu(network) => {
+                (output, kept.cpu) = network.forward(&self.bound, field, globals, keep)
+            }
+            Engine::Gpu(network) => {
+                (output, kept.gpu) = network.forward(&self.bound, field, globals, keep)
+            }
+            Engine::Wide(_) => {
+                output = plain::neighbourhood(&self.bound, &self.bound.weights, field, globals)
+            }
+            Engine::Plain => {
+                output = plain::neighbourhood(&self.bound, &self.weights, field, globals)
+            }
         }
         (output, kept)
     }
 
     fn pull_back_to_stencil(&mut self, trace: Trace, gradient: Tensor<3>) -> Tensor<3> {
-        let Trace { field, globals, kept } = trace;
+        let Trace {
+            field,
+            globals,
+            kept,
+        } = trace;
         match &mut self.engine {
-            Engine::Cpu(network) => network.backward(&self.bound, field, &globals, kept.cpu, gradient),
-            Engine::Gpu(network) => network.backward(&self.bound, field, &globals, kept.gpu, gradient),
+            Engine::Cpu(network) => {
+                network.backward(&self.bound, field, &globals, kept.cpu, gradient)
+            }
+            Engine::Gpu(network) => {
+                network.backward(&self.bound, field, &globals, kept.gpu, gradient)
+            }
             Engine::Wide(network) => network.backward(&self.bound, field, &globals, gradient),
             Engine::Plain => unreachable!("Burn differentiates the plain twin"),
         }

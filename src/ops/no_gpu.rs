@@ -43,11 +43,24 @@ impl Network {
         match limits {}
     }
 
-    pub fn forward(&self, _: &Bound, _: Tensor<3>, _: &[f32], _: bool) -> (Tensor<3>, Option<Tensor<3>>) {
+    pub fn forward(
+        &self,
+        _: &Bound,
+        _: Tensor<3>,
+        _: &[f32],
+        _: bool,
+    ) -> (Tensor<3>, Option<Tensor<3>>) {
         match *self {}
     }
 
-    pub fn backward(&mut self, _: &Bound, _: Tensor<3>, _: &[f32], _: Option<Tensor<3>>, _: Tensor<3>) -> Tensor<3> {
+    pub fn backward(
+        &mut self,
+        _: &Bound,
+        _: Tensor<3>,
+        _: &[f32],
+        _: Option<Tensor<3>>,
+        _: Tensor<3>,
+    ) -> Tensor<3> {
         match *self {}
     }
 

@@ -17,5 +17,9 @@ pub fn layer_norm(device: &Device, x: Tensor<2>, affine: [Tensor<2>; 2]) -> Tens
         return output;
     }
     let device = device.clone();
-    record((x, affine), output, move |gradient| cpu::layer_norm_backward(&device, values, factors, gradient).map(Some).into())
+    record((x, affine), output, move |gradient| {
+        cpu::layer_norm_backward(&device, values, factors, gradient)
+            .map(Some)
+            .into()
+    })
 }

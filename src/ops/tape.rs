@@ -38,26 +38,49 @@ pub fn record<const A: usize, const B: usize, const O: usize>(
 ) -> Tensor<O> {
     let pullback: Pullback = Box::new(move |gradient| {
         let (first, second) = backward(Tensor::from_dispatch(gradient));
-        [first.map(Tensor::into_dispatch), second.map(Tensor::into_dispatch)]
+        [
+            first.map(Tensor::into_dispatch),
+            second.map(Tensor::into_dispatch),
+        ]
     });
     let rule = Rule(Arc::new(Mutex::new(Some(pullback))));
-    Tensor::from_dispatch(Dispatch::attach(first.into_dispatch(), second.into_dispatch(), output.into_dispatch(), rule))
+    Tensor::from_dispatch(Dispatch::attach(
+        first.into_dispatch(),
+        second.into_dispatch(),
+        output.into_dispatch(),
+        rule,
+    ))
 }
 
 #[backend_extension(Autodiff, Cube: cfg(feature = "gpu"), Flex)]
 trait Attach: Backend {
-    fn attach(first: FloatTensor<Self>, second: FloatTensor<Self>, output: FloatTensor<Self>, rule: Rule) -> FloatTensor<Self>;
+    fn attach(
+        first: FloatTensor<Self>,
+        second: FloatTensor<Self>,
+        output: FloatTensor<Self>,
+        rule: Rule,
+    ) -> FloatTensor<Self>;
 }
 
 impl Attach for Flex {
-    fn attach(_: FloatTensor<Self>, _: FloatTensor<Self>, output: FloatTensor<Self>, _: Rule) -> FloatTensor<Self> {
+    fn attach(
+        _: FloatTensor<Self>,
+        _: FloatTensor<Self>,
+        output: FloatTensor<Self>,
+        _: Rule,
+    ) -> FloatTensor<Self> {
         output
     }
 }
 
 #[cfg(feature = "gpu")]
 impl Attach for Cube {
-    fn attach(_: FloatTensor<Self>, _: FloatTensor<Self>, output: FloatTensor<Self>, _: Rule) -> FloatTensor<Self> {
+    fn attach(
+        _: FloatTensor<Self>,
+        _: FloatTensor<Self>,
+        output: FloatTensor<Self>,
+        _: Rule,
+    ) -> FloatTensor<Self> {
         output
     }
 }
@@ -66,8 +89,16 @@ impl<B: Attach, C: CheckpointStrategy> Attach for Autodiff<B, C>
 where
     DispatchTensor: DispatchKindConversion<B>,
 {
-    fn attach(first: FloatTensor<Self>, second: FloatTensor<Self>, output: FloatTensor<Self>, rule: Rule) -> FloatTensor<Self> {
-        match Backward::<B, 2>::prepare::<C>(ApplyRule, [first.node(), second.node()]).compute_bound().stateful() {
+    fn attach(
+        first: FloatTensor<Self>,
+        second: FloatTensor<Self>,
+        output: FloatTensor<Self>,
+        rule: Rule,
+    ) -> FloatTensor<Self> {
+        match Backward::<B, 2>::prepare::<C>(ApplyRule, [first.node(), second.node()])
+            .compute_bound()
+            .stateful()
+        {
             OpsKind::Tracked(step) => step.finish(rule, output.into_primitive()),
             OpsKind::UnTracked(step) => step.finish(output.into_primitive()),
         }
@@ -84,13 +115,24 @@ where
     type State = Rule;
 
     fn backward(self, ops: Ops<Rule, 2>, grads: &mut Gradients, _: &mut Checkpointer) {
-        let gradient =
-            <DispatchTensor as DispatchKindConversion<B>>::from_backend(BackendTensor::Float(grads.consume::<B>(&ops.node)));
-        let pullback = ops.state.0.lock().ok().and_then(|mut slot| slot.take()).expect("a step runs backward once");
+        let gradient = <DispatchTensor as DispatchKindConversion<B>>::from_backend(
+            BackendTensor::Float(grads.consume::<B>(&ops.node)),
+        );
+        let pullback = ops
+            .state
+            .0
+            .lock()
+            .ok()
+            .and_then(|mut slot| slot.take())
+            .expect("a step runs backward once");
         for (parent, gradient) in ops.parents.into_iter().zip(pullback(gradient)) {
             if let (Some(parent), Some(gradient)) = (parent, gradient) {
-                let gradient = <DispatchTensor as DispatchKindConversion<B>>::try_into_backend(gradient);
-                grads.register::<B>(parent.id, gradient.expect("a gradient stays on its device").float());
+                let gradient =
+                    <DispatchTensor as DispatchKindConversion<B>>::try_into_backend(gradient);
+                grads.register::<B>(
+                    parent.id,
+                    gradient.expect("a gradient stays on its device").float(),
+                );
             }
         }
     }

@@ -20,13 +20,27 @@ impl Forecast {
     /// Draws one trajectory into `folder`: per channel its fields across time, and time series at a few points.
     /// Returns the files.
     pub fn draw(&self, trajectory: usize, folder: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
-        let (figure, channels) = (Figure::new(self, self.shown(trajectory)?), self.schema.channels.len());
+        let (figure, channels) = (
+            Figure::new(self, self.shown(trajectory)?),
+            self.schema.channels.len(),
+        );
         let mut written = Vec::new();
         for channel in 0..channels {
-            let number = if channels > 1 { format!("-{channel}") } else { String::new() };
-            for (name, canvas) in [("fields", figure.fields(channel)), ("series", Some(figure.series(channel)))] {
+            let number = if channels > 1 {
+                format!("-{channel}")
+            } else {
+                String::new()
+            };
+            for (name, canvas) in [
+                ("fields", figure.fields(channel)),
+                ("series", Some(figure.series(channel))),
+            ] {
                 let path = folder.as_ref().join(format!("{name}{number}.png"));
-                written.extend(canvas.map(|canvas| canvas.save(&path).map(|()| path)).transpose()?);
+                written.extend(
+                    canvas
+                        .map(|canvas| canvas.save(&path).map(|()| path))
+                        .transpose()?,
+                );
             }
         }
         Ok(written)
@@ -37,7 +51,10 @@ impl Forecast {
         let series = self.shown(trajectory)?;
         let figure = Figure::new(self, series);
         let frames = figure.animation().ok_or_else(|| {
-            Error::input("there are too few points to draw a field", "forecast at more points, or leave out --gif")
+            Error::input(
+                "there are too few points to draw a field",
+                "forecast at more points, or leave out --gif",
+            )
         })?;
         canvas::save_gif(path.as_ref(), frames)
     }

@@ -56,7 +56,9 @@ impl Manifest {
         Self {
             format_version: FORMAT,
             fieldcast_version: env!("CARGO_PKG_VERSION").into(),
-            command: std::env::args_os().map(|word| word.to_string_lossy().into()).collect(),
+            command: std::env::args_os()
+                .map(|word| word.to_string_lossy().into())
+                .collect(),
             seed: 0,
             device: device.info().clone(),
             budget: None,
@@ -112,10 +114,11 @@ impl Folder {
         fs::create_dir_all(&self.0).map_err(|error| Error::writing(&self.0, error))?;
         let file = File::create(&path).map_err(|error| Error::writing(&path, error))?;
         match file.try_lock() {
-            Err(fs::TryLockError::WouldBlock) => {
-                Err(Error::input("another process is training this run", "wait for it to end, or use another --out")
-                    .in_file(&self.0))
-            }
+            Err(fs::TryLockError::WouldBlock) => Err(Error::input(
+                "another process is training this run",
+                "wait for it to end, or use another --out",
+            )
+            .in_file(&self.0)),
             // Some network file systems have no locks. Training there is better than refusing.
             _ => Ok(file),
         }
@@ -125,24 +128,46 @@ impl Folder {
     pub fn check_vacant(&self, force: bool) -> Result<()> {
         let holds_weights = [BEST, LATEST].iter().any(|name| self.0.join(name).exists());
         // A start that was killed leaves the lock file; a `config.toml` without one is the user's own.
-        let is_foreign = !self.0.join(LOCK).exists() && FILES.iter().any(|name| self.0.join(name).exists());
+        let is_foreign =
+            !self.0.join(LOCK).exists() && FILES.iter().any(|name| self.0.join(name).exists());
         if !force && (self.is_run() || holds_weights || is_foreign) {
-            let cause = if self.is_run() { "a run is already there" } else { "it has files that a run would overwrite" };
-            return Err(
-                Error::input(cause, "go on with --resume, replace it with --force, or use another --out").in_file(&self.0)
-            );
+            let cause = if self.is_run() {
+                "a run is already there"
+            } else {
+                "it has files that a run would overwrite"
+            };
+            return Err(Error::input(
+                cause,
+                "go on with --resume, replace it with --force, or use another --out",
+            )
+            .in_file(&self.0));
         }
         Ok(())
     }
 
     /// Starts a run. Only a run's own files are replaced.
     pub fn create(&self, manifest: &Manifest, config: &Config, climate: &Climate) -> Result<()> {
-        for path in FILES.iter().map(|name| self.0.join(name)).filter(|path| path.exists()) {
+        for path in FILES
+            .iter()
+            .map(|name| self.0.join(name))
+            .filter(|path| path.exists())
+        {
             fs::remove_file(&path).map_err(|error| Error::writing(&path, error))?;
         }
         let mut tensors = Tensors::default();
-        tensors.put_f64("nodes", &[climate.nodes.len(), climate.nodes.dims()], climate.nodes.coordinates());
-        tensors.put("means", &[climate.nodes.len(), climate.means.len() / climate.nodes.len()], &climate.means);
+        tensors.put_f64(
+            "nodes",
+            &[climate.nodes.len(), climate.nodes.dims()],
+            climate.nodes.coordinates(),
+        );
+        tensors.put(
+            "means",
+            &[
+                climate.nodes.len(),
+                climate.means.len() / climate.nodes.len(),
+            ],
+            &climate.means,
+        );
         tensors.write(&self.0.join(CLIMATE), &())?;
         files::write(&self.0.join(CONFIG), config.to_toml().as_bytes())?;
         self.write_manifest(manifest)
@@ -150,7 +175,8 @@ impl Folder {
 
     pub fn write_manifest(&self, manifest: &Manifest) -> Result<()> {
         let path = self.0.join(MANIFEST);
-        let mut value = serde_json::to_value(manifest).map_err(|error| Error::writing(&path, error.into()))?;
+        let mut value =
+            serde_json::to_value(manifest).map_err(|error| Error::writing(&path, error.into()))?;
         value["config_sha256"] = self.config_text()?.1.into();
         value["sha256"] = checksum(&value).into();
         files::write(&path, format!("{value:#}\n").as_bytes())
@@ -158,7 +184,8 @@ impl Folder {
 
     /// The text of the config and its checksum, whatever a copy did to its line ends.
     fn config_text(&self) -> Result<(String, String)> {
-        let text = String::from_utf8_lossy(&files::read(&self.0.join(CONFIG))?).replace("\r\n", "\n");
+        let text =
+            String::from_utf8_lossy(&files::read(&self.0.join(CONFIG))?).replace("\r\n", "\n");
         let checksum = files::checksum([text.as_bytes()]);
         Ok((text, checksum))
     }
@@ -167,38 +194,69 @@ impl Folder {
     pub fn read(&self) -> Result<(Manifest, Config, Model)> {
         let path = self.0.join(MANIFEST);
         if !self.is_run() {
-            let cause =
-                if self.0.exists() { format!("it is not a run: it has no {MANIFEST}") } else { "there is no such run".into() };
-            return Err(Error::input(cause, "give the folder that `fieldcast train --out` wrote").in_file(&self.0));
+            let cause = if self.0.exists() {
+                format!("it is not a run: it has no {MANIFEST}")
+            } else {
+                "there is no such run".into()
+            };
+            return Err(
+                Error::input(cause, "give the folder that `fieldcast train --out` wrote")
+                    .in_file(&self.0),
+            );
         }
-        let mut value: Value = serde_json::from_slice(&files::read(&path)?).map_err(|error| damaged(&path, error))?;
-        if let Some(version) = value["format_version"].as_u64().filter(|&version| version > FORMAT) {
-            let cause = format!("the run has format version {version}, from a newer fieldcast; this one reads up to {FORMAT}");
+        let mut value: Value =
+            serde_json::from_slice(&files::read(&path)?).map_err(|error| damaged(&path, error))?;
+        if let Some(version) = value["format_version"]
+            .as_u64()
+            .filter(|&version| version > FORMAT)
+        {
+            let cause = format!(
+                "the run has format version {version}, from a newer fieldcast; this one reads up to {FORMAT}"
+            );
             return Err(Error::input(cause, "upgrade fieldcast").in_file(&path));
         }
-        let stored = value.as_object_mut().and_then(|fields| fields.remove("sha256"));
+        let stored = value
+            .as_object_mut()
+            .and_then(|fields| fields.remove("sha256"));
         if stored != Some(checksum(&value).into()) {
             return Err(damaged(&path, "its checksum does not match"));
         }
         let (text, config_checksum) = self.config_text()?;
         if value["config_sha256"] != config_checksum {
             let remedy = "restore it; to change a solver.* or forecast.* setting, use --set with evaluate or forecast";
-            return Err(Error::input("it is truncated or was altered after training", remedy).in_file(&self.0.join(CONFIG)));
+            return Err(
+                Error::input("it is truncated or was altered after training", remedy)
+                    .in_file(&self.0.join(CONFIG)),
+            );
         }
-        let config = Config::default().merge_text(&text).map_err(|error| error.in_file(&self.0.join(CONFIG)))?;
-        let manifest: Manifest = serde_json::from_value(value).map_err(|error| damaged(&path, error))?;
-        let model = config.settings()?.build(manifest.design.clone(), self.read_climate(&manifest.design)?, manifest.seed)?;
+        let config = Config::default()
+            .merge_text(&text)
+            .map_err(|error| error.in_file(&self.0.join(CONFIG)))?;
+        let manifest: Manifest =
+            serde_json::from_value(value).map_err(|error| damaged(&path, error))?;
+        let model = config.settings()?.build(
+            manifest.design.clone(),
+            self.read_climate(&manifest.design)?,
+            manifest.seed,
+        )?;
         Ok((manifest, config, model))
     }
 
     fn read_climate(&self, design: &Design) -> Result<Climate> {
         let (path, dims) = (self.0.join(CLIMATE), design.schema.axes.len());
-        let arrays = Tensors::read::<()>(&path)?.and_then(|(tensors, ())| tensors.get_f64("nodes").zip(tensors.get("means")));
+        let arrays = Tensors::read::<()>(&path)?
+            .and_then(|(tensors, ())| tensors.get_f64("nodes").zip(tensors.get("means")));
         let fitting = arrays.filter(|(nodes, means)| {
-            !nodes.is_empty() && nodes.len().is_multiple_of(dims) && nodes.len() / dims * design.channels.len() == means.len()
+            !nodes.is_empty()
+                && nodes.len().is_multiple_of(dims)
+                && nodes.len() / dims * design.channels.len() == means.len()
         });
-        let (nodes, means) = fitting.ok_or_else(|| damaged(&path, "it is missing, or from another run"))?;
-        Ok(Climate { nodes: Arc::new(Nodes::new(dims, nodes)), means })
+        let (nodes, means) =
+            fitting.ok_or_else(|| damaged(&path, "it is missing, or from another run"))?;
+        Ok(Climate {
+            nodes: Arc::new(Nodes::new(dims, nodes)),
+            means,
+        })
     }
 
     pub fn write_best(&self, weights: &Weights, best: &Best) -> Result<()> {
@@ -208,21 +266,37 @@ impl Folder {
     /// Loads the best weights into `weights`, if there are any yet.
     pub fn read_best(&self, weights: &mut Weights) -> Result<Option<Best>> {
         let path = self.0.join(BEST);
-        Tensors::read(&path)?.map(|(tensors, best)| load(&tensors, &path, weights).map(|()| best)).transpose()
+        Tensors::read(&path)?
+            .map(|(tensors, best)| load(&tensors, &path, weights).map(|()| best))
+            .transpose()
     }
 
     pub fn write_latest(&self, trainer: &mut Trainer, done: f64) -> Result<()> {
         let mut tensors = named(&trainer.model.weights);
-        trainer.optimiser.state().for_each(|(name, state)| tensors.put(name, &[state.len()], state));
-        tensors.write(&self.0.join(LATEST), &Latest { progress: trainer.progress.clone(), done })
+        trainer
+            .optimiser
+            .state()
+            .for_each(|(name, state)| tensors.put(name, &[state.len()], state));
+        tensors.write(
+            &self.0.join(LATEST),
+            &Latest {
+                progress: trainer.progress.clone(),
+                done,
+            },
+        )
     }
 
     /// Puts `trainer` where the last checkpoint was, if there is one. Returns the share of the budget that is spent.
     pub fn read_latest(&self, trainer: &mut Trainer) -> Result<f64> {
         let path = self.0.join(LATEST);
-        let Some((tensors, Latest { progress, done })) = Tensors::read(&path)? else { return Ok(0.0) };
+        let Some((tensors, Latest { progress, done })) = Tensors::read(&path)? else {
+            return Ok(0.0);
+        };
         load(&tensors, &path, &mut trainer.model.weights)?;
-        trainer.optimiser.state().try_for_each(|(name, state)| tensors.fill(&path, name, state))?;
+        trainer
+            .optimiser
+            .state()
+            .try_for_each(|(name, state)| tensors.fill(&path, name, state))?;
         trainer.progress = progress;
         Ok(done)
     }
@@ -236,16 +310,22 @@ fn checksum(manifest: &Value) -> String {
 
 fn named(weights: &Weights) -> Tensors {
     let mut tensors = Tensors::default();
-    weights
-        .parameters
-        .iter()
-        .for_each(|parameter| tensors.put(&parameter.name, &parameter.shape, &weights.values[parameter.range.clone()]));
+    weights.parameters.iter().for_each(|parameter| {
+        tensors.put(
+            &parameter.name,
+            &parameter.shape,
+            &weights.values[parameter.range.clone()],
+        )
+    });
     tensors
 }
 
 fn load(tensors: &Tensors, path: &Path, weights: &mut Weights) -> Result<()> {
-    weights
-        .parameters
-        .iter()
-        .try_for_each(|parameter| tensors.fill(path, &parameter.name, &mut weights.values[parameter.range.clone()]))
+    weights.parameters.iter().try_for_each(|parameter| {
+        tensors.fill(
+            path,
+            &parameter.name,
+            &mut weights.values[parameter.range.clone()],
+        )
+    })
 }

@@ -35,8 +35,12 @@ impl Run {
                 mismatch(format!("it has no {name}, so it is not a checkpoint of the authors' model, or not of these settings"))
             })
         };
-        let size = |name: &str, axis: usize| find(name).map(|tensor| tensor.shape.get(axis).copied().unwrap_or(0));
-        let layers = (0..).take_while(|layer| tensors.contains_key(&format!("q.h.hT.f.{layer}.linear1.weight"))).count();
+        let size = |name: &str, axis: usize| {
+            find(name).map(|tensor| tensor.shape.get(axis).copied().unwrap_or(0))
+        };
+        let layers = (0..)
+            .take_while(|layer| tensors.contains_key(&format!("q.h.hT.f.{layer}.linear1.weight")))
+            .count();
         let mut resolved = config.clone().set("scaling.kind", "none")?;
         for (key, value) in [
             ("encoder.width", size("q.h.hS.f.0.weight", 0)?),
@@ -66,13 +70,21 @@ impl Run {
                 "leave model.kind as it is",
             ));
         }
-        let (inputs, points) = (size("q.h.hS.f.0.weight", 1)?, settings.model.stencil.offsets(2).len());
+        let (inputs, points) = (
+            size("q.h.hS.f.0.weight", 1)?,
+            settings.model.stencil.offsets(2).len(),
+        );
         if inputs == 0 || !inputs.is_multiple_of(points) {
-            return Err(mismatch(format!("its encoder reads {inputs} values, which a stencil of {points} points cannot give")));
+            return Err(mismatch(format!(
+                "its encoder reads {inputs} values, which a stencil of {points} points cannot give"
+            )));
         }
         let periods = options.periodic.clone().unwrap_or_default();
         if ![0, 2].contains(&periods.len()) {
-            return Err(Error::input("the authors' model is 2-D", "give --periodic two values, such as 1,1"));
+            return Err(Error::input(
+                "the authors' model is 2-D",
+                "give --periodic two values, such as 1,1",
+            ));
         }
         let design = Design::unscaled(Schema {
             channels: Quantity::numbered("u", inputs / points),
@@ -84,9 +96,16 @@ impl Run {
         for (name, range) in model.authors_layout() {
             let values = &find(&name)?.values;
             if values.len() != range.len() {
-                return Err(mismatch(format!("its {name} has {} values, and these settings need {}", values.len(), range.len())));
+                return Err(mismatch(format!(
+                    "its {name} has {} values, and these settings need {}",
+                    values.len(),
+                    range.len()
+                )));
             }
-            model.weights.values[range].iter_mut().zip(values).for_each(|(weight, &value)| *weight = value as f32);
+            model.weights.values[range]
+                .iter_mut()
+                .zip(values)
+                .for_each(|(weight, &value)| *weight = value as f32);
         }
 
         let folder = Folder::at(out);

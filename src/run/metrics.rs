@@ -28,5 +28,8 @@ pub fn read(path: &Path) -> Result<Vec<Row>> {
     if !path.exists() {
         return Ok(Vec::new());
     }
-    csv::Reader::from_reader(&files::read(path)?[..]).deserialize().map(|row| row.map_err(|error| damaged(path, error))).collect()
+    csv::Reader::from_reader(&files::read(path)?[..])
+        .deserialize()
+        .map(|row| row.map_err(|error| damaged(path, error)))
+        .collect()
 }

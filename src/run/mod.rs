@@ -15,7 +15,10 @@ pub use session::{Budget, Event, TrainOptions};
 pub(crate) use setup::Setup;
 pub use time::Time;
 
-use crate::{Config, Data, DataOptions, Error, Result, config::Settings, data::Part, model::Model, ops::Device, train::Trainer};
+use crate::{
+    Config, Data, DataOptions, Error, Result, config::Settings, data::Part, model::Model,
+    ops::Device, train::Trainer,
+};
 use folder::{Best, Folder, Manifest};
 use std::path::Path;
 
@@ -50,10 +53,24 @@ impl Run {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let folder = Folder::at(path.as_ref());
         let (manifest, config, mut model) = folder.read()?;
-        let unfinished =
-            || Error::input("it has no trained weights yet", "finish its training with --resume").in_file(path.as_ref());
-        let best = folder.read_best(&mut model.weights)?.ok_or_else(unfinished)?;
-        Ok(Self { folder, manifest, settings: config.settings()?, config, model, best })
+        let unfinished = || {
+            Error::input(
+                "it has no trained weights yet",
+                "finish its training with --resume",
+            )
+            .in_file(path.as_ref())
+        };
+        let best = folder
+            .read_best(&mut model.weights)?
+            .ok_or_else(unfinished)?;
+        Ok(Self {
+            folder,
+            manifest,
+            settings: config.settings()?,
+            config,
+            model,
+            best,
+        })
     }
 
     /// The data options that it was trained with. Read data for it with these.
@@ -74,7 +91,10 @@ impl Run {
     /// Changes a `solver.*` or `forecast.*` setting for this process. The folder stays as it is.
     pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
         let config = self.config.clone().set(key, value)?;
-        if !["solver.", "forecast."].iter().any(|section| key.trim().to_lowercase().starts_with(section)) {
+        if !["solver.", "forecast."]
+            .iter()
+            .any(|section| key.trim().to_lowercase().starts_with(section))
+        {
             return Err(Error::input(
                 format!("{key} cannot change after training"),
                 "only solver.* and forecast.* can; train a new run for others",
@@ -96,24 +116,42 @@ impl Run {
     /// The data options of the run in `path`, if one was started there. Read the data with these to resume it.
     pub fn remembered_options(path: impl AsRef<Path>) -> Result<Option<DataOptions>> {
         let folder = Folder::at(path.as_ref());
-        folder.is_run().then(|| folder.read().map(|(manifest, ..)| manifest.options)).transpose()
+        folder
+            .is_run()
+            .then(|| folder.read().map(|(manifest, ..)| manifest.options))
+            .transpose()
     }
 
     /// A trainer that goes on from these weights on `data`, and stores nothing.
     pub(crate) fn trainer(&self, data: &Data, device: &Device) -> Result<Trainer> {
         self.check(data)?;
         let context = self.context(data);
-        let mut model = self.settings.build(self.model.design.clone(), self.model.climate.clone(), 0)?;
+        let mut model =
+            self.settings
+                .build(self.model.design.clone(), self.model.climate.clone(), 0)?;
         model.weights = self.model.weights.clone();
         let training = setup::long_enough(data, Part::Train, context)?;
-        Ok(Trainer::new(model, &self.settings.train, device, training, (data.options.window(), context), self.manifest.seed))
+        Ok(Trainer::new(
+            model,
+            &self.settings.train,
+            device,
+            training,
+            (data.options.window(), context),
+            self.manifest.seed,
+        ))
     }
 
     fn context(&self, data: &Data) -> usize {
-        data.options.context.unwrap_or(self.settings.forecast.context)
+        data.options
+            .context
+            .unwrap_or(self.settings.forecast.context)
     }
 
     fn check(&self, data: &Data) -> Result<()> {
-        self.model.design.schema.check_matches(&data.schema, "the run").map_err(|error| error.in_file(&data.path))
+        self.model
+            .design
+            .schema
+            .check_matches(&data.schema, "the run")
+            .map_err(|error| error.in_file(&data.path))
     }
 }

@@ -30,7 +30,12 @@ pub struct Sampling {
 
 impl Default for Sampling {
     fn default() -> Self {
-        Self { on: Part::Test, samples: 10, seed: 0, raw: false }
+        Self {
+            on: Part::Test,
+            samples: 10,
+            seed: 0,
+            raw: false,
+        }
     }
 }
 
@@ -59,37 +64,76 @@ impl Run {
         let trajectories = data.trajectories(sampling.on, context + 1)?;
         let mut forecaster = Forecaster::new(device, &data.schema, &self.settings.forecast, None);
         let draws = (sampling.samples, sampling.seed);
-        let scores = Scores::measure(&self.model, &mut forecaster, &trajectories, context, draws, self.calibration(sampling))?;
+        let scores = Scores::measure(
+            &self.model,
+            &mut forecaster,
+            &trajectories,
+            context,
+            draws,
+            self.calibration(sampling),
+        )?;
         notes.extend(respacing_note(&forecaster));
         Ok(Scores { notes, ..scores })
     }
 
     /// Forecasts `data` at any times and points.
-    pub fn forecast(&self, data: &Data, device: &Device, options: &ForecastOptions) -> Result<Forecast> {
+    pub fn forecast(
+        &self,
+        data: &Data,
+        device: &Device,
+        options: &ForecastOptions,
+    ) -> Result<Forecast> {
         let (context, sampling) = (self.context(data), &options.sampling);
         let mut notes = self.check_request(data, sampling)?;
-        if let Some(share) = options.quantiles.iter().find(|&&share| !(share > 0.0 && share < 1.0)) {
-            return Err(Error::input(format!("{share} is not a quantile"), "give shares between 0 and 1, such as 0.05,0.95"));
+        if let Some(share) = options
+            .quantiles
+            .iter()
+            .find(|&&share| !(share > 0.0 && share < 1.0))
+        {
+            return Err(Error::input(
+                format!("{share} is not a quantile"),
+                "give shares between 0 and 1, such as 0.05,0.95",
+            ));
         }
-        let points = options.points.as_deref().map(|points| self.points(points)).transpose()?;
+        let points = options
+            .points
+            .as_deref()
+            .map(|points| self.points(points))
+            .transpose()?;
         let trajectories = if options.latest {
             latest(data, context)?
         } else {
             data.trajectories(sampling.on, context + usize::from(options.times.is_none()))?
         };
-        let mut forecaster = Forecaster::new(device, &data.schema, &self.settings.forecast, points.clone());
+        let mut forecaster = Forecaster::new(
+            device,
+            &data.schema,
+            &self.settings.forecast,
+            points.clone(),
+        );
         let mut series = Vec::new();
         for (index, trajectory) in trajectories.iter().enumerate() {
             let times = self.times(data, trajectory, options)?;
-            let nodes = points.clone().unwrap_or_else(|| trajectory.record.nodes.clone());
-            let layers = 2 + options.quantiles.len() + usize::from(options.keep_samples) * sampling.samples;
-            let values = [trajectories.len(), times.len(), nodes.len(), data.schema.channels.len(), layers]
-                .iter()
-                .map(|&size| size as f64)
-                .product::<f64>();
+            let nodes = points
+                .clone()
+                .unwrap_or_else(|| trajectory.record.nodes.clone());
+            let layers =
+                2 + options.quantiles.len() + usize::from(options.keep_samples) * sampling.samples;
+            let values = [
+                trajectories.len(),
+                times.len(),
+                nodes.len(),
+                data.schema.channels.len(),
+                layers,
+            ]
+            .iter()
+            .map(|&size| size as f64)
+            .product::<f64>();
             if values > MAX_VALUES {
                 return Err(Error::input(
-                    format!("the forecast would hold {values:.1e} numbers; the limit is {MAX_VALUES:.1e}"),
+                    format!(
+                        "the forecast would hold {values:.1e} numbers; the limit is {MAX_VALUES:.1e}"
+                    ),
                     "ask for fewer trajectories, times, points or samples at once",
                 ));
             }
@@ -112,16 +156,22 @@ impl Run {
             ));
         }
         let [_, count, channels] = series[0].shape();
-        let outside = series[0].mean[..count * channels].iter().step_by(channels).filter(|value| value.is_nan()).count();
+        let outside = series[0].mean[..count * channels]
+            .iter()
+            .step_by(channels)
+            .filter(|value| value.is_nan())
+            .count();
         if outside == count {
             return Err(Error::input(
                 "every point lies outside the data's domain",
                 "give --at in the data's own coordinates; `fieldcast inspect` shows their range",
             ));
         }
-        notes.extend(
-            (outside > 0).then(|| format!("{outside} of {count} points lie outside the observed domain and are left missing")),
-        );
+        notes.extend((outside > 0).then(|| {
+            format!(
+                "{outside} of {count} points lie outside the observed domain and are left missing"
+            )
+        }));
         notes.extend(respacing_note(&forecaster));
         let grid = data.grid.clone().filter(|_| points.is_none());
         Ok(Forecast {
@@ -149,7 +199,14 @@ impl Run {
             ));
         }
         let mut notes = Vec::new();
-        for (trained, given) in self.model.design.schema.channels.iter().zip(&data.schema.channels) {
+        for (trained, given) in self
+            .model
+            .design
+            .schema
+            .channels
+            .iter()
+            .zip(&data.schema.channels)
+        {
             if !trained.unit.is_empty() && !given.unit.is_empty() && trained.unit != given.unit {
                 notes.push(format!(
                     "{} is in {}, and the run was trained in {}; nothing is converted",
@@ -185,18 +242,34 @@ impl Run {
         Ok(Arc::new(Nodes::new(dims, coordinates.to_vec())))
     }
 
-    fn times(&self, data: &Data, trajectory: &Trajectory, options: &ForecastOptions) -> Result<Vec<f64>> {
+    fn times(
+        &self,
+        data: &Data,
+        trajectory: &Trajectory,
+        options: &ForecastOptions,
+    ) -> Result<Vec<f64>> {
         let (context, axis) = (self.context(data), &data.schema.time);
         let last = trajectory.times()[context - 1];
         let Some(asked) = &options.times else {
             if !options.latest {
                 return Ok(trajectory.times()[context..].to_vec());
             }
-            let step = median(trajectory.record.times.windows(2).map(|pair| pair[1] - pair[0]));
+            let step = median(
+                trajectory
+                    .record
+                    .times
+                    .windows(2)
+                    .map(|pair| pair[1] - pair[0]),
+            );
             if step.is_nan() {
-                return Err(Error::input("a single frame does not say how far apart frames are", "name the times with --times"));
+                return Err(Error::input(
+                    "a single frame does not say how far apart frames are",
+                    "name the times with --times",
+                ));
             }
-            return Ok((1..=self.manifest.horizon).map(|frame| last + frame as f64 * step).collect());
+            return Ok((1..=self.manifest.horizon)
+                .map(|frame| last + frame as f64 * step)
+                .collect());
         };
         let times: Vec<f64> = (asked.iter())
             .map(|time| match *time {
@@ -204,12 +277,25 @@ impl Run {
                 Time::After(lead) => last + lead,
             })
             .collect();
-        if times.is_empty() || !times.is_sorted_by(|a, b| a < b) || times.iter().any(|time| !time.is_finite()) {
-            return Err(Error::input("the times are not finite and ascending", "list each time once, earliest first"));
+        if times.is_empty()
+            || !times.is_sorted_by(|a, b| a < b)
+            || times.iter().any(|time| !time.is_finite())
+        {
+            return Err(Error::input(
+                "the times are not finite and ascending",
+                "list each time once, earliest first",
+            ));
         }
         if times[0] < last {
-            let cause = format!("time {} is before the end of a trajectory's context, {}", axis.show(times[0]), axis.show(last));
-            return Err(Error::input(cause, "ask for later times, or count from the context's end, as in --times +6,+12"));
+            let cause = format!(
+                "time {} is before the end of a trajectory's context, {}",
+                axis.show(times[0]),
+                axis.show(last)
+            );
+            return Err(Error::input(
+                cause,
+                "ask for later times, or count from the context's end, as in --times +6,+12",
+            ));
         }
         Ok(times)
     }
@@ -220,13 +306,20 @@ fn latest(data: &Data, context: usize) -> Result<Vec<Trajectory>> {
     let tail = |whole: Trajectory| {
         let too_short = || {
             Error::input(
-                format!("too few frames: found {}, and the context needs {context}", whole.frames.end),
+                format!(
+                    "too few frames: found {}, and the context needs {context}",
+                    whole.frames.end
+                ),
                 "give more frames, or a smaller --context",
             )
             .in_file(&data.path)
         };
         Ok(Trajectory {
-            frames: whole.frames.end.checked_sub(context).ok_or_else(too_short)?..whole.frames.end,
+            frames: whole
+                .frames
+                .end
+                .checked_sub(context)
+                .ok_or_else(too_short)?..whole.frames.end,
             record: whole.record.clone(),
         })
     };
@@ -235,7 +328,11 @@ fn latest(data: &Data, context: usize) -> Result<Vec<Trajectory>> {
 
 fn respacing_note(forecaster: &Forecaster) -> Option<String> {
     let (observed, latent) = forecaster.respaced()?;
-    let caution = if observed < latent { "; from coarser nodes the spread may be too narrow" } else { "" };
+    let caution = if observed < latent {
+        "; from coarser nodes the spread may be too narrow"
+    } else {
+        ""
+    };
     Some(format!(
         "the {observed} nodes are spaced unlike those in training, so the PDE was solved on {latent} \
          (override: --set forecast.respace=false){caution}"

@@ -83,7 +83,10 @@ impl Budget {
         match self {
             Self::Steps(1..) => Ok(()),
             Self::Minutes(minutes) if minutes > 0.0 && minutes.is_finite() => Ok(()),
-            _ => Err(Error::input("there is no time to train", "give --steps or --minutes a value above 0")),
+            _ => Err(Error::input(
+                "there is no time to train",
+                "give --steps or --minutes a value above 0",
+            )),
         }
     }
 
@@ -116,12 +119,18 @@ impl Run {
         }
         options.budget.map_or(Ok(()), Budget::check)?;
         let stored = resuming.then(|| folder.read()).transpose()?;
-        let config = options.config.clone().or(stored.as_ref().map(|stored| stored.1.clone())).unwrap_or_default();
+        let config = options
+            .config
+            .clone()
+            .or(stored.as_ref().map(|stored| stored.1.clone()))
+            .unwrap_or_default();
         let setup = Setup::new(data, &config)?;
         let horizon = setup.validation[0].frames.len() - setup.settings.forecast.context;
         let mut manifest = Manifest {
             seed: options.seed.unwrap_or(0),
-            budget: options.budget.or(Some(Budget::Steps(setup.settings.train.steps))),
+            budget: options
+                .budget
+                .or(Some(Budget::Steps(setup.settings.train.steps))),
             data: data.path.display().to_string(),
             data_sha256: Data::fingerprint(&[&setup.training, &setup.validation]),
             ..Manifest::new(device, &setup.data.options, horizon, &setup.design)
@@ -132,7 +141,10 @@ impl Run {
             check_same_run(&stored, &stored_config, &manifest, &setup.config, options)
                 .map_err(|error| error.in_file(folder.path()))?;
             old_budget = stored.budget;
-            manifest = Manifest { budget: options.budget.or(stored.budget), ..stored };
+            manifest = Manifest {
+                budget: options.budget.or(stored.budget),
+                ..stored
+            };
         }
         let mut trainer = setup.trainer(device, manifest.seed)?;
         // Geometry that cannot work should be found before an old run is replaced.
@@ -151,14 +163,19 @@ impl Run {
             notes.push("the budget has changed, and the learning rate follows the new one".into());
         }
         if resuming {
-            notes.push(format!("resuming at step {}", session.trainer.progress.step));
+            notes.push(format!(
+                "resuming at step {}",
+                session.trainer.progress.step
+            ));
         }
         let mut stop = false;
         let mut tell = |event: Event| {
             stop |= listen(event).is_break();
             stop
         };
-        notes.into_iter().for_each(|note| _ = tell(Event::Note(note)));
+        notes
+            .into_iter()
+            .for_each(|note| _ = tell(Event::Note(note)));
         session.train(&mut tell)?;
         session.finish(options.uncalibrated, &mut tell)?;
         Self::open(folder.path())
@@ -180,7 +197,10 @@ fn check_same_run(
         || stored.design.schema.periods != now.design.schema.periods
         || stored.design.schema.geographic != now.design.schema.geographic
     {
-        format!("the data, or the way it is read, has changed since the run started on {}", stored.data)
+        format!(
+            "the data, or the way it is read, has changed since the run started on {}",
+            stored.data
+        )
     } else if !changed.is_empty() {
         format!("the run was not started with {}", changed.join(", "))
     } else if options.seed.is_some_and(|seed| seed != stored.seed) {
@@ -208,17 +228,30 @@ struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    fn open(folder: &'a Folder, setup: &'a Setup, mut trainer: Trainer, device: &'a Device, manifest: &Manifest) -> Result<Self> {
+    fn open(
+        folder: &'a Folder,
+        setup: &'a Setup,
+        mut trainer: Trainer,
+        device: &'a Device,
+        manifest: &Manifest,
+    ) -> Result<Self> {
         let mut weights = trainer.model.weights.clone();
         let best = folder.read_best(&mut weights)?;
         trainer.fallback = weights.values;
         let done = folder.read_latest(&mut trainer)?;
         let mut rows = metrics::read(&folder.metrics())?;
         rows.retain(|row| row.step <= trainer.progress.step);
-        let budget = manifest.budget.unwrap_or(Budget::Steps(setup.settings.train.steps));
+        let budget = manifest
+            .budget
+            .unwrap_or(Budget::Steps(setup.settings.train.steps));
         let seconds = rows.last().map_or(0.0, |row| row.seconds);
-        let (all, kept) = (setup.validation.len(), setup.validation.len().min(setup.settings.train.validation));
-        let validation = (0..kept).map(|index| setup.validation[index * all / kept].clone()).collect();
+        let (all, kept) = (
+            setup.validation.len(),
+            setup.validation.len().min(setup.settings.train.validation),
+        );
+        let validation = (0..kept)
+            .map(|index| setup.validation[index * all / kept].clone())
+            .collect();
         let validator = Forecaster::new(device, &setup.data.schema, &setup.settings.forecast, None);
         Ok(Self {
             folder,
@@ -248,19 +281,36 @@ impl<'a> Session<'a> {
     }
 
     fn train(&mut self, tell: &mut impl FnMut(Event) -> bool) -> Result<()> {
-        let (mut losses, mut rate, mut checkpoint_due, mut validation_seconds) =
-            (Moments::default(), 0.0, self.seconds() + CHECKPOINT_SECONDS[0], 0.0);
+        let (mut losses, mut rate, mut checkpoint_due, mut validation_seconds) = (
+            Moments::default(),
+            0.0,
+            self.seconds() + CHECKPOINT_SECONDS[0],
+            0.0,
+        );
         while self.done < 1.0 {
             let before = self.seconds();
             let outcome = self.trainer.step(self.done)?;
             // A budget of time leaves room for the last validation.
-            let (step, done) = (self.trainer.progress.step, self.spent(self.seconds() + validation_seconds).max(self.done));
+            let (step, done) = (
+                self.trainer.progress.step,
+                self.spent(self.seconds() + validation_seconds)
+                    .max(self.done),
+            );
             let mut stop = match outcome {
                 Outcome::Updated { terms, rate: used } => {
                     let loss = terms.loss / terms.observations.max(1.0);
-                    losses.add(if terms.observations > 0.0 { loss } else { f64::NAN });
+                    losses.add(if terms.observations > 0.0 {
+                        loss
+                    } else {
+                        f64::NAN
+                    });
                     rate = used;
-                    tell(Event::Step { step, done, loss, seconds: self.seconds() - before })
+                    tell(Event::Step {
+                        step,
+                        done,
+                        loss,
+                        seconds: self.seconds() - before,
+                    })
                 }
                 Outcome::Failed(warning) => tell(Event::Warning(warning)),
             };
@@ -278,18 +328,33 @@ impl<'a> Session<'a> {
             }
             let saving = stop || validating || self.seconds() >= checkpoint_due;
             if saving || step.is_multiple_of((step / 100 + 1).next_power_of_two()) {
-                let loss = Some(std::mem::take(&mut losses).mean() as f32).filter(|loss| loss.is_finite());
-                self.rows.push(Row { step, seconds: round_to(self.seconds(), 6), loss, lr: rate as f32, val_mae });
+                let loss =
+                    Some(std::mem::take(&mut losses).mean() as f32).filter(|loss| loss.is_finite());
+                self.rows.push(Row {
+                    step,
+                    seconds: round_to(self.seconds(), 6),
+                    loss,
+                    lr: rate as f32,
+                    val_mae,
+                });
             }
             if saving {
                 let before = self.seconds();
                 self.checkpoint()?;
-                let pause = self.started.0.elapsed().as_secs_f64().clamp(CHECKPOINT_SECONDS[0], CHECKPOINT_SECONDS[1]);
+                let pause = self
+                    .started
+                    .0
+                    .elapsed()
+                    .as_secs_f64()
+                    .clamp(CHECKPOINT_SECONDS[0], CHECKPOINT_SECONDS[1]);
                 checkpoint_due = self.seconds() + pause.max(50.0 * (self.seconds() - before));
             }
             if stop && self.done < 1.0 {
                 let cause = format!("training was stopped at step {step}, and is saved");
-                return Err(Error::failure(cause, "run the same command with --resume to go on").in_file(self.folder.path()));
+                return Err(
+                    Error::failure(cause, "run the same command with --resume to go on")
+                        .in_file(self.folder.path()),
+                );
             }
         }
         Ok(())
@@ -315,7 +380,12 @@ impl<'a> Session<'a> {
             scores => scores?,
         };
         let score = scores.scaled_mae(model);
-        if self.best.as_ref().and_then(|best| best.score).is_none_or(|best| score < best) {
+        if self
+            .best
+            .as_ref()
+            .and_then(|best| best.score)
+            .is_none_or(|best| score < best)
+        {
             let best = Best {
                 step: self.trainer.progress.step,
                 val_mae: Some(scores.overall.mae),
@@ -345,22 +415,47 @@ impl<'a> Session<'a> {
         if uncalibrated || best.calibration.is_some() {
             return Ok(());
         }
-        tell(Event::Note(format!("calibrating the spread of step {} on validation data", best.step)));
+        tell(Event::Note(format!(
+            "calibrating the spread of step {} on validation data",
+            best.step
+        )));
         let (model, settings) = (&mut self.trainer.model, &self.setup.settings);
         model.weights.values = self.trainer.fallback;
         if self.validation.len() < self.setup.validation.len() {
-            match Scores::measure(model, &mut self.validator, &self.setup.validation, settings.forecast.context, (0, 0), None) {
-                Err(error) if error.is_divergence() => _ = tell(Event::Warning(error.cause().into())),
+            match Scores::measure(
+                model,
+                &mut self.validator,
+                &self.setup.validation,
+                settings.forecast.context,
+                (0, 0),
+                None,
+            ) {
+                Err(error) if error.is_divergence() => {
+                    _ = tell(Event::Warning(error.cause().into()))
+                }
                 scores => best.val_mae = Some(scores?.overall.mae),
             }
         }
         // Ten samples of every trajectory would take an emulated GPU longer than the training did.
         if self.device.info().software {
-            self.validator = Forecaster::new(&Device::cpu(), &self.setup.data.schema, &settings.forecast, None);
+            self.validator = Forecaster::new(
+                &Device::cpu(),
+                &self.setup.data.schema,
+                &settings.forecast,
+                None,
+            );
         }
-        match Calibration::fit(model, &mut self.validator, &self.validation, settings.forecast.context) {
+        match Calibration::fit(
+            model,
+            &mut self.validator,
+            &self.validation,
+            settings.forecast.context,
+        ) {
             Err(error) if error.is_divergence() => {
-                _ = tell(Event::Warning(format!("the spread stays uncalibrated: {}", error.cause())))
+                _ = tell(Event::Warning(format!(
+                    "the spread stays uncalibrated: {}",
+                    error.cause()
+                )))
             }
             calibration => best.calibration = Some(calibration?),
         }

@@ -32,32 +32,74 @@ impl Setup {
             data.options.window = Some(window);
             notes.push(format!("the record is split in time and cut into windows of {window} frames (override: --window)"));
         }
-        let (training, validation) = (long_enough(&data, Part::Train, context)?, data.trajectories(Part::Val, context + 1)?);
-        let design =
-            Design::fit(&data.schema, &training, data.options.window(), scaling).map_err(|error| error.in_file(&data.path))?;
+        let (training, validation) = (
+            long_enough(&data, Part::Train, context)?,
+            data.trajectories(Part::Val, context + 1)?,
+        );
+        let design = Design::fit(&data.schema, &training, data.options.window(), scaling)
+            .map_err(|error| error.in_file(&data.path))?;
         if design.domain.dims() < data.schema.axes.len() {
-            let shape = if design.domain.dims() == 1 { "line" } else { "plane" };
-            notes.push(format!("the nodes lie on a {shape}, so this is a {}-D problem", design.domain.dims()));
+            let shape = if design.domain.dims() == 1 {
+                "line"
+            } else {
+                "plane"
+            };
+            notes.push(format!(
+                "the nodes lie on a {shape}, so this is a {}-D problem",
+                design.domain.dims()
+            ));
         }
-        let given = given.clone().set("forecast.context", &context.to_string())?;
-        let config = given.resolve(&design.measure(&training, context, data.options.window().is_some()));
+        let given = given
+            .clone()
+            .set("forecast.context", &context.to_string())?;
+        let config =
+            given.resolve(&design.measure(&training, context, data.options.window().is_some()));
         let derived = given.changes_in(&config);
         if !derived.is_empty() {
-            notes.push(format!("derived from the data (override: --set): {}", derived.join(", ")));
+            notes.push(format!(
+                "derived from the data (override: --set): {}",
+                derived.join(", ")
+            ));
         }
-        Ok(Self { data, settings: config.settings()?, config, design, training, validation, notes })
+        Ok(Self {
+            data,
+            settings: config.settings()?,
+            config,
+            design,
+            training,
+            validation,
+            notes,
+        })
     }
 
     /// A few simulated shallow-water trajectories with only the height observed, to check and time things on.
     pub fn waves(config: &Config, nodes: usize) -> Result<Self> {
-        let options = DataOptions { periodic: Some(vec![1.0, 1.0]), channels: Some(vec![0]), ..DataOptions::default() };
-        Self::new(&System::ShallowWater.simulate(0, 0, 3, nodes, &options)?, config)
+        let options = DataOptions {
+            periodic: Some(vec![1.0, 1.0]),
+            channels: Some(vec![0]),
+            ..DataOptions::default()
+        };
+        Self::new(
+            &System::ShallowWater.simulate(0, 0, 3, nodes, &options)?,
+            config,
+        )
     }
 
     pub fn trainer(&self, device: &Device, seed: u64) -> Result<Trainer> {
-        let model = self.settings.build(self.design.clone(), Climate::fit(&self.design, &self.training), seed)?;
+        let model = self.settings.build(
+            self.design.clone(),
+            Climate::fit(&self.design, &self.training),
+            seed,
+        )?;
         let cut = (self.data.options.window(), self.settings.forecast.context);
-        Ok(Trainer::new(model, &self.settings.train, device, self.training.clone(), cut, seed))
+        Ok(Trainer::new(
+            model,
+            &self.settings.train,
+            device,
+            self.training.clone(),
+            cut,
+            seed,
+        ))
     }
 }
 
@@ -65,5 +107,9 @@ impl Setup {
 pub fn long_enough(data: &Data, part: Part, context: usize) -> Result<Vec<Trajectory>> {
     data.trajectories(part, context + 1)?;
     let needed = data.options.window().unwrap_or(context + 1);
-    Ok(data.stretches(part).into_iter().filter(|stretch| stretch.frames.len() >= needed).collect())
+    Ok(data
+        .stretches(part)
+        .into_iter()
+        .filter(|stretch| stretch.frames.len() >= needed)
+        .collect())
 }

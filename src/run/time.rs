@@ -23,11 +23,15 @@ impl Time {
         let is_lead = word.starts_with('+');
         let kind = if is_lead { Self::After } else { Self::At };
         let with_unit = |text: &str| {
-            let seconds = SECONDS.iter().find_map(|(unit, size)| Some(text.strip_suffix(unit)?.parse::<f64>().ok()? * size));
+            let seconds = SECONDS.iter().find_map(|(unit, size)| {
+                Some(text.strip_suffix(unit)?.parse::<f64>().ok()? * size)
+            });
             Some(seconds.filter(|_| is_lead)? / axis.seconds_per_unit()?)
         };
         // "+6:48:6h" would mix two units without saying so.
-        let all = |read: &dyn Fn(&str) -> Option<f64>| word.split(':').map(read).collect::<Option<Vec<f64>>>();
+        let all = |read: &dyn Fn(&str) -> Option<f64>| {
+            word.split(':').map(read).collect::<Option<Vec<f64>>>()
+        };
         match all(&|text| text.parse().ok()).or_else(|| all(&with_unit)).as_deref() {
             Some(&[time]) => Ok(vec![kind(time)]),
             Some(&[first, last, step]) if step > 0.0 && (0.0..MAX_RANGE).contains(&((last - first) / step)) => {

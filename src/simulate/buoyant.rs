@@ -27,14 +27,25 @@ impl Buoyant {
 
     /// A source of two jets, whose places and strengths differ between trajectories.
     pub fn plume(torus: &Torus, random: &mut Random) -> Self {
-        let jets = [0.46, 0.54].map(|centre| (centre + 0.06 * (random.uniform() - 0.5), 2.0 + 6.0 * random.uniform()));
+        let jets = [0.46, 0.54].map(|centre| {
+            (
+                centre + 0.06 * (random.uniform() - 0.5),
+                2.0 + 6.0 * random.uniform(),
+            )
+        });
         let source = torus.tabulate(|x, y| {
             jets.iter()
-                .map(|(centre, strength)| strength * (-((x - centre).powi(2) + (y - 0.16).powi(2)) / 0.04f64.powi(2)).exp())
+                .map(|(centre, strength)| {
+                    strength
+                        * (-((x - centre).powi(2) + (y - 0.16).powi(2)) / 0.04f64.powi(2)).exp()
+                })
                 .sum()
         });
         let edge = |x: f64| (-(x.min(1.0 - x) / 0.045).powi(2)).exp();
-        Self(Some(Plume { source, walls: torus.tabulate(|x, y| 60.0 * edge(x).max(edge(y))) }))
+        Self(Some(Plume {
+            source,
+            walls: torus.tabulate(|x, y| 60.0 * edge(x).max(edge(y))),
+        }))
     }
 }
 
@@ -48,15 +59,27 @@ impl Equations for Buoyant {
             std::array::from_fn(|field| torus.to_spectrum((0..torus.len()).map(|at| rate(field, at))))
         });
         torus.each_wave(|at, [kx, ky]| {
-            let (squared, fluxes) =
-                (kx * kx + ky * ky, [kx * cu[at] + ky * cv[at], kx * uu[at] + ky * uv[at], kx * uv[at] + ky * vv[at]]);
+            let (squared, fluxes) = (
+                kx * kx + ky * ky,
+                [
+                    kx * cu[at] + ky * cv[at],
+                    kx * uu[at] + ky * uv[at],
+                    kx * uv[at] + ky * vv[at],
+                ],
+            );
             let [c, u, mut v]: [Complex64; 3] = std::array::from_fn(|field| {
                 -Complex64::I * fluxes[field] - VISCOSITY * squared * state[field][at]
-                    + forcing.as_ref().map_or(Complex64::ZERO, |forcing| forcing[field][at])
+                    + forcing
+                        .as_ref()
+                        .map_or(Complex64::ZERO, |forcing| forcing[field][at])
             });
             v += state[0][at];
             // The pressure removes the part along the wave vector. The mean has none, so the fluid drifts upwards.
-            let pressure = if squared > 0.0 { (kx * u + ky * v) / squared } else { Complex64::ZERO };
+            let pressure = if squared > 0.0 {
+                (kx * u + ky * v) / squared
+            } else {
+                Complex64::ZERO
+            };
             [c, u - kx * pressure, v - ky * pressure]
         })
     }

@@ -54,15 +54,30 @@ impl System {
                 frames: 25,
                 channels: &[("c", [0.0, 1.0]), ("u", [-0.35, 0.35]), ("v", [-0.1, 1.7])],
             },
-            Self::Smoke => Plan { grid: 64, span: [0.8, 2.2], frames: 20, channels: &[("density", [0.0, 1.0])] },
+            Self::Smoke => Plan {
+                grid: 64,
+                span: [0.8, 2.2],
+                frames: 20,
+                channels: &[("density", [0.0, 1.0])],
+            },
         }
     }
 
     /// Trajectories `0..count` of a split. A flow depends on the seed, the split and its number, and on nothing else.
-    pub fn simulate(self, seed: u64, split: usize, count: usize, nodes: usize, options: &DataOptions) -> Result<Data> {
+    pub fn simulate(
+        self,
+        seed: u64,
+        split: usize,
+        count: usize,
+        nodes: usize,
+        options: &DataOptions,
+    ) -> Result<Data> {
         let plan = self.plan();
         if nodes < 3
-            || [count, nodes, plan.frames, plan.channels.len()].iter().map(|&size| size as f64).product::<f64>()
+            || [count, nodes, plan.frames, plan.channels.len()]
+                .iter()
+                .map(|&size| size as f64)
+                .product::<f64>()
                 > f64::from(i32::MAX)
         {
             return Err(Error::input(
@@ -70,32 +85,68 @@ impl System {
                 "use at least 3 nodes, and at most 2^31 values in a split",
             ));
         }
-        let (torus, times, nodes) = (Torus::new(plan.grid), self.times(seed), Arc::new(self.nodes(seed, nodes)));
+        let (torus, times, nodes) = (
+            Torus::new(plan.grid),
+            self.times(seed),
+            Arc::new(self.nodes(seed, nodes)),
+        );
         let sampler = Sampler::new(plan.grid, &nodes);
         let trajectory = |index: usize| {
             let mut random = Random::new(seed, Purpose::Flow, (split as u64) << 32 | index as u64);
             let (equations, mut state): (Box<dyn Equations>, _) = match self {
-                Self::ShallowWater => (Box::new(ShallowWater), ShallowWater::start(&torus, &mut random)),
-                Self::NavierStokes => (Box::new(Buoyant::periodic()), Buoyant::start(&torus, &mut random)),
-                Self::Smoke => (Box::new(Buoyant::plume(&torus, &mut random)), torus.at_rest(&vec![0.0; torus.len()])),
+                Self::ShallowWater => (
+                    Box::new(ShallowWater),
+                    ShallowWater::start(&torus, &mut random),
+                ),
+                Self::NavierStokes => (
+                    Box::new(Buoyant::periodic()),
+                    Buoyant::start(&torus, &mut random),
+                ),
+                Self::Smoke => (
+                    Box::new(Buoyant::plume(&torus, &mut random)),
+                    torus.at_rest(&vec![0.0; torus.len()]),
+                ),
             };
             let (mut now, mut values) = (0.0, Vec::new());
-            for time in times.iter().map(|share| plan.span[0] + share * (plan.span[1] - plan.span[0])) {
+            for time in times
+                .iter()
+                .map(|share| plan.span[0] + share * (plan.span[1] - plan.span[0]))
+            {
                 torus.advance(&*equations, &mut state, time - now);
                 now = time;
                 let scaled = |(field, (_, [low, high])): (&Vec<_>, &(&str, [f64; 2]))| {
-                    torus.to_grid(field).iter().map(|value| (value - low) / (high - low)).collect()
+                    torus
+                        .to_grid(field)
+                        .iter()
+                        .map(|value| (value - low) / (high - low))
+                        .collect()
                 };
-                values.extend(sampler.sample(&state.iter().zip(plan.channels).map(scaled).collect::<Vec<_>>()));
+                values.extend(
+                    sampler.sample(
+                        &state
+                            .iter()
+                            .zip(plan.channels)
+                            .map(scaled)
+                            .collect::<Vec<_>>(),
+                    ),
+                );
             }
             Record::new(times.clone(), nodes.clone(), plan.channels.len(), values)
         };
         let schema = Schema {
-            channels: plan.channels.iter().map(|(name, _)| Quantity::new(*name, "")).collect(),
+            channels: plan
+                .channels
+                .iter()
+                .map(|(name, _)| Quantity::new(*name, ""))
+                .collect(),
             axes: Quantity::axes(2),
             ..Schema::default()
         };
-        let source = Source { schema, records: (0..count).into_par_iter().map(trajectory).collect(), ..Source::default() };
+        let source = Source {
+            schema,
+            records: (0..count).into_par_iter().map(trajectory).collect(),
+            ..Source::default()
+        };
         Data::from_source(Path::new("the simulation"), source, options)
     }
 
@@ -106,14 +157,26 @@ impl System {
     /// All three splits, with the periods and the context that the paper uses.
     pub fn benchmark(self, nodes: usize, splits: [usize; 3]) -> Result<Data> {
         let options = match self {
-            Self::Smoke => DataOptions { context: Some(10), ..DataOptions::default() },
-            _ => DataOptions { periodic: Some(vec![1.0, 1.0]), ..DataOptions::default() },
+            Self::Smoke => DataOptions {
+                context: Some(10),
+                ..DataOptions::default()
+            },
+            _ => DataOptions {
+                periodic: Some(vec![1.0, 1.0]),
+                ..DataOptions::default()
+            },
         };
         let mut data = self.simulate(0, 0, splits[0], nodes, &options)?;
         for split in [1, 2] {
-            data.records.extend(self.simulate(0, split, splits[split], nodes, &options)?.records);
+            data.records.extend(
+                self.simulate(0, split, splits[split], nodes, &options)?
+                    .records,
+            );
         }
-        Ok(Data { parts: Some(splits), ..data })
+        Ok(Data {
+            parts: Some(splits),
+            ..data
+        })
     }
 
     /// From 0 to 1; random, but for the smoke, which stands in for a film.
@@ -121,7 +184,12 @@ impl System {
         let (frames, mut random) = (self.plan().frames, Random::new(seed, Purpose::Times, 0));
         let jitter = if self == Self::Smoke { 0.0 } else { 0.9 };
         let time = |frame: usize| {
-            (frame as f64 + if frame == 0 || frame == frames - 1 { 0.0 } else { jitter * (random.uniform() - 0.5) })
+            (frame as f64
+                + if frame == 0 || frame == frames - 1 {
+                    0.0
+                } else {
+                    jitter * (random.uniform() - 0.5)
+                })
                 / (frames - 1) as f64
         };
         (0..frames).map(time).collect()
@@ -130,9 +198,10 @@ impl System {
     /// Uniformly random; for the smoke, within the cone that the plume fills.
     fn nodes(self, seed: u64, count: usize) -> Nodes {
         let mut random = Random::new(seed, Purpose::Nodes, 1);
-        let in_cone = |[x, y]: &[f64; 2]| (0.14..0.86).contains(y) && (x - 0.5).abs() < 0.1 + 0.3 * y;
-        let points =
-            std::iter::repeat_with(|| [random.uniform(), random.uniform()]).filter(|point| self != Self::Smoke || in_cone(point));
+        let in_cone =
+            |[x, y]: &[f64; 2]| (0.14..0.86).contains(y) && (x - 0.5).abs() < 0.1 + 0.3 * y;
+        let points = std::iter::repeat_with(|| [random.uniform(), random.uniform()])
+            .filter(|point| self != Self::Smoke || in_cone(point));
         Nodes::new(2, points.take(count).flatten().collect())
     }
 }

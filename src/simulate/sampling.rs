@@ -17,12 +17,25 @@ impl Sampler {
             let weight = |tap: usize| {
                 (0..TAPS)
                     .filter(|&other| other != tap)
-                    .map(|other| (x * size as f64 - first - other as f64) / (tap as f64 - other as f64))
+                    .map(|other| {
+                        (x * size as f64 - first - other as f64) / (tap as f64 - other as f64)
+                    })
                     .product::<f64>()
             };
-            std::array::from_fn(|tap| ((first + tap as f64).rem_euclid(size as f64) as u16, weight(tap) as f32))
+            std::array::from_fn(|tap| {
+                (
+                    (first + tap as f64).rem_euclid(size as f64) as u16,
+                    weight(tap) as f32,
+                )
+            })
         };
-        Self { size, taps: nodes.iter().map(|point| [along(point[0]), along(point[1])]).collect() }
+        Self {
+            size,
+            taps: nodes
+                .iter()
+                .map(|point| [along(point[0]), along(point[1])])
+                .collect(),
+        }
     }
 
     /// `[nodes, grids]`
@@ -31,11 +44,18 @@ impl Sampler {
             let line = |row: usize| {
                 columns
                     .iter()
-                    .map(|&(column, weight)| f64::from(weight) * grid[row * self.size + usize::from(column)])
+                    .map(|&(column, weight)| {
+                        f64::from(weight) * grid[row * self.size + usize::from(column)]
+                    })
                     .sum::<f64>()
             };
-            rows.iter().map(|&(row, weight)| f64::from(weight) * line(row.into())).sum::<f64>() as f32
+            rows.iter()
+                .map(|&(row, weight)| f64::from(weight) * line(row.into()))
+                .sum::<f64>() as f32
         };
-        self.taps.iter().flat_map(|taps| grids.iter().map(|grid| read(grid, taps))).collect()
+        self.taps
+            .iter()
+            .flat_map(|taps| grids.iter().map(|grid| read(grid, taps)))
+            .collect()
     }
 }

@@ -25,10 +25,18 @@ pub struct Torus {
 impl Torus {
     pub fn new(size: usize) -> Self {
         let mut planner = FftPlanner::new();
-        let number = |index: usize| if index <= size / 2 { index as f64 } else { index as f64 - size as f64 };
+        let number = |index: usize| {
+            if index <= size / 2 {
+                index as f64
+            } else {
+                index as f64 - size as f64
+            }
+        };
         // Coefficients are stored transposed, x slowest, which saves a transpose in every transform.
-        let waves = (0..size * size)
-            .map(|at| Some([number(at / size), number(at % size)]).filter(|k| k.iter().all(|k| 3.0 * k.abs() < size as f64)));
+        let waves = (0..size * size).map(|at| {
+            Some([number(at / size), number(at % size)])
+                .filter(|k| k.iter().all(|k| 3.0 * k.abs() < size as f64))
+        });
         Self {
             size,
             forward: planner.plan_fft_forward(size),
@@ -48,7 +56,12 @@ impl Torus {
     /// `field` at every grid point, x fastest.
     pub fn tabulate(&self, field: impl Fn(f64, f64) -> f64) -> Vec<f64> {
         (0..self.len())
-            .map(|at| field((at % self.size) as f64 / self.size as f64, (at / self.size) as f64 / self.size as f64))
+            .map(|at| {
+                field(
+                    (at % self.size) as f64 / self.size as f64,
+                    (at / self.size) as f64 / self.size as f64,
+                )
+            })
             .collect()
     }
 
@@ -62,18 +75,35 @@ impl Torus {
 
     pub fn to_spectrum(&self, values: impl IntoIterator<Item = f64>) -> Spectrum {
         let scale = (self.len() as f64).recip();
-        self.transform(&*self.forward, values.into_iter().map(|value| (value * scale).into()).collect())
+        self.transform(
+            &*self.forward,
+            values
+                .into_iter()
+                .map(|value| (value * scale).into())
+                .collect(),
+        )
     }
 
     pub fn to_grid(&self, spectrum: &Spectrum) -> Vec<f64> {
-        self.transform(&*self.inverse, spectrum.clone()).iter().map(|value| value.re).collect()
+        self.transform(&*self.inverse, spectrum.clone())
+            .iter()
+            .map(|value| value.re)
+            .collect()
     }
 
     /// Builds three spectra from each resolved coefficient's index and wave vector.
     pub fn each_wave(&self, values: impl Fn(usize, [f64; 2]) -> [Complex64; 3]) -> State {
         let mut state: State = std::array::from_fn(|_| vec![Complex64::ZERO; self.len()]);
-        for (at, wave) in self.waves.iter().enumerate().filter_map(|(at, wave)| Some((at, (*wave)?))) {
-            state.iter_mut().zip(values(at, wave)).for_each(|(field, value)| field[at] = value);
+        for (at, wave) in self
+            .waves
+            .iter()
+            .enumerate()
+            .filter_map(|(at, wave)| Some((at, (*wave)?)))
+        {
+            state
+                .iter_mut()
+                .zip(values(at, wave))
+                .for_each(|(field, value)| field[at] = value);
         }
         state
     }
@@ -85,8 +115,11 @@ impl Torus {
 
     /// Appendix C's initial field: waves up to number `modes` with normal amplitudes, scaled to [0, 1].
     pub fn random_field(&self, modes: i32, random: &mut Random) -> Vec<f64> {
-        let numbers = (-modes..=modes).flat_map(|k| (-modes..=modes).map(move |l| [k, l].map(f64::from)));
-        let waves: Vec<([f64; 2], f64, f64)> = numbers.map(|wave| (wave, random.normal(), random.normal())).collect();
+        let numbers =
+            (-modes..=modes).flat_map(|k| (-modes..=modes).map(move |l| [k, l].map(f64::from)));
+        let waves: Vec<([f64; 2], f64, f64)> = numbers
+            .map(|wave| (wave, random.normal(), random.normal()))
+            .collect();
         let field = self.tabulate(|x, y| {
             waves
                 .iter()
@@ -95,7 +128,10 @@ impl Torus {
                 .sum()
         });
         let (low, high) = bounds(field.iter().copied());
-        field.iter().map(|value| (value - low) / (high - low)).collect()
+        field
+            .iter()
+            .map(|value| (value - low) / (high - low))
+            .collect()
     }
 
     /// Classical Runge–Kutta steps, within its limit of stability for waves.
@@ -103,13 +139,27 @@ impl Torus {
         let steps = (duration * equations.speed() * self.largest_wave() / 1.8).ceil();
         let step = duration / steps;
         let moved = |from: &State, rates: &State, time: f64| -> State {
-            std::array::from_fn(|field| from[field].iter().zip(&rates[field]).map(|(value, rate)| value + rate * time).collect())
+            std::array::from_fn(|field| {
+                from[field]
+                    .iter()
+                    .zip(&rates[field])
+                    .map(|(value, rate)| value + rate * time)
+                    .collect()
+            })
         };
         for _ in 0..steps as usize {
             let (mut stage, mut end) = (state.clone(), state.clone());
-            for (ahead, weight) in [(0.5, 1.0 / 6.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 3.0), (0.0, 1.0 / 6.0)] {
+            for (ahead, weight) in [
+                (0.5, 1.0 / 6.0),
+                (0.5, 1.0 / 3.0),
+                (1.0, 1.0 / 3.0),
+                (0.0, 1.0 / 6.0),
+            ] {
                 let rates = equations.rates(self, &stage);
-                (stage, end) = (moved(state, &rates, ahead * step), moved(&end, &rates, weight * step));
+                (stage, end) = (
+                    moved(state, &rates, ahead * step),
+                    moved(&end, &rates, weight * step),
+                );
             }
             *state = end;
         }

@@ -17,19 +17,36 @@ impl Summary {
     /// One picture per sweep, with a panel for each data set.
     pub(super) fn draw(&self, study: &Study, folder: &Path) -> Result<Vec<PathBuf>> {
         let draw = |(index, (sweep, rows)): (usize, (&Sweep, &Vec<Row>))| {
-            let figures =
-                [("mae", "test MAE"), ("seconds", "training time [s]")].into_iter().take(1 + usize::from(sweep.plot_time));
-            let panels =
-                figures.flat_map(|figure| (0..study.samples.len()).map(move |sample| panel(study, sweep, rows, sample, figure)));
+            let figures = [("mae", "test MAE"), ("seconds", "training time [s]")]
+                .into_iter()
+                .take(1 + usize::from(sweep.plot_time));
+            let panels = figures.flat_map(|figure| {
+                (0..study.samples.len())
+                    .map(move |sample| panel(study, sweep, rows, sample, figure))
+            });
             let path = folder.join(format!("plot-{}.png", index + 1));
-            draw_panels(&sweep.title, panels.collect(), study.samples.len().min(3), &path).map(|()| path)
+            draw_panels(
+                &sweep.title,
+                panels.collect(),
+                study.samples.len().min(3),
+                &path,
+            )
+            .map(|()| path)
         };
-        study.sweeps.iter().zip(&self.rows).enumerate().map(draw).collect()
+        study
+            .sweeps
+            .iter()
+            .zip(&self.rows)
+            .enumerate()
+            .map(draw)
+            .collect()
     }
 
     /// Every name in it comes from a user's file or path, so all text is escaped.
     pub(super) fn page(&self, study: &Study, plots: &[PathBuf]) -> Result<String> {
-        let element = |tag: &str, text: &str| format!("<{tag}>{}</{tag}>\n", escaped(&text.replace('\n', " ")));
+        let element = |tag: &str, text: &str| {
+            format!("<{tag}>{}</{tag}>\n", escaped(&text.replace('\n', " ")))
+        };
         let budget = match study.budget {
             Budget::Steps(steps) => format!("{steps} steps"),
             Budget::Minutes(minutes) => format!("{} seconds", round_to(60.0 * minutes, 4)),
@@ -46,7 +63,11 @@ impl Summary {
             if self.devices.is_empty() {
                 "no device yet".into()
             } else {
-                self.devices.iter().cloned().collect::<Vec<_>>().join(" and ")
+                self.devices
+                    .iter()
+                    .cloned()
+                    .collect::<Vec<_>>()
+                    .join(" and ")
             },
         );
         let mut page = [
@@ -60,18 +81,41 @@ impl Summary {
         for ((sweep, rows), plot) in study.sweeps.iter().zip(&self.rows).zip(plots) {
             let picture = BASE64_STANDARD.encode(files::read(plot)?);
             page += &element("h2", &sweep.title);
-            page += &format!("<img alt=\"The table below as a plot\" src=\"data:image/png;base64,{picture}\">\n<table>\n<tr>");
-            let figures = ["test MAE", "validation MAE", "persistence", "seconds", "steps", "seeds", ""];
+            page += &format!(
+                "<img alt=\"The table below as a plot\" src=\"data:image/png;base64,{picture}\">\n<table>\n<tr>"
+            );
+            let figures = [
+                "test MAE",
+                "validation MAE",
+                "persistence",
+                "seconds",
+                "steps",
+                "seeds",
+                "",
+            ];
             page.extend(
-                ["data"].into_iter().chain(sweep.keys.iter().map(String::as_str)).chain(figures).map(|name| element("th", name)),
+                ["data"]
+                    .into_iter()
+                    .chain(sweep.keys.iter().map(String::as_str))
+                    .chain(figures)
+                    .map(|name| element("th", name)),
             );
             for (cell, row) in sweep.cells.iter().zip(rows) {
-                let mut cells = [std::slice::from_ref(&study.samples[cell.sample].name), &cell.labels].concat();
+                let mut cells = [
+                    std::slice::from_ref(&study.samples[cell.sample].name),
+                    &cell.labels,
+                ]
+                .concat();
                 cells.extend(["mae", "val_mae"].map(|name| with_error(row.figure(name))));
-                cells.extend(["persistence_mae", "seconds", "steps"].map(|name| with_error([row.figure(name)[0], f64::NAN])));
+                cells.extend(
+                    ["persistence_mae", "seconds", "steps"]
+                        .map(|name| with_error([row.figure(name)[0], f64::NAN])),
+                );
                 cells.extend([
                     row.seeds.to_string(),
-                    row.errors.first().map_or(String::new(), |error| format!("{} failed: {error}", row.errors.len())),
+                    row.errors.first().map_or(String::new(), |error| {
+                        format!("{} failed: {error}", row.errors.len())
+                    }),
                 ]);
                 page += "<tr>";
                 page.extend(cells.iter().map(|text| element("td", text)));
@@ -91,10 +135,23 @@ fn with_error([mean, error]: [f64; 2]) -> String {
 }
 
 /// The sweep's last key runs along the axis, and the others tell the curves apart.
-fn panel(study: &Study, sweep: &Sweep, rows: &[Row], sample: usize, (figure, y_label): (&str, &str)) -> Panel {
+fn panel(
+    study: &Study,
+    sweep: &Sweep,
+    rows: &[Row],
+    sample: usize,
+    (figure, y_label): (&str, &str),
+) -> Panel {
     let last = sweep.keys.len() - 1;
-    let cells: Vec<_> = sweep.cells.iter().zip(rows).filter(|(cell, _)| cell.sample == sample).collect();
-    let groups: Vec<_> = cells.chunk_by(|a, b| a.0.labels[..last] == b.0.labels[..last]).collect();
+    let cells: Vec<_> = sweep
+        .cells
+        .iter()
+        .zip(rows)
+        .filter(|(cell, _)| cell.sample == sample)
+        .collect();
+    let groups: Vec<_> = cells
+        .chunk_by(|a, b| a.0.labels[..last] == b.0.labels[..last])
+        .collect();
     let curve = |group: &&[(&super::plan::Cell, &Row)]| Curve {
         name: group[0].0.labels[..last].join(", "),
         points: group.iter().map(|(_, row)| row.figure(figure)).collect(),
@@ -103,7 +160,10 @@ fn panel(study: &Study, sweep: &Sweep, rows: &[Row], sample: usize, (figure, y_l
         title: study.samples[sample].name.clone(),
         x_label: sweep.keys[last].clone(),
         y_label: y_label.into(),
-        values: groups[0].iter().map(|(cell, _)| cell.labels[last].clone()).collect(),
+        values: groups[0]
+            .iter()
+            .map(|(cell, _)| cell.labels[last].clone())
+            .collect(),
         curves: groups.iter().map(curve).collect(),
     }
 }

@@ -51,8 +51,16 @@ pub struct Workplace(pub(super) PathBuf);
 impl Workplace {
     pub fn open(path: &Path) -> Result<Self> {
         let results = path.join(RESULTS);
-        if !results.is_dir() && ["table.csv", "report.html"].iter().any(|name| path.join(name).exists()) {
-            return Err(Error::input("it has files that a study would overwrite", "use another --out").in_file(path));
+        if !results.is_dir()
+            && ["table.csv", "report.html"]
+                .iter()
+                .any(|name| path.join(name).exists())
+        {
+            return Err(Error::input(
+                "it has files that a study would overwrite",
+                "use another --out",
+            )
+            .in_file(path));
         }
         fs::create_dir_all(&results).map_err(|error| Error::writing(&results, error))?;
         Ok(Self(path.into()))
@@ -68,12 +76,19 @@ impl Workplace {
     }
 
     fn is_finished(&self, training: &Training) -> bool {
-        let has_all = |done: &Finished| training.tests.iter().all(|&nodes| done.tests.iter().any(|test| test.nodes == nodes));
+        let has_all = |done: &Finished| {
+            training
+                .tests
+                .iter()
+                .all(|&nodes| done.tests.iter().any(|test| test.nodes == nodes))
+        };
         matches!(self.outcome(training), Some(Outcome::Finished(done)) if has_all(&done))
     }
 
     fn keep(&self, training: &Training, outcome: &Outcome) -> Result<()> {
-        files::write_with(&self.result_path(training), |file| Ok(serde_json::to_writer_pretty(file, outcome)?))
+        files::write_with(&self.result_path(training), |file| {
+            Ok(serde_json::to_writer_pretty(file, outcome)?)
+        })
     }
 
     /// Waits until no other process writes the report.
@@ -88,7 +103,11 @@ impl Workplace {
     /// Takes over the results of `study` that another folder has and this one lacks.
     pub fn merge(&self, study: &Study, other: &Path) -> Result<()> {
         let theirs = Self(other.into());
-        let found: Vec<_> = study.trainings.iter().filter_map(|training| Some((training, theirs.outcome(training)?))).collect();
+        let found: Vec<_> = study
+            .trainings
+            .iter()
+            .filter_map(|training| Some((training, theirs.outcome(training)?)))
+            .collect();
         if found.is_empty() {
             let remedy = "give a shard's --out, with the same study, data, settings, budget and seeds as it had";
             return Err(Error::input("it has no result of this study", remedy).in_file(other));
@@ -108,38 +127,85 @@ impl Workplace {
         tell: &(dyn Fn(String) + Sync),
         stopped: &(dyn Fn() -> bool + Sync),
     ) -> Result<()> {
-        let own = study.trainings.iter().skip(shard.index - 1).step_by(shard.count);
-        let left: Vec<&Training> = own.clone().filter(|training| !self.is_finished(training)).collect();
-        tell(format!("{} of {} trainings are left", left.len(), own.count()));
+        let own = study
+            .trainings
+            .iter()
+            .skip(shard.index - 1)
+            .step_by(shard.count);
+        let left: Vec<&Training> = own
+            .clone()
+            .filter(|training| !self.is_finished(training))
+            .collect();
+        tell(format!(
+            "{} of {} trainings are left",
+            left.len(),
+            own.count()
+        ));
         let next = AtomicUsize::new(0);
         let worker = |device: &Device| {
             let numbers = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
             for number in numbers.take_while(|&number| number < left.len() && !stopped()) {
                 let training = left[number];
-                let result =
-                    catch_unwind(AssertUnwindSafe(|| self.train(study, training, device, stopped))).unwrap_or_else(|payload| {
-                        Err(Error::failure(format!("internal error: {}", panic_text(&*payload)), "report it"))
-                    });
+                let result = catch_unwind(AssertUnwindSafe(|| {
+                    self.train(study, training, device, stopped)
+                }))
+                .unwrap_or_else(|payload| {
+                    Err(Error::failure(
+                        format!("internal error: {}", panic_text(&*payload)),
+                        "report it",
+                    ))
+                });
                 let (status, outcome) = match result {
-                    Ok(done) => (format!("{} steps in {:.0} s", done.steps, done.seconds), Outcome::Finished(done)),
+                    Ok(done) => (
+                        format!("{} steps in {:.0} s", done.steps, done.seconds),
+                        Outcome::Finished(done),
+                    ),
                     Err(_) if stopped() || self.is_finished(training) => continue,
-                    Err(error) => (format!("FAILED: {error}"), Outcome::Failed(format!("{}; {}", error.cause(), error.remedy()))),
+                    Err(error) => (
+                        format!("FAILED: {error}"),
+                        Outcome::Failed(format!("{}; {}", error.cause(), error.remedy())),
+                    ),
                 };
                 self.keep(training, &outcome)?;
-                tell(format!("[{}/{}] {}: {status}", number + 1, left.len(), training.name));
+                tell(format!(
+                    "[{}/{}] {}: {status}",
+                    number + 1,
+                    left.len(),
+                    training.name
+                ));
             }
             Ok(())
         };
         // Each worker has threads of its own, which it cannot lend to another's backward pass.
-        let threads =
-            (rayon::current_num_threads() / devices.iter().filter(|device| device.kind() == "cpu").count().max(1)).max(1);
-        let in_pool = |device: &Device| match rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
-            Ok(pool) => pool.install(|| worker(&if device.kind() == "cpu" { Device::cpu() } else { device.clone() })),
-            Err(error) => Err(Error::failure(format!("threads cannot be started: {error}"), "use fewer --devices")),
-        };
+        let threads = (rayon::current_num_threads()
+            / devices
+                .iter()
+                .filter(|device| device.kind() == "cpu")
+                .count()
+                .max(1))
+        .max(1);
+        let in_pool =
+            |device: &Device| match rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
+                Ok(pool) => pool.install(|| {
+                    worker(&if device.kind() == "cpu" {
+                        Device::cpu()
+                    } else {
+                        device.clone()
+                    })
+                }),
+                Err(error) => Err(Error::failure(
+                    format!("threads cannot be started: {error}"),
+                    "use fewer --devices",
+                )),
+            };
         std::thread::scope(|scope| {
-            let workers: Vec<_> = devices.iter().map(|device| scope.spawn(|| in_pool(device))).collect();
-            workers.into_iter().try_for_each(|worker| worker.join().unwrap_or_else(|panic| resume_unwind(panic)))
+            let workers: Vec<_> = devices
+                .iter()
+                .map(|device| scope.spawn(|| in_pool(device)))
+                .collect();
+            workers
+                .into_iter()
+                .try_for_each(|worker| worker.join().unwrap_or_else(|panic| resume_unwind(panic)))
         })
     }
 
@@ -150,9 +216,24 @@ impl Workplace {
         device: &Device,
         stopped: &(dyn Fn() -> bool + Sync),
     ) -> Result<Finished> {
-        let Training { variant, config, seed, .. } = training;
-        let data_on = |nodes: f64| variant.apply(&study.samples[training.sample], nodes, config.scaling_and_context()?.1, *seed);
-        let (data, folder) = (data_on(variant.nodes)?, self.0.join("runs").join(&training.id));
+        let Training {
+            variant,
+            config,
+            seed,
+            ..
+        } = training;
+        let data_on = |nodes: f64| {
+            variant.apply(
+                &study.samples[training.sample],
+                nodes,
+                config.scaling_and_context()?.1,
+                *seed,
+            )
+        };
+        let (data, folder) = (
+            data_on(variant.nodes)?,
+            self.0.join("runs").join(&training.id),
+        );
         let options = TrainOptions {
             config: Some(config.clone()),
             budget: Some(study.budget),
@@ -162,22 +243,42 @@ impl Workplace {
             uncalibrated: true,
         };
         let run = Run::train(&data, folder, device, &options, |_| {
-            if stopped() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if stopped() {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         })?;
         let test = |&nodes: &f64| {
-            let other = (nodes != variant.nodes).then(|| data_on(nodes)).transpose()?;
-            let scores =
-                match run.evaluate(other.as_ref().unwrap_or(&data), device, &Sampling { samples: 0, ..Sampling::default() }) {
-                    Ok(scores) => {
-                        Ok([scores.overall.mae, scores.by_channel[0].score.mae, scores.overall.persistence_mae].map(Some))
-                    }
-                    // These would come again, unlike a lost device.
-                    Err(error) if error.is_divergence() || error.is_bad_input() => Err(error.cause().into()),
-                    Err(error) => return Err(error),
-                };
+            let other = (nodes != variant.nodes)
+                .then(|| data_on(nodes))
+                .transpose()?;
+            let scores = match run.evaluate(
+                other.as_ref().unwrap_or(&data),
+                device,
+                &Sampling {
+                    samples: 0,
+                    ..Sampling::default()
+                },
+            ) {
+                Ok(scores) => Ok([
+                    scores.overall.mae,
+                    scores.by_channel[0].score.mae,
+                    scores.overall.persistence_mae,
+                ]
+                .map(Some)),
+                // These would come again, unlike a lost device.
+                Err(error) if error.is_divergence() || error.is_bad_input() => {
+                    Err(error.cause().into())
+                }
+                Err(error) => return Err(error),
+            };
             Ok(Test { nodes, scores })
         };
-        let (steps, seconds) = run.metrics()?.last().map_or((0, 0.0), |row| (row.step, row.seconds));
+        let (steps, seconds) = run
+            .metrics()?
+            .last()
+            .map_or((0, 0.0), |row| (row.step, row.seconds));
         let tests = training.tests.iter().map(test).collect::<Result<_>>()?;
         Ok(Finished {
             name: training.name.clone(),

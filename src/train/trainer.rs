@@ -80,7 +80,12 @@ impl Trainer {
     ) -> Self {
         Self {
             optimiser: Optimiser::new(config.optimiser, &model.weights),
-            progress: Progress { step: 0, updates: 0, caution: 1.0, failures_in_a_row: 0 },
+            progress: Progress {
+                step: 0,
+                updates: 0,
+                caution: 1.0,
+                failures_in_a_row: 0,
+            },
             fallback: model.weights.values.clone(),
             config: config.clone(),
             batches: Batches::new(device, &model.design.schema, training, window, context),
@@ -99,7 +104,10 @@ impl Trainer {
     pub fn batch(&mut self, done: f64) -> Result<(Vec<Example>, Random)> {
         let mut random = Random::new(self.seed, Purpose::TrainingStep, self.progress.step);
         let batch = (0..self.config.batch)
-            .map(|_| self.batches.draw(&self.model, &self.config, done, &mut random))
+            .map(|_| {
+                self.batches
+                    .draw(&self.model, &self.config, done, &mut random)
+            })
             .collect::<Result<_>>()?;
         Ok((batch, random))
     }
@@ -118,57 +126,93 @@ impl Trainer {
                 result => result,
             };
             self.progress.step += 1;
-            result.and_then(|(terms, gradient)| self.update(terms, gradient, done)).or_else(|error| self.recover(error.cause()))
+            result
+                .and_then(|(terms, gradient)| self.update(terms, gradient, done))
+                .or_else(|error| self.recover(error.cause()))
         })
     }
 
     fn update(&mut self, terms: Terms, mut gradient: Vec<f32>, done: f64) -> Result<Outcome> {
-        let norm = gradient.iter().map(|&value| f64::from(value).powi(2)).sum::<f64>().sqrt();
+        let norm = gradient
+            .iter()
+            .map(|&value| f64::from(value).powi(2))
+            .sum::<f64>()
+            .sqrt();
         if !(terms.loss.is_finite() && norm.is_finite()) {
-            return Err(Error::divergence("the loss or its gradient is not finite", ""));
+            return Err(Error::divergence(
+                "the loss or its gradient is not finite",
+                "",
+            ));
         }
         if self.config.clip > 0.0 && norm > self.config.clip {
             let factor = self.config.clip / norm;
-            gradient.iter_mut().for_each(|value| *value = (f64::from(*value) * factor) as f32);
+            gradient
+                .iter_mut()
+                .for_each(|value| *value = (f64::from(*value) * factor) as f32);
         }
         let progress = &mut self.progress;
         progress.updates += 1;
         let warming = (progress.updates as f64 / self.config.warmup.max(1) as f64).min(1.0);
-        let decaying = if self.config.decay > 0.0 { ((1.0 - done) / self.config.decay).clamp(0.0, 1.0) } else { 1.0 };
+        let decaying = if self.config.decay > 0.0 {
+            ((1.0 - done) / self.config.decay).clamp(0.0, 1.0)
+        } else {
+            1.0
+        };
         let rate = self.config.lr * warming * decaying * progress.caution;
         let mut values = self.model.weights.values.clone();
-        self.optimiser.apply(&mut values, &gradient, rate, progress.updates);
+        self.optimiser
+            .apply(&mut values, &gradient, rate, progress.updates);
         if !(values.iter().all(|value| value.is_finite())
-            && self.optimiser.state().all(|(_, state)| state.iter().all(|value| value.is_finite())))
+            && self
+                .optimiser
+                .state()
+                .all(|(_, state)| state.iter().all(|value| value.is_finite())))
         {
             self.restart_optimiser();
-            return Err(Error::divergence("the optimiser's update is not finite", ""));
+            return Err(Error::divergence(
+                "the optimiser's update is not finite",
+                "",
+            ));
         }
         self.model.weights.values = values;
-        (progress.caution, progress.failures_in_a_row) = ((progress.caution * RECOVERY).min(1.0), 0);
+        (progress.caution, progress.failures_in_a_row) =
+            ((progress.caution * RECOVERY).min(1.0), 0);
         Ok(Outcome::Updated { terms, rate })
     }
 
     fn restart_optimiser(&mut self) {
-        (self.optimiser, self.progress.updates) = (Optimiser::new(self.config.optimiser, &self.model.weights), 0);
+        (self.optimiser, self.progress.updates) = (
+            Optimiser::new(self.config.optimiser, &self.model.weights),
+            0,
+        );
     }
 
     fn recover(&mut self, cause: &str) -> Result<Outcome> {
         self.progress.caution /= 2.0;
         self.progress.failures_in_a_row += 1;
         if self.progress.caution < LOWEST_CAUTION {
-            let cause = format!("training keeps diverging, last at step {}: {cause}", self.progress.step);
+            let cause = format!(
+                "training keeps diverging, last at step {}: {cause}",
+                self.progress.step
+            );
             return Err(Error::failure(
                 cause,
                 "start again with a lower train.lr, or a smaller solver.step or dynamics.gain, and check the data for outliers",
             ));
         }
         let mut action = "skipped it";
-        if self.progress.failures_in_a_row.is_multiple_of(FAILURES_BEFORE_ROLLBACK) {
+        if self
+            .progress
+            .failures_in_a_row
+            .is_multiple_of(FAILURES_BEFORE_ROLLBACK)
+        {
             self.model.weights.values.clone_from(&self.fallback);
             self.restart_optimiser();
             action = "went back to the best weights so far";
         }
-        Ok(Outcome::Failed(format!("step {}: {cause}; {action} and halved the learning rate", self.progress.step)))
+        Ok(Outcome::Failed(format!(
+            "step {}: {cause}; {action} and halved the learning rate",
+            self.progress.step
+        )))
     }
 }

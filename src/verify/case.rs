@@ -41,7 +41,13 @@ pub struct Case {
 
 impl Case {
     /// With rows of uneven length, some of them empty, and every kind of input.
-    pub fn random(nodes: usize, channels: usize, hidden: &[usize], activation: Activation, seed: u64) -> Self {
+    pub fn random(
+        nodes: usize,
+        channels: usize,
+        hidden: &[usize],
+        activation: Activation,
+        seed: u64,
+    ) -> Self {
         let mut random = Random::new(seed, Purpose::Probe, 0);
         let mlp = Mlp {
             points: 9,
@@ -56,7 +62,10 @@ impl Case {
         let mut table = Table::new(nodes, mlp.points);
         for _ in 0..nodes * mlp.points {
             let length = random.below(7);
-            table.push((0..length).map(|_| Entry { index: random.below(nodes) as u32, weight: 0.5 * random.normal() as f32 }));
+            table.push((0..length).map(|_| Entry {
+                index: random.below(nodes) as u32,
+                weight: 0.5 * random.normal() as f32,
+            }));
         }
         let (mut weights, widths, batch) = (vec![0.0; mlp.packed_len()], mlp.widths(), 2);
         let shapes = mlp
@@ -70,27 +79,55 @@ impl Case {
                     .fill_with(|| (random.normal() / (inputs as f64).sqrt()) as f32);
             }
         }
-        let (statics, globals, field) =
-            (random.normals(nodes * mlp.statics), random.normals(batch * mlp.globals), random.normals(batch * nodes * channels));
-        Self { table, outside: -1.0, mlp, batch, statics, globals, weights, field, duration: 0.3 }
+        let (statics, globals, field) = (
+            random.normals(nodes * mlp.statics),
+            random.normals(batch * mlp.globals),
+            random.normals(batch * nodes * channels),
+        );
+        Self {
+            table,
+            outside: -1.0,
+            mlp,
+            batch,
+            statics,
+            globals,
+            weights,
+            field,
+            duration: 0.3,
+        }
     }
 
     /// A model's own dynamics, stencil and encoded state, from its next training example. `None` for a baseline.
     pub fn of_model(trainer: &mut Trainer) -> Result<Option<Self>> {
         let example = trainer.batch(0.0)?.0.remove(0);
         let (model, view, frames) = (&trainer.model, &example.view, &example.knots[..1]);
-        let Some(pde) = model.latent_pde() else { return Ok(None) };
+        let Some(pde) = model.latent_pde() else {
+            return Ok(None);
+        };
         let (device, network) = (view.stencil.device(), &pde.dynamics.network);
         let state = pde
             .encoder
-            .infer(&model.weights, &Sight { episode: &example.episode, view, visible: example.visible.clone(), frames })
+            .infer(
+                &model.weights,
+                &Sight {
+                    episode: &example.episode,
+                    view,
+                    visible: example.visible.clone(),
+                    frames,
+                },
+            )
             .gamma;
         Ok(Some(Self {
             table: view.stencil.table().clone(),
             outside: view.stencil.outside(),
             mlp: network.mlp.clone(),
             batch: 1,
-            statics: view.statics.clone().map(|statics| device.read(statics)).transpose()?.unwrap_or_default(),
+            statics: view
+                .statics
+                .clone()
+                .map(|statics| device.read(statics))
+                .transpose()?
+                .unwrap_or_default(),
             globals: example.episode.globals(frames, &[0.0]),
             weights: network.draw(&model.weights, &[]),
             field: device.read(state)?,
@@ -111,30 +148,48 @@ impl Case {
     pub fn descend(weights: &mut [f64], gradient: &[f64]) {
         let norm = |values: &[f64]| values.iter().map(|value| value * value).sum::<f64>().sqrt();
         let rate = 0.01 * norm(weights) / norm(gradient).max(1e-30);
-        weights.iter_mut().zip(gradient).for_each(|(weight, gradient)| *weight -= rate * gradient);
+        weights
+            .iter_mut()
+            .zip(gradient)
+            .for_each(|(weight, gradient)| *weight -= rate * gradient);
     }
 
     pub fn bind(&self, stencil: &Stencil, weights: Tensor<2>) -> Neighbourhood {
-        let statics =
-            (self.mlp.statics > 0).then(|| stencil.device().tensor(self.statics.clone(), [self.table.nodes(), self.mlp.statics]));
+        let statics = (self.mlp.statics > 0).then(|| {
+            stencil
+                .device()
+                .tensor(self.statics.clone(), [self.table.nodes(), self.mlp.statics])
+        });
         Neighbourhood::new(stencil, &self.mlp, statics, weights)
     }
 
     /// The [`RESULTS`] from the device's kernels.
     pub fn compute(&self, device: &Device) -> Result<Vec<Vec<f32>>> {
         let stencil = Stencil::new(device, self.table.clone(), self.outside);
-        let leaves =
-            |weights: Vec<f32>| (device.leaf(self.field.clone(), self.shape()), device.leaf(weights, [1, self.weights.len()]));
-        let pull = |output: Tensor<3>, direction: Vec<f32>| (output.clone() * device.tensor(direction, output.dims())).backward();
-        let probed = |output: &Tensor<3>| pull(output.clone(), Self::probe(output.dims().iter().product()));
+        let leaves = |weights: Vec<f32>| {
+            (
+                device.leaf(self.field.clone(), self.shape()),
+                device.leaf(weights, [1, self.weights.len()]),
+            )
+        };
+        let pull = |output: Tensor<3>, direction: Vec<f32>| {
+            (output.clone() * device.tensor(direction, output.dims())).backward()
+        };
+        let probed =
+            |output: &Tensor<3>| pull(output.clone(), Self::probe(output.dims().iter().product()));
         let mut results = Vec::new();
 
         let (field, _) = leaves(self.weights.clone());
         let gathered = stencil.gather(field.clone());
-        results.extend([device.read(gathered.clone())?, device.read(field.grad(&probed(&gathered)).expect("it is a leaf"))?]);
+        results.extend([
+            device.read(gathered.clone())?,
+            device.read(field.grad(&probed(&gathered)).expect("it is a leaf"))?,
+        ]);
 
         let (field, weights) = leaves(self.weights.clone());
-        let output = self.bind(&stencil, weights.clone()).apply(field.clone(), self.globals.clone());
+        let output = self
+            .bind(&stencil, weights.clone())
+            .apply(field.clone(), self.globals.clone());
         let grads = probed(&output);
         results.extend([
             device.read(output)?,
@@ -153,11 +208,25 @@ impl Case {
         for step in 0..TRAINING_STEPS {
             let (field, weights) = leaves(trained.iter().map(|&weight| weight as f32).collect());
             let problem = Problem::new(device, &config, &vec![vec![self.duration]; self.batch]);
-            let end = problem.solve_through(self.bind(&stencil, weights.clone()), field.clone(), |_| self.globals.clone())?;
+            let end = problem.solve_through(
+                self.bind(&stencil, weights.clone()),
+                field.clone(),
+                |_| self.globals.clone(),
+            )?;
             let values = device.read(end.clone())?;
-            let grads = pull(end, values.iter().zip(&self.field).map(|(end, start)| end - start).collect());
+            let grads = pull(
+                end,
+                values
+                    .iter()
+                    .zip(&self.field)
+                    .map(|(end, start)| end - start)
+                    .collect(),
+            );
             if step == 0 {
-                results.extend([values, device.read(field.grad(&grads).expect("it is a leaf"))?]);
+                results.extend([
+                    values,
+                    device.read(field.grad(&grads).expect("it is a leaf"))?,
+                ]);
             }
             Self::descend(
                 &mut trained,
@@ -168,7 +237,13 @@ impl Case {
                     .collect::<Vec<f64>>(),
             );
         }
-        results.push(trained.iter().zip(&self.weights).map(|(new, &old)| (new - f64::from(old)) as f32).collect());
+        results.push(
+            trained
+                .iter()
+                .zip(&self.weights)
+                .map(|(new, &old)| (new - f64::from(old)) as f32)
+                .collect(),
+        );
         Ok(results)
     }
 }

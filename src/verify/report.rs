@@ -43,14 +43,32 @@ struct Versions {
 }
 
 impl Check {
-    pub(super) fn new(name: String, against: &str, found: &[f64], expected: &[f64], tolerance: f64) -> Self {
-        let norm = |squares: &mut dyn Iterator<Item = f64>| squares.map(|value| value * value).sum::<f64>().sqrt();
-        let distance = norm(&mut found.iter().zip(expected).map(|(found, expected)| found - expected));
+    pub(super) fn new(
+        name: String,
+        against: &str,
+        found: &[f64],
+        expected: &[f64],
+        tolerance: f64,
+    ) -> Self {
+        let norm = |squares: &mut dyn Iterator<Item = f64>| {
+            squares.map(|value| value * value).sum::<f64>().sqrt()
+        };
+        let distance = norm(
+            &mut found
+                .iter()
+                .zip(expected)
+                .map(|(found, expected)| found - expected),
+        );
         let difference = Some(distance / norm(&mut expected.iter().copied()).max(1e-30))
             .filter(|difference| difference.is_finite() && found.len() == expected.len());
         let mut sketch = [0.0; SKETCH];
         for (index, value) in found.iter().enumerate() {
-            sketch[index % SKETCH] += if (index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 63 == 0 { *value } else { -value };
+            sketch[index % SKETCH] +=
+                if (index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 63 == 0 {
+                    *value
+                } else {
+                    -value
+                };
         }
         let passed = difference.is_some_and(|difference| difference <= tolerance);
         Self {
@@ -66,14 +84,22 @@ impl Check {
 
 /// The version of a dependency that this build was locked to.
 fn locked_version(name: &str) -> String {
-    let after = include_str!("../../Cargo.lock").split(&format!("name = \"{name}\"")).nth(1);
-    after.and_then(|entry| entry.split('"').nth(1)).unwrap_or("unknown").into()
+    let after = include_str!("../../Cargo.lock")
+        .split(&format!("name = \"{name}\""))
+        .nth(1);
+    after
+        .and_then(|entry| entry.split('"').nth(1))
+        .unwrap_or("unknown")
+        .into()
 }
 
 impl Report {
     pub(super) fn new(subject: String, devices: Vec<DeviceReport>) -> Self {
         Self {
-            passed: devices.iter().flat_map(|device| &device.checks).all(|check| check.passed),
+            passed: devices
+                .iter()
+                .flat_map(|device| &device.checks)
+                .all(|check| check.passed),
             subject,
             platform: format!("{} {}", std::env::consts::OS, std::env::consts::ARCH),
             versions: Versions {
@@ -98,7 +124,13 @@ impl Report {
 
     /// Every device of this report against every device of the `other`. Each may be off by its tolerance.
     pub fn compare(&self, other: &Self) -> Result<Self> {
-        let names = |device: &DeviceReport| device.checks.iter().map(|check| check.name.clone()).collect::<Vec<_>>();
+        let names = |device: &DeviceReport| {
+            device
+                .checks
+                .iter()
+                .map(|check| check.name.clone())
+                .collect::<Vec<_>>()
+        };
         let all = || self.devices.iter().chain(&other.devices);
         if self.subject != other.subject
             || self.devices.is_empty()
@@ -110,19 +142,36 @@ impl Report {
                 "run the same `fieldcast verify` command, of the same version, on both machines",
             ));
         }
-        let values = |check: &Check| check.sketch.iter().map(|sum| sum.unwrap_or(f64::NAN)).collect::<Vec<f64>>();
+        let values = |check: &Check| {
+            check
+                .sketch
+                .iter()
+                .map(|sum| sum.unwrap_or(f64::NAN))
+                .collect::<Vec<f64>>()
+        };
         let pair = |(ours, theirs): (&DeviceReport, &DeviceReport)| {
             let against = format!("{} ({})", theirs.adapter.device, theirs.adapter.name);
-            let checks = ours
-                .checks
-                .iter()
-                .zip(&theirs.checks)
-                .map(|(a, b)| Check::new(a.name.clone(), &against, &values(a), &values(b), a.tolerance + b.tolerance));
-            DeviceReport { adapter: ours.adapter.clone(), checks: checks.collect() }
+            let checks = ours.checks.iter().zip(&theirs.checks).map(|(a, b)| {
+                Check::new(
+                    a.name.clone(),
+                    &against,
+                    &values(a),
+                    &values(b),
+                    a.tolerance + b.tolerance,
+                )
+            });
+            DeviceReport {
+                adapter: ours.adapter.clone(),
+                checks: checks.collect(),
+            }
         };
         Ok(Self::new(
             self.subject.clone(),
-            self.devices.iter().flat_map(|ours| other.devices.iter().map(move |theirs| (ours, theirs))).map(pair).collect(),
+            self.devices
+                .iter()
+                .flat_map(|ours| other.devices.iter().map(move |theirs| (ours, theirs)))
+                .map(pair)
+                .collect(),
         ))
     }
 }

@@ -32,12 +32,27 @@ impl Desk {
         desk
     }
 
-    fn table(&self, name: &str, dims: usize, nodes: usize, field: impl Fn([f64; 3], f64) -> Option<f64>) {
+    fn table(
+        &self,
+        name: &str,
+        dims: usize,
+        nodes: usize,
+        field: impl Fn([f64; 3], f64) -> Option<f64>,
+    ) {
         let mut text = format!("t,{},heat\n", ["x", "y", "z"][..dims].join(","));
         for (frame, node) in (0..80).flat_map(|frame| (0..nodes).map(move |node| (frame, node))) {
-            let x = [0.8191725, 0.6710436, 0.5497005].map(|step| (0.5 + step * node as f64).fract());
-            let cells: Vec<String> = x[..dims].iter().chain(&field(x, frame.into())).map(f64::to_string).collect();
-            text += &format!("{frame},{}{}\n", cells.join(","), if cells.len() > dims { "" } else { "," });
+            let x =
+                [0.8191725, 0.6710436, 0.5497005].map(|step| (0.5 + step * node as f64).fract());
+            let cells: Vec<String> = x[..dims]
+                .iter()
+                .chain(&field(x, frame.into()))
+                .map(f64::to_string)
+                .collect();
+            text += &format!(
+                "{frame},{}{}\n",
+                cells.join(","),
+                if cells.len() > dims { "" } else { "," }
+            );
         }
         fs::write(self.path(name), text).unwrap();
     }
@@ -53,15 +68,28 @@ impl Desk {
     /// `@name` stands for a path below the crate's root.
     fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_fieldcast"));
-        let word =
-            |word: &str| word.strip_prefix('@').map_or(word.into(), |path| PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(path));
-        command.args(line.split_whitespace().map(word)).current_dir(self.0.path());
+        let word = |word: &str| {
+            word.strip_prefix('@').map_or(word.into(), |path| {
+                PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(path)
+            })
+        };
+        command
+            .args(line.split_whitespace().map(word))
+            .current_dir(self.0.path());
         command
     }
 
     fn json(&self, line: &str) -> Value {
-        let Output { status, stdout, stderr } = self.command(line).arg("--json").output().unwrap();
-        assert!(status.success(), "{line}: {}", String::from_utf8_lossy(&stderr));
+        let Output {
+            status,
+            stdout,
+            stderr,
+        } = self.command(line).arg("--json").output().unwrap();
+        assert!(
+            status.success(),
+            "{line}: {}",
+            String::from_utf8_lossy(&stderr)
+        );
         serde_json::from_slice(&stdout).unwrap()
     }
 
@@ -98,9 +126,16 @@ impl Desk {
 
 /// Whether a test has to be skipped, which is an error where `CI` is set.
 fn lacks(present: bool, what: &str) -> bool {
-    assert!(present || std::env::var_os("CI").is_none(), "{what} is absent");
+    assert!(
+        present || std::env::var_os("CI").is_none(),
+        "{what} is absent"
+    );
     if !present {
-        std::io::Write::write_all(&mut std::io::stderr(), format!("skipped: {what} is absent\n").as_bytes()).unwrap();
+        std::io::Write::write_all(
+            &mut std::io::stderr(),
+            format!("skipped: {what} is absent\n").as_bytes(),
+        )
+        .unwrap();
     }
     !present
 }

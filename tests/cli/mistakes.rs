@@ -36,19 +36,37 @@ fn a_run_is_not_misused_or_overwritten() {
     let desk = Desk::new();
     desk.json(&format!("train wave.csv --out run --steps 2 {SMALL}"));
     desk.table("line.csv", 1, 9, |_, t| Some(t));
-    fs::write(desk.path("rain.csv"), String::from_utf8(desk.bytes("wave.csv")).unwrap().replace("heat", "rain")).unwrap();
+    fs::write(
+        desk.path("rain.csv"),
+        String::from_utf8(desk.bytes("wave.csv"))
+            .unwrap()
+            .replace("heat", "rain"),
+    )
+    .unwrap();
     let before = desk.bytes("run/best.safetensors");
     for (line, words) in [
         ("train wave.csv --out run", &["--resume", "--force"][..]),
-        ("train wave.csv --out run --force --window 70", &["too few frames"]),
+        (
+            "train wave.csv --out run --force --window 70",
+            &["too few frames"],
+        ),
         ("evaluate nowhere wave.csv", &["nowhere", "no such run"]),
         ("evaluate run line.csv", &["line.csv", "dimensions"]),
         ("evaluate run rain.csv", &["rain", "heat"]),
-        ("evaluate run wave.csv --set model.latent=9", &["after training"]),
+        (
+            "evaluate run wave.csv --set model.latent=9",
+            &["after training"],
+        ),
         ("forecast run wave.csv --out f.xlsx", &[".npz"]),
         ("forecast run wave.csv --out wave.csv", &["overwritten"]),
-        ("forecast run wave.csv --out f.npz --times 3", &["before the end"]),
-        ("forecast run wave.csv --out f.npz --quantiles 5", &["between 0 and 1"]),
+        (
+            "forecast run wave.csv --out f.npz --times 3",
+            &["before the end"],
+        ),
+        (
+            "forecast run wave.csv --out f.npz --quantiles 5",
+            &["between 0 and 1"],
+        ),
     ] {
         desk.refuses(line, 2, words);
     }
@@ -58,7 +76,16 @@ fn a_run_is_not_misused_or_overwritten() {
 #[test]
 fn a_printed_config_reads_back_as_itself() {
     let desk = Desk::new();
-    fs::write(desk.path("my.toml"), desk.command("config --preset paper-scalar-flow").output().unwrap().stdout).unwrap();
+    fs::write(
+        desk.path("my.toml"),
+        desk.command("config --preset paper-scalar-flow")
+            .output()
+            .unwrap()
+            .stdout,
+    )
+    .unwrap();
     let config = desk.json("config --config my.toml");
-    assert!(config == desk.json("config --preset paper-scalar-flow") && config["model"]["latent"] == 5);
+    assert!(
+        config == desk.json("config --preset paper-scalar-flow") && config["model"]["latent"] == 5
+    );
 }

@@ -22,12 +22,22 @@ pub struct Array {
 /// Checked before anything is allocated.
 pub fn claimed_len(shape: &[usize], bytes: u64, per_byte: f64) -> Result<usize> {
     let count: f64 = shape.iter().map(|&size| size as f64).product();
-    if shape.len() > MAX_AXES || count > MAX_VALUES as f64 || shape.iter().any(|&size| size > MAX_VALUES) {
-        let cause = format!("an array of shape {shape:?} is past the limits of {MAX_VALUES} values and {MAX_AXES} axes");
-        return Err(Error::input(cause, "export a part of it, or a coarser version"));
+    if shape.len() > MAX_AXES
+        || count > MAX_VALUES as f64
+        || shape.iter().any(|&size| size > MAX_VALUES)
+    {
+        let cause = format!(
+            "an array of shape {shape:?} is past the limits of {MAX_VALUES} values and {MAX_AXES} axes"
+        );
+        return Err(Error::input(
+            cause,
+            "export a part of it, or a coarser version",
+        ));
     }
     if count > bytes as f64 * per_byte {
-        return Err(super::damaged(format!("its header claims an array of shape {shape:?}, which {bytes} bytes cannot hold")));
+        return Err(super::damaged(format!(
+            "its header claims an array of shape {shape:?}, which {bytes} bytes cannot hold"
+        )));
     }
     Ok(count as usize)
 }
@@ -39,13 +49,18 @@ pub fn claimed_compressed_len(shape: &[usize], bytes: u64) -> Result<usize> {
 
 /// The distance between neighbours along each axis, in C order.
 pub fn strides(shape: &[usize]) -> Vec<usize> {
-    (0..shape.len()).map(|axis| shape[axis + 1..].iter().product()).collect()
+    (0..shape.len())
+        .map(|axis| shape[axis + 1..].iter().product())
+        .collect()
 }
 
 /// The offset of every index of a C-ordered walk over axes with these (size, stride).
 pub fn offsets(axes: impl IntoIterator<Item = (usize, usize)>) -> Vec<usize> {
     axes.into_iter().fold(vec![0], |outer, (size, stride)| {
-        outer.iter().flat_map(|start| (0..size).map(move |index| start + index * stride)).collect()
+        outer
+            .iter()
+            .flat_map(|start| (0..size).map(move |index| start + index * stride))
+            .collect()
     })
 }
 
@@ -53,7 +68,11 @@ impl Array {
     pub fn from_fortran(shape: Vec<usize>, values: &[f64]) -> Self {
         let axes = (0..shape.len()).map(|axis| (shape[axis], shape[..axis].iter().product()));
         Self {
-            values: if values.is_empty() { Vec::new() } else { offsets(axes).into_iter().map(|at| values[at]).collect() },
+            values: if values.is_empty() {
+                Vec::new()
+            } else {
+                offsets(axes).into_iter().map(|at| values[at]).collect()
+            },
             shape,
         }
     }
@@ -67,10 +86,26 @@ pub fn lattice(lines: Vec<(Quantity, Vec<f64>)>, order: &[usize]) -> (Nodes, Gri
         .flat_map(|node| order.iter().map(move |&axis| (node, axis)))
         .map(|(node, axis)| lines[axis].1[node / strides[axis] % sizes[axis]])
         .collect();
-    let dims = lines.iter().map(|(quantity, values)| (quantity.name.clone(), values.len())).collect();
-    let variables =
-        lines.into_iter().enumerate().map(|(axis, (quantity, values))| GridVariable { quantity, dims: vec![axis], values });
-    (Nodes::new(order.len(), coordinates), Grid { dims, coordinates: variables.collect(), nodes: (0..count).map(Some).collect() })
+    let dims = lines
+        .iter()
+        .map(|(quantity, values)| (quantity.name.clone(), values.len()))
+        .collect();
+    let variables = lines
+        .into_iter()
+        .enumerate()
+        .map(|(axis, (quantity, values))| GridVariable {
+            quantity,
+            dims: vec![axis],
+            values,
+        });
+    (
+        Nodes::new(order.len(), coordinates),
+        Grid {
+            dims,
+            coordinates: variables.collect(),
+            nodes: (0..count).map(Some).collect(),
+        },
+    )
 }
 
 /// Decodes `bytes` of a NumPy type such as `<f4`; `None` if it is not a plain number.
@@ -83,7 +118,13 @@ pub fn decode(descriptor: &str, bytes: &[u8]) -> Option<Vec<f64>> {
                 .as_chunks()
                 .0
                 .iter()
-                .map(|&word| if big { <$type>::from_be_bytes(word) } else { <$type>::from_le_bytes(word) })
+                .map(|&word| {
+                    if big {
+                        <$type>::from_be_bytes(word)
+                    } else {
+                        <$type>::from_le_bytes(word)
+                    }
+                })
                 .map($convert)
                 .collect()
         };
@@ -92,7 +133,12 @@ pub fn decode(descriptor: &str, bytes: &[u8]) -> Option<Vec<f64>> {
         "f2" => numbers!(u16, |bits| npyz::half::f16::from_bits(bits).to_f64()),
         "f4" => numbers!(f32, f64::from),
         "f8" => numbers!(f64, |x| x),
-        "f16" if !big => bytes.as_chunks::<16>().0.iter().map(|&word| extended(u128::from_le_bytes(word))).collect(),
+        "f16" if !big => bytes
+            .as_chunks::<16>()
+            .0
+            .iter()
+            .map(|&word| extended(u128::from_le_bytes(word)))
+            .collect(),
         "i1" => numbers!(i8, f64::from),
         "i2" => numbers!(i16, f64::from),
         "i4" => numbers!(i32, f64::from),
@@ -112,7 +158,11 @@ pub fn decode(descriptor: &str, bytes: &[u8]) -> Option<Vec<f64>> {
 /// x86's 80-bit `longdouble`, padded to 16 bytes.
 fn extended(bits: u128) -> f64 {
     let (mantissa, exponent) = (bits as u64, (bits >> 64) as i32 & 0x7fff);
-    let size = if exponent == 0x7fff { f64::NAN } else { libm::ldexp(mantissa as f64, exponent - 16383 - 63) };
+    let size = if exponent == 0x7fff {
+        f64::NAN
+    } else {
+        libm::ldexp(mantissa as f64, exponent - 16383 - 63)
+    };
     if bits >> 79 & 1 == 1 { -size } else { size }
 }
 
@@ -129,12 +179,27 @@ pub struct Native {
 
 impl Native {
     pub fn into_source(self, request: &Request<'_>) -> Result<Source> {
-        let Self { t, x, u, statics, parameters } = self;
+        let Self {
+            t,
+            x,
+            u,
+            statics,
+            parameters,
+        } = self;
         let wrong = |cause: String| {
-            let shapes = format!("t is {:?}, x is {:?} and u is {:?}", t.shape, x.shape, u.shape);
-            Error::input(format!("{cause}: {shapes}"), "save t [M] or [S,M], x [N,P] or [S,N,P], and u [S,M,N,D] or [M,N,D]")
+            let shapes = format!(
+                "t is {:?}, x is {:?} and u is {:?}",
+                t.shape, x.shape, u.shape
+            );
+            Error::input(
+                format!("{cause}: {shapes}"),
+                "save t [M] or [S,M], x [N,P] or [S,N,P], and u [S,M,N,D] or [M,N,D]",
+            )
         };
-        let mut source = Source { self_contained: true, ..Source::default() };
+        let mut source = Source {
+            self_contained: true,
+            ..Source::default()
+        };
         let [count, frames, nodes, channels] = match u.shape[..] {
             [count, frames, nodes, channels] => [count, frames, nodes, channels],
             [frames, nodes, channels] => [1, frames, nodes, channels],
@@ -146,45 +211,92 @@ impl Native {
         }
         // An array is `shared` by all trajectories, or has one entry for each.
         let fits = |array: &Array, shared: &[usize]| {
-            array.shape == shared || [1, count].iter().any(|&first| array.shape == [&[first], shared].concat())
+            array.shape == shared
+                || [1, count]
+                    .iter()
+                    .any(|&first| array.shape == [&[first], shared].concat())
         };
         if !fits(&t, &[frames]) && !fits(&t, &[frames, 1]) {
             return Err(wrong(format!("t does not have the {frames} frames of u")));
         }
-        let dims = if x.shape.len() == 1 { 1 } else { x.shape.last().copied().unwrap_or(0) };
+        let dims = if x.shape.len() == 1 {
+            1
+        } else {
+            x.shape.last().copied().unwrap_or(0)
+        };
         if !fits(&x, &[nodes, dims]) && x.shape != [nodes] {
             return Err(wrong(format!("x does not have the {nodes} nodes of u")));
         }
         if !(1..=3).contains(&dims) {
-            return Err(wrong(format!("x has {dims} coordinates a node, and 1 to 3 are supported")));
+            return Err(wrong(format!(
+                "x has {dims} coordinates a node, and 1 to 3 are supported"
+            )));
         }
-        let width = |array: &Option<Array>| array.as_ref().and_then(|array| array.shape.last().copied()).unwrap_or(0);
-        let statics = statics.map(|array| if array.shape == [nodes] { Array { shape: vec![nodes, 1], ..array } } else { array });
+        let width = |array: &Option<Array>| {
+            array
+                .as_ref()
+                .and_then(|array| array.shape.last().copied())
+                .unwrap_or(0)
+        };
+        let statics = statics.map(|array| {
+            if array.shape == [nodes] {
+                Array {
+                    shape: vec![nodes, 1],
+                    ..array
+                }
+            } else {
+                array
+            }
+        });
         let (fields, numbers) = (width(&statics), width(&parameters));
-        if statics.iter().any(|array| !fits(array, &[nodes, fields])) || parameters.iter().any(|array| !fits(array, &[numbers])) {
+        if statics.iter().any(|array| !fits(array, &[nodes, fields]))
+            || parameters.iter().any(|array| !fits(array, &[numbers]))
+        {
             return Err(Error::input(
-                format!("static or parameters does not fit u, which is {:?}", u.shape),
+                format!(
+                    "static or parameters does not fit u, which is {:?}",
+                    u.shape
+                ),
                 "save static [N,E] or [S,N,E], and parameters [Q] or [S,Q]",
             ));
         }
 
         fn entry(array: &Array, len: usize, index: usize) -> &[f64] {
-            &array.values[if array.values.len() == len { 0 } else { index * len }..][..len]
+            &array.values[if array.values.len() == len {
+                0
+            } else {
+                index * len
+            }..][..len]
         }
-        let narrow = |values: &[f64]| values.iter().map(|&value| value as f32).collect::<Vec<f32>>();
+        let narrow = |values: &[f64]| {
+            values
+                .iter()
+                .map(|&value| value as f32)
+                .collect::<Vec<f32>>()
+        };
         for index in 0..request.first_trajectories(count) {
             let coordinates = entry(&x, nodes * dims, index);
-            let previous =
-                source.records.last().map(|record| record.nodes.clone()).filter(|nodes| nodes.coordinates() == coordinates);
-            let positions = previous.unwrap_or_else(|| Arc::new(Nodes::new(dims, coordinates.to_vec())));
+            let previous = source
+                .records
+                .last()
+                .map(|record| record.nodes.clone())
+                .filter(|nodes| nodes.coordinates() == coordinates);
+            let positions =
+                previous.unwrap_or_else(|| Arc::new(Nodes::new(dims, coordinates.to_vec())));
             let mut record = Record::new(
                 entry(&t, frames, index).to_vec(),
                 positions,
                 channels,
                 narrow(entry(&u, frames * nodes * channels, index)),
             );
-            record.statics = statics.iter().flat_map(|array| narrow(entry(array, nodes * fields, index))).collect();
-            record.parameters = parameters.iter().flat_map(|array| narrow(entry(array, numbers, index))).collect();
+            record.statics = statics
+                .iter()
+                .flat_map(|array| narrow(entry(array, nodes * fields, index)))
+                .collect();
+            record.parameters = parameters
+                .iter()
+                .flat_map(|array| narrow(entry(array, numbers, index)))
+                .collect();
             source.records.push(record);
         }
         source.schema = Schema {

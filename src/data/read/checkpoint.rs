@@ -22,14 +22,27 @@ struct View<'a> {
 }
 
 fn view<'a>(pickle: &Pickle<'a>, id: Id) -> Option<View<'a>> {
-    let id = pickle.call(id, "_rebuild_parameter").and_then(|(arguments, _)| arguments.first().copied()).unwrap_or(id);
-    let &[storage, offset, shape, strides, ..] = pickle.call(id, "_rebuild_tensor_v2")?.0 else { return None };
-    let Object::Persistent(reference) = pickle.get(storage) else { return None };
-    let &[_, kind, key, ..] = pickle.items(*reference)? else { return None };
-    let descriptor = [("FloatStorage", "<f4"), ("DoubleStorage", "<f8"), ("HalfStorage", "<f2")]
-        .into_iter()
-        .find(|(name, _)| pickle.text(kind) == Some(name))?
-        .1;
+    let id = pickle
+        .call(id, "_rebuild_parameter")
+        .and_then(|(arguments, _)| arguments.first().copied())
+        .unwrap_or(id);
+    let &[storage, offset, shape, strides, ..] = pickle.call(id, "_rebuild_tensor_v2")?.0 else {
+        return None;
+    };
+    let Object::Persistent(reference) = pickle.get(storage) else {
+        return None;
+    };
+    let &[_, kind, key, ..] = pickle.items(*reference)? else {
+        return None;
+    };
+    let descriptor = [
+        ("FloatStorage", "<f4"),
+        ("DoubleStorage", "<f8"),
+        ("HalfStorage", "<f2"),
+    ]
+    .into_iter()
+    .find(|(name, _)| pickle.text(kind) == Some(name))?
+    .1;
     let view = View {
         storage: pickle.text(key)?,
         descriptor,
@@ -37,8 +50,13 @@ fn view<'a>(pickle: &Pickle<'a>, id: Id) -> Option<View<'a>> {
         shape: pickle.sizes(shape)?,
         strides: pickle.sizes(strides)?,
     };
-    (view.shape.len() == view.strides.len() && view.strides.iter().chain([&view.offset]).all(|&step| step as u64 <= MAX_BYTES))
-        .then_some(view)
+    (view.shape.len() == view.strides.len()
+        && view
+            .strides
+            .iter()
+            .chain([&view.offset])
+            .all(|&step| step as u64 <= MAX_BYTES))
+    .then_some(view)
 }
 
 pub fn state_dict(path: &Path) -> Result<HashMap<String, Array>> {
@@ -51,24 +69,45 @@ pub fn state_dict(path: &Path) -> Result<HashMap<String, Array>> {
         };
         super::open(path)?;
         let mut archive = Archive::open(path).map_err(|_| not_one())?;
-        let index = archive.names().into_iter().find(|name| name.ends_with("data.pkl")).ok_or_else(not_one)?;
+        let index = archive
+            .names()
+            .into_iter()
+            .find(|name| name.ends_with("data.pkl"))
+            .ok_or_else(not_one)?;
         // One allowance for all that is read, since many tensors may name one storage.
         let mut allowance = MAX_BYTES;
         let mut member = |name: &str| {
-            let (mut reader, size) = archive.member(name)?.ok_or_else(|| damaged(format!("{name} is missing")))?;
+            let (mut reader, size) = archive
+                .member(name)?
+                .ok_or_else(|| damaged(format!("{name} is missing")))?;
             allowance = allowance.checked_sub(size).ok_or_else(|| {
-                Error::input(format!("it holds more than {MAX_BYTES} bytes"), "give the model's state dict alone")
+                Error::input(
+                    format!("it holds more than {MAX_BYTES} bytes"),
+                    "give the model's state dict alone",
+                )
             })?;
             let mut bytes = Vec::new();
-            reader.read_to_end(&mut bytes).map(|_| bytes).map_err(damaged)
+            reader
+                .read_to_end(&mut bytes)
+                .map(|_| bytes)
+                .map_err(damaged)
         };
         let bytes = member(&index)?;
         let pickle = Pickle::parse(&bytes)?;
         let mut tensors = HashMap::new();
         for &[key, value] in pickle.items(pickle.root).ok_or_else(not_one)?.as_chunks().0 {
-            let (Some(name), Some(view)) = (pickle.text(key), view(&pickle, value)) else { continue };
-            let storage = decode(view.descriptor, &member(&format!("{}/{}", index.trim_end_matches(".pkl"), view.storage))?)
-                .unwrap_or_default();
+            let (Some(name), Some(view)) = (pickle.text(key), view(&pickle, value)) else {
+                continue;
+            };
+            let storage = decode(
+                view.descriptor,
+                &member(&format!(
+                    "{}/{}",
+                    index.trim_end_matches(".pkl"),
+                    view.storage
+                ))?,
+            )
+            .unwrap_or_default();
             let places = if claimed_len(&view.shape, storage.len() as u64, 1.0)? == 0 {
                 Vec::new()
             } else {
@@ -76,16 +115,26 @@ pub fn state_dict(path: &Path) -> Result<HashMap<String, Array>> {
             };
             let values = places
                 .iter()
-                .map(|place| storage.get(view.offset + place).copied().filter(|value| value.is_finite()))
+                .map(|place| {
+                    storage
+                        .get(view.offset + place)
+                        .copied()
+                        .filter(|value| value.is_finite())
+                })
                 .collect::<Option<_>>();
             tensors.insert(
                 name.into(),
                 Array {
                     shape: view.shape,
-                    values: values.ok_or_else(|| damaged(format!("{name} is cut short, or not finite")))?,
+                    values: values
+                        .ok_or_else(|| damaged(format!("{name} is cut short, or not finite")))?,
                 },
             );
         }
-        if tensors.is_empty() { Err(not_one()) } else { Ok(tensors) }
+        if tensors.is_empty() {
+            Err(not_one())
+        } else {
+            Ok(tensors)
+        }
     })
 }

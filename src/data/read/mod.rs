@@ -56,11 +56,16 @@ pub struct Request<'a> {
 impl Request<'_> {
     /// How many of a file's `count` trajectories `--trajectories` leaves.
     fn first_trajectories(&self, count: usize) -> usize {
-        self.options.trajectories.filter(|&limit| limit > 0).map_or(count, |limit| limit.min(count))
+        self.options
+            .trajectories
+            .filter(|&limit| limit > 0)
+            .map_or(count, |limit| limit.min(count))
     }
 
     fn wants(&self, part: usize) -> bool {
-        self.parts.iter().any(|&wanted| wanted == Part::All || wanted as usize == part)
+        self.parts
+            .iter()
+            .any(|&wanted| wanted == Part::All || wanted as usize == part)
     }
 }
 
@@ -71,7 +76,11 @@ pub fn source(path: &Path, request: &Request<'_>) -> Result<Source> {
         }
         // By content first: endings such as .cdf, .nc4 and .dat say little.
         let mut magic = Vec::new();
-        open(path)?.0.take(8).read_to_end(&mut magic).map_err(|error| Error::reading(path, error))?;
+        open(path)?
+            .0
+            .take(8)
+            .read_to_end(&mut magic)
+            .map_err(|error| Error::reading(path, error))?;
         let beside = |what: &str| {
             Error::input(
                 format!("it is a single {what}, which is not a whole data set"),
@@ -80,15 +89,23 @@ pub fn source(path: &Path, request: &Request<'_>) -> Result<Source> {
         };
         match (&magic[..], files::extension(path).as_str()) {
             ([], _) => Err(Error::input("it is empty", "copy or export the file again")),
-            ([b'P', b'K', ..], "xlsx" | "ods") => Err(Error::input("it is a spreadsheet", "save it as CSV")),
+            ([b'P', b'K', ..], "xlsx" | "ods") => {
+                Err(Error::input("it is a spreadsheet", "save it as CSV"))
+            }
             ([b'P', b'K', 3 | 5, ..], _) => npy::read(path, request),
             ([b'C', b'D', b'F', 1 | 2 | 5, ..], _) => netcdf::read(path, request),
-            ([0x89, b'H', b'D', b'F', ..], _) => hdf5::read(path, request)?.map_or_else(|| netcdf::read(path, request), Ok),
+            ([0x89, b'H', b'D', b'F', ..], _) => {
+                hdf5::read(path, request)?.map_or_else(|| netcdf::read(path, request), Ok)
+            }
             ([0x93, b'N', b'U', ..], _) => npy::read_grid(path, request),
             (_, "pkl") => Err(beside("pickle")),
             (_, ending) if images::ENDINGS.contains(&ending) => Err(beside("image")),
-            (_, "npz" | "npy" | "nc" | "nc4" | "cdf" | "h5" | "hdf5") => Err(damaged("it does not start as that format does")),
-            (_, ending) if table::ENDINGS.contains(&ending) || ending.is_empty() => table::read(path, request),
+            (_, "npz" | "npy" | "nc" | "nc4" | "cdf" | "h5" | "hdf5") => {
+                Err(damaged("it does not start as that format does"))
+            }
+            (_, ending) if table::ENDINGS.contains(&ending) || ending.is_empty() => {
+                table::read(path, request)
+            }
             _ => Err(Error::input(
                 "its format is not known",
                 "use .npz, NetCDF, Zarr, HDF5, CSV or TSV, or a folder of images or pickles",
@@ -100,11 +117,16 @@ pub fn source(path: &Path, request: &Request<'_>) -> Result<Source> {
 /// Runs a reader. The format crates may panic on a damaged file.
 fn guarded<T>(path: &Path, read: impl FnOnce() -> Result<T>) -> Result<T> {
     let caught = std::panic::catch_unwind(AssertUnwindSafe(read));
-    caught.unwrap_or_else(|payload| Err(damaged(panic_text(&*payload)))).map_err(|error| error.in_file(path))
+    caught
+        .unwrap_or_else(|payload| Err(damaged(panic_text(&*payload))))
+        .map_err(|error| error.in_file(path))
 }
 
 fn damaged(detail: impl std::fmt::Display) -> Error {
-    Error::input(format!("it is damaged or incomplete ({detail})"), "copy or export the file again")
+    Error::input(
+        format!("it is damaged or incomplete ({detail})"),
+        "copy or export the file again",
+    )
 }
 
 /// A file and its length.

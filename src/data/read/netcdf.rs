@@ -18,9 +18,26 @@ struct NetCdf {
 
 pub fn read(path: &Path, request: &Request<'_>) -> Result<Source> {
     let (bytes, file) = (super::open(path)?.1, NcFile::open(path).map_err(damaged)?);
-    let variables = file.variables().map_err(damaged)?.iter().filter_map(describe).collect();
-    let format = if file.as_classic().is_some() { "NetCDF 3" } else { "NetCDF 4" };
-    cf::read(&NetCdf { file, bytes, variables }, request, format)
+    let variables = file
+        .variables()
+        .map_err(damaged)?
+        .iter()
+        .filter_map(describe)
+        .collect();
+    let format = if file.as_classic().is_some() {
+        "NetCDF 3"
+    } else {
+        "NetCDF 4"
+    };
+    cf::read(
+        &NetCdf {
+            file,
+            bytes,
+            variables,
+        },
+        request,
+        format,
+    )
 }
 
 fn describe(variable: &NcVariable) -> Option<Variable> {
@@ -39,13 +56,23 @@ fn describe(variable: &NcVariable) -> Option<Variable> {
     };
     let convert = |value: &NcAttrValue| match value {
         NcAttrValue::Chars(_) | NcAttrValue::Strings(_) => value.as_string().map(Attribute::Text),
-        NcAttrValue::Floats(_) | NcAttrValue::Doubles(_) => value.as_f64_vec().map(Attribute::Floats),
+        NcAttrValue::Floats(_) | NcAttrValue::Doubles(_) => {
+            value.as_f64_vec().map(Attribute::Floats)
+        }
         _ => value.as_f64_vec().map(Attribute::Integers),
     };
     Some(Variable {
         name: variable.name.clone(),
-        dims: variable.dimensions.iter().map(|dim| dim.name.clone()).collect(),
-        shape: variable.dimensions.iter().map(|dim| dim.size as usize).collect(),
+        dims: variable
+            .dimensions
+            .iter()
+            .map(|dim| dim.name.clone())
+            .collect(),
+        shape: variable
+            .dimensions
+            .iter()
+            .map(|dim| dim.size as usize)
+            .collect(),
         attributes: variable
             .attributes
             .iter()
@@ -68,8 +95,10 @@ impl Store for NetCdf {
         } else {
             claimed_compressed_len(&variable.shape, self.bytes)
         }?;
-        let values =
-            self.file.read_variable_as_f64(&variable.name).map_err(|error| damaged(format!("{}: {error}", variable.name)))?;
+        let values = self
+            .file
+            .read_variable_as_f64(&variable.name)
+            .map_err(|error| damaged(format!("{}: {error}", variable.name)))?;
         Ok(values.iter().copied().collect())
     }
 }

@@ -53,15 +53,22 @@ impl<'a> Machine<'a> {
     }
 
     fn unsigned(&mut self, bytes: u64) -> Option<u64> {
-        Some(self.take(bytes)?.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte)))
+        Some(
+            self.take(bytes)?
+                .iter()
+                .rev()
+                .fold(0, |value, &byte| value << 8 | u64::from(byte)),
+        )
     }
 
     fn counted(&mut self, length_bytes: u64) -> Option<&'a [u8]> {
-        self.unsigned(length_bytes).and_then(|count| self.take(count))
+        self.unsigned(length_bytes)
+            .and_then(|count| self.take(count))
     }
 
     fn line(&mut self) -> Option<&'a [u8]> {
-        self.take(self.input.iter().position(|&byte| byte == b'\n')? as u64 + 1)?.strip_suffix(b"\n")
+        self.take(self.input.iter().position(|&byte| byte == b'\n')? as u64 + 1)?
+            .strip_suffix(b"\n")
     }
 
     fn pop_many(&mut self, count: usize) -> Option<Vec<Id>> {
@@ -88,8 +95,11 @@ impl<'a> Machine<'a> {
                 return Some(());
             }
             b'q' | b'r' | 0x94 => {
-                let key =
-                    if opcode == 0x94 { self.memo.len() as u64 } else { self.unsigned(if opcode == b'q' { 1 } else { 4 })? };
+                let key = if opcode == 0x94 {
+                    self.memo.len() as u64
+                } else {
+                    self.unsigned(if opcode == b'q' { 1 } else { 4 })?
+                };
                 self.memo.insert(key, *self.stack.last()?);
                 return Some(());
             }
@@ -104,13 +114,17 @@ impl<'a> Machine<'a> {
                 } else {
                     self.pop_many(if opcode == b'a' { 1 } else { 2 })?
                 };
-                let (Object::Items(items) | Object::Call { items, .. }) = self.top()? else { return None };
+                let (Object::Items(items) | Object::Call { items, .. }) = self.top()? else {
+                    return None;
+                };
                 items.extend(added);
                 return Some(());
             }
             b'b' => {
                 let new = self.stack.pop()?;
-                let Object::Call { state, .. } = self.top()? else { return None };
+                let Object::Call { state, .. } = self.top()? else {
+                    return None;
+                };
                 *state = Some(new);
                 return Some(());
             }
@@ -120,9 +134,9 @@ impl<'a> Machine<'a> {
             b'K' => Object::Integer(self.unsigned(1)? as i64),
             b'M' => Object::Integer(self.unsigned(2)? as i64),
             b'J' => Object::Integer((self.unsigned(4)? as i32).into()),
-            0x8a => Object::Integer(
-                self.counted(1)?.iter().rev().fold(0, |value: i64, &byte| value.saturating_mul(256).saturating_add(byte.into())),
-            ),
+            0x8a => Object::Integer(self.counted(1)?.iter().rev().fold(0, |value: i64, &byte| {
+                value.saturating_mul(256).saturating_add(byte.into())
+            })),
             0x8c | b'C' | b'U' => Object::Bytes(self.counted(1)?),
             b'X' | b'B' | b'T' => Object::Bytes(self.counted(4)?),
             0x8d | 0x8e | 0x96 => Object::Bytes(self.counted(8)?),
@@ -151,8 +165,13 @@ impl<'a> Machine<'a> {
 
 impl<'a> Pickle<'a> {
     pub fn parse(bytes: &'a [u8]) -> Result<Self> {
-        let mut machine =
-            Machine { input: bytes, objects: Vec::new(), stack: Vec::new(), marks: Vec::new(), memo: HashMap::new() };
+        let mut machine = Machine {
+            input: bytes,
+            objects: Vec::new(),
+            stack: Vec::new(),
+            marks: Vec::new(),
+            memo: HashMap::new(),
+        };
         for _ in 0..MAX_OBJECTS {
             let at = bytes.len() - machine.input.len();
             let unreadable = || {
@@ -161,12 +180,23 @@ impl<'a> Pickle<'a> {
                     "save the array with pickle protocol 2 or later, or with np.save",
                 )
             };
-            match machine.take(1).ok_or_else(|| damaged("the pickle ends early"))?[0] {
-                b'.' => return Ok(Self { root: machine.stack.pop().ok_or_else(unreadable)?, objects: machine.objects }),
+            match machine
+                .take(1)
+                .ok_or_else(|| damaged("the pickle ends early"))?[0]
+            {
+                b'.' => {
+                    return Ok(Self {
+                        root: machine.stack.pop().ok_or_else(unreadable)?,
+                        objects: machine.objects,
+                    });
+                }
                 opcode => machine.step(opcode).ok_or_else(unreadable)?,
             }
         }
-        Err(Error::input(format!("the pickle has more than {MAX_OBJECTS} instructions"), "save NumPy arrays, not lists"))
+        Err(Error::input(
+            format!("the pickle has more than {MAX_OBJECTS} instructions"),
+            "save NumPy arrays, not lists",
+        ))
     }
 
     pub fn get(&self, id: Id) -> &Object<'a> {
@@ -174,26 +204,54 @@ impl<'a> Pickle<'a> {
     }
 
     pub fn items(&self, id: Id) -> Option<&[Id]> {
-        if let Object::Items(items) | Object::Call { items, .. } = self.get(id) { Some(items) } else { None }
+        if let Object::Items(items) | Object::Call { items, .. } = self.get(id) {
+            Some(items)
+        } else {
+            None
+        }
     }
 
     pub fn text(&self, id: Id) -> Option<&'a str> {
-        if let Object::Bytes(bytes) | Object::Global(bytes) = self.get(id) { std::str::from_utf8(bytes).ok() } else { None }
+        if let Object::Bytes(bytes) | Object::Global(bytes) = self.get(id) {
+            std::str::from_utf8(bytes).ok()
+        } else {
+            None
+        }
     }
 
     pub fn size(&self, id: Id) -> Option<usize> {
-        if let Object::Integer(value) = self.get(id) { usize::try_from(*value).ok() } else { None }
+        if let Object::Integer(value) = self.get(id) {
+            usize::try_from(*value).ok()
+        } else {
+            None
+        }
     }
 
     pub fn sizes(&self, id: Id) -> Option<Vec<usize>> {
-        self.items(id).filter(|items| items.len() <= super::array::MAX_AXES)?.iter().map(|&item| self.size(item)).collect()
+        self.items(id)
+            .filter(|items| items.len() <= super::array::MAX_AXES)?
+            .iter()
+            .map(|&item| self.size(item))
+            .collect()
     }
 
     /// The arguments and state of a call of the function `name`.
     pub fn call(&self, id: Id, name: &str) -> Option<(&[Id], &[Id])> {
-        let Object::Call { callee, arguments, state, .. } = self.get(id) else { return None };
-        (self.text(*callee)? == name)
-            .then_some((self.items(*arguments)?, state.and_then(|state| self.items(state)).unwrap_or_default()))
+        let Object::Call {
+            callee,
+            arguments,
+            state,
+            ..
+        } = self.get(id)
+        else {
+            return None;
+        };
+        (self.text(*callee)? == name).then_some((
+            self.items(*arguments)?,
+            state
+                .and_then(|state| self.items(state))
+                .unwrap_or_default(),
+        ))
     }
 
     /// Protocol 2 has no bytes, and writes them as text to be encoded in Latin-1.
@@ -211,14 +269,29 @@ impl<'a> Pickle<'a> {
 
     /// The root as a NumPy array: its shape, whether it is in Fortran order, and its values.
     fn array(&self) -> Option<(Vec<usize>, bool, Vec<f64>)> {
-        let (shape, dtype, fortran, data) = match (self.call(self.root, "_reconstruct"), self.call(self.root, "_frombuffer")) {
-            (Some((_, &[_, shape, dtype, fortran, data])), _) => (shape, dtype, self.size(fortran)? == 1, data),
-            (_, Some((&[data, dtype, shape, order], _))) => (shape, dtype, self.text(order)? == "F", data),
+        let (shape, dtype, fortran, data) = match (
+            self.call(self.root, "_reconstruct"),
+            self.call(self.root, "_frombuffer"),
+        ) {
+            (Some((_, &[_, shape, dtype, fortran, data])), _) => {
+                (shape, dtype, self.size(fortran)? == 1, data)
+            }
+            (_, Some((&[data, dtype, shape, order], _))) => {
+                (shape, dtype, self.text(order)? == "F", data)
+            }
             _ => return None,
         };
         let (arguments, state) = self.call(dtype, "dtype")?;
-        let descriptor = format!("{}{}", self.text(*state.get(1)?)?, self.text(*arguments.first()?)?);
-        Some((self.sizes(shape)?, fortran, decode(&descriptor, &self.bytes(data)?)?))
+        let descriptor = format!(
+            "{}{}",
+            self.text(*state.get(1)?)?,
+            self.text(*arguments.first()?)?
+        );
+        Some((
+            self.sizes(shape)?,
+            fortran,
+            decode(&descriptor, &self.bytes(data)?)?,
+        ))
     }
 }
 
@@ -231,9 +304,16 @@ pub fn array(bytes: &[u8]) -> Result<Array> {
     };
     let (shape, fortran, values) = Pickle::parse(bytes)?.array().ok_or_else(not_an_array)?;
     if claimed_len(&shape, bytes.len() as u64, 1.0)? != values.len() {
-        return Err(damaged(format!("it has {} values for the shape {shape:?}", values.len())));
+        return Err(damaged(format!(
+            "it has {} values for the shape {shape:?}",
+            values.len()
+        )));
     }
-    Ok(if fortran { Array::from_fortran(shape, &values) } else { Array { shape, values } })
+    Ok(if fortran {
+        Array::from_fortran(shape, &values)
+    } else {
+        Array { shape, values }
+    })
 }
 
 pub fn file(path: &Path) -> Result<Array> {

@@ -9,7 +9,11 @@ const MAX_GRID: f64 = 1e8;
 /// `[points, dims]`, and their grid if they were asked for as one.
 pub fn points(path: &Path, data: &Data) -> Result<(Vec<f64>, Option<Grid>)> {
     let dims = data.schema.axes.len();
-    let sizes = path.to_string_lossy().split('x').map(|size| size.parse().ok()).collect::<Option<Vec<usize>>>();
+    let sizes = path
+        .to_string_lossy()
+        .split('x')
+        .map(|size| size.parse().ok())
+        .collect::<Option<Vec<usize>>>();
     if let Some(sizes) = sizes.filter(|_| !path.exists()) {
         return grid(&sizes, data).map(|(points, grid)| (points, Some(grid)));
     }
@@ -21,7 +25,10 @@ pub fn points(path: &Path, data: &Data) -> Result<(Vec<f64>, Option<Grid>)> {
         };
         if array.shape.get(1..) != Some(&[dims]) && !(dims == 1 && array.shape.len() == 1) {
             return Err(Error::input(
-                format!("its positions have the shape {:?}, and the data has {dims} axes", array.shape),
+                format!(
+                    "its positions have the shape {:?}, and the data has {dims} axes",
+                    array.shape
+                ),
                 format!("give [points, {dims}]"),
             ));
         }
@@ -40,11 +47,23 @@ fn grid(sizes: &[usize], data: &Data) -> Result<(Vec<f64>, Grid)> {
             axes.len(),
             vec!["100"; axes.len()].join("x")
         );
-        return Err(Error::input(format!("--at cannot make a grid of {sizes:?}"), remedy));
+        return Err(Error::input(
+            format!("--at cannot make a grid of {sizes:?}"),
+            remedy,
+        ));
     }
     let line = |axis: usize| {
-        let (low, high) = bounds(data.records.iter().flat_map(|record| record.nodes.iter().map(move |x| x[axis])));
-        (axes[axis].clone(), (0..sizes[axis]).map(|index| low + (high - low) * index as f64 / (sizes[axis] - 1) as f64).collect())
+        let (low, high) = bounds(
+            data.records
+                .iter()
+                .flat_map(|record| record.nodes.iter().map(move |x| x[axis])),
+        );
+        (
+            axes[axis].clone(),
+            (0..sizes[axis])
+                .map(|index| low + (high - low) * index as f64 / (sizes[axis] - 1) as f64)
+                .collect(),
+        )
     };
     let reversed: Vec<usize> = (0..axes.len()).rev().collect();
     let (nodes, grid) = lattice(reversed.iter().map(|&axis| line(axis)).collect(), &reversed);

@@ -16,17 +16,32 @@ fn options(value: serde_json::Value) -> DataOptions {
 /// Writes `files` into a folder, and opens the first, or with several the folder.
 fn open_files(files: &[(&str, &[u8])], given: serde_json::Value) -> Result<Data> {
     let folder = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, bytes)| crate::files::write(&folder.path().join(name), bytes).unwrap());
+    files
+        .iter()
+        .for_each(|(name, bytes)| crate::files::write(&folder.path().join(name), bytes).unwrap());
     let mut given = options(given);
     given.positions = given.positions.map(|name| folder.path().join(name));
-    Data::open(if files.len() == 1 { folder.path().join(files[0].0) } else { folder.path().into() }, &given)
+    Data::open(
+        if files.len() == 1 {
+            folder.path().join(files[0].0)
+        } else {
+            folder.path().into()
+        },
+        &given,
+    )
 }
 
 /// Times, then each observed value with its frame and position, in an order that does not depend on the nodes'.
 fn contents(data: &Data) -> Vec<(Vec<f64>, Vec<String>)> {
     let of_record = |record: &Arc<Record>| {
         let place = |at: usize| {
-            (at / record.frame_len(), record.nodes.point(at / record.channels % record.nodes.len()), at % record.channels)
+            (
+                at / record.frame_len(),
+                record
+                    .nodes
+                    .point(at / record.channels % record.nodes.len()),
+                at % record.channels,
+            )
         };
         let mut values: Vec<String> = record
             .values
@@ -50,8 +65,12 @@ fn the_shared_samples_read_to_their_stated_values() {
         ("storm-1996", "p", 61_696, 101594.208),
         ("brittany-stations.csv", "temperature", 31_875, 281.35079),
     ] {
-        let Some(path) = shared(&format!("data/real/{path}")) else { return };
-        let moments = Data::open(&path, &options(json!({ "var": [var] }))).unwrap().channel_moments()[0];
+        let Some(path) = shared(&format!("data/real/{path}")) else {
+            return;
+        };
+        let moments = Data::open(&path, &options(json!({ "var": [var] })))
+            .unwrap()
+            .channel_moments()[0];
         assert!(
             moments.count() == observed && (moments.mean() / mean - 1.0).abs() < 3e-6,
             "{path:?}: {} {}",
@@ -63,7 +82,9 @@ fn the_shared_samples_read_to_their_stated_values() {
 
 #[test]
 fn the_shared_layouts_have_their_axes_in_the_right_order() {
-    let Some(folder) = shared("data/formats") else { return };
+    let Some(folder) = shared("data/formats") else {
+        return;
+    };
     let open = |name: &str| Data::open(folder.join(name), &DataOptions::default()).unwrap();
     let record = open("pdebench-layout.h5").records[0].clone();
     assert!(
@@ -75,64 +96,117 @@ fn the_shared_layouts_have_their_axes_in_the_right_order() {
     );
     let well = open("the-well-layout.hdf5");
     assert_eq!(
-        (Quantity::list(&well.schema.channels), Quantity::list(&well.schema.statics)),
+        (
+            Quantity::list(&well.schema.channels),
+            Quantity::list(&well.schema.statics)
+        ),
         ("field_x, field_y".into(), "constant_field".into())
     );
-    assert!(well.schema.periods.iter().all(|&period| period > 0.0) && well.records[1].parameters == [0.25, 0.75]);
-    let few = Data::open(folder.join("the-well-layout.hdf5"), &options(json!({ "nodes": 9 }))).unwrap();
+    assert!(
+        well.schema.periods.iter().all(|&period| period > 0.0)
+            && well.records[1].parameters == [0.25, 0.75]
+    );
+    let few = Data::open(
+        folder.join("the-well-layout.hdf5"),
+        &options(json!({ "nodes": 9 })),
+    )
+    .unwrap();
     assert!(
         few.records[0].nodes.len() == 9
-            && contents(&few)[1].1.iter().all(|value| contents(&well)[1].1.binary_search(value).is_ok())
+            && contents(&few)[1]
+                .1
+                .iter()
+                .all(|value| contents(&well)[1].1.binary_search(value).is_ok())
     );
     assert_eq!(open("authors-layout").parts, Some([2, 2, 2]));
 }
 
 #[test]
 fn repeats_and_shuffles_read_as_the_clean_file_with_a_warning() {
-    let Some(folder) = shared("data/awkward") else { return };
-    let open = |name: &str| Data::open(folder.join(format!("{name}.npz")), &DataOptions::default()).unwrap();
+    let Some(folder) = shared("data/awkward") else {
+        return;
+    };
+    let open = |name: &str| {
+        Data::open(folder.join(format!("{name}.npz")), &DataOptions::default()).unwrap()
+    };
     for data in ["shuffled-and-repeated-times", "repeated-node"].map(open) {
         assert!(contents(&data) == contents(&open("clean")) && !data.warnings().is_empty());
     }
-    let disagreeing = open_files(&[("a.csv", b"t,x,u\n0,0,1\n0,0,2.5\n0,1,3\n")], json!({})).unwrap();
-    assert!(disagreeing.records[0].values == [1.75, 3.0] && disagreeing.warnings()[0].contains("1.5"));
+    let disagreeing =
+        open_files(&[("a.csv", b"t,x,u\n0,0,1\n0,0,2.5\n0,1,3\n")], json!({})).unwrap();
+    assert!(
+        disagreeing.records[0].values == [1.75, 3.0] && disagreeing.warnings()[0].contains("1.5")
+    );
 }
 
 #[test]
 fn random_data_survives_a_round_trip_through_every_format() {
     for seed in 0..24 {
         let mut random = Random::new(seed, Purpose::Probe, 0);
-        let (dims, channels, count, frames, nodes) =
-            (1 + random.below(3), 1 + random.below(3), 1 + random.below(3), 2 + random.below(5), 4 + random.below(9));
-        let positions = Arc::new(Nodes::new(dims, (0..dims * nodes).map(|_| 1e6 + random.normal()).collect()));
-        let times: Vec<f64> = (0..frames).map(|frame| 1.7e9 + 60.0 * frame as f64).collect();
+        let (dims, channels, count, frames, nodes) = (
+            1 + random.below(3),
+            1 + random.below(3),
+            1 + random.below(3),
+            2 + random.below(5),
+            4 + random.below(9),
+        );
+        let positions = Arc::new(Nodes::new(
+            dims,
+            (0..dims * nodes).map(|_| 1e6 + random.normal()).collect(),
+        ));
+        let times: Vec<f64> = (0..frames)
+            .map(|frame| 1.7e9 + 60.0 * frame as f64)
+            .collect();
         let mut record = |_| {
             Record::new(
                 times.clone(),
                 positions.clone(),
                 channels,
-                random.normals(frames * nodes * channels).iter().map(|&x| if x > 1.0 { f32::NAN } else { x }).collect(),
+                random
+                    .normals(frames * nodes * channels)
+                    .iter()
+                    .map(|&x| if x > 1.0 { f32::NAN } else { x })
+                    .collect(),
             )
         };
-        let time = if seed % 2 == 0 { TimeAxis::unix() } else { TimeAxis::default() };
+        let time = if seed % 2 == 0 {
+            TimeAxis::unix()
+        } else {
+            TimeAxis::default()
+        };
         let schema = Schema {
-            channels: ["=a+1", "b, c", "d"][..channels].iter().map(|&name| Quantity::new(name, "")).collect(),
+            channels: ["=a+1", "b, c", "d"][..channels]
+                .iter()
+                .map(|&name| Quantity::new(name, ""))
+                .collect(),
             axes: Quantity::axes(dims),
             time,
             ..Schema::default()
         };
         let data = Data::from_source(
             Path::new(""),
-            Source { schema, records: (0..count).map(&mut record).collect(), ..Source::default() },
+            Source {
+                schema,
+                records: (0..count).map(&mut record).collect(),
+                ..Source::default()
+            },
             &DataOptions::default(),
         )
         .unwrap();
         let folder = tempfile::tempdir().unwrap();
         for path in ["a.npz", "a.nc", "a.csv"].map(|name| folder.path().join(name)) {
             data.save(&path).unwrap();
-            assert_eq!(contents(&Data::open(&path, &DataOptions::default()).unwrap()), contents(&data), "seed {seed}, {path:?}");
+            assert_eq!(
+                contents(&Data::open(&path, &DataOptions::default()).unwrap()),
+                contents(&data),
+                "seed {seed}, {path:?}"
+            );
         }
-        assert!(fs::read_to_string(folder.path().join("a.csv")).unwrap().contains(",'=a+1"));
+        assert!(
+            fs::read_to_string(folder.path().join("a.csv"))
+                .unwrap()
+                .contains(",'=a+1")
+        );
     }
 }
 
@@ -141,14 +215,28 @@ const CLEAN: &str = "station,lat,lon,date,temp\nA,48.5,-3.25,2014-01-13 00:00,12
 #[test]
 fn station_names_come_back_in_a_table_as_text() {
     let long = CLEAN.replace("\nB,", "\n=B,");
-    let (early, late) = (long.replace("2014", "2013").replace("A,48.5", "A,48"), long.replace("=B,47", "C,46"));
-    let wide: [(&str, &[u8]); 2] =
-        [("a.csv", b"date,A,=B\n2014-01-13,1,2\n2014-01-14,3,4\n"), ("where.csv", b"name,lon,lat\n=B,2,47\nA,-3.25,48.5\n")];
+    let (early, late) = (
+        long.replace("2014", "2013").replace("A,48.5", "A,48"),
+        long.replace("=B,47", "C,46"),
+    );
+    let wide: [(&str, &[u8]); 2] = [
+        ("a.csv", b"date,A,=B\n2014-01-13,1,2\n2014-01-14,3,4\n"),
+        ("where.csv", b"name,lon,lat\n=B,2,47\nA,-3.25,48.5\n"),
+    ];
     for (data, expected) in [
-        (open_files(&[("a.csv", long.as_bytes())], json!({})), &["47 '=B", "48.5 A"][..]),
-        (open_files(&wide, json!({ "positions": "where.csv" })), &["47 '=B", "48.5 A"]),
         (
-            open_files(&[("1.csv", early.as_bytes()), ("2.csv", late.as_bytes())], json!({})),
+            open_files(&[("a.csv", long.as_bytes())], json!({})),
+            &["47 '=B", "48.5 A"][..],
+        ),
+        (
+            open_files(&wide, json!({ "positions": "where.csv" })),
+            &["47 '=B", "48.5 A"],
+        ),
+        (
+            open_files(
+                &[("1.csv", early.as_bytes()), ("2.csv", late.as_bytes())],
+                json!({}),
+            ),
             &["46 C", "47 '=B", "48 A", "48.5 A"],
         ),
     ] {
@@ -157,7 +245,10 @@ fn station_names_come_back_in_a_table_as_text() {
         let text = fs::read_to_string(folder.path().join("out.csv")).unwrap();
         let rows: Vec<Vec<&str>> = text.lines().map(|line| line.split(',').collect()).collect();
         assert_eq!([rows[0][3], rows[0][5]], ["lat", "station"]);
-        let named: std::collections::BTreeSet<String> = rows[1..].iter().map(|row| format!("{} {}", row[3], row[5])).collect();
+        let named: std::collections::BTreeSet<String> = rows[1..]
+            .iter()
+            .map(|row| format!("{} {}", row[3], row[5]))
+            .collect();
         assert_eq!(Vec::from_iter(named), expected);
     }
 }
@@ -166,12 +257,24 @@ fn station_names_come_back_in_a_table_as_text() {
 fn a_table_reads_the_same_however_it_was_saved() {
     let expected = contents(&open_files(&[("a.csv", CLEAN.as_bytes())], json!({})).unwrap());
     assert_eq!(expected[0].0, [1389571200.0, 1391279400.0]);
-    let dated = |first: &str, second: &str| CLEAN.replace("2014-01-13 00:00", first).replace("2014-02-01 18:30", second);
+    let dated = |first: &str, second: &str| {
+        CLEAN
+            .replace("2014-01-13 00:00", first)
+            .replace("2014-02-01 18:30", second)
+    };
     let texts = [
-        CLEAN.replace(',', ";").replace('.', ",").replace("1280", "1.280"),
+        CLEAN
+            .replace(',', ";")
+            .replace('.', ",")
+            .replace("1280", "1.280"),
         CLEAN.replace(',', "\t").replace('\n', "\r\n"),
-        format!("\u{feff}Weather, Brittany,,,\n\n{}\n,,,,\n", CLEAN.to_uppercase()),
-        CLEAN.replace("1280.5", "\"1,280.5\"").replace(",\n", ",N/A\n"),
+        format!(
+            "\u{feff}Weather, Brittany,,,\n\n{}\n,,,,\n",
+            CLEAN.to_uppercase()
+        ),
+        CLEAN
+            .replace("1280.5", "\"1,280.5\"")
+            .replace(",\n", ",N/A\n"),
         dated("13/01/2014 00:00", "01/02/2014 18:30"),
         dated("1/13/14 12:00 AM", "2/1/14 6:30 PM"),
         dated("13 Jan 2014", "2014-02-01T19:30:00+01:00"),
@@ -179,8 +282,15 @@ fn a_table_reads_the_same_however_it_was_saved() {
         CLEAN.replace("date,", "date,time,").replace(' ', ","),
     ];
     let utf16: Vec<u8> = CLEAN.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let latin: Vec<u8> = CLEAN.bytes().map(|byte| if byte == b'A' { 0xc9 } else { byte }).collect();
-    for bytes in texts.iter().map(String::as_bytes).chain([&utf16[..], &latin]) {
+    let latin: Vec<u8> = CLEAN
+        .bytes()
+        .map(|byte| if byte == b'A' { 0xc9 } else { byte })
+        .collect();
+    for bytes in texts
+        .iter()
+        .map(String::as_bytes)
+        .chain([&utf16[..], &latin])
+    {
         assert_eq!(
             contents(&open_files(&[("a.csv", bytes)], json!({})).unwrap()),
             expected,
@@ -189,64 +299,121 @@ fn a_table_reads_the_same_however_it_was_saved() {
         );
     }
     let wide: [(&str, &[u8]); 2] = [
-        ("a.csv", b"date,a,B\n2014-01-13,1280.5,\n2014-02-01 18:30,-2,0.125\n"),
+        (
+            "a.csv",
+            b"date,a,B\n2014-01-13,1280.5,\n2014-02-01 18:30,-2,0.125\n",
+        ),
         ("where.csv", b"name,lon,lat\nB,2,47\nA,-3.25,48.5\n"),
     ];
     let per_time: [(&str, &[u8]); 2] = [
         ("obs_2014-01-13.csv", b"lon,lat,temp\n-3.25,48.5,1280.5\n"),
-        ("obs_20140201_1830.csv", b"lon,lat,temp\n2,47,0.125\n-3.25,48.5,-2\n"),
+        (
+            "obs_20140201_1830.csv",
+            b"lon,lat,temp\n2,47,0.125\n-3.25,48.5,-2\n",
+        ),
     ];
-    assert_eq!(contents(&open_files(&wide, json!({ "positions": "where.csv" })).unwrap()), expected);
-    assert_eq!(contents(&open_files(&per_time, json!({})).unwrap()), expected);
+    assert_eq!(
+        contents(&open_files(&wide, json!({ "positions": "where.csv" })).unwrap()),
+        expected
+    );
+    assert_eq!(
+        contents(&open_files(&per_time, json!({})).unwrap()),
+        expected
+    );
 }
 
 #[test]
 fn an_ambiguous_table_names_the_flag_that_settles_it() {
-    let dates = CLEAN.replace("2014-01-13", "01/02/2014").replace("2014-02-01", "03/02/2014");
+    let dates = CLEAN
+        .replace("2014-01-13", "01/02/2014")
+        .replace("2014-02-01", "03/02/2014");
     for (text, flag, settled) in [
-        (dates.as_str(), "--date-order", json!({ "date_order": "dmy" })),
-        ("t;x;u\n0;1;1,234\n0;2;5\n", "--decimal", json!({ "decimal": "comma" })),
-        ("t,x,u\n0,1,2\n0,2,broken\n0,3,4\n", "--missing", json!({ "missing": ["broken"] })),
+        (
+            dates.as_str(),
+            "--date-order",
+            json!({ "date_order": "dmy" }),
+        ),
+        (
+            "t;x;u\n0;1;1,234\n0;2;5\n",
+            "--decimal",
+            json!({ "decimal": "comma" }),
+        ),
+        (
+            "t,x,u\n0,1,2\n0,2,broken\n0,3,4\n",
+            "--missing",
+            json!({ "missing": ["broken"] }),
+        ),
     ] {
-        let error = open_files(&[("a.csv", text.as_bytes())], json!({})).err().unwrap();
-        assert!(error.remedy().contains(flag) && error.cause().contains("a.csv: line"), "{error}");
+        let error = open_files(&[("a.csv", text.as_bytes())], json!({}))
+            .err()
+            .unwrap();
+        assert!(
+            error.remedy().contains(flag) && error.cause().contains("a.csv: line"),
+            "{error}"
+        );
         assert!(open_files(&[("a.csv", text.as_bytes())], settled).is_ok());
     }
 }
 
 fn npy_bytes(descriptor: &str, fortran: &str, shape: &str, data: &[u8]) -> Vec<u8> {
-    let header = format!("{{'descr': '{descriptor}', 'fortran_order': {fortran}, 'shape': {shape}, }}\n");
-    [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), data].concat()
+    let header =
+        format!("{{'descr': '{descriptor}', 'fortran_order': {fortran}, 'shape': {shape}, }}\n");
+    [
+        b"\x93NUMPY\x01\x00",
+        &(header.len() as u16).to_le_bytes()[..],
+        header.as_bytes(),
+        data,
+    ]
+    .concat()
 }
 
 #[test]
 fn arrays_of_any_type_and_order_are_read_and_false_headers_refused() {
-    let read = |bytes: Vec<u8>| npy::array(&bytes[..], bytes.len() as u64).map(|(array, _)| array.values);
+    let read =
+        |bytes: Vec<u8>| npy::array(&bytes[..], bytes.len() as u64).map(|(array, _)| array.values);
     assert_eq!(
-        read(npy_bytes(">i2", "True", "(2, 3)", &[0, 1, 0, 4, 0, 2, 0, 5, 0, 3, 255, 250])).unwrap(),
+        read(npy_bytes(
+            ">i2",
+            "True",
+            "(2, 3)",
+            &[0, 1, 0, 4, 0, 2, 0, 5, 0, 3, 255, 250]
+        ))
+        .unwrap(),
         [1.0, 2.0, 3.0, 4.0, 5.0, -6.0]
     );
-    assert_eq!(read(npy_bytes("<f2", "False", "(1,)", &[0, 0xbe])).unwrap(), [-1.5]);
+    assert_eq!(
+        read(npy_bytes("<f2", "False", "(1,)", &[0, 0xbe])).unwrap(),
+        [-1.5]
+    );
     for shape in [
         "(1000000000,)",
         "(100000, 100000, 100000)",
         "((((((((((((((((((((((((((((((1,),),),),),),),),),),),),),),),),),),),),),),),),),),),),),)",
     ] {
-        assert!(read(npy_bytes("<f8", "False", shape, &[0; 64])).unwrap_err().is_bad_input());
+        assert!(
+            read(npy_bytes("<f8", "False", shape, &[0; 64]))
+                .unwrap_err()
+                .is_bad_input()
+        );
     }
 }
 
 #[test]
 fn cf_packing_fills_and_any_order_of_dimensions() {
     let mut file = netcdf_writer::NcFileBuilder::new();
-    let [lon, time, lat] = [("lon", 3), ("time", 2), ("lat", 2)].map(|(name, size)| file.add_dimension(name, size).unwrap());
-    for (name, dim, values) in [("lon", lon, &[350.0, 0.0, 10.0][..]), ("time", time, &[0.0, 30.0]), ("lat", lat, &[20.0, 10.0])]
-    {
+    let [lon, time, lat] = [("lon", 3), ("time", 2), ("lat", 2)]
+        .map(|(name, size)| file.add_dimension(name, size).unwrap());
+    for (name, dim, values) in [
+        ("lon", lon, &[350.0, 0.0, 10.0][..]),
+        ("time", time, &[0.0, 30.0]),
+        ("lat", lat, &[20.0, 10.0]),
+    ] {
         let id = file.add_variable::<f64>(name, &[dim]).unwrap();
         file.write_variable(id, values).unwrap();
     }
     let id = file.add_variable::<i16>("air", &[lon, time, lat]).unwrap();
-    file.write_variable::<i16>(id, &[0, 1, 2, 3, 4, -32767, 6, 7, 8, 9, -1, 11]).unwrap();
+    file.write_variable::<i16>(id, &[0, 1, 2, 3, 4, -32767, 6, 7, 8, 9, -1, 11])
+        .unwrap();
     for (key, value) in [
         ("scale_factor", NcAttrValue::Floats(vec![0.5])),
         ("add_offset", NcAttrValue::Doubles(vec![100.0])),
@@ -254,7 +421,17 @@ fn cf_packing_fills_and_any_order_of_dimensions() {
     ] {
         file.add_variable_attribute(id, key, value).unwrap();
     }
-    let data = open_files(&[("a.nc", &file.to_vec(netcdf_writer::NcWriteOptions::classic()).unwrap().1)], json!({})).unwrap();
+    let data = open_files(
+        &[(
+            "a.nc",
+            &file
+                .to_vec(netcdf_writer::NcWriteOptions::classic())
+                .unwrap()
+                .1,
+        )],
+        json!({}),
+    )
+    .unwrap();
     assert!(data.schema.geographic && data.records[0].nodes.point(4) == [0.0, 10.0]);
     assert_eq!(
         format!("{:?}", data.records[0].values),
@@ -281,27 +458,42 @@ fn zarr_3_is_read() {
         ("u/c/0/0", &[0, 1, 0, 0, 1, 0, 0, 4]),
     ];
     let record = open_files(&files, json!({})).unwrap().records[0].clone();
-    assert_eq!(format!("{:?} {:?}", record.nodes.coordinates(), record.values), "[0.0, 7.0] [1.0, 0.0, 256.0, NaN]");
+    assert_eq!(
+        format!("{:?} {:?}", record.nodes.coordinates(), record.values),
+        "[0.0, 7.0] [1.0, 0.0, 256.0, NaN]"
+    );
 }
 
 #[test]
 fn images_are_ordered_skipped_shrunk_and_smoothed() {
     let folder = tempfile::tempdir().unwrap();
     for frame in 0..12 {
-        image::GrayImage::from_fn(8, 4, |x, y| [if (x, y) == (0, 0) { 20 * frame } else { 0 }].into())
-            .save(folder.path().join(format!("frame{frame}.png")))
-            .unwrap();
+        image::GrayImage::from_fn(8, 4, |x, y| {
+            [if (x, y) == (0, 0) { 20 * frame } else { 0 }].into()
+        })
+        .save(folder.path().join(format!("frame{frame}.png")))
+        .unwrap();
     }
     let open = |smooth: f64| {
-        Data::open(folder.path(), &options(json!({ "skip": 2, "every": 4, "downsample": 2, "smooth": smooth }))).unwrap().records
-            [0]
-        .clone()
+        Data::open(
+            folder.path(),
+            &options(json!({ "skip": 2, "every": 4, "downsample": 2, "smooth": smooth })),
+        )
+        .unwrap()
+        .records[0]
+            .clone()
     };
     let (sharp, smooth) = (open(0.0), open(1.0));
     assert!(
-        sharp.times == [2.0, 6.0, 10.0] && sharp.nodes.point(0) == [1.0, 3.0] && (sharp.frame(2)[0] - 50.0 / 255.0).abs() < 1e-6
+        sharp.times == [2.0, 6.0, 10.0]
+            && sharp.nodes.point(0) == [1.0, 3.0]
+            && (sharp.frame(2)[0] - 50.0 / 255.0).abs() < 1e-6
     );
-    let weights = |count: i32| (0..count).map(|distance| (-0.5 * (distance * distance) as f32).exp()).sum::<f32>();
+    let weights = |count: i32| {
+        (0..count)
+            .map(|distance| (-0.5 * (distance * distance) as f32).exp())
+            .sum::<f32>()
+    };
     assert!((smooth.frame(2)[0] - 50.0 / 255.0 / weights(4) / weights(2)).abs() < 1e-6);
 }
 
@@ -317,15 +509,28 @@ fn damaged_input_never_panics_our_parsers() {
     let pickled = b"\x80\x05\x8c\x01n\x8c\x0b_frombuffer\x93(C\x04\x01\x02\x03\x04\x8c\x01n\x8c\x05dtype\x93\x8c\x02u1\x89\x88\x87R\x94(K\x03\x8c\x01|tbK\x02K\x02\x86\x8c\x01FtR.";
     assert_eq!(pickle::array(pickled).unwrap().values, [1.0, 3.0, 2.0, 4.0]);
     let (given, mut random) = (DataOptions::default(), Random::new(0, Purpose::Probe, 0));
-    let request = Request { options: &given, parts: &[Part::All], in_folder: false };
+    let request = Request {
+        options: &given,
+        parts: &[Part::All],
+        in_folder: false,
+    };
     let array = npy_bytes("<i2", "True", "(2, 2)", &[0; 8]);
-    let seeds: [&[u8]; 5] =
-        [CLEAN.as_bytes(), pickled, &array, b"Mon, 3rd Feb 14 6:30:15.5 pm +01:00", b"days since 1992-10-8 15:15:42.5 -0600"];
+    let seeds: [&[u8]; 5] = [
+        CLEAN.as_bytes(),
+        pickled,
+        &array,
+        b"Mon, 3rd Feb 14 6:30:15.5 pm +01:00",
+        b"days since 1992-10-8 15:15:42.5 -0600",
+    ];
     let mut accepted = 0;
     for round in 0..20_000 {
         let mut bytes = seeds[round % seeds.len()].to_vec();
         for _ in 0..1 + random.below(4) {
-            let (at, other, any) = (random.below(bytes.len()), random.below(bytes.len()), random.below(256) as u8);
+            let (at, other, any) = (
+                random.below(bytes.len()),
+                random.below(bytes.len()),
+                random.below(256) as u8,
+            );
             match random.below(5) {
                 0 => bytes[at] = any,
                 1 => bytes[at] = bytes[other],
@@ -336,13 +541,22 @@ fn damaged_input_never_panics_our_parsers() {
         }
         let text = String::from_utf8_lossy(&bytes);
         accepted += usize::from(match round % seeds.len() {
-            0 => table::read_bytes(&bytes, &request).and_then(|source| Data::from_source(Path::new(""), source, &given)).is_ok(),
+            0 => table::read_bytes(&bytes, &request)
+                .and_then(|source| Data::from_source(Path::new(""), source, &given))
+                .is_ok(),
             1 => pickle::array(&bytes).is_ok(),
             2 => npy::array(&bytes[..], bytes.len() as u64).is_ok(),
-            3 => table::dates::seconds(&text, true).is_some() | table::time_in_name(&text).is_some(),
-            _ => ["standard", "julian", "360_day"]
-                .iter()
-                .any(|calendar| TimeAxis { units: text.to_string(), calendar: (*calendar).into() }.date(-1e6).is_some()),
+            3 => {
+                table::dates::seconds(&text, true).is_some() | table::time_in_name(&text).is_some()
+            }
+            _ => ["standard", "julian", "360_day"].iter().any(|calendar| {
+                TimeAxis {
+                    units: text.to_string(),
+                    calendar: (*calendar).into(),
+                }
+                .date(-1e6)
+                .is_some()
+            }),
         });
     }
     // Both outcomes are common, so the changes reach deep into the parsers.

@@ -86,14 +86,17 @@ impl Fields<'_> {
         if time >= block.times.len() || node >= block.nodes.len() {
             return f32::NAN;
         }
-        block.layers[column.layer][((column.member * block.times.len() + time) * block.nodes.len() + node)
+        block.layers[column.layer][((column.member * block.times.len() + time) * block.nodes.len()
+            + node)
             * self.schema.channels.len()
             + column.channel]
     }
 
     /// The most times, and the most nodes, of any block.
     fn extent(&self) -> (usize, usize) {
-        self.blocks.iter().fold((0, 0), |(times, nodes), block| (times.max(block.times.len()), nodes.max(block.nodes.len())))
+        self.blocks.iter().fold((0, 0), |(times, nodes), block| {
+            (times.max(block.times.len()), nodes.max(block.nodes.len()))
+        })
     }
 
     /// One row of times if all blocks share them, otherwise a padded row per block.
@@ -103,7 +106,12 @@ impl Fields<'_> {
 
     /// Like [`Self::times`], for `[nodes, dims]`.
     fn coordinates(&self) -> Vec<f64> {
-        shared_or_padded(self.blocks.iter().map(|block| block.nodes.coordinates()).collect())
+        shared_or_padded(
+            self.blocks
+                .iter()
+                .map(|block| block.nodes.coordinates())
+                .collect(),
+        )
     }
 }
 
@@ -112,7 +120,14 @@ fn shared_or_padded(rows: Vec<&[f64]>) -> Vec<f64> {
         return rows[0].to_vec();
     }
     let longest = rows.iter().map(|row| row.len()).max().unwrap_or(0);
-    rows.iter().flat_map(|row| row.iter().copied().chain(std::iter::repeat(f64::NAN)).take(longest)).collect()
+    rows.iter()
+        .flat_map(|row| {
+            row.iter()
+                .copied()
+                .chain(std::iter::repeat(f64::NAN))
+                .take(longest)
+        })
+        .collect()
 }
 
 /// Refuses a path whose ending names no format, before any work is done for it.
@@ -120,7 +135,11 @@ pub fn check_path(path: &Path) -> Result<()> {
     if ["npz", "nc", "csv", "pvd"].contains(&files::extension(path).as_str()) {
         return Ok(());
     }
-    Err(Error::input("its ending names no format that can be written", "end it in .npz, .nc, .csv or .pvd").in_file(path))
+    Err(Error::input(
+        "its ending names no format that can be written",
+        "end it in .npz, .nc, .csv or .pvd",
+    )
+    .in_file(path))
 }
 
 pub fn save(path: &Path, fields: &Fields<'_>) -> Result<()> {
@@ -136,8 +155,11 @@ pub fn save(path: &Path, fields: &Fields<'_>) -> Result<()> {
 impl Data {
     /// Writes the data as it was read.
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
-        let blocks =
-            self.records.iter().map(|record| Block { times: &record.times, nodes: &record.nodes, layers: vec![&record.values] });
+        let blocks = self.records.iter().map(|record| Block {
+            times: &record.times,
+            nodes: &record.nodes,
+            layers: vec![&record.values],
+        });
         let fields = Fields {
             schema: &self.schema,
             grid: self.grid.as_ref(),
@@ -145,6 +167,10 @@ impl Data {
             layers: &[Layer::Observed],
             blocks: blocks.collect(),
         };
-        if files::extension(path) == "npz" { npz::write(path, &fields, &self.records) } else { save(path, &fields) }
+        if files::extension(path) == "npz" {
+            npz::write(path, &fields, &self.records)
+        } else {
+            save(path, &fields)
+        }
     }
 }

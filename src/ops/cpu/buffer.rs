@@ -13,7 +13,9 @@ impl Buffer {
     pub fn new(len: usize) -> Self {
         let spare = SPARE.lock().ok().and_then(|mut spare| spare.pop());
         // An oversized buffer is freed, or a few large requests would end up growing them all.
-        let mut values = spare.filter(|values| values.len() <= 4 * len).unwrap_or_else(|| AVec::new(0));
+        let mut values = spare
+            .filter(|values| values.len() <= 4 * len)
+            .unwrap_or_else(|| AVec::new(0));
         if values.len() < len {
             values = AVec::from_iter(0, std::iter::repeat_n(0.0, len));
         }

@@ -14,12 +14,26 @@ pub fn gather(stencil: &Stencil, field: Tensor<3>, shape: [usize; 3]) -> Tensor<
     let field = Values::of(field);
     let mut output = vec![0.0; shape.iter().product()];
     let rows_per_job = table.rows().div_ceil(8).clamp(64, 4096);
-    let batch = output.par_chunks_mut(table.rows() * channels).zip(field.slice().par_chunks(table.sources() * channels));
+    let batch = output
+        .par_chunks_mut(table.rows() * channels)
+        .zip(field.slice().par_chunks(table.sources() * channels));
     batch.for_each(|(output, source)| {
-        output.par_chunks_mut(rows_per_job * channels).enumerate().for_each(|(job, output)| {
-            let reader = Reader { table, source, channels, outside: stencil.outside() };
-            Arch::new().dispatch(Job { reader, first: job * rows_per_job, output });
-        });
+        output
+            .par_chunks_mut(rows_per_job * channels)
+            .enumerate()
+            .for_each(|(job, output)| {
+                let reader = Reader {
+                    table,
+                    source,
+                    channels,
+                    outside: stencil.outside(),
+                };
+                Arch::new().dispatch(Job {
+                    reader,
+                    first: job * rows_per_job,
+                    output,
+                });
+            });
     });
     stencil.device().tensor(output, shape)
 }
@@ -80,8 +94,13 @@ impl Reader<'_> {
                 let add = |sum: [f32; LANES], entry: &Entry| {
                     // SAFETY: a table's indices are below its `sources`, `read` checked that the source has that many
                     // rows, and `channel + LANES <= channels`. A bounds check would double the cost of this loop.
-                    let values =
-                        unsafe { *self.source.as_ptr().add(entry.index as usize * channels + channel).cast::<[f32; LANES]>() };
+                    let values = unsafe {
+                        *self
+                            .source
+                            .as_ptr()
+                            .add(entry.index as usize * channels + channel)
+                            .cast::<[f32; LANES]>()
+                    };
                     std::array::from_fn(|lane| sum[lane] + entry.weight * values[lane])
                 };
                 // Two sums hide the latency of the additions.
@@ -91,8 +110,13 @@ impl Reader<'_> {
                     (even, odd) = (add(even, a), add(odd, b));
                 }
                 even = rest.iter().fold(even, add);
-                output[channel..channel + LANES]
-                    .copy_from_slice(&std::array::from_fn::<f32, LANES, _>(|lane| even[lane] + odd[lane]));
+                output[channel..channel + LANES].copy_from_slice(&std::array::from_fn::<
+                    f32,
+                    LANES,
+                    _,
+                >(|lane| {
+                    even[lane] + odd[lane]
+                }));
             }
         }
     }

@@ -25,8 +25,14 @@ struct Values(FlexTensor);
 
 impl Values {
     fn of<const D: usize>(tensor: Tensor<D>) -> Self {
-        let tensor = tensor.try_into_primitive::<Flex>().expect("CPU kernels get untracked CPU tensors");
-        Self(if tensor.as_slice::<f32>().is_some() { tensor } else { tensor.to_contiguous() })
+        let tensor = tensor
+            .try_into_primitive::<Flex>()
+            .expect("CPU kernels get untracked CPU tensors");
+        Self(if tensor.as_slice::<f32>().is_some() {
+            tensor
+        } else {
+            tensor.to_contiguous()
+        })
     }
 
     fn slice(&self) -> &[f32] {

@@ -40,10 +40,24 @@ impl Product<'_> {
     /// A call of its own keeps the kernel's registers apart from the caller's, and its code in one place.
     #[inline(never)]
     pub fn write<S: Simd>(&self, simd: S, output: &mut [f32]) {
-        let Self { left, rows, depth, columns, stride, .. } = *self;
-        assert!(rows > 0 && depth > 0 && rows.is_multiple_of(2) && columns.is_multiple_of(S::F32_LANES));
-        assert!((rows - 1) * left.row_stride + (depth - 1) * left.column_stride < left.values.len());
-        assert!((depth - 1) * stride + columns <= self.right.len() && (rows - 1) * stride + columns <= output.len());
+        let Self {
+            left,
+            rows,
+            depth,
+            columns,
+            stride,
+            ..
+        } = *self;
+        assert!(
+            rows > 0 && depth > 0 && rows.is_multiple_of(2) && columns.is_multiple_of(S::F32_LANES)
+        );
+        assert!(
+            (rows - 1) * left.row_stride + (depth - 1) * left.column_stride < left.values.len()
+        );
+        assert!(
+            (depth - 1) * stride + columns <= self.right.len()
+                && (rows - 1) * stride + columns <= output.len()
+        );
         assert!(!matches!(self.onto, Onto::Bias(bias) if bias.len() < columns));
         simd.vectorize(
             #[inline(always)]
@@ -74,7 +88,13 @@ impl Product<'_> {
     }
 
     #[inline(always)]
-    fn block<S: Simd, const ROWS: usize, const VECTORS: usize>(&self, simd: S, output: &mut [f32], row: usize, column: usize) {
+    fn block<S: Simd, const ROWS: usize, const VECTORS: usize>(
+        &self,
+        simd: S,
+        output: &mut [f32],
+        row: usize,
+        column: usize,
+    ) {
         // SAFETY: `write` checked the extent of every operand, and the block lies within `rows` and `columns`.
         // Vectors are read and written unaligned. Bounds checks would halve the speed of the inner loop.
         unsafe {
@@ -87,21 +107,34 @@ impl Product<'_> {
             };
             if let Some((start, stride)) = start {
                 for (row, sums) in sums.iter_mut().enumerate() {
-                    *sums = start.add(row * stride).cast::<[S::f32s; VECTORS]>().read_unaligned();
+                    *sums = start
+                        .add(row * stride)
+                        .cast::<[S::f32s; VECTORS]>()
+                        .read_unaligned();
                 }
             }
             let left = self.left.values.as_ptr().add(row * self.left.row_stride);
             for step in 0..self.depth {
-                let right = self.right.as_ptr().add(step * self.stride + column).cast::<[S::f32s; VECTORS]>().read_unaligned();
+                let right = self
+                    .right
+                    .as_ptr()
+                    .add(step * self.stride + column)
+                    .cast::<[S::f32s; VECTORS]>()
+                    .read_unaligned();
                 for (row, sums) in sums.iter_mut().enumerate() {
-                    let factor = simd.splat_f32s(*left.add(row * self.left.row_stride + step * self.left.column_stride));
+                    let factor = simd.splat_f32s(
+                        *left.add(row * self.left.row_stride + step * self.left.column_stride),
+                    );
                     for (sum, right) in sums.iter_mut().zip(right) {
                         *sum = simd.mul_add_e_f32s(factor, right, *sum);
                     }
                 }
             }
             for (row, sums) in sums.into_iter().enumerate() {
-                output.add(row * self.stride).cast::<[S::f32s; VECTORS]>().write_unaligned(sums);
+                output
+                    .add(row * self.stride)
+                    .cast::<[S::f32s; VECTORS]>()
+                    .write_unaligned(sums);
             }
         }
     }

@@ -52,7 +52,9 @@ pub fn adapters() -> Vec<AdapterInfo> {
             device: format!("gpu:{index}"),
             name: info.name,
             backend: info.backend.to_string(),
-            driver: format!("{} {}", info.driver, info.driver_info).trim().to_string(),
+            driver: format!("{} {}", info.driver, info.driver_info)
+                .trim()
+                .to_string(),
             software: info.device_type == DeviceType::Cpu,
         }
     };
@@ -74,36 +76,63 @@ pub fn open(index: usize) -> Result<(Device, Limits, AdapterInfo)> {
     })?;
     let (baseline, offered) = (wgpu::Limits::default(), adapter.limits());
     let limits = Limits {
-        binding_bytes: baseline.max_storage_buffer_binding_size.min(offered.max_storage_buffer_binding_size) as usize,
-        workgroups: baseline.max_compute_workgroups_per_dimension.min(offered.max_compute_workgroups_per_dimension) as usize,
+        binding_bytes: baseline
+            .max_storage_buffer_binding_size
+            .min(offered.max_storage_buffer_binding_size) as usize,
+        workgroups: baseline
+            .max_compute_workgroups_per_dimension
+            .min(offered.max_compute_workgroups_per_dimension) as usize,
     };
-    let mut opened = OPENED.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+    let mut opened = OPENED
+        .lock()
+        .unwrap_or_else(|poisoned| poisoned.into_inner());
     if let Entry::Vacant(slot) = opened.entry(index) {
         // Tests hold the kernels to the baseline: wgpu refuses anything past the limits that it was asked for.
         let required_limits = if cfg!(test) { baseline } else { offered };
         slot.insert(connect(instance, adapter, required_limits)?);
     }
-    Ok((opened[&index].clone(), limits, adapters().swap_remove(index)))
+    Ok((
+        opened[&index].clone(),
+        limits,
+        adapters().swap_remove(index),
+    ))
 }
 
-fn connect(instance: &wgpu::Instance, adapter: &wgpu::Adapter, required_limits: wgpu::Limits) -> Result<Device> {
+fn connect(
+    instance: &wgpu::Instance,
+    adapter: &wgpu::Adapter,
+    required_limits: wgpu::Limits,
+) -> Result<Device> {
     let refused = |error: &dyn std::fmt::Display| {
         Error::failure(
-            format!("the GPU {} cannot be opened: {error}", adapter.get_info().name),
+            format!(
+                "the GPU {} cannot be opened: {error}",
+                adapter.get_info().name
+            ),
             "update its driver, or use --device cpu",
         )
     };
     // Burn picks its own kernels by the adapter's features, so the device needs them too.
-    let required_features =
-        adapter.features() - wgpu::Features::MAPPABLE_PRIMARY_BUFFERS - wgpu::Features::all_experimental_mask();
+    let required_features = adapter.features()
+        - wgpu::Features::MAPPABLE_PRIMARY_BUFFERS
+        - wgpu::Features::all_experimental_mask();
     let descriptor = wgpu::DeviceDescriptor {
         required_features,
         required_limits,
         memory_hints: wgpu::MemoryHints::MemoryUsage,
         ..Default::default()
     };
-    let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).map_err(|error| refused(&error))?;
-    let setup =
-        WgpuSetup { instance: instance.clone(), adapter: adapter.clone(), device, queue, backend: adapter.get_info().backend };
-    Device::wgpu_options().setup(setup).init().map_err(|error| refused(&error))
+    let (device, queue) =
+        pollster::block_on(adapter.request_device(&descriptor)).map_err(|error| refused(&error))?;
+    let setup = WgpuSetup {
+        instance: instance.clone(),
+        adapter: adapter.clone(),
+        device,
+        queue,
+        backend: adapter.get_info().backend,
+    };
+    Device::wgpu_options()
+        .setup(setup)
+        .init()
+        .map_err(|error| refused(&error))
 }

@@ -31,13 +31,23 @@ impl KernelSource for Shader {
 
 /// A tensor's contiguous storage.
 pub fn storage<const D: usize>(tensor: Tensor<D>) -> CubeTensor {
-    into_contiguous(tensor.try_into_primitive::<Cube>().expect("GPU kernels get untracked GPU tensors"))
+    into_contiguous(
+        tensor
+            .try_into_primitive::<Cube>()
+            .expect("GPU kernels get untracked GPU tensors"),
+    )
 }
 
 /// An unwritten tensor, and its storage for a kernel to fill.
 pub fn output<const D: usize>(device: &Device, shape: [usize; D]) -> (Tensor<D>, CubeTensor) {
-    let flat = storage(Tensor::<1>::empty([shape.iter().product::<usize>()], &device.burn));
-    (Tensor::<1>::from_primitive::<Cube>(flat.clone()).reshape(shape), flat)
+    let flat = storage(Tensor::<1>::empty(
+        [shape.iter().product::<usize>()],
+        &device.burn,
+    ));
+    (
+        Tensor::<1>::from_primitive::<Cube>(flat.clone()).reshape(shape),
+        flat,
+    )
 }
 
 /// Runs `shader` on a grid of `workgroups`. Binding 0 is its `Args`: the `integers`, then the `floats`.
@@ -51,12 +61,21 @@ pub fn dispatch(
     buffers: &[&Handle],
 ) {
     // The last word gives an array of no floats the one element that WGSL requires.
-    let words: Vec<u32> =
-        integers.iter().map(|&value| value as u32).chain(floats.iter().map(|value| value.to_bits())).chain([0]).collect();
+    let words: Vec<u32> = integers
+        .iter()
+        .map(|&value| value as u32)
+        .chain(floats.iter().map(|value| value.to_bits()))
+        .chain([0])
+        .collect();
     let args = on.client.create_from_slice(bytemuck::cast_slice(&words));
-    let bindings = std::iter::once(args).chain(buffers.iter().map(|&handle| handle.clone())).map(Handle::binding).collect();
+    let bindings = std::iter::once(args)
+        .chain(buffers.iter().map(|&handle| handle.clone()))
+        .map(Handle::binding)
+        .collect();
     #[cfg(test)]
-    let shader = &super::shader::FAULT.get().map_or(shader.clone(), |fault| Shader::Altered(Box::new(shader.clone()), fault));
+    let shader = &super::shader::FAULT.get().map_or(shader.clone(), |fault| {
+        Shader::Altered(Box::new(shader.clone()), fault)
+    });
     let kernel = SourceKernel::new(shader.clone(), CubeDim::new_1d(THREADS as u32));
     on.client.launch(
         Box::new(kernel),

@@ -26,22 +26,55 @@ impl Network {
     /// `None` if a tile of the network does not fit workgroup memory.
     pub fn new(bound: &Bound, limits: Limits) -> Option<Self> {
         let tile_nodes = 4 * tile_quads(&bound.mlp);
-        let (weights, statics) = (storage(bound.weights.clone()), bound.statics.clone().map(storage));
-        (tile_nodes > 0).then_some(Self { limits, tile_nodes, weights, statics, partial_sums: None })
+        let (weights, statics) = (
+            storage(bound.weights.clone()),
+            bound.statics.clone().map(storage),
+        );
+        (tile_nodes > 0).then_some(Self {
+            limits,
+            tile_nodes,
+            weights,
+            statics,
+            partial_sums: None,
+        })
     }
 
     /// The output and, if `keep` is set and they are small, the activations.
-    pub fn forward(&self, bound: &Bound, field: Tensor<3>, globals: &[f32], keep: bool) -> (Tensor<3>, Option<Tensor<3>>) {
+    pub fn forward(
+        &self,
+        bound: &Bound,
+        field: Tensor<3>,
+        globals: &[f32],
+        keep: bool,
+    ) -> (Tensor<3>, Option<Tensor<3>>) {
         let (device, [batch, nodes, _]) = (bound.stencil.device(), field.dims());
-        let tiles = [batch, nodes.next_multiple_of(self.tile_nodes), bound.mlp.padded_widths().iter().sum()];
+        let tiles = [
+            batch,
+            nodes.next_multiple_of(self.tile_nodes),
+            bound.mlp.padded_widths().iter().sum(),
+        ];
         // A second block of the table would not start at a tile's edge.
         let keep = keep
             && tiles.iter().product::<usize>() <= MAX_KEPT.min(self.limits.binding_bytes / 4)
             && bound.stencil.blocks(self.limits).len() == 1;
-        let ((result, target), kept) = (output(device, [batch, nodes, bound.mlp.outputs]), keep.then(|| output(device, tiles)));
-        let shader = Shader::Forward { mlp: bound.mlp.clone(), outside: bound.stencil.outside().to_bits(), keep };
+        let ((result, target), kept) = (
+            output(device, [batch, nodes, bound.mlp.outputs]),
+            keep.then(|| output(device, tiles)),
+        );
+        let shader = Shader::Forward {
+            mlp: bound.mlp.clone(),
+            outside: bound.stencil.outside().to_bits(),
+            keep,
+        };
         let store = kept.as_ref().map_or(&target, |(_, store)| store);
-        self.cover_nodes(&shader, bound, field, globals, MAX_WORKGROUPS, &[&target.handle, &store.handle]);
+        self.cover_nodes(
+            &shader,
+            bound,
+            field,
+            globals,
+            MAX_WORKGROUPS,
+            &[&target.handle, &store.handle],
+        );
         (result, kept.map(|(kept, _)| kept))
     }
 
@@ -56,32 +89,55 @@ impl Network {
     ) -> Tensor<3> {
         let (device, [batch, nodes, _]) = (bound.stencil.device(), field.dims());
         let (slots, partial_sums) = self.partial_sums.take().unwrap_or_else(|| {
-            let fitting = (self.limits.binding_bytes / 4 / bound.mlp.packed_len()).clamp(batch, MAX_WORKGROUPS.max(batch));
+            let fitting = (self.limits.binding_bytes / 4 / bound.mlp.packed_len())
+                .clamp(batch, MAX_WORKGROUPS.max(batch));
             let slots = (batch * nodes.div_ceil(self.tile_nodes)).min(fitting);
-            (slots, storage(Tensor::<1>::zeros([slots * bound.mlp.packed_len()], &device.burn)))
+            (
+                slots,
+                storage(Tensor::<1>::zeros(
+                    [slots * bound.mlp.packed_len()],
+                    &device.burn,
+                )),
+            )
         });
         assert!(batch <= slots);
         let (result, target) = output(device, [batch, nodes, bound.mlp.gathered()]);
-        let shader =
-            Shader::Backward { mlp: bound.mlp.clone(), outside: bound.stencil.outside().to_bits(), keep: kept.is_some() };
+        let shader = Shader::Backward {
+            mlp: bound.mlp.clone(),
+            outside: bound.stencil.outside().to_bits(),
+            keep: kept.is_some(),
+        };
         self.cover_nodes(
             &shader,
             bound,
             kept.unwrap_or(field),
             globals,
             slots,
-            &[&storage(gradient).handle, &target.handle, &partial_sums.handle],
+            &[
+                &storage(gradient).handle,
+                &target.handle,
+                &partial_sums.handle,
+            ],
         );
         self.partial_sums = Some((slots, partial_sums));
         result
     }
 
     pub fn weight_gradient(self, bound: &Bound) -> Tensor<2> {
-        let Some((slots, partial_sums)) = self.partial_sums else { return bound.weights.zeros_like() };
+        let Some((slots, partial_sums)) = self.partial_sums else {
+            return bound.weights.zeros_like();
+        };
         let quads = bound.mlp.packed_len() / 4;
         let (result, target) = output(bound.stencil.device(), [1, 4 * quads]);
         let workgroups = [quads.div_ceil(THREADS).min(self.limits.workgroups), 1];
-        dispatch(&Shader::SumSlots, &target, workgroups, &[slots, quads], &[], &[&partial_sums.handle, &target.handle]);
+        dispatch(
+            &Shader::SumSlots,
+            &target,
+            workgroups,
+            &[slots, quads],
+            &[],
+            &[&partial_sums.handle, &target.handle],
+        );
         result
     }
 
@@ -97,14 +153,37 @@ impl Network {
     ) {
         let (batch, nodes) = (field.dims()[0], bound.stencil.table().nodes());
         let field = storage(field);
-        let weight_stride = if bound.weights.dims()[0] > 1 { bound.mlp.packed_len() / 4 } else { 0 };
-        let nodes_per_dispatch = (workgroups / batch).clamp(1, self.limits.workgroups) * self.tile_nodes;
+        let weight_stride = if bound.weights.dims()[0] > 1 {
+            bound.mlp.packed_len() / 4
+        } else {
+            0
+        };
+        let nodes_per_dispatch =
+            (workgroups / batch).clamp(1, self.limits.workgroups) * self.tile_nodes;
         for block in bound.stencil.blocks(self.limits) {
-            let shared = [&block.words, &field.handle, &self.statics.as_ref().unwrap_or(&field).handle, &self.weights.handle];
+            let shared = [
+                &block.words,
+                &field.handle,
+                &self.statics.as_ref().unwrap_or(&field).handle,
+                &self.weights.handle,
+            ];
             for first in block.nodes.clone().step_by(nodes_per_dispatch) {
                 let count = nodes_per_dispatch.min(block.nodes.end - first);
-                let args = [nodes, first, count, first - block.nodes.start, weight_stride];
-                dispatch(shader, &field, [count.div_ceil(self.tile_nodes), batch], &args, globals, &[&shared[..], more].concat());
+                let args = [
+                    nodes,
+                    first,
+                    count,
+                    first - block.nodes.start,
+                    weight_stride,
+                ];
+                dispatch(
+                    shader,
+                    &field,
+                    [count.div_ceil(self.tile_nodes), batch],
+                    &args,
+                    globals,
+                    &[&shared[..], more].concat(),
+                );
             }
         }
     }

@@ -54,18 +54,29 @@ impl Shader {
             } else {
                 include_str!("../../../shaders/shared/source_scalars.wgsl")
             };
-            format!("const CHANNELS = {channels}u;\nconst OUTSIDE = {:?}f;\n{source}{TABLE}", f32::from_bits(outside))
+            format!(
+                "const CHANNELS = {channels}u;\nconst OUTSIDE = {:?}f;\n{source}{TABLE}",
+                f32::from_bits(outside)
+            )
         };
         let network = |mlp: &Mlp, outside: u32, keep: bool| {
-            format!("const KEEP = {keep};\n{}{}{TILE}", network_constants(mlp), reading(mlp.channels, outside))
+            format!(
+                "const KEEP = {keep};\n{}{}{TILE}",
+                network_constants(mlp),
+                reading(mlp.channels, outside)
+            )
         };
         let body = match self {
-            Self::Gather { channels, outside } => reading(*channels, *outside) + include_str!("../../../shaders/gather.wgsl"),
+            Self::Gather { channels, outside } => {
+                reading(*channels, *outside) + include_str!("../../../shaders/gather.wgsl")
+            }
             Self::Forward { mlp, outside, keep } => {
-                network(mlp, *outside, *keep) + include_str!("../../../shaders/neighbourhood_forward.wgsl")
+                network(mlp, *outside, *keep)
+                    + include_str!("../../../shaders/neighbourhood_forward.wgsl")
             }
             Self::Backward { mlp, outside, keep } => {
-                network(mlp, *outside, *keep) + include_str!("../../../shaders/neighbourhood_backward.wgsl")
+                network(mlp, *outside, *keep)
+                    + include_str!("../../../shaders/neighbourhood_backward.wgsl")
             }
             Self::SumSlots => include_str!("../../../shaders/sum_slots.wgsl").into(),
             Self::Mix => include_str!("../../../shaders/mix.wgsl").into(),
@@ -78,9 +89,20 @@ impl Shader {
 
 fn network_constants(mlp: &Mlp) -> String {
     let widths = mlp.padded_widths();
-    let features: Vec<usize> = (0..widths.len()).map(|stage| widths[..stage].iter().sum()).collect();
-    let matrices: Vec<usize> = mlp.layers().iter().chain([&mlp.linear_term()]).map(|matrix| matrix.start / 4).collect();
-    let mut text = format!("const LINEAR = {};\nconst SMOOTH = {};\n", mlp.linear, mlp.activation == Activation::Squareplus);
+    let features: Vec<usize> = (0..widths.len())
+        .map(|stage| widths[..stage].iter().sum())
+        .collect();
+    let matrices: Vec<usize> = mlp
+        .layers()
+        .iter()
+        .chain([&mlp.linear_term()])
+        .map(|matrix| matrix.start / 4)
+        .collect();
+    let mut text = format!(
+        "const LINEAR = {};\nconst SMOOTH = {};\n",
+        mlp.linear,
+        mlp.activation == Activation::Squareplus
+    );
     for (name, value) in [
         ("POINTS", mlp.points),
         ("STATICS", mlp.statics),
@@ -93,7 +115,11 @@ fn network_constants(mlp: &Mlp) -> String {
     ] {
         let _ = writeln!(text, "const {name} = {value}u;");
     }
-    for (name, values) in [("WIDTH", &widths), ("FEATURE", &features), ("MATRIX", &matrices)] {
+    for (name, values) in [
+        ("WIDTH", &widths),
+        ("FEATURE", &features),
+        ("MATRIX", &matrices),
+    ] {
         let items: Vec<String> = values.iter().map(|value| format!("{value}u")).collect();
         let _ = writeln!(text, "const {name} = array({});", items.join(", "));
     }

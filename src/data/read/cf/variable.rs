@@ -66,42 +66,72 @@ impl Variable {
 
     /// By its attributes first, then by its name.
     pub fn role(&self) -> Option<Role> {
-        let units = self.text("units").to_lowercase().replace('_', "").replace("degrees", "degree");
+        let units = self
+            .text("units")
+            .to_lowercase()
+            .replace('_', "")
+            .replace("degrees", "degree");
         match (units.as_str(), self.text("axis")) {
             ("degreeeast" | "degreee", _) => Some(Role::Longitude),
             ("degreenorth" | "degreen", _) => Some(Role::Latitude),
             (_, "T") => Some(Role::Time),
             _ if units.contains(" since ") => Some(Role::Time),
-            (_, axis) => role(self.text("standard_name")).or_else(|| role(&self.name)).or_else(|| role(axis)),
+            (_, axis) => role(self.text("standard_name"))
+                .or_else(|| role(&self.name))
+                .or_else(|| role(axis)),
         }
     }
 
     /// The offsets of a C-ordered walk over `dims`. It stays in place along those that it does not have.
     pub fn walk(&self, dims: &[(String, usize)]) -> Vec<usize> {
         let strides = strides(&self.shape);
-        offsets(
-            dims.iter().map(|(name, size)| (*size, self.dims.iter().position(|own| own == name).map_or(0, |axis| strides[axis]))),
-        )
+        offsets(dims.iter().map(|(name, size)| {
+            (
+                *size,
+                self.dims
+                    .iter()
+                    .position(|own| own == name)
+                    .map_or(0, |axis| strides[axis]),
+            )
+        }))
     }
 
     /// Unpacked, with NaN for every kind of missing value.
     pub fn values(&self, store: &dyn Store) -> Result<Vec<f64>> {
-        let wrap =
-            self.signed_bits.filter(|_| self.text("_Unsigned").eq_ignore_ascii_case("true")).map_or(0.0, |bits| 2f64.powi(bits));
+        let wrap = self
+            .signed_bits
+            .filter(|_| self.text("_Unsigned").eq_ignore_ascii_case("true"))
+            .map_or(0.0, |bits| 2f64.powi(bits));
         let unsigned = |value: f64| if value < 0.0 { value + wrap } else { value };
         let mut missing = self.numbers("_FillValue");
         missing.extend(self.default_fill.filter(|_| missing.is_empty()));
         missing.extend(self.numbers("missing_value"));
         // An attribute in double precision should still match data in single precision.
-        let rounded: Vec<f64> =
-            missing.iter().map(|&value| if self.is_float { f64::from(value as f32) } else { unsigned(value) }).collect();
+        let rounded: Vec<f64> = missing
+            .iter()
+            .map(|&value| {
+                if self.is_float {
+                    f64::from(value as f32)
+                } else {
+                    unsigned(value)
+                }
+            })
+            .collect();
         missing.extend(rounded);
-        let first = |name: &str, default: f64| self.numbers(name).first().copied().unwrap_or(default);
-        let (scale, offset, range) = (first("scale_factor", 1.0), first("add_offset", 0.0), self.numbers("valid_range"));
+        let first =
+            |name: &str, default: f64| self.numbers(name).first().copied().unwrap_or(default);
+        let (scale, offset, range) = (
+            first("scale_factor", 1.0),
+            first("add_offset", 0.0),
+            self.numbers("valid_range"),
+        );
         let (low, high) = if let [low, high] = range[..] {
             (low, high)
         } else {
-            (first("valid_min", f64::NEG_INFINITY), first("valid_max", f64::INFINITY))
+            (
+                first("valid_min", f64::NEG_INFINITY),
+                first("valid_max", f64::INFINITY),
+            )
         };
         let valid = if low.is_finite() { unsigned(low) } else { low }..=unsigned(high);
         // CF wants the range in packed units. A float range on integers is in unpacked ones, as older NCEP files have it.
@@ -120,7 +150,9 @@ impl Variable {
         }
         for value in &mut values {
             let (packed, unpacked) = (unsigned(*value), unsigned(*value) * scale + offset);
-            *value = if missing.contains(&packed) || !valid.contains(if unpacked_range { &unpacked } else { &packed }) {
+            *value = if missing.contains(&packed)
+                || !valid.contains(if unpacked_range { &unpacked } else { &packed })
+            {
                 f64::NAN
             } else {
                 unpacked

@@ -19,15 +19,24 @@ const DATE_PARTS: [&str; 6] = ["year", "month", "day", "hour", "minute", "second
 
 impl Sheet {
     pub fn with_role(&self, wanted: Role) -> impl Iterator<Item = usize> {
-        (0..self.columns.len()).filter(move |&column| role(&self.columns[column].name) == Some(wanted))
+        (0..self.columns.len())
+            .filter(move |&column| role(&self.columns[column].name) == Some(wanted))
     }
 
     /// The coordinate columns, and whether they are longitude and latitude. There may be none.
     pub fn axes(&self, options: &DataOptions) -> Result<(Vec<usize>, bool)> {
-        let among = |roles: &[Role]| roles.iter().filter_map(|&role| self.with_role(role).next()).collect::<Vec<usize>>();
+        let among = |roles: &[Role]| {
+            roles
+                .iter()
+                .filter_map(|&role| self.with_role(role).next())
+                .collect::<Vec<usize>>()
+        };
         let geographic = among(&[Role::Longitude, Role::Latitude]);
         let axes = match &options.axes {
-            Some(names) => names.iter().map(|name| find(&self.columns, name, "column")).collect::<Result<_>>()?,
+            Some(names) => names
+                .iter()
+                .map(|name| find(&self.columns, name, "column"))
+                .collect::<Result<_>>()?,
             None if geographic.len() == 2 => geographic.clone(),
             None => among(&[Role::X, Role::Y, Role::Z]),
         };
@@ -41,22 +50,48 @@ impl Sheet {
         }
         let parts: Vec<usize> = DATE_PARTS
             .iter()
-            .map_while(|part| self.columns.iter().position(|column| column.name.eq_ignore_ascii_case(part)))
+            .map_while(|part| {
+                self.columns
+                    .iter()
+                    .position(|column| column.name.eq_ignore_ascii_case(part))
+            })
             .collect();
-        let sample = |column: usize| self.cells(column).find(|cell| !cell.is_empty()).unwrap_or_default();
-        let is_date = |&column: &usize| [true, false].iter().any(|&order| dates::seconds(sample(column), order).is_some());
+        let sample = |column: usize| {
+            self.cells(column)
+                .find(|cell| !cell.is_empty())
+                .unwrap_or_default()
+        };
+        let is_date = |&column: &usize| {
+            [true, false]
+                .iter()
+                .any(|&order| dates::seconds(sample(column), order).is_some())
+        };
         let is_clock = |&column: &usize| sample(column).contains(':') && !is_date(&column);
         // `t` may be a temperature, so any other name for time comes first.
         let mut named: Vec<usize> = self.with_role(Role::Time).collect();
-        named.sort_by_key(|&column| (!is_date(&column), !self.columns[column].name.to_lowercase().contains("time")));
-        let unnamed_date = || (0..self.columns.len()).find(|column| is_date(column) && !numbers.is_numeric(*column));
-        Ok(match named.first().copied().filter(is_date).or_else(unnamed_date) {
-            Some(date) => {
-                std::iter::once(date).chain(named.into_iter().find(is_clock).filter(|_| !sample(date).contains(':'))).collect()
-            }
-            None if parts.len() >= 3 => parts,
-            None => named.into_iter().take(1).collect(),
-        })
+        named.sort_by_key(|&column| {
+            (
+                !is_date(&column),
+                !self.columns[column].name.to_lowercase().contains("time"),
+            )
+        });
+        let unnamed_date = || {
+            (0..self.columns.len()).find(|column| is_date(column) && !numbers.is_numeric(*column))
+        };
+        Ok(
+            match named.first().copied().filter(is_date).or_else(unnamed_date) {
+                Some(date) => std::iter::once(date)
+                    .chain(
+                        named
+                            .into_iter()
+                            .find(is_clock)
+                            .filter(|_| !sample(date).contains(':')),
+                    )
+                    .collect(),
+                None if parts.len() >= 3 => parts,
+                None => named.into_iter().take(1).collect(),
+            },
+        )
     }
 
     pub fn times(
@@ -69,33 +104,62 @@ impl Sheet {
         let first = columns[0];
         if let Some(row) = self.cells(first).position(|cell| numbers.is_missing(cell)) {
             return Err(Error::input(
-                format!("line {} has no {}", line(&self.rows[row]), self.columns[first].name),
+                format!(
+                    "line {} has no {}",
+                    line(&self.rows[row]),
+                    self.columns[first].name
+                ),
                 "give every row a time, or remove the row",
             ));
         }
         notes.guess(
-            format!("time is {}", columns.iter().map(|&column| &*self.columns[column].name).collect::<Vec<_>>().join(" and ")),
+            format!(
+                "time is {}",
+                columns
+                    .iter()
+                    .map(|&column| &*self.columns[column].name)
+                    .collect::<Vec<_>>()
+                    .join(" and ")
+            ),
             "--time",
         );
-        if columns.len() == 1 && numbers.is_numeric(first) && !self.cells(first).all(dates::is_compact) {
+        if columns.len() == 1
+            && numbers.is_numeric(first)
+            && !self.cells(first).all(dates::is_compact)
+        {
             let values = numbers.column(first)?;
             // A spreadsheet's dates of 1954 to 2064, saved without their format.
             if self.columns[first].name.to_lowercase().starts_with("date")
-                && values.iter().all(|days| (20_000.0..60_000.0).contains(days))
+                && values
+                    .iter()
+                    .all(|days| (20_000.0..60_000.0).contains(days))
             {
                 notes.warn(format!(
                     "{} is read as a spreadsheet's days since 1899-12-30; rename it to time if it is not",
                     self.columns[first].name
                 ));
                 return Ok((
-                    values.iter().map(|days| ((days - SPREADSHEET_1970) * 86_400.0).round()).collect(),
+                    values
+                        .iter()
+                        .map(|days| ((days - SPREADSHEET_1970) * 86_400.0).round())
+                        .collect(),
                     TimeAxis::unix(),
                 ));
             }
-            return Ok((values, TimeAxis { units: self.columns[first].unit.clone(), ..TimeAxis::default() }));
+            return Ok((
+                values,
+                TimeAxis {
+                    units: self.columns[first].unit.clone(),
+                    ..TimeAxis::default()
+                },
+            ));
         }
         let text = |row: usize| {
-            columns.iter().map(|&column| self.rows[row].get(column).unwrap_or_default()).collect::<Vec<_>>().join(" ")
+            columns
+                .iter()
+                .map(|&column| self.rows[row].get(column).unwrap_or_default())
+                .collect::<Vec<_>>()
+                .join(" ")
         };
         let read = |day_first: bool| {
             (0..self.rows.len())
@@ -112,29 +176,48 @@ impl Sheet {
         };
         let times = match (options.date_order.as_deref(), read(true), read(false)) {
             (Some("dmy"), times, _) | (Some(_), _, times) => times.map_err(unreadable)?,
-            (None, Ok(day_first), Ok(month_first)) => match day_first.iter().zip(&month_first).position(|(a, b)| a != b) {
-                Some(row) => {
-                    return Err(self.refuse(
-                        row,
-                        first,
-                        "is ambiguous: the day or the month could come first",
-                        "say which with --date-order dmy or --date-order mdy",
-                    ));
+            (None, Ok(day_first), Ok(month_first)) => {
+                match day_first.iter().zip(&month_first).position(|(a, b)| a != b) {
+                    Some(row) => {
+                        return Err(self.refuse(
+                            row,
+                            first,
+                            "is ambiguous: the day or the month could come first",
+                            "say which with --date-order dmy or --date-order mdy",
+                        ));
+                    }
+                    None => day_first,
                 }
-                None => day_first,
-            },
+            }
             (None, Err(one), Err(other)) => return Err(unreadable(one.max(other))),
             (None, Ok(times), _) => {
-                (times, notes.guess("dates have the day first, as only that fits them all", "--date-order")).0
+                (
+                    times,
+                    notes.guess(
+                        "dates have the day first, as only that fits them all",
+                        "--date-order",
+                    ),
+                )
+                    .0
             }
             (None, _, Ok(times)) => {
-                (times, notes.guess("dates have the month first, as only that fits them all", "--date-order")).0
+                (
+                    times,
+                    notes.guess(
+                        "dates have the month first, as only that fits them all",
+                        "--date-order",
+                    ),
+                )
+                    .0
             }
         };
         Ok((times, TimeAxis::unix()))
     }
 
     pub fn quantities(&self, columns: &[usize]) -> Vec<Quantity> {
-        columns.iter().map(|&column| self.columns[column].clone()).collect()
+        columns
+            .iter()
+            .map(|&column| self.columns[column].clone())
+            .collect()
     }
 }

@@ -2,23 +2,49 @@
 
 use jiff::civil::Date;
 
-const MONTHS: [&str; 12] =
-    ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"];
-const FILLERS: [&str; 15] = ["t", "z", "utc", "gmt", "st", "nd", "rd", "th", "mon", "tue", "wed", "thu", "fri", "sat", "sun"];
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+const FILLERS: [&str; 15] = [
+    "t", "z", "utc", "gmt", "st", "nd", "rd", "th", "mon", "tue", "wed", "thu", "fri", "sat", "sun",
+];
 
 /// Seconds since 1970. `day_first` settles a date such as 01/02/2014.
 pub fn seconds(text: &str, day_first: bool) -> Option<f64> {
-    let text = text.trim().to_lowercase().replace("a.m.", "am").replace("p.m.", "pm");
+    let text = text
+        .trim()
+        .to_lowercase()
+        .replace("a.m.", "am")
+        .replace("p.m.", "pm");
     if text.len() > 64 || !text.is_ascii() {
         return None;
     }
     let (date, clock) = match text.find(':') {
-        Some(colon) => text.split_at(text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len()),
+        Some(colon) => text.split_at(
+            text[..colon]
+                .trim_end_matches(|c: char| c.is_ascii_digit())
+                .len(),
+        ),
         None => (&*text, ""),
     };
     let (mut numbers, mut month, mut afternoon) = (Vec::<&str>::new(), None, None);
-    for word in words(date).chain(words(clock).filter(|word| word.starts_with(char::is_alphabetic))) {
-        match MONTHS.iter().position(|name| word.len() >= 3 && name.starts_with(word)) {
+    for word in words(date).chain(words(clock).filter(|word| word.starts_with(char::is_alphabetic)))
+    {
+        match MONTHS
+            .iter()
+            .position(|name| word.len() >= 3 && name.starts_with(word))
+        {
             Some(index) => month = Some(index as i16 + 1),
             // 20140131, perhaps with hours, minutes and seconds.
             _ if word.starts_with(|c: char| c.is_ascii_digit())
@@ -39,7 +65,10 @@ pub fn seconds(text: &str, day_first: bool) -> Option<f64> {
             _ => return None,
         }
     }
-    let values = numbers.iter().map(|number| number.parse().ok()).collect::<Option<Vec<i16>>>()?;
+    let values = numbers
+        .iter()
+        .map(|number| number.parse().ok())
+        .collect::<Option<Vec<i16>>>()?;
     let year_first = numbers.first()?.len() == 4;
     let (year, month, day, rest) = match (month, &values[..]) {
         (Some(month), &[year, day, ref rest @ ..]) if year_first => (year, month, day, rest),
@@ -51,17 +80,35 @@ pub fn seconds(text: &str, day_first: bool) -> Option<f64> {
         _ => return None,
     };
     // POSIX's reading of a year of two digits.
-    let year = if year_first || year >= 100 { year } else { year + if year < 69 { 2000 } else { 1900 } };
+    let year = if year_first || year >= 100 {
+        year
+    } else {
+        year + if year < 69 { 2000 } else { 1900 }
+    };
     let midnight = Date::new(year, month.try_into().ok()?, day.try_into().ok()?)
         .ok()?
         .duration_since(Date::constant(1970, 1, 1))
         .as_secs_f64();
 
     let (clock, zone) = clock.split_at(clock.find(['+', '-']).unwrap_or(clock.len()));
-    let clock = clock.trim_end_matches(|c: char| !c.is_ascii_digit()).replace(',', ".");
-    let written = clock.split(':').filter(|part| !part.is_empty()).map(|part| part.parse().ok());
-    let mut parts = rest.iter().map(|&part| Some(f64::from(part))).chain(written).collect::<Option<Vec<f64>>>()?;
-    if parts.len() > 3 || parts.iter().zip([24.0, 59.0, 60.9]).any(|(part, most)| *part > most) {
+    let clock = clock
+        .trim_end_matches(|c: char| !c.is_ascii_digit())
+        .replace(',', ".");
+    let written = clock
+        .split(':')
+        .filter(|part| !part.is_empty())
+        .map(|part| part.parse().ok());
+    let mut parts = rest
+        .iter()
+        .map(|&part| Some(f64::from(part)))
+        .chain(written)
+        .collect::<Option<Vec<f64>>>()?;
+    if parts.len() > 3
+        || parts
+            .iter()
+            .zip([24.0, 59.0, 60.9])
+            .any(|(part, most)| *part > most)
+    {
         return None;
     }
     if let (Some(afternoon), Some(hour)) = (afternoon, parts.first_mut()) {
@@ -69,12 +116,24 @@ pub fn seconds(text: &str, day_first: bool) -> Option<f64> {
     }
     let digits: String = zone.chars().filter(char::is_ascii_digit).collect();
     let offset = digits.parse::<f64>().map_or(0.0, |number| {
-        if digits.len() > 2 { (number / 100.0).floor() * 3600.0 + number % 100.0 * 60.0 } else { number * 3600.0 }
+        if digits.len() > 2 {
+            (number / 100.0).floor() * 3600.0 + number % 100.0 * 60.0
+        } else {
+            number * 3600.0
+        }
     });
     Some(
         midnight
-            + parts.iter().zip([3600.0, 60.0, 1.0]).map(|(part, size)| part * size).sum::<f64>()
-            + if zone.starts_with('-') { offset } else { -offset },
+            + parts
+                .iter()
+                .zip([3600.0, 60.0, 1.0])
+                .map(|(part, size)| part * size)
+                .sum::<f64>()
+            + if zone.starts_with('-') {
+                offset
+            } else {
+                -offset
+            },
     )
 }
 

@@ -4,8 +4,10 @@ use super::sheet::Sheet;
 use crate::{Result, data::DataOptions};
 
 /// `mq` is Météo-France's.
-const MISSING: [&str; 17] =
-    ["", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "missing", "mq", "-", "--", "–", "—", "?", ".", "#n/a"];
+const MISSING: [&str; 17] = [
+    "", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "missing", "mq", "-", "--", "–", "—",
+    "?", ".", "#n/a",
+];
 
 pub struct Numbers<'a> {
     sheet: &'a Sheet,
@@ -17,7 +19,10 @@ pub struct Numbers<'a> {
 /// Without spaces and apostrophes between thousands, and with a plain minus.
 fn plain(cell: &str) -> String {
     let cell = cell.strip_prefix('=').unwrap_or(cell).trim_matches('"');
-    cell.chars().filter(|c| !c.is_whitespace() && !"'’".contains(*c)).map(|c| if "−–".contains(c) { '-' } else { c }).collect()
+    cell.chars()
+        .filter(|c| !c.is_whitespace() && !"'’".contains(*c))
+        .map(|c| if "−–".contains(c) { '-' } else { c })
+        .collect()
 }
 
 fn parse(cell: &str, mark: char) -> Option<f64> {
@@ -26,7 +31,8 @@ fn parse(cell: &str, mark: char) -> Option<f64> {
     }
     let (cell, thousands) = (plain(cell), if mark == '.' { ',' } else { '.' });
     let (whole, fraction) = cell.split_once(mark).unwrap_or((&cell, ""));
-    let grouped_well = whole.split(thousands).skip(1).all(|group| group.len() == 3) && !fraction.contains(thousands);
+    let grouped_well = whole.split(thousands).skip(1).all(|group| group.len() == 3)
+        && !fraction.contains(thousands);
     grouped_well.then(|| cell.replace(thousands, "").replace(mark, ".").parse().ok())?
 }
 
@@ -48,7 +54,11 @@ fn evident_mark(cell: &str) -> Option<char> {
 impl<'a> Numbers<'a> {
     pub fn new(sheet: &'a Sheet, options: &'a DataOptions) -> Self {
         let mark = sheet.rows.iter().flatten().find_map(evident_mark);
-        Self { sheet, options, mark }
+        Self {
+            sheet,
+            options,
+            mark,
+        }
     }
 
     pub fn is_missing(&self, cell: &str) -> bool {
@@ -60,9 +70,16 @@ impl<'a> Numbers<'a> {
 
     /// Whether a column has numbers, and more of them than of any one word.
     pub fn is_numeric(&self, column: usize) -> bool {
-        let present = || self.sheet.cells(column).filter(|cell| !self.is_missing(cell));
+        let present = || {
+            self.sheet
+                .cells(column)
+                .filter(|cell| !self.is_missing(cell))
+        };
         let is_number = |cell: &&str| parse(cell, '.').or_else(|| parse(cell, ',')).is_some();
-        let mut words: Vec<&str> = present().filter(|cell| !is_number(cell)).take(10_000).collect();
+        let mut words: Vec<&str> = present()
+            .filter(|cell| !is_number(cell))
+            .take(10_000)
+            .collect();
         words.sort_unstable();
         words.dedup();
         present().filter(is_number).nth(words.len()).is_some()
@@ -71,13 +88,24 @@ impl<'a> Numbers<'a> {
     /// NaN is missing.
     pub fn column(&self, column: usize) -> Result<Vec<f64>> {
         let cells = self.sheet.cells(column);
-        let given = self.options.decimal.as_deref().map(|mark| if mark == "comma" { ',' } else { '.' });
-        let mark = given.or_else(|| cells.clone().find_map(evident_mark)).or(self.mark);
+        let given = self
+            .options
+            .decimal
+            .as_deref()
+            .map(|mark| if mark == "comma" { ',' } else { '.' });
+        let mark = given
+            .or_else(|| cells.clone().find_map(evident_mark))
+            .or(self.mark);
         // Without evidence a point is a point, unless semicolons suggest a comma's locale.
         let is_doubtful = |cell: &str| {
-            (cell.contains(',') || (cell.contains('.') && self.sheet.separator == b';')) && parse(cell, ',').is_some()
+            (cell.contains(',') || (cell.contains('.') && self.sheet.separator == b';'))
+                && parse(cell, ',').is_some()
         };
-        if let Some(row) = cells.clone().position(is_doubtful).filter(|_| mark.is_none()) {
+        if let Some(row) = cells
+            .clone()
+            .position(is_doubtful)
+            .filter(|_| mark.is_none())
+        {
             return Err(self.sheet.refuse(
                 row,
                 column,
@@ -86,7 +114,11 @@ impl<'a> Numbers<'a> {
             ));
         }
         let number = |(row, cell): (usize, &str)| {
-            let value = if self.is_missing(cell) { Some(f64::NAN) } else { parse(cell, mark.unwrap_or('.')) };
+            let value = if self.is_missing(cell) {
+                Some(f64::NAN)
+            } else {
+                parse(cell, mark.unwrap_or('.'))
+            };
             value.ok_or_else(|| {
                 self.sheet.refuse(
                     row,
