@@ -2,7 +2,7 @@
 
 use crate::{
     Error, Result,
-    forecast::{Forecaster, Question},
+    forecast::{ForecastQuery, Forecaster},
     ops::{AdapterInfo, Device, Stencil, count_dispatches},
     run::Setup,
     stats::median,
@@ -143,7 +143,7 @@ fn whole_jobs(
     let mut forecaster =
         Forecaster::new(device, &setup.data.schema, &setup.settings.forecast, None);
     // An emulated GPU would take minutes over ten samples.
-    let question = Question::rest_of(
+    let query = ForecastQuery::rest_of(
         &setup.validation[0],
         setup.settings.forecast.context,
         if device.info().software {
@@ -157,7 +157,7 @@ fn whole_jobs(
     Ok([
         step,
         sample(device, seconds, || {
-            forecaster.answer(&trainer.model, &question).map(drop)
+            forecaster.answer(&trainer.model, &query).map(drop)
         })?,
     ])
 }

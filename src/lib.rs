@@ -31,6 +31,7 @@ mod data;
 mod error;
 mod files;
 mod forecast;
+mod formats;
 mod geometry;
 mod model;
 mod ode;

@@ -3,8 +3,8 @@
 //! The decoder is affine in the code, u = Φα + φ, so the code that fits a frame best is a least-squares solution.
 
 use super::{
-    Baseline, Pass, Workshop,
-    workshop::{Dense, Slot},
+    Baseline, ForwardContext, ParameterBuilder,
+    builder::{Dense, Slot},
 };
 use crate::{Error, Result, geometry::Mesh, ode::Problem, ops::Device, random::Random};
 use burn::tensor::{Tensor, activation::silu};
@@ -53,36 +53,36 @@ pub struct Basis {
 }
 
 impl Dino {
-    pub fn new(config: &Config, shop: &mut Workshop<'_>) -> Self {
-        let (width, domain) = (2 * config.filters, &shop.design.domain);
+    pub fn new(config: &Config, builder: &mut ParameterBuilder<'_>) -> Self {
+        let (width, domain) = (2 * config.filters, &builder.normalisation.domain);
         let (axes, channels) = (
             if domain.is_sphere() { 3 } else { domain.dims() },
-            shop.design.channels.len(),
+            builder.normalisation.channels.len(),
         );
         let layer = |index: usize| Layer {
-            frequencies: shop.slot(
+            frequencies: builder.slot(
                 &format!("dino.{index}.frequencies"),
                 &[config.filters, axes],
                 0.0,
                 1.0,
             ),
             mixing: (index > 0).then(|| {
-                shop.slot(
+                builder.slot(
                     &format!("dino.{index}.mixing"),
                     &[width, width],
                     0.0,
                     (3.0 / width as f64).sqrt(),
                 )
             }),
-            modulation: shop.dense(&format!("dino.{index}.modulation"), config.code, width, 1.0),
+            modulation: builder.dense(&format!("dino.{index}.modulation"), config.code, width, 1.0),
         };
         let layers = (0..=config.layers).map(layer).collect();
         let (output, widths) = (
-            shop.dense("dino.output", width, channels, 1.0),
+            builder.dense("dino.output", width, channels, 1.0),
             [&[config.code], &config.hidden[..], &[config.code]].concat(),
         );
         let dynamics = widths.windows(2).enumerate().map(|(index, pair)| {
-            shop.dense(
+            builder.dense(
                 &format!("dino.dynamics.{index}"),
                 pair[0],
                 pair[1],
@@ -102,7 +102,7 @@ impl Dino {
     }
 
     /// Multiplies the layers out from the output's side, which costs as much as decoding one frame.
-    pub(super) fn basis(&self, pass: &Pass<'_>, positions: &Tensor<2>) -> Basis {
+    pub(super) fn basis(&self, pass: &ForwardContext<'_>, positions: &Tensor<2>) -> Basis {
         let [_, nodes, channels] = pass.shape();
         let mut reach: Tensor<3> = pass.get(&self.output.weight).unsqueeze();
         let mut reaches = Vec::new();
@@ -144,7 +144,7 @@ impl Dino {
     }
 
     /// dα/dt for codes `[batch, 1, code]`.
-    fn rate(&self, pass: &Pass<'_>, codes: Tensor<3>) -> Tensor<3> {
+    fn rate(&self, pass: &ForwardContext<'_>, codes: Tensor<3>) -> Tensor<3> {
         let first = pass.dense(&self.dynamics[0], codes.flatten(0, 1));
         let rate = self.dynamics[1..]
             .iter()
@@ -155,14 +155,18 @@ impl Dino {
 
 impl Basis {
     /// Codes `[frames, code]` to fields `[frames, nodes, channels]`.
-    pub(super) fn decode(&self, pass: &Pass<'_>, codes: Tensor<2>) -> Tensor<3> {
+    pub(super) fn decode(&self, pass: &ForwardContext<'_>, codes: Tensor<2>) -> Tensor<3> {
         let ([frames, _], [_, nodes, channels]) = (codes.dims(), pass.shape());
         (codes.matmul(self.slopes.clone().transpose()) + self.offsets.clone().transpose())
             .reshape([frames, nodes, channels])
     }
 
     /// The code of each of `frames`, off the tape.
-    pub(super) fn encode(&self, pass: &Pass<'_>, frames: &[usize]) -> Result<Vec<Vec<f32>>> {
+    pub(super) fn encode(
+        &self,
+        pass: &ForwardContext<'_>,
+        frames: &[usize],
+    ) -> Result<Vec<Vec<f32>>> {
         let (slopes, [values, code]) = (self.slopes.clone().without_autodiff(), self.slopes.dims());
         let fields = pass.device().tensor(
             frames
@@ -211,7 +215,11 @@ impl Baseline for Dino {
         Ok(device.tensor(positions.collect(), [mesh.nodes().len(), axes]))
     }
 
-    fn predict<'a>(&'a self, pass: &Pass<'a>, positions: &Tensor<2>) -> Result<Tensor<3>> {
+    fn predict<'a>(
+        &'a self,
+        pass: &ForwardContext<'a>,
+        positions: &Tensor<2>,
+    ) -> Result<Tensor<3>> {
         let basis = self.basis(pass, positions);
         let start = pass.device().tensor(
             basis.encode(pass, &[pass.context.end - 1])?.concat(),
@@ -228,7 +236,7 @@ impl Baseline for Dino {
     /// The decoder's reconstruction error, and the dynamics' error on the codes.
     fn loss<'a>(
         &'a self,
-        pass: &Pass<'a>,
+        pass: &ForwardContext<'a>,
         positions: &Tensor<2>,
         done: f64,
         random: &mut Random,
@@ -261,9 +269,9 @@ impl Baseline for Dino {
         let reached =
             |stretch: usize, output: usize| (knots[stretch] + output + 1).min(knots[stretch + 1]);
         let lead = |stretch: usize, output: usize| {
-            pass.episode.elapsed(
+            pass.scaled_record.elapsed(
                 frames[knots[stretch]],
-                pass.episode.record.times[frames[reached(stretch, output)]],
+                pass.scaled_record.record.times[frames[reached(stretch, output)]],
             )
         };
         let times: Vec<Vec<f64>> = (0..stretches)

@@ -3,7 +3,7 @@
 //! An MLP gives a coefficient γ for each corner of each triangle, and du_i/dt = Σ w·γ / Σ w over the triangles at node i,
 //! with the lumped mass w = area / 3.
 
-use super::{Baseline, Pass, Workshop, pass::gather};
+use super::{Baseline, ForwardContext, ParameterBuilder, pass::gather};
 use crate::{
     Error, Result,
     geometry::{Entry, Mesh, Point, Table},
@@ -35,8 +35,11 @@ pub struct Elements {
 }
 
 impl Fen {
-    pub fn new(config: &Config, shop: &mut Workshop<'_>) -> Result<Self> {
-        let (dims, values) = (shop.design.domain.dims(), 3 * shop.design.channels.len());
+    pub fn new(config: &Config, builder: &mut ParameterBuilder<'_>) -> Result<Self> {
+        let (dims, values) = (
+            builder.normalisation.domain.dims(),
+            3 * builder.normalisation.channels.len(),
+        );
         if dims != 2 {
             return Err(Error::input(
                 format!("FEN works on triangles, and this data is {dims}-D"),
@@ -44,8 +47,8 @@ impl Fen {
             ));
         }
         Ok(Self {
-            network: shop.rate("fen", 6 + values, &config.hidden, values),
-            spacing: shop.design.spacing,
+            network: builder.rate("fen", 6 + values, &config.hidden, values),
+            spacing: builder.normalisation.spacing,
         })
     }
 }
@@ -92,7 +95,7 @@ impl Baseline for Fen {
         })
     }
 
-    fn predict<'a>(&'a self, pass: &Pass<'a>, elements: &Elements) -> Result<Tensor<3>> {
+    fn predict<'a>(&'a self, pass: &ForwardContext<'a>, elements: &Elements) -> Result<Tensor<3>> {
         pass.problem().solve_taped(pass.start(), |u, _| {
             let input = Tensor::cat(
                 vec![

@@ -1,7 +1,7 @@
 //! MAgNet, graph variant (Boussif et al. 2022): one graph network encodes a parent mesh and fills in the query points,
 //! and a second gives all nodes a rate per future frame, u(t_k) = u_last + (t_k − t_last)·rate_k, window after window.
 
-use super::{Baseline, Pass, Workshop, pass::gather, workshop::Slot};
+use super::{Baseline, ForwardContext, ParameterBuilder, builder::Slot, pass::gather};
 use crate::{
     Error, Result,
     geometry::{Entry, Mesh, Point, Search, Table},
@@ -77,19 +77,19 @@ pub struct Graphs {
 }
 
 impl Block {
-    fn new(shop: &mut Workshop<'_>, config: &Config, name: &str, inputs: usize) -> Self {
+    fn new(builder: &mut ParameterBuilder<'_>, config: &Config, name: &str, inputs: usize) -> Self {
         Self(
-            shop.mlp(
+            builder.mlp(
                 name,
                 inputs,
                 &vec![config.width; config.layers - 1],
                 config.width,
             ),
-            shop.norm(name, config.width),
+            builder.norm(name, config.width),
         )
     }
 
-    fn apply<'a>(&'a self, pass: &Pass<'a>, parts: Vec<Tensor<2>>) -> Tensor<2> {
+    fn apply<'a>(&'a self, pass: &ForwardContext<'a>, parts: Vec<Tensor<2>>) -> Tensor<2> {
         layer_norm(
             pass.device(),
             pass.apply(&self.0, Tensor::cat(parts, 1)),
@@ -99,10 +99,10 @@ impl Block {
 }
 
 impl GraphNetwork {
-    fn new(shop: &mut Workshop<'_>, config: &Config, name: &str, values: usize) -> Self {
+    fn new(builder: &mut ParameterBuilder<'_>, config: &Config, name: &str, values: usize) -> Self {
         let mut pair = |part: String, [edges, nodes]: [usize; 2]| {
             [("edges", edges), ("nodes", nodes)].map(|(kind, inputs)| {
-                Block::new(shop, config, &format!("{name}.{part}.{kind}"), inputs)
+                Block::new(builder, config, &format!("{name}.{part}.{kind}"), inputs)
             })
         };
         Self {
@@ -116,7 +116,7 @@ impl GraphNetwork {
     /// Features per node, from `recent [nodes, values]` at `time`.
     fn apply<'a>(
         &'a self,
-        pass: &Pass<'a>,
+        pass: &ForwardContext<'a>,
         graph: &Graph,
         recent: Tensor<2>,
         time: f64,
@@ -142,23 +142,23 @@ impl GraphNetwork {
 }
 
 impl Magnet {
-    pub fn new(config: &Config, shop: &mut Workshop<'_>) -> Self {
+    pub fn new(config: &Config, builder: &mut ParameterBuilder<'_>) -> Self {
         let (frames, width, hidden) = (
-            shop.settings.encoder.frames,
+            builder.settings.encoder.frames,
             config.width,
             vec![config.width; config.layers - 1],
         );
-        let values = frames * shop.design.channels.len();
+        let values = frames * builder.normalisation.channels.len();
         Self {
-            interpolator: GraphNetwork::new(shop, config, "magnet.interpolator", values),
+            interpolator: GraphNetwork::new(builder, config, "magnet.interpolator", values),
             query: [
-                shop.mlp("magnet.query", width + values + AXES, &hidden, width),
-                shop.mlp("magnet.values", width, &hidden, values),
+                builder.mlp("magnet.query", width + values + AXES, &hidden, width),
+                builder.mlp("magnet.values", width, &hidden, values),
             ],
-            forecaster: GraphNetwork::new(shop, config, "magnet.forecaster", values),
-            rates: shop.rate("magnet.rates", width, &hidden, values),
+            forecaster: GraphNetwork::new(builder, config, "magnet.forecaster", values),
+            rates: builder.rate("magnet.rates", width, &hidden, values),
             config: config.clone(),
-            spacing: shop.design.spacing,
+            spacing: builder.normalisation.spacing,
             frames,
         }
     }
@@ -205,7 +205,7 @@ impl Magnet {
     }
 
     /// The frames of a window, the earliest repeated if the context is shorter.
-    fn window(&self, pass: &Pass<'_>) -> impl Iterator<Item = usize> + use<> {
+    fn window(&self, pass: &ForwardContext<'_>) -> impl Iterator<Item = usize> + use<> {
         let context = pass.context.clone();
         (1..=self.frames)
             .rev()
@@ -215,7 +215,7 @@ impl Magnet {
     /// `recent [nodes, frames * channels]` as the forecaster sees it: the query points' values come from the parents.
     fn interpolate<'a>(
         &'a self,
-        pass: &Pass<'a>,
+        pass: &ForwardContext<'a>,
         graphs: &Graphs,
         recent: Tensor<2>,
         time: f64,
@@ -241,8 +241,13 @@ impl Magnet {
     }
 
     /// The first window as it was interpolated, and the fields at the leads.
-    fn roll_out<'a>(&'a self, pass: &Pass<'a>, graphs: &Graphs) -> Result<[Tensor<3>; 2]> {
-        let ([_, nodes, channels], device, episode) = (pass.shape(), pass.device(), pass.episode);
+    fn roll_out<'a>(
+        &'a self,
+        pass: &ForwardContext<'a>,
+        graphs: &Graphs,
+    ) -> Result<[Tensor<3>; 2]> {
+        let ([_, nodes, channels], device, scaled_record) =
+            (pass.shape(), pass.device(), pass.scaled_record);
         let by_frame = |window: Tensor<2>| {
             window
                 .reshape([nodes, self.frames, channels])
@@ -250,13 +255,13 @@ impl Magnet {
         };
         // Future frames are as far apart as the record's usually are. Other times lie on the line between two of them.
         let step = median(
-            episode
+            scaled_record
                 .record
                 .times
                 .iter()
                 .skip(1)
                 .enumerate()
-                .map(|(frame, &next)| episode.elapsed(frame, next)),
+                .map(|(frame, &next)| scaled_record.elapsed(frame, next)),
         );
         let step = if step.is_nan() {
             pass.model.settings.solver.step
@@ -386,14 +391,14 @@ impl Baseline for Magnet {
         })
     }
 
-    fn predict<'a>(&'a self, pass: &Pass<'a>, graphs: &Graphs) -> Result<Tensor<3>> {
+    fn predict<'a>(&'a self, pass: &ForwardContext<'a>, graphs: &Graphs) -> Result<Tensor<3>> {
         self.roll_out(pass, graphs).map(|[_, fields]| fields)
     }
 
     /// The absolute errors of the forecast and of the interpolation.
     fn loss<'a>(
         &'a self,
-        pass: &Pass<'a>,
+        pass: &ForwardContext<'a>,
         graphs: &Graphs,
         _done: f64,
         _random: &mut Random,

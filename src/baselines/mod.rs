@@ -2,6 +2,7 @@
 //!
 //! A [`Baseline`] only says how it predicts. Gradients, training, the run folder and the scores are shared.
 
+mod builder;
 mod dino;
 mod fen;
 mod magnet;
@@ -10,19 +11,18 @@ mod nspde;
 mod pass;
 #[cfg(test)]
 mod tests;
-mod workshop;
 
-pub use workshop::Workshop;
+pub use builder::ParameterBuilder;
 
 use crate::{
     Result,
     geometry::Mesh,
-    model::{Emit, Example, Kind, LatentPde, Layout, Method, Model, Outlook, Terms},
+    model::{Emit, Example, ForecastRequest, Kind, LatentPde, Layout, Method, Model, Terms},
     ops::Device,
     random::Random,
 };
 use burn::tensor::Tensor;
-use pass::Pass;
+use pass::ForwardContext;
 use serde::{Deserialize, Serialize};
 
 /// `assets/presets/fast.toml` says what each setting means.
@@ -37,19 +37,19 @@ pub struct BaselineSettings {
 
 impl BaselineSettings {
     /// The method that `model.kind` names.
-    pub fn build(&self, mut shop: Workshop<'_>) -> Result<Box<dyn Method>> {
-        Ok(match shop.settings.model.kind {
+    pub fn build(&self, mut builder: ParameterBuilder<'_>) -> Result<Box<dyn Method>> {
+        Ok(match builder.settings.model.kind {
             Kind::LatentPde => Box::new(LatentPde::new(
-                shop.settings,
-                shop.design,
-                shop.weights,
-                shop.random,
+                builder.settings,
+                builder.normalisation,
+                builder.weights,
+                builder.random,
             )?),
-            Kind::Node => Box::new(node::Node::new(&self.node, &mut shop)?),
-            Kind::Fen => Box::new(fen::Fen::new(&self.fen, &mut shop)?),
-            Kind::Nspde => Box::new(nspde::Nspde::new(&self.nspde, &mut shop)?),
-            Kind::Dino => Box::new(dino::Dino::new(&self.dino, &mut shop)),
-            Kind::Magnet => Box::new(magnet::Magnet::new(&self.magnet, &mut shop)),
+            Kind::Node => Box::new(node::Node::new(&self.node, &mut builder)?),
+            Kind::Fen => Box::new(fen::Fen::new(&self.fen, &mut builder)?),
+            Kind::Nspde => Box::new(nspde::Nspde::new(&self.nspde, &mut builder)?),
+            Kind::Dino => Box::new(dino::Dino::new(&self.dino, &mut builder)),
+            Kind::Magnet => Box::new(magnet::Magnet::new(&self.magnet, &mut builder)),
         })
     }
 }
@@ -62,12 +62,13 @@ trait Baseline: Send + Sync + 'static {
     fn lay_out(&self, mesh: &Mesh, device: &Device) -> Result<Self::Layout>;
 
     /// Scaled fields `[times, nodes, channels]`, from the pass's context.
-    fn predict<'a>(&'a self, pass: &Pass<'a>, layout: &Self::Layout) -> Result<Tensor<3>>;
+    fn predict<'a>(&'a self, pass: &ForwardContext<'a>, layout: &Self::Layout)
+    -> Result<Tensor<3>>;
 
     /// The training loss when a share `done` of the training is behind.
     fn loss<'a>(
         &'a self,
-        pass: &Pass<'a>,
+        pass: &ForwardContext<'a>,
         layout: &Self::Layout,
         _done: f64,
         _random: &mut Random,
@@ -79,12 +80,12 @@ trait Baseline: Send + Sync + 'static {
     }
 }
 
-fn layout_of<'a, B: Baseline>(pass: &Pass<'a>) -> &'a B::Layout {
-    pass.episode
-        .scene
+fn layout_of<'a, B: Baseline>(pass: &ForwardContext<'a>) -> &'a B::Layout {
+    pass.scaled_record
+        .discretisation
         .layout
         .downcast_ref()
-        .expect("a scene is laid out by its own model")
+        .expect("a discretisation is laid out by its own model")
 }
 
 impl<B: Baseline> Method for B {
@@ -100,7 +101,7 @@ impl<B: Baseline> Method for B {
     ) -> Result<(Terms, Vec<f32>)> {
         let (mut loss, mut gradient) = (0.0, vec![0.0; model.weights.values.len()]);
         for example in batch {
-            let pass = Pass::training(model, example);
+            let pass = ForwardContext::training(model, example);
             let share = Baseline::loss(self, &pass, layout_of::<B>(&pass), example.done, random)?
                 / batch.len() as f64;
             loss += pass.backward(share, &mut gradient)?;
@@ -116,21 +117,21 @@ impl<B: Baseline> Method for B {
         ))
     }
 
-    fn forecast(&self, model: &Model, outlook: &Outlook<'_>, emit: Emit<'_>) -> Result<()> {
-        let pass = Pass::forecasting(model, outlook);
+    fn forecast(&self, model: &Model, request: &ForecastRequest<'_>, emit: Emit<'_>) -> Result<()> {
+        let pass = ForwardContext::forecasting(model, request);
         let fields = pass
             .device()
             .read(self.predict(&pass, layout_of::<B>(&pass))?)?;
         // Every member is the same. The calibration gives the spread.
         let mut frames = fields
-            .chunks(fields.len() / outlook.times.len())
+            .chunks(fields.len() / request.times.len())
             .enumerate();
         frames.try_for_each(|(time, field)| {
-            (0..outlook.samples.max(1)).try_for_each(|member| emit(time, member, field))
+            (0..request.samples.max(1)).try_for_each(|member| emit(time, member, field))
         })
     }
 
     fn noise(&self, model: &Model) -> Vec<f32> {
-        vec![0.0; model.design.channels.len()]
+        vec![0.0; model.normalisation.channels.len()]
     }
 }

@@ -1,6 +1,6 @@
 //! Neural ODE (Chen et al. 2018): the values at all nodes form one vector, and an MLP gives its derivative.
 
-use super::{Baseline, Pass, Workshop};
+use super::{Baseline, ForwardContext, ParameterBuilder};
 use crate::{
     Error, Result,
     geometry::{Interpolant, Mesh},
@@ -29,8 +29,8 @@ pub struct Order {
 }
 
 impl Node {
-    pub fn new(config: &Config, shop: &mut Workshop<'_>) -> Result<Self> {
-        let (nodes, domain) = (&shop.climate.nodes, &shop.design.domain);
+    pub fn new(config: &Config, builder: &mut ParameterBuilder<'_>) -> Result<Self> {
+        let (nodes, domain) = (&builder.climate.nodes, &builder.normalisation.domain);
         if nodes.len() == 1 {
             return Err(Error::input(
                 "NODE is tied to one set of nodes, and the trajectories have several",
@@ -38,11 +38,11 @@ impl Node {
             ));
         }
         let (width, grid) = (
-            nodes.len() * shop.design.channels.len(),
+            nodes.len() * builder.normalisation.channels.len(),
             Mesh::new(domain, domain.embed_all(nodes), false),
         );
         Ok(Self {
-            network: shop.rate("node", width, &config.hidden, width),
+            network: builder.rate("node", width, &config.hidden, width),
             grid,
         })
     }
@@ -75,7 +75,7 @@ impl Baseline for Node {
         })
     }
 
-    fn predict<'a>(&'a self, pass: &Pass<'a>, order: &Order) -> Result<Tensor<3>> {
+    fn predict<'a>(&'a self, pass: &ForwardContext<'a>, order: &Order) -> Result<Tensor<3>> {
         let start = order.there.gather(pass.start()).reshape([1, 1, -1]);
         let states = pass
             .problem()

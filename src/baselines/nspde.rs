@@ -3,9 +3,9 @@
 //! So few modes are kept that the transforms are matrix products, which both devices can differentiate.
 
 use super::{
-    Baseline, Pass, Workshop,
+    Baseline, ForwardContext, ParameterBuilder,
+    builder::{Dense, Slot},
     pass::gather,
-    workshop::{Dense, Slot},
 };
 use crate::{
     Error, Result,
@@ -63,15 +63,15 @@ fn lattice(side: usize, dims: usize) -> impl Iterator<Item = Point> {
 }
 
 impl Nspde {
-    pub fn new(config: &Config, shop: &mut Workshop<'_>) -> Result<Self> {
+    pub fn new(config: &Config, builder: &mut ParameterBuilder<'_>) -> Result<Self> {
         let (dims, observed, channels) = (
-            shop.design.domain.dims(),
-            shop.design.channels.len(),
+            builder.normalisation.domain.dims(),
+            builder.normalisation.channels.len(),
             config.channels,
         );
         let modes = config
             .modes
-            .min(shop.design.spacing.recip() as usize)
+            .min(builder.normalisation.spacing.recip() as usize)
             .max(3);
         let (highest, side) = ((modes - 1) / 2, 2 * modes);
         let signed = 2 * highest + 1;
@@ -88,18 +88,18 @@ impl Nspde {
             .collect();
         let shape = [waves.len(), channels, channels];
         Ok(Self {
-            lift: shop.dense("nspde.lift", observed, channels, 1.0),
+            lift: builder.dense("nspde.lift", observed, channels, 1.0),
             mixing: ["real", "imaginary"].map(|part| {
-                shop.slot(
+                builder.slot(
                     &format!("nspde.mixing.{part}"),
                     &shape,
                     0.0,
                     1.0 / channels as f64,
                 )
             }),
-            pointwise: shop.dense("nspde.pointwise", channels, channels, 1.0),
-            norm: shop.norm("nspde.norm", channels),
-            readout: shop.mlp("nspde.readout", channels, &[READOUT_WIDTH], observed),
+            pointwise: builder.dense("nspde.pointwise", channels, channels, 1.0),
+            norm: builder.norm("nspde.norm", channels),
+            readout: builder.mlp("nspde.readout", channels, &[READOUT_WIDTH], observed),
             channels,
             side,
             waves,
@@ -109,7 +109,7 @@ impl Nspde {
     /// v `[times, modes, 2 * channels]` at the leads.
     pub(super) fn evolve(
         &self,
-        pass: &Pass<'_>,
+        pass: &ForwardContext<'_>,
         grid: &Grid,
         start: Tensor<2>,
     ) -> Result<Tensor<3>> {
@@ -226,7 +226,7 @@ impl Baseline for Nspde {
         })
     }
 
-    fn predict<'a>(&'a self, pass: &Pass<'a>, grid: &Grid) -> Result<Tensor<3>> {
+    fn predict<'a>(&'a self, pass: &ForwardContext<'a>, grid: &Grid) -> Result<Tensor<3>> {
         let (times, points) = (pass.leads.len(), grid.inverse.dims()[0]);
         let v = self.evolve(
             pass,

@@ -1,10 +1,10 @@
 //! One run of a baseline over one stretch of a trajectory: its inputs, its weights on the device, and their gradient.
 
-use super::workshop::{Dense, Slot};
+use super::builder::{Dense, Slot};
 use crate::{
     Result,
     geometry::Table,
-    model::{Episode, Example, Model, Network, Outlook, View},
+    model::{Example, ForecastRequest, Model, Network, ScaledRecord, Subdomain},
     ode::Problem,
     ops::{Device, Neighbourhood, Stencil},
 };
@@ -18,10 +18,10 @@ use std::{
 /// By their first weight: what was uploaded, with its network if it is packed for one.
 type Uploads<'a> = BTreeMap<usize, (Tensor<2>, Option<&'a Network>)>;
 
-pub struct Pass<'a> {
+pub struct ForwardContext<'a> {
     pub model: &'a Model,
-    pub episode: &'a Episode,
-    view: &'a View,
+    pub scaled_record: &'a ScaledRecord,
+    subdomain: &'a Subdomain,
     /// The frames that may be looked at. The prediction starts from the last.
     pub context: Range<usize>,
     /// The model's time from there to each wanted field.
@@ -32,45 +32,45 @@ pub struct Pass<'a> {
     pointwise: RefCell<HashMap<usize, Stencil>>,
 }
 
-impl<'a> Pass<'a> {
+impl<'a> ForwardContext<'a> {
     pub fn training(model: &'a Model, example: &'a Example) -> Self {
-        let (context, episode) = (
+        let (context, scaled_record) = (
             example.visible.start..example.knots[0] + 1,
-            &*example.episode,
+            &*example.scaled_record,
         );
-        let times = &episode.record.times[context.end..example.visible.end];
+        let times = &scaled_record.record.times[context.end..example.visible.end];
         Self {
             is_training: true,
-            ..Self::new(model, episode, &example.view, context, times)
+            ..Self::new(model, scaled_record, &example.subdomain, context, times)
         }
     }
 
-    pub fn forecasting(model: &'a Model, outlook: &Outlook<'a>) -> Self {
+    pub fn forecasting(model: &'a Model, request: &ForecastRequest<'a>) -> Self {
         Self::new(
             model,
-            outlook.episode,
-            outlook.view,
-            outlook.context.start..outlook.start + 1,
-            outlook.times,
+            request.scaled_record,
+            request.subdomain,
+            request.context.start..request.start + 1,
+            request.times,
         )
     }
 
     fn new(
         model: &'a Model,
-        episode: &'a Episode,
-        view: &'a View,
+        scaled_record: &'a ScaledRecord,
+        subdomain: &'a Subdomain,
         context: Range<usize>,
         times: &[f64],
     ) -> Self {
         let leads = times
             .iter()
-            .map(|&time| episode.elapsed(context.end - 1, time))
+            .map(|&time| scaled_record.elapsed(context.end - 1, time))
             .collect();
         let (uploads, pointwise) = Default::default();
         Self {
             model,
-            episode,
-            view,
+            scaled_record,
+            subdomain,
             context,
             leads,
             is_training: false,
@@ -80,12 +80,16 @@ impl<'a> Pass<'a> {
     }
 
     pub fn device(&self) -> &'a Device {
-        self.view.stencil.device()
+        self.subdomain.stencil.device()
     }
 
     /// `[1, nodes, channels]`
     pub fn shape(&self) -> [usize; 3] {
-        [1, self.view.nodes.len(), self.model.design.channels.len()]
+        [
+            1,
+            self.subdomain.nodes.len(),
+            self.model.normalisation.channels.len(),
+        ]
     }
 
     /// In training, the frames that the leads belong to.
@@ -95,8 +99,8 @@ impl<'a> Pass<'a> {
 
     /// `[nodes, channels]` with no gaps: where `frame` knows nothing, the frames before it stand in.
     pub fn values(&self, frame: usize) -> Vec<f32> {
-        self.episode
-            .latest(self.context.start..frame + 1, self.view)
+        self.scaled_record
+            .latest(self.context.start..frame + 1, self.subdomain)
     }
 
     /// The field that the prediction starts from.
@@ -108,8 +112,8 @@ impl<'a> Pass<'a> {
     /// `fields [frames, nodes, channels]` less the observations, and 0 where there are none.
     pub fn residuals(&self, fields: Tensor<3>, frames: impl Iterator<Item = usize>) -> Tensor<3> {
         let observed = frames.flat_map(|frame| {
-            self.episode
-                .observed(frame, self.view.nodes.iter().copied())
+            self.scaled_record
+                .observed(frame, self.subdomain.nodes.iter().copied())
         });
         let (targets, mask) = observed
             .map(|value| {

@@ -77,16 +77,23 @@ fn matrix(model: &Model, name: &str) -> DMatrix<f64> {
 
 /// The forecast of `example`'s record at these times after its context.
 fn forecast(model: &Model, example: &Example, after: &[f64]) -> Vec<Vec<f32>> {
-    let (Example { episode, view, .. }, start, mut fields) =
-        (example, example.knots[0], Vec::new());
+    let (
+        Example {
+            scaled_record,
+            subdomain,
+            ..
+        },
+        start,
+        mut fields,
+    ) = (example, example.knots[0], Vec::new());
     let times: Vec<f64> = after
         .iter()
-        .map(|lead| episode.record.times[start] + lead * model.design.time_scale)
+        .map(|lead| scaled_record.record.times[start] + lead * model.normalisation.time_scale)
         .collect();
     let stream = &|_| unreachable!("a baseline draws nothing");
-    let outlook = Outlook {
-        episode,
-        view,
+    let request = ForecastRequest {
+        scaled_record,
+        subdomain,
         context: example.visible.start..start + 1,
         start,
         times: &times,
@@ -97,7 +104,7 @@ fn forecast(model: &Model, example: &Example, after: &[f64]) -> Vec<Vec<f32>> {
         fields.push(field.to_vec());
         Ok(())
     };
-    model.method.forecast(model, &outlook, &mut keep).unwrap();
+    model.method.forecast(model, &request, &mut keep).unwrap();
     fields
 }
 
@@ -108,7 +115,7 @@ fn node_integrates_one_mlp_of_all_values_and_refuses_other_nodes() {
     let mut u = DMatrix::from_vec(
         30,
         1,
-        Pass::training(model, &example).values(example.knots[0]),
+        ForwardContext::training(model, &example).values(example.knots[0]),
     )
     .cast::<f64>();
     for _ in 0..20_000 {
@@ -120,7 +127,7 @@ fn node_integrates_one_mlp_of_all_values_and_refuses_other_nodes() {
     }
     assert!(relative_error(&forecast(model, &example, &[0.2])[0], u.as_slice()) < 1e-3);
 
-    let mesh = example.episode.scene.mesh();
+    let mesh = example.scaled_record.discretisation.mesh();
     let moved = mesh.nodes().iter().map(|point| point * 0.97).collect();
     assert!(
         model
@@ -134,7 +141,7 @@ fn node_integrates_one_mlp_of_all_values_and_refuses_other_nodes() {
 fn fen_weights_each_triangle_by_its_area() {
     let mut trainer = trainer("fen", "", 60, &Device::cpu());
     let example = example(&mut trainer);
-    let triangles = example.episode.scene.mesh().triangles();
+    let triangles = example.scaled_record.discretisation.mesh().triangles();
     let areas: Vec<f64> = triangles
         .iter()
         .map(|[(_, a), (_, b), (_, c)]| (b - a).cross(&(c - a)).norm() / 2.0)
@@ -197,7 +204,7 @@ fn nspde_turns_each_fourier_mode_by_its_own_complex_matrix() {
         .zip(0u8..)
         .for_each(|(a, mode)| *a = mode.into());
     let (pass, nspde) = (
-        Pass::training(&trainer.model, &example),
+        ForwardContext::training(&trainer.model, &example),
         method::<Nspde>(&trainer.model),
     );
     // On the 8 × 8 grid: a mode that is kept, and one that is too high.
@@ -233,7 +240,7 @@ fn nspde_turns_each_fourier_mode_by_its_own_complex_matrix() {
 fn dino_decodes_as_its_layers_say_and_finds_the_best_code() {
     let mut trainer = trainer("dino", "", 40, &Device::cpu());
     let (example, model) = (example(&mut trainer), &trainer.model);
-    let pass = Pass::training(model, &example);
+    let pass = ForwardContext::training(model, &example);
     let basis = method::<Dino>(model).basis(&pass, layout_of::<Dino>(&pass));
     let code = basis.encode(&pass, &[example.knots[0]]).unwrap().remove(0);
     let decode = |code: &[f32]| {
@@ -241,30 +248,37 @@ fn dino_decodes_as_its_layers_say_and_finds_the_best_code() {
             .read(basis.decode(&pass, pass.device().tensor(code.to_vec(), [1, 5])))
             .unwrap()
     };
-    let by_layers = example.episode.scene.mesh().nodes().iter().map(|point| {
-        let layer = |index: usize, below: Option<DMatrix<f64>>| {
-            let get = |part: &str| matrix(model, &format!("dino.{index}.{part}"));
-            let phases = get("frequencies") * DMatrix::from_vec(2, 1, vec![point.x, point.y]) * 8.0;
-            let filters = DMatrix::from_fn(6, 1, |row, _| {
-                if row < 3 {
-                    phases[row].sin()
-                } else {
-                    phases[row - 3].cos()
-                }
-            });
-            let modulated = get("modulation.weight")
-                * DMatrix::from_vec(5, 1, code.clone()).cast::<f64>()
-                * 5.0
-                + get("modulation.bias");
-            filters.component_mul(
-                &below
-                    .iter()
-                    .fold(modulated, |sum, below| sum + get("mixing") * below),
-            )
-        };
-        (matrix(model, "dino.output.weight") * layer(1, Some(layer(0, None)))
-            + matrix(model, "dino.output.bias"))[0]
-    });
+    let by_layers = example
+        .scaled_record
+        .discretisation
+        .mesh()
+        .nodes()
+        .iter()
+        .map(|point| {
+            let layer = |index: usize, below: Option<DMatrix<f64>>| {
+                let get = |part: &str| matrix(model, &format!("dino.{index}.{part}"));
+                let phases =
+                    get("frequencies") * DMatrix::from_vec(2, 1, vec![point.x, point.y]) * 8.0;
+                let filters = DMatrix::from_fn(6, 1, |row, _| {
+                    if row < 3 {
+                        phases[row].sin()
+                    } else {
+                        phases[row - 3].cos()
+                    }
+                });
+                let modulated = get("modulation.weight")
+                    * DMatrix::from_vec(5, 1, code.clone()).cast::<f64>()
+                    * 5.0
+                    + get("modulation.bias");
+                filters.component_mul(
+                    &below
+                        .iter()
+                        .fold(modulated, |sum, below| sum + get("mixing") * below),
+                )
+            };
+            (matrix(model, "dino.output.weight") * layer(1, Some(layer(0, None)))
+                + matrix(model, "dino.output.bias"))[0]
+        });
     assert!(relative_error(&decode(&code), &by_layers.collect::<Vec<f64>>()) < 1e-4);
 
     let misfit = |code: &[f32]| {
@@ -290,20 +304,23 @@ fn magnet_passes_messages_only_so_far_and_extrapolates_by_rates() {
         &Device::cpu(),
     );
     let example = example(&mut trainer);
-    let mut record = (*example.episode.record).clone();
+    let mut record = (*example.scaled_record.record).clone();
     record.values[example.knots[0] * 400] += 0.5;
-    let mut scenes = crate::model::Scenes::new(&Device::cpu(), &trainer.model.design.schema, false);
-    let episode = scenes.episode(&trainer.model, &record.into()).unwrap();
+    let mut scenes =
+        crate::model::RecordCache::new(&Device::cpu(), &trainer.model.normalisation.schema, false);
+    let scaled_record = scenes
+        .scaled_record(&trainer.model, &record.into())
+        .unwrap();
     let poked = Example {
-        view: episode.whole(),
-        episode,
+        subdomain: scaled_record.whole(),
+        scaled_record,
         visible: example.visible.clone(),
         knots: example.knots.clone(),
         ..example
     };
     let [before, after] =
         [&example, &poked].map(|example| forecast(&trainer.model, example, &[0.05]).remove(0));
-    let mesh = example.episode.scene.mesh();
+    let mesh = example.scaled_record.discretisation.mesh();
     let reach = (0..400)
         .filter(|&node| before[node] != after[node])
         .map(|node| {

@@ -4,7 +4,7 @@ use super::{
     output::{Output, word},
     shared::{read_data, refuse_to_overwrite},
 };
-use crate::{DataOptions, Part, Result, data::write::check_path};
+use crate::{DataOptions, Part, Result, formats::write::check_path};
 use serde_json::json;
 use std::path::PathBuf;
 

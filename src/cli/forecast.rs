@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     DataOptions, ForecastOptions, Result, Time,
-    data::{read, write::check_path},
+    formats::{read, write::check_path},
     plot::draw_learning_curve,
 };
 use serde_json::json;

@@ -39,7 +39,7 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     )?;
     let (model, out) = (&run.settings.model, word(&args.out));
     output.note(format!("taken from the checkpoint: {}", taken.join(", ")));
-    let domain = if run.model.design.domain.periods() == [0.0; 3] {
+    let domain = if run.model.normalisation.domain.periods() == [0.0; 3] {
         "a bounded"
     } else {
         "a periodic"

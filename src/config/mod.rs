@@ -7,12 +7,12 @@ pub(crate) use limits::number;
 
 use crate::{
     Error, Result,
-    baselines::{BaselineSettings, Workshop},
-    data::read::decode_text,
+    baselines::{BaselineSettings, ParameterBuilder},
     error::suggest,
     files,
     forecast::ForecastConfig,
-    model::{Climate, Design, Measures, Model, ModelSettings, ScalingKind, Weights},
+    formats::read::decode_text,
+    model::{Climate, Measures, Model, ModelSettings, Normalisation, ScalingKind, Weights},
     random::{Purpose, Random},
     train::TrainConfig,
 };
@@ -84,22 +84,27 @@ pub(crate) struct Settings {
 
 impl Settings {
     /// The model that these settings describe, with freshly initialised weights.
-    pub fn build(&self, design: Design, climate: Climate, seed: u64) -> Result<Model> {
+    pub fn build(
+        &self,
+        normalisation: Normalisation,
+        climate: Climate,
+        seed: u64,
+    ) -> Result<Model> {
         let (settings, mut weights, mut random) = (
             self.model.clone(),
             Weights::default(),
             Random::new(seed, Purpose::Weights, 0),
         );
-        let method = self.baselines.build(Workshop {
+        let method = self.baselines.build(ParameterBuilder {
             settings: &settings,
-            design: &design,
+            normalisation: &normalisation,
             climate: &climate,
             weights: &mut weights,
             random: &mut random,
         })?;
         Ok(Model {
             settings,
-            design,
+            normalisation,
             climate,
             weights,
             method,

@@ -2,14 +2,12 @@
 
 mod calendar;
 mod options;
-pub mod read;
 mod record;
 mod schema;
-mod select;
+pub mod select;
 mod split;
 mod stations;
-mod tidy;
-pub mod write;
+pub mod tidy;
 
 pub use calendar::TimeAxis;
 pub use options::{DataOptions, Part};
@@ -17,7 +15,7 @@ pub use record::{Nodes, Record, Trajectory, channel_moments};
 pub use schema::{Grid, GridVariable, Notes, Quantity, Schema};
 pub use stations::Stations;
 
-use crate::{Result, stats::Moments};
+use crate::{Result, formats::read, stats::Moments};
 use sha2::{Digest, Sha256};
 use std::{
     path::{Path, PathBuf},

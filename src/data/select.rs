@@ -1,6 +1,7 @@
 //! The options that apply to every format: which channels and nodes to keep, and what the coordinates are.
 
-use super::{DataOptions, Nodes, Quantity, read::Source};
+use super::{DataOptions, Nodes, Quantity};
+use crate::formats::read::Source;
 use crate::{
     Error, Result,
     error::suggest,
@@ -10,7 +11,7 @@ use crate::{
 use std::sync::Arc;
 
 /// The position of `name` among `quantities`; exact case first.
-pub(super) fn find(quantities: &[Quantity], name: &str, what: &str) -> Result<usize> {
+pub fn find(quantities: &[Quantity], name: &str, what: &str) -> Result<usize> {
     let names: Vec<&str> = quantities
         .iter()
         .map(|quantity| quantity.name.as_str())
@@ -159,7 +160,7 @@ pub fn coordinates(source: &mut Source, options: &DataOptions) -> Result<()> {
 }
 
 /// The same nodes for every reader and every run: the choice has a seed of its own.
-pub(super) fn subsample(weights: &[f64], count: usize) -> Vec<usize> {
+pub fn subsample(weights: &[f64], count: usize) -> Vec<usize> {
     Random::new(0, Purpose::Nodes, 0).choose(weights, count)
 }
 

@@ -1,6 +1,7 @@
 //! Brings records to the form that the rest relies on: ascending distinct times, distinct nodes, no infinities.
 
-use super::{Nodes, Record, read::Source};
+use super::{Nodes, Record};
+use crate::formats::read::Source;
 use crate::{Error, Result, stats::round_to};
 use std::{collections::HashMap, sync::Arc};
 
@@ -101,7 +102,7 @@ pub fn tidy(source: &mut Source) -> Result<()> {
 
 /// Tallies observations of the same thing that were averaged.
 #[derive(Default)]
-pub(super) struct Repeats {
+pub struct Repeats {
     pub count: usize,
     disagreement: f32,
 }
@@ -154,7 +155,7 @@ fn merge_times(record: &mut Record, repeats: &mut Repeats) {
 }
 
 /// A position that can be hashed. Adding zero makes -0 equal to 0.
-pub(super) fn position_key(x: &[f64]) -> [u64; 3] {
+pub fn position_key(x: &[f64]) -> [u64; 3] {
     std::array::from_fn(|axis| x.get(axis).map_or(0, |x| (x + 0.0).to_bits()))
 }
 

@@ -4,8 +4,8 @@
 //! change that is forecast and the field's roughness, each there and overall. A factor per lead time then makes the 90% interval hold 90%.
 
 use super::{
-    Forecaster, Question,
-    ensemble::Answer,
+    ForecastQuery, Forecaster,
+    ensemble::Ensemble,
     normal::{HALF_WIDTH_90, crps},
 };
 use crate::{
@@ -58,7 +58,7 @@ struct Case {
     error: f64,
 }
 
-fn signs(answer: &Answer, at: usize) -> Signs {
+fn signs(answer: &Ensemble, at: usize) -> Signs {
     let place = at % answer.last.len();
     let channels = answer.overall_roughness.len();
     [
@@ -79,7 +79,7 @@ impl Calibration {
         validation: &[Trajectory],
         context: usize,
     ) -> Result<Self> {
-        let affines = &model.design.channels;
+        let affines = &model.normalisation.channels;
         let stride = validation
             .iter()
             .map(|trajectory| trajectory.values().len() / affines.len())
@@ -90,7 +90,7 @@ impl Calibration {
         for (index, trajectory) in validation.iter().enumerate() {
             let answer = forecaster.answer(
                 model,
-                &Question::rest_of(trajectory, context, SAMPLES, 0, index),
+                &ForecastQuery::rest_of(trajectory, context, SAMPLES, 0, index),
             )?;
             let truth = &trajectory.values()[context * answer.last.len()..];
             for at in
@@ -114,7 +114,7 @@ impl Calibration {
     }
 
     /// The calibrated standard deviation of each of an answer's values.
-    pub(super) fn spread(&self, answer: &Answer) -> Vec<f32> {
+    pub(super) fn spread(&self, answer: &Ensemble) -> Vec<f32> {
         let width = answer.last.len();
         let factors: Vec<Vec<f64>> = answer
             .leads

@@ -4,7 +4,7 @@ use crate::{
     Error, Result,
     data::{Nodes, Schema, Trajectory},
     geometry::Table,
-    model::{Episode, Model, Outlook, Scene, Scenes, View},
+    model::{Discretisation, ForecastRequest, Model, RecordCache, ScaledRecord, Subdomain},
     ops::Device,
     random::{Purpose, Random},
     stats::Moments,
@@ -24,19 +24,19 @@ pub struct ForecastConfig {
 /// A value this many times beyond anything seen has diverged.
 const DIVERGENCE: f32 = 20.0;
 
-pub struct Question<'a> {
+pub struct ForecastQuery<'a> {
     pub context: Trajectory,
     /// Ascending, on the record's axis, and not before the start.
     pub times: &'a [f64],
     /// 0 asks for the posterior means.
     pub samples: usize,
     pub seed: u64,
-    /// Tells this question's draws from the others'.
+    /// Tells this query's draws from the others'.
     pub index: usize,
     pub keep_samples: bool,
 }
 
-impl<'a> Question<'a> {
+impl<'a> ForecastQuery<'a> {
     /// From a trajectory's first frames, its others.
     pub fn rest_of(
         trajectory: &'a Trajectory,
@@ -61,7 +61,7 @@ impl<'a> Question<'a> {
 }
 
 /// All in scaled units. A point outside the domain has NaN.
-pub struct Answer {
+pub struct Ensemble {
     /// The model's time from the last context frame.
     pub leads: Vec<f64>,
     /// `[times, points, channels]`
@@ -85,10 +85,10 @@ pub struct Answer {
 /// Answers questions about one data set, and keeps its geometry between them.
 pub struct Forecaster {
     config: ForecastConfig,
-    scenes: Scenes,
+    scenes: RecordCache,
     /// Where forecasts are wanted; `None` for the data's nodes.
     points: Option<Arc<Nodes>>,
-    readout: Option<(Arc<Scene>, Arc<Table>)>,
+    readout: Option<(Arc<Discretisation>, Arc<Table>)>,
 }
 
 impl Forecaster {
@@ -100,22 +100,26 @@ impl Forecaster {
     ) -> Self {
         Self {
             config: config.clone(),
-            scenes: Scenes::new(device, schema, config.respace),
+            scenes: RecordCache::new(device, schema, config.respace),
             points,
             readout: None,
         }
     }
 
-    pub fn answer(&mut self, model: &Model, question: &Question<'_>) -> Result<Answer> {
+    pub fn answer(&mut self, model: &Model, query: &ForecastQuery<'_>) -> Result<Ensemble> {
         let device = self.scenes.device().clone();
         device.run(|| {
-            let episode = self.scenes.episode(model, &question.context.record)?;
+            let scaled_record = self.scenes.scaled_record(model, &query.context.record)?;
             let readout = match self.readout.take() {
-                Some((scene, table)) if Arc::ptr_eq(&scene, &episode.scene) => table,
-                _ => Arc::new(episode.scene.readout(self.points.as_deref())),
+                Some((discretisation, table))
+                    if Arc::ptr_eq(&discretisation, &scaled_record.discretisation) =>
+                {
+                    table
+                }
+                _ => Arc::new(scaled_record.discretisation.readout(self.points.as_deref())),
             };
-            self.readout = Some((episode.scene.clone(), readout.clone()));
-            sample(model, &episode, &readout, question, self.start(question)?)
+            self.readout = Some((scaled_record.discretisation.clone(), readout.clone()));
+            sample(model, &scaled_record, &readout, query, self.start(query)?)
         })
     }
 
@@ -123,12 +127,12 @@ impl Forecaster {
     pub fn respaced(&self) -> Option<(usize, usize)> {
         self.readout
             .as_ref()
-            .map(|(scene, table)| (scene.live.len(), table.sources()))
+            .map(|(discretisation, table)| (discretisation.live.len(), table.sources()))
             .filter(|(observed, latent)| observed != latent)
     }
 
-    fn start(&self, question: &Question<'_>) -> Result<usize> {
-        let (frames, start) = (&question.context.frames, self.config.start);
+    fn start(&self, query: &ForecastQuery<'_>) -> Result<usize> {
+        let (frames, start) = (&query.context.frames, self.config.start);
         let frame = if start < 0 {
             frames.end as i64
         } else {
@@ -152,36 +156,38 @@ impl Forecaster {
 
 fn sample(
     model: &Model,
-    episode: &Episode,
+    scaled_record: &ScaledRecord,
     readout: &Table,
-    question: &Question<'_>,
+    query: &ForecastQuery<'_>,
     start: usize,
-) -> Result<Answer> {
-    let (view, channels, frames) = (
-        episode.whole(),
-        model.design.channels.len(),
-        &question.context.frames,
+) -> Result<Ensemble> {
+    let (subdomain, channels, frames) = (
+        scaled_record.whole(),
+        model.normalisation.channels.len(),
+        &query.context.frames,
     );
-    let [last, activity, roughness] = summarise_context(episode, &view, question, channels);
+    let [last, activity, roughness] = summarise_context(scaled_record, &subdomain, query, channels);
     let limit = DIVERGENCE
-        * last.iter().fold(model.design.peak as f32, |peak, value| {
-            peak.max(value.abs())
-        });
+        * last
+            .iter()
+            .fold(model.normalisation.peak as f32, |peak, value| {
+                peak.max(value.abs())
+            });
     let stream = |purpose: Purpose, member: usize| {
         Random::new(
-            question.seed,
+            query.seed,
             purpose,
-            (question.index as u64) << 32 | member as u64,
+            (query.index as u64) << 32 | member as u64,
         )
     };
 
     let (width, times, sigma) = (
         readout.rows() * channels,
-        question.times,
+        query.times,
         model.method.noise(model),
     );
-    let kept = if question.keep_samples {
-        question.samples.max(1)
+    let kept = if query.keep_samples {
+        query.samples.max(1)
     } else {
         0
     };
@@ -192,25 +198,25 @@ fn sample(
     let mut samples = vec![0.0; kept * moments.len()];
     // Over the latent nodes, so that a point's spread does not depend on which other points are wanted.
     let mut changes = vec![Moments::default(); times.len() * channels];
-    let outlook = Outlook {
-        episode,
-        view: &view,
+    let request = ForecastRequest {
+        scaled_record,
+        subdomain: &subdomain,
         context: frames.clone(),
         start,
         times,
-        samples: question.samples,
+        samples: query.samples,
         stream: &|member| stream(Purpose::Forecast, member),
     };
     model
         .method
-        .forecast(model, &outlook, &mut |time, first, fields| {
+        .forecast(model, &request, &mut |time, first, fields| {
             if fields
                 .iter()
                 .any(|value| value.is_nan() || value.abs() > limit)
             {
                 let cause = format!(
                     "the forecast of trajectory {} diverged at time {} of {}",
-                    question.index,
+                    query.index,
                     time + 1,
                     times.len()
                 );
@@ -230,11 +236,11 @@ fn sample(
                         .skip(channel)
                         .step_by(channels)
                         .map(|(now, then)| f64::from(now - then).abs());
-                    moments.add(distances.sum::<f64>() / view.nodes.len() as f64);
+                    moments.add(distances.sum::<f64>() / subdomain.nodes.len() as f64);
                 }
             }
             let fields: Vec<Vec<f32>> = fields
-                .par_chunks(view.nodes.len() * channels)
+                .par_chunks(subdomain.nodes.len() * channels)
                 .map(|field| readout.apply(field, channels))
                 .collect();
             for (member, field) in (first..).zip(fields) {
@@ -248,7 +254,7 @@ fn sample(
                 let slots = samples[(member * times.len() + time) * width..].iter_mut();
                 for ((slot, value), sigma) in slots.zip(field).zip(sigma.iter().cycle()) {
                     *slot = value
-                        + if question.samples > 0 {
+                        + if query.samples > 0 {
                             sigma * random.normal() as f32
                         } else {
                             0.0
@@ -258,7 +264,7 @@ fn sample(
             Ok(())
         })?;
     // The observation noise enters the spread exactly, so that it does not blur the mean.
-    let spread = |(moments, sigma): (&Moments, &f32)| match (moments.count(), question.samples) {
+    let spread = |(moments, sigma): (&Moments, &f32)| match (moments.count(), query.samples) {
         (0, _) => f32::NAN,
         (_, 0) => 0.0,
         _ => (moments.sample_variance() as f32 + sigma * sigma).sqrt(),
@@ -276,14 +282,14 @@ fn sample(
             .step_by(channels)
             .map(|value| value * value)
             .sum::<f32>()
-            / view.nodes.len() as f32)
+            / subdomain.nodes.len() as f32)
             .sqrt()
     };
-    Ok(Answer {
-        leads: question
+    Ok(Ensemble {
+        leads: query
             .times
             .iter()
-            .map(|&time| episode.elapsed(frames.end - 1, time))
+            .map(|&time| scaled_record.elapsed(frames.end - 1, time))
             .collect(),
         mean: moments
             .iter()
@@ -308,22 +314,22 @@ fn sample(
 
 /// On the latent nodes: the latest known values, and over each stencil their variation in time and in space.
 fn summarise_context(
-    episode: &Episode,
-    view: &View,
-    question: &Question<'_>,
+    scaled_record: &ScaledRecord,
+    subdomain: &Subdomain,
+    query: &ForecastQuery<'_>,
     channels: usize,
 ) -> [Vec<f32>; 3] {
     let (mut last, mut moments) = (
-        vec![0.0; view.nodes.len() * channels],
-        vec![Moments::default(); view.nodes.len() * channels],
+        vec![0.0; subdomain.nodes.len() * channels],
+        vec![Moments::default(); subdomain.nodes.len() * channels],
     );
-    for frame in question.context.frames.clone() {
-        for (at, value) in episode.filled(frame, view).known() {
+    for frame in query.context.frames.clone() {
+        for (at, value) in scaled_record.filled(frame, subdomain).known() {
             last[at] = value;
             moments[at].add(value.into());
         }
     }
-    let table = view.stencil.table();
+    let table = subdomain.stencil.table();
     // The root mean of `square(place, its stencil's centre)`, with the first node that each stencil point reads.
     let over_stencils = |square: &(dyn Fn(usize, usize) -> f64 + Sync)| {
         let around = |at: usize| {

@@ -7,7 +7,7 @@ mod output;
 mod scores;
 
 pub use calibration::Calibration;
-pub use ensemble::{ForecastConfig, Forecaster, Question};
+pub use ensemble::{ForecastConfig, ForecastQuery, Forecaster};
 pub use normal::HALF_WIDTH_90;
 pub use output::{Forecast, Series};
 pub use scores::{Score, Scores};

@@ -1,12 +1,10 @@
 //! A finished forecast, in the data's own units.
 
-use super::{Calibration, Question, ensemble::Answer, normal};
+use super::{Calibration, ForecastQuery, ensemble::Ensemble, normal};
 use crate::{
     Result,
-    data::{
-        Grid, Nodes, Schema, Stations, Trajectory,
-        write::{self, Block, Fields, Layer},
-    },
+    data::{Grid, Nodes, Schema, Stations, Trajectory},
+    formats::write::{self, Block, Fields, Layer},
     geometry::Domain,
     model::Model,
 };
@@ -27,16 +25,16 @@ pub struct Series {
 impl Series {
     pub(crate) fn new(
         model: &Model,
-        question: &Question<'_>,
+        query: &ForecastQuery<'_>,
         nodes: Arc<Nodes>,
-        answer: &Answer,
+        answer: &Ensemble,
         calibration: Option<&Calibration>,
     ) -> Self {
-        let spread = calibration.filter(|_| question.samples > 0).map_or_else(
+        let spread = calibration.filter(|_| query.samples > 0).map_or_else(
             || answer.spread.clone(),
             |calibration| calibration.spread(answer),
         );
-        let affines = model.design.channels.iter().cycle();
+        let affines = model.normalisation.channels.iter().cycle();
         // A sample keeps its pattern, and moves from the mean as far as the calibration says.
         let stretched = answer
             .samples
@@ -52,8 +50,8 @@ impl Series {
                         }
             });
         Self {
-            context: question.context.clone(),
-            times: question.times.to_vec(),
+            context: query.context.clone(),
+            times: query.times.to_vec(),
             nodes,
             mean: answer
                 .mean

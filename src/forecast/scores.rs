@@ -1,6 +1,6 @@
 //! How good forecasts were. Only observed values after the context count.
 
-use super::{Calibration, Forecaster, Question, Series, normal};
+use super::{Calibration, ForecastQuery, Forecaster, Series, normal};
 use crate::{
     Error, Result,
     data::Trajectory,
@@ -142,7 +142,10 @@ impl Scores {
         (samples, seed): (usize, u64),
         calibration: Option<&Calibration>,
     ) -> Result<Self> {
-        let (affines, width) = (&model.design.channels, model.design.channels.len());
+        let (affines, width) = (
+            &model.normalisation.channels,
+            model.normalisation.channels.len(),
+        );
         let half_widths = LEVELS.map(|level| normal::quantile(0.5 + f64::from(level) / 200.0));
         let stride = trajectories
             .iter()
@@ -156,19 +159,19 @@ impl Scores {
         );
         let (mut spreads, mut errors, mut climate) = (Vec::new(), Vec::new(), Vec::new());
         for (index, trajectory) in trajectories.iter().enumerate() {
-            let (question, record) = (
-                Question::rest_of(trajectory, context, samples, seed, index),
+            let (query, record) = (
+                ForecastQuery::rest_of(trajectory, context, samples, seed, index),
                 &trajectory.record,
             );
             let series = Series::new(
                 model,
-                &question,
+                &query,
                 record.nodes.clone(),
-                &forecaster.answer(model, &question)?,
+                &forecaster.answer(model, &query)?,
                 calibration,
             );
             if index == 0 || trajectories[index - 1].record.nodes != record.nodes {
-                let scaled = model.climate_at(&model.design.domain.embed_all(&record.nodes));
+                let scaled = model.climate_at(&model.normalisation.domain.embed_all(&record.nodes));
                 climate = scaled
                     .iter()
                     .zip(affines.iter().cycle())
@@ -176,7 +179,7 @@ impl Scores {
                     .collect();
             }
             let latest = |at: usize| {
-                question
+                query
                     .context
                     .frames
                     .clone()
@@ -254,7 +257,7 @@ impl Scores {
                 "use another --split, --window or --context",
             ));
         }
-        let named = model.design.schema.channels.iter().zip(&channels);
+        let named = model.normalisation.schema.channels.iter().zip(&channels);
         Ok(Self {
             overall: all.score(),
             trajectories: trajectories.len(),
@@ -292,7 +295,7 @@ impl Scores {
     /// The MAE in scaled units, so that a channel in pascals does not drown one in kelvins.
     pub(crate) fn scaled_mae(&self, model: &Model) -> f64 {
         self.by_channel()
-            .zip(&model.design.channels)
+            .zip(&model.normalisation.channels)
             .map(|(score, affine)| score.mae / affine.scale)
             .collect::<Moments>()
             .mean()

@@ -3,11 +3,11 @@
 //! It handles irregular times exactly, and sees the same input in training as in forecasting.
 
 use super::{
-    Design, ModelSettings, Weights,
+    ModelSettings, Normalisation, Weights,
     config::EncoderConfig,
-    encoder::{Posterior, Sight, Tape},
-    episode::Filled,
-    network::{Blueprint, Network},
+    encoder::{EncoderInput, Posterior, Tape},
+    network::{Initialisation, Network},
+    scaled_record::Filled,
 };
 use crate::{
     ops::{Mlp, Neighbourhood},
@@ -30,20 +30,20 @@ pub struct Causal {
 impl Causal {
     pub(super) fn new(
         settings: &ModelSettings,
-        design: &Design,
+        normalisation: &Normalisation,
         weights: &mut Weights,
         random: &mut Random,
     ) -> Self {
         let (config, channels, latent) = (
             settings.encoder.clone(),
-            design.channels.len(),
+            normalisation.channels.len(),
             settings.model.latent,
         );
         let mlp = Mlp {
-            points: settings.stencil.offsets(design.domain.dims()).len(),
+            points: settings.stencil.offsets(normalisation.domain.dims()).len(),
             channels: channels * (config.degree + 2),
-            statics: design.static_inputs(settings),
-            globals: design.global_inputs(settings),
+            statics: normalisation.static_inputs(settings),
+            globals: normalisation.global_inputs(settings),
             hidden: config.hidden.clone(),
             outputs: 2 * latent,
             activation: settings.model.activation,
@@ -58,7 +58,7 @@ impl Causal {
         };
         let network = Network::new(
             mlp,
-            &Blueprint {
+            &Initialisation {
                 name: "encoder",
                 gain: &gain,
                 silent: false,
@@ -75,10 +75,10 @@ impl Causal {
         }
     }
 
-    pub(super) fn infer(&self, weights: &Weights, sight: &Sight<'_>) -> Posterior {
+    pub(super) fn infer(&self, weights: &Weights, input: &EncoderInput<'_>) -> Posterior {
         self.encode(
-            sight,
-            sight.view.stencil.device().tensor(
+            input,
+            input.subdomain.stencil.device().tensor(
                 self.network.draw(weights, &[]),
                 [1, self.network.mlp.packed_len()],
             ),
@@ -88,9 +88,9 @@ impl Causal {
     pub(super) fn train<'a>(
         &'a self,
         weights: &'a Weights,
-        sight: &Sight<'_>,
+        input: &EncoderInput<'_>,
     ) -> (Posterior, Tape<'a>) {
-        let leaf = sight.view.stencil.device().leaf(
+        let leaf = input.subdomain.stencil.device().leaf(
             self.network.draw(weights, &[]),
             [1, self.network.mlp.packed_len()],
         );
@@ -99,7 +99,7 @@ impl Causal {
             Ok(())
         };
         (
-            self.encode(sight, leaf.clone()),
+            self.encode(input, leaf.clone()),
             Tape {
                 leaf,
                 finish: Box::new(finish),
@@ -107,13 +107,17 @@ impl Causal {
         )
     }
 
-    fn encode(&self, sight: &Sight<'_>, theta: Tensor<2>) -> Posterior {
-        let (view, states, width) = (sight.view, sight.frames.len(), self.network.mlp.channels);
-        let (device, nodes) = (view.stencil.device(), view.nodes.len());
-        let features: Vec<f32> = sight
+    fn encode(&self, input: &EncoderInput<'_>, theta: Tensor<2>) -> Posterior {
+        let (subdomain, states, width) = (
+            input.subdomain,
+            input.frames.len(),
+            self.network.mlp.channels,
+        );
+        let (device, nodes) = (subdomain.stencil.device(), subdomain.nodes.len());
+        let features: Vec<f32> = input
             .frames
             .iter()
-            .flat_map(|&frame| self.features(sight, frame))
+            .flat_map(|&frame| self.features(input, frame))
             .collect();
         let mut offsets = vec![LOG_TAU_OFFSET; states * nodes * 2 * self.latent];
         for (offsets, features) in offsets
@@ -129,14 +133,16 @@ impl Causal {
             });
         }
         let network = Neighbourhood::new(
-            &view.stencil,
+            &subdomain.stencil,
             &self.network.mlp,
-            view.statics.clone(),
+            subdomain.statics.clone(),
             theta,
         );
         let output = network.apply(
             device.tensor(features, [states, nodes, width]),
-            sight.episode.globals(sight.frames, &vec![0.0; states]),
+            input
+                .scaled_record
+                .globals(input.frames, &vec![0.0; states]),
         );
         let output = output + device.tensor(offsets, [states, nodes, 2 * self.latent]);
         Posterior {
@@ -146,17 +152,19 @@ impl Causal {
     }
 
     /// `[nodes, degree + 2, channels]`: the value at `frame`, the fit's departure from it, and the fit's derivatives.
-    fn features(&self, sight: &Sight<'_>, frame: usize) -> Vec<f32> {
-        let (episode, terms) = (sight.episode, self.config.degree + 1);
+    fn features(&self, input: &EncoderInput<'_>, frame: usize) -> Vec<f32> {
+        let (scaled_record, terms) = (input.scaled_record, self.config.degree + 1);
         let recent = (frame + 1)
             .saturating_sub(self.config.frames)
-            .max(sight.visible.start)..frame + 1;
+            .max(input.visible.start)..frame + 1;
         let ages: Vec<f64> = recent
             .clone()
-            .map(|other| episode.elapsed(frame, episode.record.times[other]) / self.config.window)
+            .map(|other| {
+                scaled_record.elapsed(frame, scaled_record.record.times[other]) / self.config.window
+            })
             .collect();
         let frames: Vec<Filled> = recent
-            .map(|other| episode.filled(other, sight.view))
+            .map(|other| scaled_record.filled(other, input.subdomain))
             .collect();
         let (last, complete) = (&frames[frames.len() - 1], self.fit(&ages, |_| 1.0));
         let mut features = vec![0.0; last.values.len() * (terms + 1)];

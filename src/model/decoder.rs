@@ -3,7 +3,7 @@
 use super::{
     ModelSettings, Weights,
     config::DecoderKind,
-    network::{Blueprint, Network},
+    network::{Initialisation, Network},
 };
 use crate::{
     geometry::Table,
@@ -38,13 +38,13 @@ impl Decoder {
                 activation,
                 linear: true,
             };
-            let blueprint = Blueprint {
+            let initialisation = Initialisation {
                 name: "decoder",
                 gain: &|_| 1.0,
                 silent: true,
                 log_sigma: Some(settings.model.log_sigma),
             };
-            let network = Network::new(mlp, &blueprint, weights, random);
+            let network = Network::new(mlp, &initialisation, weights, random);
             // It starts as the selector, which the encoders are built for.
             let linear = network.mean.end - channels * latent;
             (0..channels.min(latent))

@@ -1,8 +1,8 @@
 //! The latent PDE ∂z/∂t = F_θ(z(t, N_S(x))), as a system of ODEs at the nodes (section 3.1 of the paper).
 
 use super::{
-    Design, Episode, ModelSettings, View, Weights,
-    network::{Blueprint, Network},
+    ModelSettings, Normalisation, ScaledRecord, Subdomain, Weights,
+    network::{Initialisation, Network},
 };
 use crate::{
     Result,
@@ -17,9 +17,9 @@ pub struct Dynamics {
 }
 
 /// Latent fields to be carried forward together.
-pub struct Flight<'a> {
-    pub episode: &'a Episode,
-    pub view: &'a View,
+pub struct Rollout<'a> {
+    pub scaled_record: &'a ScaledRecord,
+    pub subdomain: &'a Subdomain,
     pub solver: &'a SolverConfig,
     /// The frame at which each batch element starts.
     pub frames: &'a [usize],
@@ -27,16 +27,16 @@ pub struct Flight<'a> {
     pub times: &'a [Vec<f64>],
 }
 
-impl Flight<'_> {
+impl Rollout<'_> {
     fn problem(&self) -> Problem {
         let elapsed = |(&frame, times): (&usize, &Vec<f64>)| {
             times
                 .iter()
-                .map(|&time| self.episode.elapsed(frame, time))
+                .map(|&time| self.scaled_record.elapsed(frame, time))
                 .collect()
         };
         Problem::new(
-            self.view.stencil.device(),
+            self.subdomain.stencil.device(),
             self.solver,
             &self
                 .frames
@@ -51,69 +51,69 @@ impl Flight<'_> {
 impl Dynamics {
     pub(super) fn new(
         settings: &ModelSettings,
-        design: &Design,
+        normalisation: &Normalisation,
         weights: &mut Weights,
         random: &mut Random,
     ) -> Self {
         let (config, latent) = (&settings.dynamics, settings.model.latent);
         let mlp = Mlp {
-            points: settings.stencil.offsets(design.domain.dims()).len(),
+            points: settings.stencil.offsets(normalisation.domain.dims()).len(),
             channels: latent,
-            statics: design.static_inputs(settings),
-            globals: design.global_inputs(settings),
+            statics: normalisation.static_inputs(settings),
+            globals: normalisation.global_inputs(settings),
             hidden: config.hidden.clone(),
             outputs: latent,
             activation: settings.model.activation,
             linear: config.linear,
         };
-        let blueprint = Blueprint {
+        let initialisation = Initialisation {
             name: "dynamics",
             gain: &|_| config.gain,
             silent: config.linear,
             log_sigma: Some(settings.model.log_sigma),
         };
         Self {
-            network: Network::new(mlp, &blueprint, weights, random),
+            network: Network::new(mlp, &initialisation, weights, random),
         }
     }
 
-    /// F_θ on a view, for packed weights `theta [1 or batch, len]`.
-    fn rate(&self, view: &View, theta: Tensor<2>) -> Neighbourhood {
+    /// F_θ on a subdomain, for packed weights `theta [1 or batch, len]`.
+    fn rate(&self, subdomain: &Subdomain, theta: Tensor<2>) -> Neighbourhood {
         Neighbourhood::new(
-            &view.stencil,
+            &subdomain.stencil,
             &self.network.mlp,
-            view.statics.clone(),
+            subdomain.statics.clone(),
             theta,
         )
     }
 
-    /// z at all of the flight's times, `[outputs * batch, nodes, latent]`, from `start [batch, nodes, latent]`.
+    /// z at all of the rollout's times, `[outputs * batch, nodes, latent]`, from `start [batch, nodes, latent]`.
     /// Differentiable in `start` and `theta`.
     pub fn solve(
         &self,
-        flight: &Flight<'_>,
+        rollout: &Rollout<'_>,
         theta: Tensor<2>,
         start: Tensor<3>,
     ) -> Result<Tensor<3>> {
-        flight
+        rollout
             .problem()
-            .solve_through(self.rate(flight.view, theta), start, |elapsed| {
-                flight.episode.globals(flight.frames, elapsed)
+            .solve_through(self.rate(rollout.subdomain, theta), start, |elapsed| {
+                rollout.scaled_record.globals(rollout.frames, elapsed)
             })
     }
 
-    /// Hands z `[batch, nodes, latent]` at each of the flight's times to `emit`, without gradients.
+    /// Hands z `[batch, nodes, latent]` at each of the rollout's times to `emit`, without gradients.
     pub fn stream(
         &self,
-        flight: &Flight<'_>,
+        rollout: &Rollout<'_>,
         theta: Tensor<2>,
         start: Tensor<3>,
         emit: impl FnMut(usize, Tensor<3>) -> Result<()>,
     ) -> Result<()> {
-        let rate = self.rate(flight.view, theta);
-        flight.problem().stream(
+        let rate = self.rate(rollout.subdomain, theta);
+        rollout.problem().stream(
             start,
-            |z, elapsed| rate.evaluate(z, flight.episode.globals(flight.frames, elapsed)),
+            |z, elapsed| rate.evaluate(z, rollout.scaled_record.globals(rollout.frames, elapsed)),
             emit,
         )
     }

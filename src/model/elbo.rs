@@ -1,7 +1,8 @@
 //! The training objective: the evidence lower bound with multiple shooting (section 4.1 of the paper).
 
 use super::{
-    Example, LatentPde, Method, Model, Shooting, Sight, Terms, dynamics::Flight, encoder::Posterior,
+    EncoderInput, Example, LatentPde, Method, Model, Shooting, Terms, dynamics::Rollout,
+    encoder::Posterior,
 };
 use crate::{Result, random::Random};
 use burn::tensor::Tensor;
@@ -32,7 +33,8 @@ impl Noise {
             states: batch
                 .iter()
                 .map(|example| {
-                    random.normals((example.knots.len() - 1) * example.view.nodes.len() * latent)
+                    random
+                        .normals((example.knots.len() - 1) * example.subdomain.nodes.len() * latent)
                 })
                 .collect(),
             dropout_seed: random.below(1 << 31) as u64,
@@ -89,10 +91,21 @@ impl Elbo<'_> {
         theta: Tensor<2>,
         noise: &[f32],
     ) -> Result<Tensor<3>> {
-        let (Example { episode, view, .. }, blocks) = (example, example.blocks());
-        let noise = view.stencil.device().tensor(
+        let (
+            Example {
+                scaled_record,
+                subdomain,
+                ..
+            },
+            blocks,
+        ) = (example, example.blocks());
+        let noise = subdomain.stencil.device().tensor(
             noise.to_vec(),
-            [blocks, view.nodes.len(), self.model.settings.model.latent],
+            [
+                blocks,
+                subdomain.nodes.len(),
+                self.model.settings.model.latent,
+            ],
         );
         let states = posterior.gamma.clone().narrow(0, 0, blocks)
             + posterior.tau.clone().narrow(0, 0, blocks) * noise;
@@ -102,14 +115,14 @@ impl Elbo<'_> {
             .map(|frames| {
                 frames
                     .iter()
-                    .map(|&frame| episode.record.times[frame])
+                    .map(|&frame| scaled_record.record.times[frame])
                     .collect()
             })
             .collect();
         self.pde.dynamics.solve(
-            &Flight {
-                episode,
-                view,
+            &Rollout {
+                scaled_record,
+                subdomain,
                 solver: &self.model.settings.solver,
                 frames: &example.knots[..blocks],
                 times: &times,
@@ -129,7 +142,7 @@ impl Elbo<'_> {
     ) -> Result<()> {
         let (objective, device) = (
             &self.model.settings.objective,
-            example.view.stencil.device(),
+            example.subdomain.stencil.device(),
         );
         // A lone block is tied to the encoder at its end too. A whole trajectory has no state at its last frame.
         let states = if objective.shooting == Shooting::Random {
@@ -137,15 +150,15 @@ impl Elbo<'_> {
         } else {
             example.blocks()
         };
-        let sight = Sight {
-            episode: &example.episode,
-            view: &example.view,
+        let input = EncoderInput {
+            scaled_record: &example.scaled_record,
+            subdomain: &example.subdomain,
             visible: example.visible.clone(),
             frames: &example.knots[..states],
         };
         let (posterior, encoder) = self.pde.encoder.train(
             &self.model.weights,
-            &sight,
+            &input,
             noise.dropout_seed + index as u64,
         );
 
@@ -216,8 +229,8 @@ impl Elbo<'_> {
 
     /// ((g(z) − u)/σ_u)² for term (i), 0 where nothing is observed; and the number of observations per channel.
     fn misfit(&self, example: &Example, predicted: Tensor<3>) -> (Tensor<3>, Vec<f64>) {
-        let (view, sigma, frames) = (
-            &example.view,
+        let (subdomain, sigma, frames) = (
+            &example.subdomain,
             self.pde.noise(self.model),
             example.output_frames(),
         );
@@ -231,13 +244,13 @@ impl Elbo<'_> {
                 } else {
                     frames[output] > frames[output - 1]
                 };
-                let observed = example.episode.observed(
+                let observed = example.scaled_record.observed(
                     frames[output],
-                    view.nodes[..if scored { view.core } else { 0 }]
+                    subdomain.nodes[..if scored { subdomain.core } else { 0 }]
                         .iter()
                         .copied(),
                 );
-                let end = targets.len() + view.nodes.len() * sigma.len();
+                let end = targets.len() + subdomain.nodes.len() * sigma.len();
                 for (value, channel) in observed.into_iter().zip((0..sigma.len()).cycle()) {
                     targets.push(if value.is_nan() { 0.0 } else { value });
                     precision.push(if value.is_nan() {
@@ -252,7 +265,7 @@ impl Elbo<'_> {
             }
         }
         let [targets, precision] = [targets, precision]
-            .map(|values| view.stencil.device().tensor(values, predicted.dims()));
+            .map(|values| subdomain.stencil.device().tensor(values, predicted.dims()));
         (((predicted - targets) * precision).square(), counts)
     }
 
@@ -265,7 +278,7 @@ impl Elbo<'_> {
         z: Tensor<3>,
     ) -> (Tensor<3>, f64) {
         let (device, sigma_c, [states, nodes, latent]) = (
-            example.view.stencil.device(),
+            example.subdomain.stencil.device(),
             self.model.settings.objective.sigma_c,
             gamma.dims(),
         );
@@ -287,7 +300,7 @@ impl Elbo<'_> {
             .collect();
         let squares = tau.clone().square() + (gamma - Tensor::cat(prior_means, 0)).square();
         let divergence = squares * device.tensor(half_precision, [states, 1, 1]) - tau.log();
-        let core = example.view.core;
+        let core = example.subdomain.core;
         (
             if core < nodes {
                 divergence.narrow(1, 0, core)

@@ -1,8 +1,8 @@
 //! The encoder h: from observations around a frame to the posterior q(s) = N(γ, τ²) of the latent field there.
 
 use super::{
-    Design, Episode, ModelSettings, View, Weights, causal::Causal, config::EncoderKind,
-    transformer::Transformer,
+    ModelSettings, Normalisation, ScaledRecord, Subdomain, Weights, causal::Causal,
+    config::EncoderKind, transformer::Transformer,
 };
 use crate::{Result, random::Random};
 use burn::tensor::Tensor;
@@ -15,9 +15,9 @@ pub struct Posterior {
 }
 
 /// What to encode.
-pub struct Sight<'a> {
-    pub episode: &'a Episode,
-    pub view: &'a View,
+pub struct EncoderInput<'a> {
+    pub scaled_record: &'a ScaledRecord,
+    pub subdomain: &'a Subdomain,
     /// The frames that may be looked at.
     pub visible: Range<usize>,
     /// The frames whose states are wanted, ascending.
@@ -42,14 +42,16 @@ pub enum Encoder {
 impl Encoder {
     pub(super) fn new(
         settings: &ModelSettings,
-        design: &Design,
+        normalisation: &Normalisation,
         weights: &mut Weights,
         random: &mut Random,
     ) -> Self {
         match settings.encoder.kind {
-            EncoderKind::Causal => Self::Causal(Causal::new(settings, design, weights, random)),
+            EncoderKind::Causal => {
+                Self::Causal(Causal::new(settings, normalisation, weights, random))
+            }
             EncoderKind::Transformer => {
-                Self::Transformer(Transformer::new(settings, design, weights, random))
+                Self::Transformer(Transformer::new(settings, normalisation, weights, random))
             }
         }
     }
@@ -62,10 +64,10 @@ impl Encoder {
         }
     }
 
-    pub fn infer(&self, weights: &Weights, sight: &Sight<'_>) -> Posterior {
+    pub fn infer(&self, weights: &Weights, input: &EncoderInput<'_>) -> Posterior {
         match self {
-            Self::Causal(encoder) => encoder.infer(weights, sight),
-            Self::Transformer(encoder) => encoder.infer(weights, sight),
+            Self::Causal(encoder) => encoder.infer(weights, input),
+            Self::Transformer(encoder) => encoder.infer(weights, input),
         }
     }
 
@@ -73,12 +75,12 @@ impl Encoder {
     pub(super) fn train<'a>(
         &'a self,
         weights: &'a Weights,
-        sight: &Sight<'_>,
+        input: &EncoderInput<'_>,
         seed: u64,
     ) -> (Posterior, Tape<'a>) {
         match self {
-            Self::Causal(encoder) => encoder.train(weights, sight),
-            Self::Transformer(encoder) => encoder.train(weights, sight, seed),
+            Self::Causal(encoder) => encoder.train(weights, input),
+            Self::Transformer(encoder) => encoder.train(weights, input, seed),
         }
     }
 }

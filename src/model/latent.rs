@@ -1,10 +1,11 @@
 //! The parts of the latent neural PDE, and its posterior predictive distribution (section 4.3 of the paper).
 
 use super::{
-    Design, Emit, Example, Layout, Method, Model, ModelSettings, Outlook, Sight, Terms, Weights,
+    Emit, EncoderInput, Example, ForecastRequest, Layout, Method, Model, ModelSettings,
+    Normalisation, Terms, Weights,
     config::DecoderKind,
     decoder::Decoder,
-    dynamics::{Dynamics, Flight},
+    dynamics::{Dynamics, Rollout},
     elbo::{Elbo, Noise},
     encoder::Encoder,
     network::Network,
@@ -27,11 +28,11 @@ impl LatentPde {
     /// Adds freshly initialised parameters to `weights`.
     pub fn new(
         settings: &ModelSettings,
-        design: &Design,
+        normalisation: &Normalisation,
         weights: &mut Weights,
         random: &mut Random,
     ) -> Result<Self> {
-        let channels = design.schema.channels.len();
+        let channels = normalisation.schema.channels.len();
         if settings.decoder.kind == DecoderKind::Selector && settings.model.latent < channels {
             let cause = format!(
                 "model.latent is {}, and the selector decoder needs one latent channel for each of the data's {channels}",
@@ -43,8 +44,8 @@ impl LatentPde {
             ));
         }
         Ok(Self {
-            encoder: Encoder::new(settings, design, weights, random),
-            dynamics: Dynamics::new(settings, design, weights, random),
+            encoder: Encoder::new(settings, normalisation, weights, random),
+            dynamics: Dynamics::new(settings, normalisation, weights, random),
             decoder: Decoder::new(settings, channels, weights, random),
             log_noise: weights.add("noise.log_sigma", &[channels], |_| {
                 settings.objective.sigma_u.ln()
@@ -59,7 +60,7 @@ impl LatentPde {
 }
 
 impl Method for LatentPde {
-    /// The scene's stencil is all that it needs.
+    /// The discretisation's stencil is all that it needs.
     fn lay_out(&self, mesh: &Mesh, device: &Device) -> Result<Layout> {
         let (nodes, mlp) = (mesh.nodes().len(), &self.dynamics.network.mlp);
         if nodes
@@ -84,22 +85,22 @@ impl Method for LatentPde {
         Elbo { pde: self, model }.loss(batch, &Noise::draw(self, batch, random))
     }
 
-    fn forecast(&self, model: &Model, outlook: &Outlook<'_>, emit: Emit<'_>) -> Result<()> {
-        let &Outlook {
-            episode,
-            view,
+    fn forecast(&self, model: &Model, request: &ForecastRequest<'_>, emit: Emit<'_>) -> Result<()> {
+        let &ForecastRequest {
+            scaled_record,
+            subdomain,
             start,
             times,
             samples,
             ..
-        } = outlook;
-        let (device, members) = (view.stencil.device(), samples.max(1));
+        } = request;
+        let (device, members) = (subdomain.stencil.device(), samples.max(1));
         let posterior = self.encoder.infer(
             &model.weights,
-            &Sight {
-                episode,
-                view,
-                visible: outlook.context.clone(),
+            &EncoderInput {
+                scaled_record,
+                subdomain,
+                visible: request.context.clone(),
                 frames: &[start],
             },
         );
@@ -120,7 +121,7 @@ impl Method for LatentPde {
         .clamp(1, 64);
         for first in (0..members).step_by(batch) {
             let mut streams: Vec<Random> = (first..members.min(first + batch))
-                .map(outlook.stream)
+                .map(request.stream)
                 .collect();
             let count = streams.len();
             let mut thetas = self.posteriors().map(|network| {
@@ -141,13 +142,13 @@ impl Method for LatentPde {
             });
             let states = device.tensor(
                 states.collect(),
-                [count, view.nodes.len(), model.settings.model.latent],
+                [count, subdomain.nodes.len(), model.settings.model.latent],
             );
             let (frames, times) = (&vec![start; count], &vec![times.to_vec(); count]);
             self.dynamics.stream(
-                &Flight {
-                    episode,
-                    view,
+                &Rollout {
+                    scaled_record,
+                    subdomain,
                     solver: &model.settings.solver,
                     frames,
                     times,

@@ -1,6 +1,6 @@
 //! What training and forecasting ask of a model. The latent PDE and the baselines answer alike.
 
-use super::{Episode, Model, View};
+use super::{Model, ScaledRecord, Subdomain};
 use crate::{Result, geometry::Mesh, ops::Device, random::Random};
 use std::{any::Any, ops::Range, sync::Arc};
 
@@ -23,7 +23,7 @@ pub trait Method: Any + Send + Sync {
     ) -> Result<(Terms, Vec<f32>)>;
 
     /// Hands every member's field at every time to `emit`.
-    fn forecast(&self, model: &Model, outlook: &Outlook<'_>, emit: Emit<'_>) -> Result<()>;
+    fn forecast(&self, model: &Model, request: &ForecastRequest<'_>, emit: Emit<'_>) -> Result<()>;
 
     /// The standard deviation of the observation noise per channel, in scaled units.
     fn noise(&self, model: &Model) -> Vec<f32>;
@@ -31,8 +31,8 @@ pub trait Method: Any + Send + Sync {
 
 /// A stretch of one trajectory, cut into shooting blocks.
 pub struct Example {
-    pub episode: Arc<Episode>,
-    pub view: View,
+    pub scaled_record: Arc<ScaledRecord>,
+    pub subdomain: Subdomain,
     /// The frames that the encoder may look at.
     pub visible: Range<usize>,
     /// Block b runs from frame `knots[b]` to frame `knots[b + 1]`.
@@ -57,10 +57,10 @@ pub struct Terms {
     pub observations: f64,
 }
 
-/// A forecast to be made on all nodes of a scene.
-pub struct Outlook<'a> {
-    pub episode: &'a Episode,
-    pub view: &'a View,
+/// A forecast to be made on all nodes of a discretisation.
+pub struct ForecastRequest<'a> {
+    pub scaled_record: &'a ScaledRecord,
+    pub subdomain: &'a Subdomain,
     /// The frames that may be looked at.
     pub context: Range<usize>,
     /// The one among them that the forecast starts from.

@@ -7,28 +7,28 @@ mod authors;
 mod causal;
 mod config;
 mod decoder;
-mod design;
+mod discretisation;
 mod dynamics;
 mod elbo;
 mod encoder;
-mod episode;
 mod latent;
 mod method;
 mod network;
-mod scene;
+mod normalisation;
+mod scaled_record;
 #[cfg(test)]
 mod tests;
 mod transformer;
 mod weights;
 
 pub use config::{Kind, ModelSettings, ScalingKind, Shooting};
-pub use design::{Climate, Design, Measures};
-pub use encoder::Sight;
-pub use episode::{Episode, View};
+pub use discretisation::{Discretisation, RecordCache};
+pub use encoder::EncoderInput;
 pub use latent::LatentPde;
-pub use method::{Emit, Example, Layout, Method, Outlook, Terms};
-pub use network::{Blueprint, Network};
-pub use scene::{Scene, Scenes};
+pub use method::{Emit, Example, ForecastRequest, Layout, Method, Terms};
+pub use network::{Initialisation, Network};
+pub use normalisation::{Climate, Measures, Normalisation};
+pub use scaled_record::{ScaledRecord, Subdomain};
 
 #[cfg(test)]
 pub use weights::Parameter;
@@ -39,7 +39,7 @@ use std::any::Any;
 /// A method with its weights, and what it took from its training data.
 pub struct Model {
     pub settings: ModelSettings,
-    pub design: Design,
+    pub normalisation: Normalisation,
     pub climate: Climate,
     pub weights: Weights,
     pub method: Box<dyn Method>,

@@ -14,7 +14,7 @@ pub struct Network {
     places: Vec<(usize, f32)>,
 }
 
-pub struct Blueprint<'a> {
+pub struct Initialisation<'a> {
     pub name: &'a str,
     /// A factor on each output, which is folded into the last weights.
     pub gain: &'a dyn Fn(usize) -> f64,
@@ -27,11 +27,11 @@ pub struct Blueprint<'a> {
 impl Network {
     pub fn new(
         mlp: Mlp,
-        blueprint: &Blueprint<'_>,
+        initialisation: &Initialisation<'_>,
         weights: &mut Weights,
         random: &mut Random,
     ) -> Self {
-        let (name, widths, start) = (blueprint.name, mlp.widths(), weights.values.len());
+        let (name, widths, start) = (initialisation.name, mlp.widths(), weights.values.len());
         let mut places = Vec::new();
         let linear = mlp.linear.then(|| {
             (
@@ -49,14 +49,14 @@ impl Network {
         });
         for (index, (label, matrix, [inputs, outputs])) in layers.chain(linear).enumerate() {
             let is_output = index >= mlp.hidden.len();
-            let bound = if is_output && blueprint.silent {
+            let bound = if is_output && initialisation.silent {
                 0.0
             } else {
                 (inputs as f64).sqrt().recip()
             };
             let gain = |output: usize| {
                 if is_output {
-                    (blueprint.gain)(output) as f32
+                    (initialisation.gain)(output) as f32
                 } else {
                     1.0
                 }
@@ -80,7 +80,7 @@ impl Network {
             }
         }
         let mean = start..weights.values.len();
-        let log_sigma = blueprint
+        let log_sigma = initialisation
             .log_sigma
             .map(|initial| weights.add(&format!("{name}.log_sigma"), &[mean.len()], |_| initial));
         Self {

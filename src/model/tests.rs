@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     Config, Data, DataOptions, Device, ForecastOptions, Part, Run, Sampling,
-    data::read::Archive,
+    formats::read::Archive,
     geometry::{Interpolation, StencilConfig},
     ops::Stencil,
     random::{Purpose, Random},
@@ -68,8 +68,8 @@ fn parity(case: &str, periods: [f64; 2]) {
             let error = relative_error(found, &expected(name));
             assert!(error < tolerance, "{case} {name} on {device}: {error:e}");
         };
-        let episode = Scenes::new(&device, &data.schema, false)
-            .episode(model, &data.records[0])
+        let scaled_record = RecordCache::new(&device, &data.schema, false)
+            .scaled_record(model, &data.records[0])
             .unwrap();
         // Only the bounded case has arrays for k-NN and IDW.
         for (name, interpolation) in [
@@ -84,14 +84,14 @@ fn parity(case: &str, periods: [f64; 2]) {
                 interpolation,
                 ..model.settings.stencil.clone()
             }
-            .table(episode.scene.mesh());
+            .table(scaled_record.discretisation.mesh());
             let gathered = Stencil::new(&device, table, -1.0)
                 .gather(device.tensor(data.records[0].values.clone(), [9, 48, 1]));
             check(name, &device.read(gathered).unwrap(), 1e-4);
         }
         let example = Example {
-            view: episode.whole(),
-            episode,
+            subdomain: scaled_record.whole(),
+            scaled_record,
             visible: 0..9,
             knots: vec![0, 4, 8],
             weight: 1.0,
@@ -100,9 +100,9 @@ fn parity(case: &str, periods: [f64; 2]) {
         let encode = |frames: &[usize]| {
             pde.encoder.infer(
                 &model.weights,
-                &Sight {
-                    episode: &example.episode,
-                    view: &example.view,
+                &EncoderInput {
+                    scaled_record: &example.scaled_record,
+                    subdomain: &example.subdomain,
                     visible: 0..9,
                     frames,
                 },
@@ -118,7 +118,7 @@ fn parity(case: &str, periods: [f64; 2]) {
             [1, network.mlp.packed_len()],
         );
         let rate = crate::ops::Neighbourhood::new(
-            &example.view.stencil,
+            &example.subdomain.stencil,
             &network.mlp,
             None,
             theta.clone(),

@@ -1,9 +1,9 @@
 //! The paper's encoder: a linear map of the stencil, time-aware attention over each node's frames, and a linear read-out.
 
 use super::{
-    Design, ModelSettings, Weights,
+    ModelSettings, Normalisation, Weights,
     config::EncoderConfig,
-    encoder::{Posterior, Sight, Tape},
+    encoder::{EncoderInput, Posterior, Tape},
 };
 use crate::{
     Result,
@@ -55,18 +55,18 @@ struct Pass {
 impl Transformer {
     pub(super) fn new(
         settings: &ModelSettings,
-        design: &Design,
+        normalisation: &Normalisation,
         weights: &mut Weights,
         random: &mut Random,
     ) -> Self {
         let (config, channels, latent) = (
             settings.encoder.clone(),
-            design.channels.len(),
+            normalisation.channels.len(),
             settings.model.latent,
         );
         let (width, inputs) = (
             config.width,
-            channels * settings.stencil.offsets(design.domain.dims()).len(),
+            channels * settings.stencil.offsets(normalisation.domain.dims()).len(),
         );
         let mut slots = Vec::new();
         // PyTorch's initialisation, as the authors have it: uniform within 1/√fan_in around `centre`.
@@ -116,25 +116,25 @@ impl Transformer {
         }
     }
 
-    pub(super) fn infer(&self, weights: &Weights, sight: &Sight<'_>) -> Posterior {
-        let pass = self.prepare(sight, None);
-        self.read_out(self.forward_all(weights, &pass), sight.frames.len())
+    pub(super) fn infer(&self, weights: &Weights, input: &EncoderInput<'_>) -> Posterior {
+        let pass = self.prepare(input, None);
+        self.read_out(self.forward_all(weights, &pass), input.frames.len())
     }
 
     /// The layers run off the tape here. The backward pass runs them again, one chunk of nodes at a time.
     pub(super) fn train<'a>(
         &'a self,
         weights: &'a Weights,
-        sight: &Sight<'_>,
+        input: &EncoderInput<'_>,
         seed: u64,
     ) -> (Posterior, Tape<'a>) {
-        let pass = self.prepare(sight, Some(seed));
+        let pass = self.prepare(input, Some(seed));
         let leaf = self.forward_all(weights, &pass).autodiff().require_grad();
         let finish = move |of_leaf: &[f32], gradient: &mut [f32]| {
             self.backward(weights, &pass, of_leaf, gradient)
         };
         (
-            self.read_out(leaf.clone(), sight.frames.len()),
+            self.read_out(leaf.clone(), input.frames.len()),
             Tape {
                 leaf,
                 finish: Box::new(finish),
@@ -152,15 +152,15 @@ impl Transformer {
         }
     }
 
-    fn prepare(&self, sight: &Sight<'_>, seed: Option<u64>) -> Pass {
-        let (episode, first) = (sight.episode, sight.visible.start);
-        let times: Vec<f64> = sight
+    fn prepare(&self, input: &EncoderInput<'_>, seed: Option<u64>) -> Pass {
+        let (scaled_record, first) = (input.scaled_record, input.visible.start);
+        let times: Vec<f64> = input
             .visible
             .clone()
-            .map(|frame| episode.elapsed(first, episode.record.times[frame]))
+            .map(|frame| scaled_record.elapsed(first, scaled_record.record.times[frame]))
             .collect();
         let mut frames = vec![
-            sight
+            input
                 .frames
                 .iter()
                 .map(|frame| frame - first)
@@ -174,17 +174,17 @@ impl Transformer {
             });
             frames.insert(0, reached.collect());
         }
-        let device = sight.view.stencil.device().clone();
+        let device = input.subdomain.stencil.device().clone();
         let values = frames[0]
             .iter()
-            .flat_map(|frame| episode.filled(first + frame, sight.view).values)
+            .flat_map(|frame| scaled_record.filled(first + frame, input.subdomain).values)
             .collect();
-        let stencils = sight
-            .view
+        let stencils = input
+            .subdomain
             .stencil
             .gather(device.tensor(
                 values,
-                [frames[0].len(), sight.view.nodes.len(), self.channels],
+                [frames[0].len(), input.subdomain.nodes.len(), self.channels],
             ))
             .swap_dims(0, 1);
         Pass {

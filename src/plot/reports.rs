@@ -61,7 +61,7 @@ pub fn draw_learning_curve(run: &Run, folder: &Path) -> Result<Option<PathBuf>> 
             log_y: true,
             ..chart(
                 "Validation",
-                in_units("MAE", &run.model.design.schema),
+                in_units("MAE", &run.model.normalisation.schema),
                 vec![
                     ("".into(), Mark::Line(validation.clone(), ORANGE)),
                     ("".into(), Mark::Dots(validation)),

@@ -9,7 +9,7 @@ use crate::{
     data::Nodes,
     files,
     forecast::Calibration,
-    model::{Climate, Design, Model, Weights},
+    model::{Climate, Model, Normalisation, Weights},
     ops::{AdapterInfo, Device},
     train::{Progress, Trainer},
 };
@@ -47,12 +47,18 @@ pub struct Manifest {
     pub options: DataOptions,
     /// The frames after the context in a validation trajectory.
     pub horizon: usize,
-    pub design: Design,
+    #[serde(rename = "design")]
+    pub normalisation: Normalisation,
 }
 
 impl Manifest {
     /// The manifest of a run that this process starts, but for its seed, budget and data.
-    pub fn new(device: &Device, options: &DataOptions, horizon: usize, design: &Design) -> Self {
+    pub fn new(
+        device: &Device,
+        options: &DataOptions,
+        horizon: usize,
+        normalisation: &Normalisation,
+    ) -> Self {
         Self {
             format_version: FORMAT,
             fieldcast_version: env!("CARGO_PKG_VERSION").into(),
@@ -66,7 +72,7 @@ impl Manifest {
             data_sha256: String::new(),
             options: options.clone(),
             horizon,
-            design: design.clone(),
+            normalisation: normalisation.clone(),
         }
     }
 }
@@ -235,21 +241,21 @@ impl Folder {
         let manifest: Manifest =
             serde_json::from_value(value).map_err(|error| damaged(&path, error))?;
         let model = config.settings()?.build(
-            manifest.design.clone(),
-            self.read_climate(&manifest.design)?,
+            manifest.normalisation.clone(),
+            self.read_climate(&manifest.normalisation)?,
             manifest.seed,
         )?;
         Ok((manifest, config, model))
     }
 
-    fn read_climate(&self, design: &Design) -> Result<Climate> {
-        let (path, dims) = (self.0.join(CLIMATE), design.schema.axes.len());
+    fn read_climate(&self, normalisation: &Normalisation) -> Result<Climate> {
+        let (path, dims) = (self.0.join(CLIMATE), normalisation.schema.axes.len());
         let arrays = Tensors::read::<()>(&path)?
             .and_then(|(tensors, ())| tensors.get_f64("nodes").zip(tensors.get("means")));
         let fitting = arrays.filter(|(nodes, means)| {
             !nodes.is_empty()
                 && nodes.len().is_multiple_of(dims)
-                && nodes.len() / dims * design.channels.len() == means.len()
+                && nodes.len() / dims * normalisation.channels.len() == means.len()
         });
         let (nodes, means) =
             fitting.ok_or_else(|| damaged(&path, "it is missing, or from another run"))?;

@@ -6,8 +6,9 @@ use super::{
 };
 use crate::{
     Config, DataOptions, Error, Result,
-    data::{Quantity, Schema, read},
-    model::{Climate, Design, Kind, Measures},
+    data::{Quantity, Schema},
+    formats::read,
+    model::{Climate, Kind, Measures, Normalisation},
     ops::Device,
 };
 use std::path::Path;
@@ -86,13 +87,13 @@ impl Run {
                 "give --periodic two values, such as 1,1",
             ));
         }
-        let design = Design::unscaled(Schema {
+        let normalisation = Normalisation::unscaled(Schema {
             channels: Quantity::numbered("u", inputs / points),
             axes: Quantity::axes(2),
             periods,
             ..Schema::default()
         });
-        let mut model = settings.build(design.clone(), Climate::flat(&design), 0)?;
+        let mut model = settings.build(normalisation.clone(), Climate::flat(&normalisation), 0)?;
         for (name, range) in model.authors_layout() {
             let values = &find(&name)?.values;
             if values.len() != range.len() {
@@ -114,7 +115,7 @@ impl Run {
         let manifest = Manifest {
             data: checkpoint.display().to_string(),
             data_sha256: crate::files::checksum([&crate::files::read(checkpoint)?[..]]),
-            ..Manifest::new(&Device::cpu(), options, HORIZON, &design)
+            ..Manifest::new(&Device::cpu(), options, HORIZON, &normalisation)
         };
         folder.create(&manifest, &resolved, &model.climate)?;
         folder.write_best(&model.weights, &Best::default())?;

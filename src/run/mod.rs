@@ -80,7 +80,7 @@ impl Run {
 
     /// How many coordinates a point has.
     pub fn dimensions(&self) -> usize {
-        self.model.design.schema.axes.len()
+        self.model.normalisation.schema.axes.len()
     }
 
     /// The MAE of the posterior means on the validation split; `None` for an imported run.
@@ -126,9 +126,11 @@ impl Run {
     pub(crate) fn trainer(&self, data: &Data, device: &Device) -> Result<Trainer> {
         self.check(data)?;
         let context = self.context(data);
-        let mut model =
-            self.settings
-                .build(self.model.design.clone(), self.model.climate.clone(), 0)?;
+        let mut model = self.settings.build(
+            self.model.normalisation.clone(),
+            self.model.climate.clone(),
+            0,
+        )?;
         model.weights = self.model.weights.clone();
         let training = setup::long_enough(data, Part::Train, context)?;
         Ok(Trainer::new(
@@ -149,7 +151,7 @@ impl Run {
 
     fn check(&self, data: &Data) -> Result<()> {
         self.model
-            .design
+            .normalisation
             .schema
             .check_matches(&data.schema, "the run")
             .map_err(|error| error.in_file(&data.path))

@@ -4,7 +4,7 @@ use super::{Run, Time};
 use crate::{
     Data, Error, Result,
     data::{Nodes, Part, Trajectory},
-    forecast::{Calibration, Forecast, Forecaster, Question, Scores, Series},
+    forecast::{Calibration, Forecast, ForecastQuery, Forecaster, Scores, Series},
     ops::Device,
     stats::median,
 };
@@ -137,21 +137,27 @@ impl Run {
                     "ask for fewer trajectories, times, points or samples at once",
                 ));
             }
-            let question = Question {
+            let query = ForecastQuery {
                 times: &times,
                 keep_samples: options.keep_samples,
-                ..Question::rest_of(trajectory, context, sampling.samples, sampling.seed, index)
+                ..ForecastQuery::rest_of(
+                    trajectory,
+                    context,
+                    sampling.samples,
+                    sampling.seed,
+                    index,
+                )
             };
-            if question.context.values().iter().all(|value| value.is_nan()) {
+            if query.context.values().iter().all(|value| value.is_nan()) {
                 notes.push(format!(
                     "trajectory {index} has no observation in its context, so its forecast starts from the training mean"
                 ));
             }
             series.push(Series::new(
                 &self.model,
-                &question,
+                &query,
                 nodes,
-                &forecaster.answer(&self.model, &question)?,
+                &forecaster.answer(&self.model, &query)?,
                 self.calibration(sampling),
             ));
         }
@@ -178,7 +184,7 @@ impl Run {
             schema: data.schema.clone(),
             grid,
             stations: data.stations.clone(),
-            domain: self.model.design.domain.clone(),
+            domain: self.model.normalisation.domain.clone(),
             series,
             quantiles: options.quantiles.clone(),
             notes,
@@ -201,7 +207,7 @@ impl Run {
         let mut notes = Vec::new();
         for (trained, given) in self
             .model
-            .design
+            .normalisation
             .schema
             .channels
             .iter()
@@ -229,7 +235,7 @@ impl Run {
     }
 
     fn points(&self, coordinates: &[f64]) -> Result<Arc<Nodes>> {
-        let dims = self.model.design.schema.axes.len();
+        let dims = self.model.normalisation.schema.axes.len();
         if coordinates.is_empty()
             || !coordinates.len().is_multiple_of(dims)
             || coordinates.iter().any(|x| x.is_nan() || x.abs() > 1e100)

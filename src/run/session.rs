@@ -133,7 +133,7 @@ impl Run {
                 .or(Some(Budget::Steps(setup.settings.train.steps))),
             data: data.path.display().to_string(),
             data_sha256: Data::fingerprint(&[&setup.training, &setup.validation]),
-            ..Manifest::new(device, &setup.data.options, horizon, &setup.design)
+            ..Manifest::new(device, &setup.data.options, horizon, &setup.normalisation)
         };
         let mut notes = setup.notes.clone();
         let mut old_budget = manifest.budget;
@@ -194,8 +194,8 @@ fn check_same_run(
     let cause = if stored.budget.is_none() {
         "it was imported, and has no training to resume".into()
     } else if stored.data_sha256 != now.data_sha256
-        || stored.design.schema.periods != now.design.schema.periods
-        || stored.design.schema.geographic != now.design.schema.geographic
+        || stored.normalisation.schema.periods != now.normalisation.schema.periods
+        || stored.normalisation.schema.geographic != now.normalisation.schema.geographic
     {
         format!(
             "the data, or the way it is read, has changed since the run started on {}",

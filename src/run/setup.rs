@@ -4,7 +4,7 @@ use crate::{
     Config, Data, DataOptions, Result,
     config::Settings,
     data::{Part, Trajectory},
-    model::{Climate, Design},
+    model::{Climate, Normalisation},
     ops::Device,
     simulate::System,
     train::Trainer,
@@ -16,7 +16,7 @@ pub struct Setup {
     /// With nothing left to derive.
     pub config: Config,
     pub settings: Settings,
-    pub design: Design,
+    pub normalisation: Normalisation,
     pub training: Vec<Trajectory>,
     pub validation: Vec<Trajectory>,
     /// What was derived or assumed, for the user to read.
@@ -36,24 +36,28 @@ impl Setup {
             long_enough(&data, Part::Train, context)?,
             data.trajectories(Part::Val, context + 1)?,
         );
-        let design = Design::fit(&data.schema, &training, data.options.window(), scaling)
-            .map_err(|error| error.in_file(&data.path))?;
-        if design.domain.dims() < data.schema.axes.len() {
-            let shape = if design.domain.dims() == 1 {
+        let normalisation =
+            Normalisation::fit(&data.schema, &training, data.options.window(), scaling)
+                .map_err(|error| error.in_file(&data.path))?;
+        if normalisation.domain.dims() < data.schema.axes.len() {
+            let shape = if normalisation.domain.dims() == 1 {
                 "line"
             } else {
                 "plane"
             };
             notes.push(format!(
                 "the nodes lie on a {shape}, so this is a {}-D problem",
-                design.domain.dims()
+                normalisation.domain.dims()
             ));
         }
         let given = given
             .clone()
             .set("forecast.context", &context.to_string())?;
-        let config =
-            given.resolve(&design.measure(&training, context, data.options.window().is_some()));
+        let config = given.resolve(&normalisation.measure(
+            &training,
+            context,
+            data.options.window().is_some(),
+        ));
         let derived = given.changes_in(&config);
         if !derived.is_empty() {
             notes.push(format!(
@@ -65,7 +69,7 @@ impl Setup {
             data,
             settings: config.settings()?,
             config,
-            design,
+            normalisation,
             training,
             validation,
             notes,
@@ -87,8 +91,8 @@ impl Setup {
 
     pub fn trainer(&self, device: &Device, seed: u64) -> Result<Trainer> {
         let model = self.settings.build(
-            self.design.clone(),
-            Climate::fit(&self.design, &self.training),
+            self.normalisation.clone(),
+            Climate::fit(&self.normalisation, &self.training),
             seed,
         )?;
         let cut = (self.data.options.window(), self.settings.forecast.context);

@@ -9,7 +9,8 @@ mod tests;
 
 use crate::{
     Data, DataOptions, Error, Result,
-    data::{Nodes, Quantity, Record, Schema, read::Source},
+    data::{Nodes, Quantity, Record, Schema},
+    formats::read::Source,
     random::{Purpose, Random},
 };
 use buoyant::Buoyant;

@@ -4,9 +4,9 @@ use super::sample::{Sample, Variant};
 use crate::{
     Budget, Config, DataOptions, Error, Result,
     config::{flatten, parse_toml},
-    data::read::decode_text,
     error::suggest,
     files,
+    formats::read::decode_text,
 };
 use serde::Deserialize;
 use std::path::{Path, PathBuf};

@@ -2,9 +2,8 @@
 
 use super::{Study, Summary, plan::Sweep, summary::Row};
 use crate::{
-    Budget, Result,
-    data::write::escaped,
-    files,
+    Budget, Result, files,
+    formats::write::escaped,
     plot::{Curve, Panel, draw_panels},
     stats::round_to,
 };

@@ -3,8 +3,9 @@
 use crate::{
     Data, DataOptions, Error, Part, Result,
     config::number,
-    data::{Record, Trajectory, read::Source},
+    data::{Record, Trajectory},
     error::suggest,
+    formats::read::Source,
     random::{Purpose, Random},
     simulate::System,
     stats::bounds,

@@ -2,9 +2,8 @@
 
 use super::{Study, Workplace, plan::Cell, work::Outcome};
 use crate::{
-    Result,
-    data::write::as_text,
-    files,
+    Result, files,
+    formats::write::as_text,
     stats::{Moments, round_to},
 };
 use std::{collections::BTreeSet, path::PathBuf};

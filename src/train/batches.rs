@@ -4,7 +4,7 @@ use super::TrainConfig;
 use crate::{
     Result,
     data::{Schema, Trajectory},
-    model::{Episode, Example, Model, Scenes, Shooting, View},
+    model::{Example, Model, RecordCache, ScaledRecord, Shooting, Subdomain},
     ops::Device,
     random::Random,
 };
@@ -13,7 +13,7 @@ use crate::{
 const HALO: f64 = 3.0;
 
 pub struct Batches {
-    scenes: Scenes,
+    scenes: RecordCache,
     stretches: Vec<Trajectory>,
     window: Option<usize>,
     context: usize,
@@ -36,7 +36,7 @@ impl Batches {
         };
         let intervals = stretches.iter().scan(0, running).collect();
         Self {
-            scenes: Scenes::new(device, schema, false),
+            scenes: RecordCache::new(device, schema, false),
             stretches,
             window,
             context,
@@ -47,7 +47,7 @@ impl Batches {
     pub fn prepare(&mut self, model: &Model) -> Result<()> {
         self.stretches
             .iter()
-            .try_for_each(|stretch| self.scenes.episode(model, &stretch.record).map(drop))
+            .try_for_each(|stretch| self.scenes.scaled_record(model, &stretch.record).map(drop))
     }
 
     /// An example for when a share `done` of the training is behind.
@@ -95,13 +95,14 @@ impl Batches {
                 )
             }
         };
-        let episode = self.scenes.episode(model, record)?;
-        let view = draw_view(model, &episode, config.patch, random);
-        let share = (knots[knots.len() - 1] - knots[0]) as f64 / total as f64 * view.core as f64
-            / episode.scene.mesh().nodes().len() as f64;
+        let scaled_record = self.scenes.scaled_record(model, record)?;
+        let subdomain = draw_view(model, &scaled_record, config.patch, random);
+        let share = (knots[knots.len() - 1] - knots[0]) as f64 / total as f64
+            * subdomain.core as f64
+            / scaled_record.discretisation.mesh().nodes().len() as f64;
         Ok(Example {
-            episode,
-            view,
+            scaled_record,
+            subdomain,
             visible,
             knots,
             weight: 1.0 / share / config.batch as f64,
@@ -110,16 +111,21 @@ impl Batches {
     }
 }
 
-fn draw_view(model: &Model, episode: &Episode, patch: usize, random: &mut Random) -> View {
-    let mesh = episode.scene.mesh();
+fn draw_view(
+    model: &Model,
+    scaled_record: &ScaledRecord,
+    patch: usize,
+    random: &mut Random,
+) -> Subdomain {
+    let mesh = scaled_record.discretisation.mesh();
     if patch == 0 || model.latent_pde().is_none() || mesh.nodes().len() <= 2 * patch {
-        return episode.whole();
+        return scaled_record.whole();
     }
     // A ball's node count grows with its radius to the power of the dimension.
     let dims = mesh.domain.dims() as f64;
     let radius = (patch as f64).powf(dims.recip()) * mesh.spacing() / 1.8;
     let total = patch as f64 * (1.0 + HALO * model.settings.stencil.radius / radius).powf(dims);
-    episode.patch(
+    scaled_record.patch(
         random.below(mesh.nodes().len()),
         patch,
         (total as usize).min(4 * patch),

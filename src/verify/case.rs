@@ -3,7 +3,7 @@
 use crate::{
     Result,
     geometry::{Entry, Table},
-    model::Sight,
+    model::EncoderInput,
     ode::{Method, Problem, SolverConfig},
     ops::{Activation, Device, Mlp, Neighbourhood, Stencil},
     random::{Purpose, Random},
@@ -100,35 +100,35 @@ impl Case {
     /// A model's own dynamics, stencil and encoded state, from its next training example. `None` for a baseline.
     pub fn of_model(trainer: &mut Trainer) -> Result<Option<Self>> {
         let example = trainer.batch(0.0)?.0.remove(0);
-        let (model, view, frames) = (&trainer.model, &example.view, &example.knots[..1]);
+        let (model, subdomain, frames) = (&trainer.model, &example.subdomain, &example.knots[..1]);
         let Some(pde) = model.latent_pde() else {
             return Ok(None);
         };
-        let (device, network) = (view.stencil.device(), &pde.dynamics.network);
+        let (device, network) = (subdomain.stencil.device(), &pde.dynamics.network);
         let state = pde
             .encoder
             .infer(
                 &model.weights,
-                &Sight {
-                    episode: &example.episode,
-                    view,
+                &EncoderInput {
+                    scaled_record: &example.scaled_record,
+                    subdomain,
                     visible: example.visible.clone(),
                     frames,
                 },
             )
             .gamma;
         Ok(Some(Self {
-            table: view.stencil.table().clone(),
-            outside: view.stencil.outside(),
+            table: subdomain.stencil.table().clone(),
+            outside: subdomain.stencil.outside(),
             mlp: network.mlp.clone(),
             batch: 1,
-            statics: view
+            statics: subdomain
                 .statics
                 .clone()
                 .map(|statics| device.read(statics))
                 .transpose()?
                 .unwrap_or_default(),
-            globals: example.episode.globals(frames, &[0.0]),
+            globals: example.scaled_record.globals(frames, &[0.0]),
             weights: network.draw(&model.weights, &[]),
             field: device.read(state)?,
             duration: model.settings.solver.step * SOLVER_STEPS as f64,

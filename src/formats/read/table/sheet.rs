@@ -2,10 +2,8 @@
 
 use crate::{
     Error, Result,
-    data::{
-        Notes, Quantity,
-        read::{damaged, decode_text},
-    },
+    data::{Notes, Quantity},
+    formats::read::{damaged, decode_text},
 };
 use csv::{ReaderBuilder, StringRecord, Trim};
 use std::collections::HashSet;

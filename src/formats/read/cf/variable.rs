@@ -2,12 +2,10 @@
 
 use crate::{
     Result,
-    data::{
-        Quantity,
-        read::{
-            array::{offsets, strides},
-            roles::{Role, role},
-        },
+    data::Quantity,
+    formats::read::{
+        array::{offsets, strides},
+        roles::{Role, role},
     },
 };
 use std::collections::HashMap;

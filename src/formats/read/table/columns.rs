@@ -7,11 +7,8 @@ use super::{
 };
 use crate::{
     Error, Result,
-    data::{
-        DataOptions, Notes, Quantity, TimeAxis,
-        read::roles::{Role, role},
-        select::find,
-    },
+    data::{DataOptions, Notes, Quantity, TimeAxis, select::find},
+    formats::read::roles::{Role, role},
 };
 
 const SPREADSHEET_1970: f64 = 25_569.0;

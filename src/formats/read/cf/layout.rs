@@ -3,14 +3,12 @@
 use super::variable::Variable;
 use crate::{
     Error, Result,
-    data::{
-        Notes,
-        read::{
-            Request,
-            roles::{Role, role},
-        },
-    },
+    data::Notes,
     error::suggest,
+    formats::read::{
+        Request,
+        roles::{Role, role},
+    },
 };
 
 pub type Dim = (String, usize);

@@ -1,6 +1,6 @@
 //! One record as the model sees it: scaled, on the latent nodes, with its gaps filled for the encoder.
 
-use super::{Model, Scene, design::Affine};
+use super::{Discretisation, Model, normalisation::Affine};
 use crate::{
     data::{Record, TimeAxis},
     geometry::{Interpolant, Interpolation, Search},
@@ -35,9 +35,9 @@ impl Filled {
     }
 }
 
-pub struct Episode {
+pub struct ScaledRecord {
     pub record: Arc<Record>,
-    pub scene: Arc<Scene>,
+    pub discretisation: Arc<Discretisation>,
     channels: Vec<Affine>,
     /// `[latent nodes, static fields]`, scaled.
     statics: Vec<f32>,
@@ -51,7 +51,7 @@ pub struct Episode {
 }
 
 /// The latent nodes that a step works on: all of them, or a patch.
-pub struct View {
+pub struct Subdomain {
     pub stencil: Stencil,
     pub nodes: Vec<u32>,
     /// The first this many nodes count in the loss. The rest are a halo.
@@ -60,14 +60,14 @@ pub struct View {
     pub statics: Option<Tensor<2>>,
 }
 
-impl Episode {
+impl ScaledRecord {
     pub(super) fn new(
         model: &Model,
-        scene: &Arc<Scene>,
+        discretisation: &Arc<Discretisation>,
         record: &Arc<Record>,
         axis: &TimeAxis,
     ) -> Self {
-        let design = &model.design;
+        let normalisation = &model.normalisation;
         let scaled = |values: &[f32], affines: &[Affine]| {
             values
                 .iter()
@@ -75,28 +75,33 @@ impl Episode {
                 .map(|(&x, affine)| if x.is_nan() { 0.0 } else { affine.apply(x) })
                 .collect::<Vec<f32>>()
         };
-        let fields = design.statics.len();
-        let mut statics: Vec<f32> = scene
+        let fields = normalisation.statics.len();
+        let mut statics: Vec<f32> = discretisation
             .live
             .iter()
-            .flat_map(|node| scaled(&record.statics[node * fields..][..fields], &design.statics))
+            .flat_map(|node| {
+                scaled(
+                    &record.statics[node * fields..][..fields],
+                    &normalisation.statics,
+                )
+            })
             .collect();
-        if let Some((_, table)) = &scene.respaced {
+        if let Some((_, table)) = &discretisation.respaced {
             statics = table.apply(&statics, fields);
         }
         // The record may count time in other units, or from another date, than the training data did.
-        let to_training = design.schema.time.convert(axis);
+        let to_training = normalisation.schema.time.convert(axis);
         let ratio = axis
             .seconds_per_unit()
-            .zip(design.schema.time.seconds_per_unit())
+            .zip(normalisation.schema.time.seconds_per_unit())
             .map_or(1.0, |(theirs, ours)| theirs / ours);
         Self {
             record: record.clone(),
-            scene: scene.clone(),
-            channels: design.channels.clone(),
+            discretisation: discretisation.clone(),
+            channels: normalisation.channels.clone(),
             statics,
-            parameters: scaled(&record.parameters, &design.parameters),
-            time_scale: design.time_scale / ratio,
+            parameters: scaled(&record.parameters, &normalisation.parameters),
+            time_scale: normalisation.time_scale / ratio,
             phases: model
                 .settings
                 .inputs
@@ -134,18 +139,18 @@ impl Episode {
         globals
     }
 
-    pub fn whole(&self) -> View {
-        let nodes: Vec<u32> = (0..self.scene.mesh().nodes().len() as u32).collect();
-        self.view(self.scene.stencil.clone(), nodes.len(), nodes)
+    pub fn whole(&self) -> Subdomain {
+        let nodes: Vec<u32> = (0..self.discretisation.mesh().nodes().len() as u32).collect();
+        self.subdomain(self.discretisation.stencil.clone(), nodes.len(), nodes)
     }
 
     /// The `core` nodes nearest to `centre`, within a halo that brings them to `total`.
-    pub fn patch(&self, centre: usize, core: usize, total: usize) -> View {
+    pub fn patch(&self, centre: usize, core: usize, total: usize) -> Subdomain {
         let (whole, nodes) = (
-            &self.scene.stencil,
-            Search::new(self.scene.mesh()).around(centre, total),
+            &self.discretisation.stencil,
+            Search::new(self.discretisation.mesh()).around(centre, total),
         );
-        self.view(
+        self.subdomain(
             Stencil::new(
                 whole.device(),
                 whole.table().restricted(&nodes),
@@ -156,9 +161,10 @@ impl Episode {
         )
     }
 
-    fn view(&self, stencil: Stencil, core: usize, nodes: Vec<u32>) -> View {
-        let count = self.scene.mesh().nodes().len();
-        let tables = [&self.scene.inputs, &self.statics].map(|table| (table, table.len() / count));
+    fn subdomain(&self, stencil: Stencil, core: usize, nodes: Vec<u32>) -> Subdomain {
+        let count = self.discretisation.mesh().nodes().len();
+        let tables =
+            [&self.discretisation.inputs, &self.statics].map(|table| (table, table.len() / count));
         let width = tables[0].1 + tables[1].1;
         let rows = || {
             nodes.iter().flat_map(|&node| {
@@ -172,7 +178,7 @@ impl Episode {
                 .device()
                 .tensor(rows().copied().collect(), [nodes.len(), width])
         });
-        View {
+        Subdomain {
             stencil,
             nodes,
             core,
@@ -186,7 +192,7 @@ impl Episode {
         let mut scaled = Vec::with_capacity(nodes.size_hint().0 * width);
         for node in nodes {
             scaled.extend(
-                values[self.scene.live[node as usize] * width..]
+                values[self.discretisation.live[node as usize] * width..]
                     .iter()
                     .zip(&self.channels)
                     .map(|(&value, affine)| affine.apply(value)),
@@ -195,10 +201,11 @@ impl Episode {
         scaled
     }
 
-    pub fn filled(&self, frame: usize, view: &View) -> Filled {
+    pub fn filled(&self, frame: usize, subdomain: &Subdomain) -> Filled {
         let width = self.channels.len();
         let rows = |table: &[f32]| {
-            view.nodes
+            subdomain
+                .nodes
                 .iter()
                 .flat_map(|&node| &table[node as usize * width..][..width])
                 .copied()
@@ -210,17 +217,17 @@ impl Episode {
                 confidence: rows(&filled.confidence),
             },
             None => Filled {
-                values: self.observed(frame, view.nodes.iter().copied()),
-                confidence: vec![1.0; view.nodes.len() * width],
+                values: self.observed(frame, subdomain.nodes.iter().copied()),
+                confidence: vec![1.0; subdomain.nodes.len() * width],
             },
         }
     }
 
     /// The last known value of each node and channel in `frames`, or the scaled value 0.
-    pub fn latest(&self, frames: Range<usize>, view: &View) -> Vec<f32> {
-        let mut latest = vec![None; view.nodes.len() * self.channels.len()];
+    pub fn latest(&self, frames: Range<usize>, subdomain: &Subdomain) -> Vec<f32> {
+        let mut latest = vec![None; subdomain.nodes.len() * self.channels.len()];
         for frame in frames.rev() {
-            self.filled(frame, view)
+            self.filled(frame, subdomain)
                 .known()
                 .for_each(|(at, value)| _ = latest[at].get_or_insert(value));
             if !latest.contains(&None) {
@@ -232,14 +239,14 @@ impl Episode {
 
     /// Fills a frame's gaps from that frame alone, so that nothing leaks from the future.
     fn fill(&self, frame: usize) -> Option<Filled> {
-        let (scene, width) = (&self.scene, self.channels.len());
-        let observed = self.observed(frame, 0..scene.live.len() as u32);
-        if scene.respaced.is_none() && !observed.iter().any(|value| value.is_nan()) {
+        let (discretisation, width) = (&self.discretisation, self.channels.len());
+        let observed = self.observed(frame, 0..discretisation.live.len() as u32);
+        if discretisation.respaced.is_none() && !observed.iter().any(|value| value.is_nan()) {
             return None;
         }
         let interpolant = Interpolant {
             method: Interpolation::Spline,
-            neighbours: scene.transfer.neighbours,
+            neighbours: discretisation.transfer.neighbours,
         };
         let blank: Vec<bool> = (0..width)
             .map(|channel| {
@@ -271,9 +278,9 @@ impl Episode {
             .par_iter()
             .enumerate()
             .with_min_len(256)
-            .map_init(|| Search::new(&scene.observed), fill_one)
+            .map_init(|| Search::new(&discretisation.observed), fill_one)
             .unzip();
-        Some(match &scene.respaced {
+        Some(match &discretisation.respaced {
             Some((_, table)) => Filled {
                 values: table.apply(&values, width),
                 confidence: table

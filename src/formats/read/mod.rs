@@ -24,7 +24,7 @@ pub use npy::Archive;
 pub use points::points;
 pub use text::decode_text;
 
-use super::{DataOptions, Grid, Notes, Part, Record, Schema, Stations};
+use crate::data::{DataOptions, Grid, Notes, Part, Record, Schema, Stations};
 use crate::{Error, Result, error::panic_text, files};
 use std::{fs::File, io::Read, panic::AssertUnwindSafe, path::Path};
 

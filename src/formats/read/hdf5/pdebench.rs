@@ -3,10 +3,8 @@
 use super::{Contents, Field, File, shape};
 use crate::{
     Result,
-    data::{
-        Quantity,
-        read::{damaged, folder::natural_key},
-    },
+    data::Quantity,
+    formats::read::{damaged, folder::natural_key},
 };
 
 /// `None` if the file has neither.

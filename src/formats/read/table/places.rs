@@ -3,7 +3,8 @@
 use super::{load, numbers::Numbers, sheet::Sheet};
 use crate::{
     Error, Result,
-    data::{DataOptions, Notes, Quantity, read::roles::Role, select::find},
+    data::{DataOptions, Notes, Quantity, select::find},
+    formats::read::roles::Role,
 };
 use std::{collections::HashMap, path::Path};
 

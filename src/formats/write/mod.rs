@@ -8,7 +8,7 @@ mod vtk;
 pub use self::csv::as_text;
 pub use vtk::escaped;
 
-use super::{Data, Grid, Nodes, Schema, Stations};
+use crate::data::{Data, Grid, Nodes, Schema, Stations};
 use crate::{Error, Result, files};
 use std::path::Path;
 

@@ -1,16 +1,16 @@
 //! Making a baseline's parameters.
 
 use crate::{
-    model::{Blueprint, Climate, Design, ModelSettings, Network, Weights},
+    model::{Climate, Initialisation, ModelSettings, Network, Normalisation, Weights},
     ops::{Activation, Mlp},
     random::Random,
 };
 use std::ops::Range;
 
 /// What a model is built from, and the weights that it adds to.
-pub struct Workshop<'a> {
+pub struct ParameterBuilder<'a> {
     pub settings: &'a ModelSettings,
-    pub design: &'a Design,
+    pub normalisation: &'a Normalisation,
     pub climate: &'a Climate,
     pub weights: &'a mut Weights,
     pub random: &'a mut Random,
@@ -28,7 +28,7 @@ pub struct Dense {
     pub bias: Slot,
 }
 
-impl Workshop<'_> {
+impl ParameterBuilder<'_> {
     /// Uniform within `bound` of `centre`.
     pub(super) fn slot(&mut self, name: &str, shape: &[usize], centre: f64, bound: f64) -> Slot {
         let range = self.weights.add(name, shape, |_| {
@@ -98,12 +98,12 @@ impl Workshop<'_> {
             activation,
             linear: false,
         };
-        let blueprint = Blueprint {
+        let initialisation = Initialisation {
             name,
             gain: &|_| gain.unwrap_or(1.0),
             silent: gain.is_some(),
             log_sigma: None,
         };
-        Network::new(mlp, &blueprint, self.weights, self.random)
+        Network::new(mlp, &initialisation, self.weights, self.random)
     }
 }

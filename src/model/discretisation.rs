@@ -1,6 +1,6 @@
 //! The geometry of one set of nodes, computed once: where the latent field lives and what its stencils read.
 
-use super::{Episode, Layout, Model};
+use super::{Layout, Model, ScaledRecord};
 use crate::{
     Error, Result,
     data::{Nodes, Record, Schema},
@@ -9,7 +9,7 @@ use crate::{
 };
 use std::{collections::HashMap, sync::Arc};
 
-pub struct Scene {
+pub struct Discretisation {
     nodes: Arc<Nodes>,
     /// The data's nodes that are ever observed. The others are land or dead sensors.
     pub live: Vec<usize>,
@@ -25,7 +25,7 @@ pub struct Scene {
     pub(super) inputs: Vec<f32>,
 }
 
-impl Scene {
+impl Discretisation {
     fn new(
         model: &Model,
         device: &Device,
@@ -33,7 +33,7 @@ impl Scene {
         live: Vec<usize>,
         adapt: bool,
     ) -> Result<Self> {
-        let (config, domain) = (&model.settings.stencil, &model.design.domain);
+        let (config, domain) = (&model.settings.stencil, &model.normalisation.domain);
         if live.len() <= domain.dims() {
             let cause = format!(
                 "a trajectory has {} observed nodes, and a {}-D field needs at least {}",
@@ -65,8 +65,8 @@ impl Scene {
         } else {
             Interpolant::spline(domain.dims())
         };
-        let respaced = (adapt && model.design.spacing > 0.0)
-            .then(|| respace(&observed, model.design.spacing, config.holes))
+        let respaced = (adapt && model.normalisation.spacing > 0.0)
+            .then(|| respace(&observed, model.normalisation.spacing, config.holes))
             .flatten()
             .map(|mesh| {
                 let table = transfer.table(&observed, mesh.nodes(), true);
@@ -130,19 +130,19 @@ impl Scene {
 impl Model {
     /// The training mean at `points`, `[points, channels]`, scaled.
     pub fn climate_at(&self, points: &[Point]) -> Vec<f32> {
-        let domain = &self.design.domain;
+        let domain = &self.normalisation.domain;
         let mesh = Mesh::new(domain, domain.embed_all(&self.climate.nodes), false);
         Interpolant {
             method: Interpolation::Idw,
             neighbours: 4,
         }
         .table(&mesh, points, true)
-        .apply(&self.climate.means, self.design.channels.len())
+        .apply(&self.climate.means, self.normalisation.channels.len())
     }
 }
 
 fn node_inputs(model: &Model, mesh: &Mesh, table: &Table) -> Vec<f32> {
-    let (config, channels) = (&model.settings.inputs, model.design.channels.len());
+    let (config, channels) = (&model.settings.inputs, model.normalisation.channels.len());
     let climate = config.climatology.then(|| model.climate_at(mesh.nodes()));
     let mut inputs = Vec::new();
     for (node, point) in mesh.nodes().iter().enumerate() {
@@ -164,17 +164,17 @@ fn node_inputs(model: &Model, mesh: &Mesh, table: &Table) -> Vec<f32> {
     inputs
 }
 
-/// Makes each record's episode once, and one scene for all records on the same nodes.
-pub struct Scenes {
+/// Makes each record's scaled_record once, and one discretisation for all records on the same nodes.
+pub struct RecordCache {
     device: Device,
     schema: Schema,
     adapt: bool,
-    scenes: Vec<Arc<Scene>>,
-    /// By the record's address, which the episode keeps alive.
-    episodes: HashMap<usize, Arc<Episode>>,
+    scenes: Vec<Arc<Discretisation>>,
+    /// By the record's address, which the scaled_record keeps alive.
+    episodes: HashMap<usize, Arc<ScaledRecord>>,
 }
 
-impl Scenes {
+impl RecordCache {
     /// For records with this `schema`. With `adapt`, nodes of another density than in training are respaced.
     pub fn new(device: &Device, schema: &Schema, adapt: bool) -> Self {
         Self {
@@ -190,16 +190,19 @@ impl Scenes {
         &self.device
     }
 
-    pub fn episode(&mut self, model: &Model, record: &Arc<Record>) -> Result<Arc<Episode>> {
+    pub fn scaled_record(
+        &mut self,
+        model: &Model,
+        record: &Arc<Record>,
+    ) -> Result<Arc<ScaledRecord>> {
         let key = Arc::as_ptr(record) as usize;
         if !self.episodes.contains_key(&key) {
             let live = record.live_nodes();
-            let known = self
-                .scenes
-                .iter()
-                .position(|scene| scene.nodes == record.nodes && scene.live == live);
+            let known = self.scenes.iter().position(|discretisation| {
+                discretisation.nodes == record.nodes && discretisation.live == live
+            });
             if known.is_none() {
-                self.scenes.push(Arc::new(Scene::new(
+                self.scenes.push(Arc::new(Discretisation::new(
                     model,
                     &self.device,
                     &record.nodes,
@@ -207,10 +210,15 @@ impl Scenes {
                     self.adapt,
                 )?));
             }
-            let scene = &self.scenes[known.unwrap_or(self.scenes.len() - 1)];
+            let discretisation = &self.scenes[known.unwrap_or(self.scenes.len() - 1)];
             self.episodes.insert(
                 key,
-                Arc::new(Episode::new(model, scene, record, &self.schema.time)),
+                Arc::new(ScaledRecord::new(
+                    model,
+                    discretisation,
+                    record,
+                    &self.schema.time,
+                )),
             );
         }
         Ok(self.episodes[&key].clone())

@@ -61,7 +61,7 @@ impl Affine {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Design {
+pub struct Normalisation {
     pub schema: Schema,
     pub domain: Domain,
     pub channels: Vec<Affine>,
@@ -102,8 +102,8 @@ pub struct Measures {
     pub cycles: Vec<f64>,
 }
 
-impl Design {
-    /// The design of data that needs no scaling.
+impl Normalisation {
+    /// The normalisation of data that needs no scaling.
     pub fn unscaled(schema: Schema) -> Self {
         let corners = (0..=schema.axes.len())
             .flat_map(|corner| (1..=schema.axes.len()).map(move |axis| f64::from(axis == corner)));
@@ -306,7 +306,7 @@ impl Design {
         )
     }
 
-    /// The inputs that each node gets besides its stencil, in the order that `Scene` and `Episode` fill them.
+    /// The inputs that each node gets besides its stencil, in the order that `Discretisation` and `ScaledRecord` fill them.
     pub fn static_inputs(&self, settings: &ModelSettings) -> usize {
         let flags = settings.stencil.offsets(self.domain.dims()).len() - 1;
         let position = self.domain.position_features(&Default::default()).len();
@@ -325,20 +325,20 @@ impl Design {
 
 impl Climate {
     /// No knowledge: the scaled value 0 everywhere.
-    pub fn flat(design: &Design) -> Self {
-        let dims = design.schema.axes.len();
+    pub fn flat(normalisation: &Normalisation) -> Self {
+        let dims = normalisation.schema.axes.len();
         Self {
             nodes: Arc::new(Nodes::new(dims, vec![0.0; dims])),
-            means: vec![0.0; design.channels.len()],
+            means: vec![0.0; normalisation.channels.len()],
         }
     }
 
     /// Per node if all trajectories share their nodes, otherwise per channel.
-    pub fn fit(design: &Design, training: &[Trajectory]) -> Self {
-        let (first, width) = (&training[0].record, design.channels.len());
+    pub fn fit(normalisation: &Normalisation, training: &[Trajectory]) -> Self {
+        let (first, width) = (&training[0].record, normalisation.channels.len());
         let overall = channel_moments(training.iter().map(Trajectory::values), width);
         let scaled = |channel: usize, mean: f64| {
-            design.channels[channel].apply(if mean.is_nan() {
+            normalisation.channels[channel].apply(if mean.is_nan() {
                 overall[channel].mean()
             } else {
                 mean
@@ -352,7 +352,7 @@ impl Climate {
                 means: (0..width)
                     .map(|channel| scaled(channel, f64::NAN))
                     .collect(),
-                ..Self::flat(design)
+                ..Self::flat(normalisation)
             };
         }
         let moments = channel_moments(training.iter().map(Trajectory::values), first.frame_len());
