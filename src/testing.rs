@@ -1,40 +1,52 @@
-//! What the unit tests share. A missing GPU adapter or `../shared` skips a test, but fails it where `CI` is set.
+//! What the unit tests share.
+//!
+//! A test that needs a GPU adapter or the large data in `../shared` is marked `#[ignore]`, so that
+//! it never counts as passed without having run. `cargo test -- --include-ignored` runs it.
 
 use crate::Device;
-use std::{io::Write, path::PathBuf};
+use std::path::PathBuf;
 
-fn skip<T>(why: &str) -> Option<T> {
-    assert!(std::env::var_os("CI").is_none(), "{why}");
-    // Straight to the stream, which the test runner does not capture.
-    let _ = writeln!(
-        std::io::stderr(),
-        "skipped in {}: {why}",
-        std::thread::current().name().unwrap_or("a test")
-    );
-    None
+pub fn gpu() -> Device {
+    Device::open("gpu").expect("this test needs a GPU adapter")
 }
 
-pub fn gpu() -> Option<Device> {
-    if Device::list().len() > 1 {
-        Some(Device::open("gpu").unwrap())
-    } else {
-        skip("there is no GPU adapter")
-    }
+/// Makes the tests `on_the_cpu` and `on_the_gpu` of each function that takes a `&Device`.
+macro_rules! on_each_device {
+    ($($test:ident),+ $(,)?) => {$(
+        mod $test {
+            #[test]
+            fn on_the_cpu() {
+                super::$test(&$crate::Device::cpu());
+            }
+
+            #[test]
+            #[ignore = "needs a GPU adapter"]
+            fn on_the_gpu() {
+                super::$test(&$crate::testing::gpu());
+            }
+        }
+    )+};
 }
+pub(crate) use on_each_device;
 
 pub fn devices() -> Vec<Device> {
-    std::iter::once(Device::cpu()).chain(gpu()).collect()
+    vec![Device::cpu(), gpu()]
 }
 
-pub fn shared(path: &str) -> Option<PathBuf> {
+/// A path below `tests/fixtures`.
+pub fn fixture(path: &str) -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/fixtures")
+        .join(path)
+}
+
+/// A path below `../shared`, which holds data that is too large for the repository or not ours.
+pub fn shared(path: &str) -> PathBuf {
     let path = PathBuf::from(env!("CARGO_MANIFEST_DIR"))
         .join("../shared")
         .join(path);
-    if path.exists() {
-        Some(path)
-    } else {
-        skip("../shared is absent")
-    }
+    assert!(path.exists(), "this test needs {}", path.display());
+    path
 }
 
 /// The largest difference over the largest expected magnitude.

@@ -11,13 +11,11 @@ use crate::{
     ops::Stencil,
     random::{Purpose, Random},
     run::Setup,
-    testing::{devices, relative_error, shared},
+    testing::{devices, fixture, relative_error},
 };
 
 fn parity(case: &str, periods: [f64; 2]) {
-    let Some(folder) = shared(&format!("parity/{case}")) else {
-        return;
-    };
+    let folder = fixture(&format!("parity/{case}"));
     let settings = "stencil.radius=0.2 encoder.window=0.3 encoder.dropout=0 dynamics.hidden=24,24 objective.block=4 objective.sigma_u=0.05 objective.sigma_c=0.02 solver.rtol=1e-7 solver.atol=1e-7";
     let config = settings
         .split(' ')

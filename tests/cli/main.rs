@@ -67,7 +67,9 @@ impl Desk {
 
     /// `@name` stands for a path below the crate's root.
     fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_fieldcast"));
+        // FIELDCAST names another binary to test, such as an installed one.
+        let binary = std::env::var_os("FIELDCAST");
+        let mut command = Command::new(binary.unwrap_or(env!("CARGO_BIN_EXE_fieldcast").into()));
         let word = |word: &str| {
             word.strip_prefix('@').map_or(word.into(), |path| {
                 PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(path)

@@ -65,9 +65,7 @@ fn the_shared_samples_read_to_their_stated_values() {
         ("storm-1996", "p", 61_696, 101594.208),
         ("brittany-stations.csv", "temperature", 31_875, 281.35079),
     ] {
-        let Some(path) = shared(&format!("data/real/{path}")) else {
-            return;
-        };
+        let path = shared(&format!("data/real/{path}"));
         let moments = Data::open(&path, &options(json!({ "var": [var] })))
             .unwrap()
             .channel_moments()[0];
@@ -82,9 +80,7 @@ fn the_shared_samples_read_to_their_stated_values() {
 
 #[test]
 fn the_shared_layouts_have_their_axes_in_the_right_order() {
-    let Some(folder) = shared("data/formats") else {
-        return;
-    };
+    let folder = shared("data/formats");
     let open = |name: &str| Data::open(folder.join(name), &DataOptions::default()).unwrap();
     let record = open("pdebench-layout.h5").records[0].clone();
     assert!(
@@ -123,9 +119,7 @@ fn the_shared_layouts_have_their_axes_in_the_right_order() {
 
 #[test]
 fn repeats_and_shuffles_read_as_the_clean_file_with_a_warning() {
-    let Some(folder) = shared("data/awkward") else {
-        return;
-    };
+    let folder = crate::testing::fixture("awkward");
     let open = |name: &str| {
         Data::open(folder.join(format!("{name}.npz")), &DataOptions::default()).unwrap()
     };

@@ -15,7 +15,7 @@ use crate::{
 
 #[test]
 fn work_is_split_at_low_limits() {
-    let Some(mut device) = gpu() else { return };
+    let mut device = gpu();
     let (limits, case) = (
         Limits {
             binding_bytes: 12_000,
@@ -35,7 +35,7 @@ fn work_is_split_at_low_limits() {
 
 #[test]
 fn kept_activations_are_found_across_dispatches() {
-    let Some(mut device) = gpu() else { return };
+    let mut device = gpu();
     device.kernels = Kernels::Gpu(Limits {
         binding_bytes: 1 << 24,
         workgroups: 2,
@@ -50,7 +50,7 @@ fn kept_activations_are_found_across_dispatches() {
 
 #[test]
 fn verification_fails_on_a_kernel_that_is_slightly_wrong() {
-    let Some(device) = gpu() else { return };
+    let device = gpu();
     let case = Case::random(77, 3, &[18, 7], Squareplus, 1);
     let failed = || {
         check_case("", &case, &case.reference(), &device)
@@ -72,7 +72,7 @@ fn verification_fails_on_a_kernel_that_is_slightly_wrong() {
 
 #[test]
 fn a_failing_gpu_gives_an_error_and_no_panic() {
-    let Some(device) = gpu() else { return };
+    let device = gpu();
     let error = device.run::<()>(|| panic!("Out of Memory")).unwrap_err();
     assert!(
         error.cause().contains("Out of Memory")
