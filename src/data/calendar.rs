@@ -1,270 +1,219 @@
-//! CF time: "hours since 1800-01-01", in any of CF's calendars.
-
-use jiff::{SignedDuration, civil::Date};
-use serde::{Deserialize, Serialize};
+//! CF's calendars: from a date to a count of days, and back.
 
 pub const DAY: f64 = 86_400.0;
 
-/// How to read a time value. Values stay as the file has them.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct TimeAxis {
-    /// Empty if unknown.
-    pub units: String,
-    /// Empty for the standard one.
-    pub calendar: String,
+const MONTHS: [i64; 12] = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
+const LEAP_MONTHS: [i64; 12] = [31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
+/// The Julian calendar's 1970 began 13 days after the Gregorian one's.
+const JULIAN_LAG: i64 = 13;
+/// 15 October 1582, in days from 1970.
+const REFORM: i64 = -141_427;
+/// Further from year 0, a count of seconds is no longer exact in double precision.
+const MAX_YEAR: i64 = 10_000_000;
+
+/// A date and a time of day.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Civil {
+    pub year: i64,
+    pub month: i64,
+    pub day: i64,
+    /// Since midnight.
+    pub seconds: f64,
 }
 
-enum Calendar {
-    /// `mixed` has Julian dates before October 1582.
-    Gregorian {
-        mixed: bool,
-    },
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Calendar {
+    /// Julian before October 1582, and Gregorian since.
+    Standard,
+    Gregorian,
     Julian,
     /// Every year has these months.
     Fixed([i64; 12]),
 }
 
-const MONTHS: [i64; 12] = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
-const LEAP_MONTHS: [i64; 12] = [31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
-const UNIX_EPOCH: Date = Date::constant(1970, 1, 1);
-
-impl TimeAxis {
-    pub fn unix() -> Self {
+impl Civil {
+    pub fn midnight(year: i64, month: i64, day: i64) -> Self {
         Self {
-            units: "seconds since 1970-01-01 00:00:00".into(),
-            calendar: "proleptic_gregorian".into(),
+            year,
+            month,
+            day,
+            seconds: 0.0,
         }
     }
 
-    /// The unit without its reference date.
-    pub fn unit(&self) -> &str {
-        self.units.split_whitespace().next().unwrap_or_default()
-    }
+    /// Reads the loose forms that UDUNITS allows a reference date, such as `1800-1-1 0:0:0.0 -6:00`,
+    /// `1990-1`, `19900101T0600` or `2000-01-01 00:00 UTC`. The zone is taken off the seconds.
+    pub fn parse(text: &str) -> Option<Self> {
+        let text = text.trim().to_lowercase();
+        let is_negative = text.starts_with('-');
+        let text = text.trim_start_matches(['-', '+']);
+        let in_date = |letter: char| letter.is_ascii_digit() || "-/.".contains(letter);
+        let (date, rest) = text.split_at(text.find(|c| !in_date(c)).unwrap_or(text.len()));
 
-    pub fn seconds_per_unit(&self) -> Option<f64> {
-        Some(match self.unit().to_lowercase().as_str() {
-            "nanoseconds" | "nanosecond" | "ns" => 1e-9,
-            "microseconds" | "microsecond" | "us" => 1e-6,
-            "milliseconds" | "millisecond" | "ms" => 1e-3,
-            "seconds" | "second" | "secs" | "sec" | "s" => 1.0,
-            "minutes" | "minute" | "mins" | "min" => 60.0,
-            "hours" | "hour" | "hrs" | "hr" | "h" => 3600.0,
-            "days" | "day" | "d" => DAY,
-            "weeks" | "week" => 7.0 * DAY,
-            _ => return None,
-        })
-    }
-
-    pub fn seconds_per_year(&self) -> f64 {
-        DAY * match self.calendar() {
-            Some(Calendar::Fixed(months)) => months.iter().sum::<i64>() as f64,
-            Some(Calendar::Julian) => 365.25,
-            _ => 365.2425,
-        }
-    }
-
-    /// Seconds from 1970 in this calendar to the reference date; `None` if the axis has no dates.
-    pub fn epoch(&self) -> Option<f64> {
-        self.seconds_per_unit()?;
-        self.seconds_at(self.units.to_lowercase().split_once(" since ")?.1)
-    }
-
-    /// `value` of the `other` axis on this one. Unchanged if either has no known unit.
-    pub fn convert(&self, other: &Self) -> impl Fn(f64) -> f64 + use<> {
-        let (factor, shift) = match (self.seconds_per_unit(), other.seconds_per_unit()) {
-            (Some(ours), Some(theirs)) => (
-                theirs / ours,
-                other
-                    .epoch()
-                    .zip(self.epoch())
-                    .map_or(0.0, |(from, to)| (from - to) / ours),
-            ),
-            _ => (1.0, 0.0),
-        };
-        move |value| value * factor + shift
-    }
-
-    /// The value of a date such as `2014-01-31T06:00`.
-    pub fn value_at(&self, date: &str) -> Option<f64> {
-        Some((self.seconds_at(&date.to_lowercase())? - self.epoch()?) / self.seconds_per_unit()?)
-    }
-
-    /// A value as `2014-01-31 06:00:00`; `None` if the axis has no dates.
-    pub fn date(&self, value: f64) -> Option<String> {
-        let millis = ((self.epoch()? + value * self.seconds_per_unit()?) * 1e3).round();
-        let (days, millis) = (millis.abs() < 1e15).then(|| {
-            (
-                (millis as i64).div_euclid(86_400_000),
-                (millis as i64).rem_euclid(86_400_000),
-            )
-        })?;
-        let (year, month, day) = self.calendar()?.date(days)?;
-        let (seconds, fraction) = (
-            millis / 1000,
-            if millis % 1000 == 0 {
-                String::new()
-            } else {
-                format!(".{:03}", millis % 1000)
-            },
-        );
-        Some(format!(
-            "{year:04}-{month:02}-{day:02} {:02}:{:02}:{:02}{fraction}",
-            seconds / 3600,
-            seconds / 60 % 60,
-            seconds % 60
-        ))
-    }
-
-    /// A date if there is one, otherwise the number.
-    pub fn show(&self, value: f64) -> String {
-        self.date(value).unwrap_or_else(|| {
-            format!("{} {}", crate::stats::round_to(value, 12), self.units)
-                .trim_end()
-                .to_string()
-        })
-    }
-
-    /// A time span in a unit that suits it.
-    pub fn show_span(&self, span: f64) -> String {
-        let (divisor, unit) = self.span_unit(span);
-        format!("{} {unit}", crate::stats::round_to(span / divisor, 3))
-            .trim_end()
-            .to_string()
-    }
-
-    /// A unit that suits time spans up to `span`: its size on this axis, and its name.
-    pub fn span_unit(&self, span: f64) -> (f64, &str) {
-        let Some(seconds) = self.seconds_per_unit() else {
-            return (1.0, self.unit());
-        };
-        let units = [(5.0, DAY, "days"), (1.0, 3600.0, "h"), (1.0, 60.0, "min")];
-        let (_, size, name) = units
-            .into_iter()
-            .find(|&(least, size, _)| span * seconds >= least * size)
-            .unwrap_or((0.0, 1.0, "s"));
-        (size / seconds, name)
-    }
-
-    fn calendar(&self) -> Option<Calendar> {
-        Some(match self.calendar.to_lowercase().as_str() {
-            "" | "standard" | "gregorian" => Calendar::Gregorian { mixed: true },
-            "proleptic_gregorian" => Calendar::Gregorian { mixed: false },
-            "julian" => Calendar::Julian,
-            "noleap" | "365_day" => Calendar::Fixed(MONTHS),
-            "all_leap" | "366_day" => Calendar::Fixed(LEAP_MONTHS),
-            "360_day" => Calendar::Fixed([30; 12]),
-            _ => return None,
-        })
-    }
-
-    /// Reads UDUNITS' loose lower-case form, `1800-1-1 0:0:0.0 -6:00`, which no date crate takes in these calendars.
-    fn seconds_at(&self, text: &str) -> Option<f64> {
-        let text = text
-            .trim()
-            .trim_end_matches("utc")
-            .trim_end_matches('z')
-            .trim_end();
-        let (date, clock) = text.split_once([' ', 't']).unwrap_or((text, ""));
-        let numbers = date
-            .split('-')
-            .map(|number| number.parse::<i16>().ok().map(i64::from))
-            .collect::<Option<Vec<i64>>>()?;
-        let &[year, month, day] = &numbers[..] else {
-            return None;
-        };
-        let (clock, zone) = clock.trim().split_at(
-            clock
-                .trim()
-                .find(['+', '-', ' '])
-                .unwrap_or(clock.trim().len()),
-        );
-        let seconds = |text: &str| -> Option<f64> {
-            let parts = text
-                .split(':')
-                .filter(|part| !part.is_empty())
-                .zip([3600.0, 60.0, 1.0]);
-            parts
-                .map(|(part, size)| {
-                    part.parse::<f64>()
-                        .ok()
-                        .filter(|part| (0.0..=60.0).contains(part))
-                        .map(|part| part * size)
-                })
-                .sum()
-        };
-        let digits = zone.trim().trim_start_matches(['+', '-']);
-        let offset = if digits.len() == 4 && !digits.contains(':') {
-            seconds(&format!("{}:{}", digits.get(..2)?, digits.get(2..)?))?
+        let packed = !date.contains(['-', '/', '.']) && date.len() >= 6;
+        let (parts, packed_clock) = if packed {
+            let (day, clock) = date[6..].split_at_checked(2).unwrap_or(("1", ""));
+            (vec![&date[..4], &date[4..6], day], clock)
         } else {
-            seconds(digits)?
+            (date.split(['-', '/', '.']).collect(), "")
         };
-        Some(
-            self.calendar()?.days(year, month, day)? as f64 * DAY
-                + seconds(clock)?
-                + if zone.contains('-') { offset } else { -offset },
-        )
+        let number = |index: usize| parts.get(index).map_or(Some(1), |part| part.parse().ok());
+        if parts.len() > 3 {
+            return None;
+        }
+
+        let rest = format!("{packed_clock}{}", rest.trim_start_matches([' ', 't', '_']));
+        let in_clock = |letter: char| letter.is_ascii_digit() || ":.".contains(letter);
+        let (clock, zone) = rest.split_at(rest.find(|c| !in_clock(c)).unwrap_or(rest.len()));
+        Some(Self {
+            year: number(0)? * if is_negative { -1 } else { 1 },
+            month: number(1)?,
+            day: number(2)?,
+            seconds: clock_seconds(clock)? - zone_seconds(zone)?,
+        })
     }
 }
 
-impl Calendar {
-    /// The Julian calendar's 1970 began 13 days after the Gregorian one's.
-    const JULIAN_LAG: i64 = 13;
-    /// 15 October 1582, in days from 1970.
-    const REFORM: i64 = -141_427;
+/// `6`, `6:30`, `06:30:15.5`, `0630` or `063015`.
+fn clock_seconds(clock: &str) -> Option<f64> {
+    let digits = clock.find('.').unwrap_or(clock.len());
+    let parts = match digits {
+        _ if clock.contains(':') => clock.split(':').collect(),
+        3 | 4 => vec![clock.get(..digits - 2)?, clock.get(digits - 2..)?],
+        6 => vec![clock.get(..2)?, clock.get(2..4)?, clock.get(4..)?],
+        _ => vec![clock],
+    };
 
-    fn months(&self, year: i64) -> [i64; 12] {
+    let mut seconds = 0.0;
+    for (part, size) in parts.into_iter().zip([3600.0, 60.0, 1.0]) {
+        let count: f64 = if part.is_empty() {
+            0.0
+        } else {
+            part.parse().ok()?
+        };
+        if !(0.0..=60.0).contains(&count) {
+            return None;
+        }
+        seconds += count * size;
+    }
+    Some(seconds)
+}
+
+/// How far a zone is ahead of UTC. The half minute by which TAI and GPS time lead it is ignored.
+fn zone_seconds(zone: &str) -> Option<f64> {
+    let mut offset = zone.to_string();
+    for name in ["utc", "gmt", "tai", "gps", "ut", "z", "(", ")"] {
+        offset = offset.replace(name, "");
+    }
+    let offset = offset.trim();
+    let size = clock_seconds(offset.trim_start_matches(['+', '-']).trim())?;
+    Some(if offset.starts_with('-') { -size } else { size })
+}
+
+impl Calendar {
+    pub fn named(name: &str) -> Option<Self> {
+        let name = name.to_lowercase().replace(['_', '-', ' '], "");
+        Some(match name.as_str() {
+            "" | "standard" | "gregorian" | "mixed" | "utc" | "tai" => Self::Standard,
+            "prolepticgregorian" | "iso8601" => Self::Gregorian,
+            "julian" => Self::Julian,
+            "noleap" | "365day" | "365days" | "365" => Self::Fixed(MONTHS),
+            "allleap" | "366day" | "366days" | "366" => Self::Fixed(LEAP_MONTHS),
+            "360day" | "360days" | "360" | "uniform30day" | "thirtydaymonths" => {
+                Self::Fixed([30; 12])
+            }
+            _ => return None,
+        })
+    }
+
+    pub fn days_per_year(self) -> f64 {
         match self {
-            Self::Fixed(months) => *months,
-            _ if year % 4 == 0 => LEAP_MONTHS,
-            _ => MONTHS,
+            Self::Fixed(months) => months.iter().sum::<i64>() as f64,
+            Self::Julian => 365.25,
+            Self::Standard | Self::Gregorian => 365.2425,
         }
     }
 
-    /// Days from 1970.
-    fn days(&self, year: i64, month: i64, day: i64) -> Option<i64> {
-        let years = match self {
-            Self::Gregorian { mixed: true } if (year, month, day) < (1582, 10, 15) => {
-                return Some(Self::Julian.days(year, month, day)? + Self::JULIAN_LAG);
-            }
-            Self::Gregorian { .. } => {
-                let date = Date::new(
-                    year.try_into().ok()?,
-                    month.try_into().ok()?,
-                    day.try_into().ok()?,
-                )
-                .ok()?;
-                return Some(date.duration_since(UNIX_EPOCH).as_hours() / 24);
-            }
-            Self::Julian => (year - 1970) * 365 + (year - 1969).div_euclid(4),
-            Self::Fixed(months) => (year - 1970) * months.iter().sum::<i64>(),
+    pub fn days_in_month(self, year: i64, month: i64) -> Option<i64> {
+        let skips_leap_day = year % 100 == 0 && year % 400 != 0;
+        let months = match self {
+            Self::Fixed(months) => months,
+            Self::Gregorian if skips_leap_day => MONTHS,
+            Self::Standard if skips_leap_day && year > 1582 => MONTHS,
+            _ if year % 4 == 0 => LEAP_MONTHS,
+            _ => MONTHS,
         };
-        let (months, index) = (self.months(year), usize::try_from(month - 1).ok()?);
-        (1..=*months.get(index)?)
-            .contains(&day)
-            .then(|| years + months[..index].iter().sum::<i64>() + day - 1)
+        months.get(usize::try_from(month - 1).ok()?).copied()
     }
 
-    fn date(&self, days: i64) -> Option<(i64, i64, i64)> {
-        let mut year = match self {
-            Self::Gregorian { mixed: true } if days < Self::REFORM => {
-                return Self::Julian.date(days - Self::JULIAN_LAG);
+    /// Seconds from the start of 1970; `None` if the calendar has no such date.
+    pub fn seconds(self, date: Civil) -> Option<f64> {
+        Some(self.days(date.year, date.month, date.day)? as f64 * DAY + date.seconds)
+    }
+
+    /// The date so many seconds after the start of 1970, to the millisecond.
+    pub fn civil(self, seconds: f64) -> Option<Civil> {
+        const DAY_MILLIS: i64 = 86_400_000;
+        let millis = (seconds * 1e3).round();
+        let millis = (millis.abs() < 1e17).then_some(millis as i64)?;
+        Some(Civil {
+            seconds: millis.rem_euclid(DAY_MILLIS) as f64 / 1e3,
+            ..self.date(millis.div_euclid(DAY_MILLIS))?
+        })
+    }
+
+    /// The same day and time so many months on, or that month's last day if it is shorter.
+    pub fn add_months(self, date: Civil, months: i64) -> Option<Civil> {
+        let count = date.year.checked_mul(12)?.checked_add(date.month - 1)?;
+        let count = count.checked_add(months)?;
+        let year = count.div_euclid(12);
+        let month = count.rem_euclid(12) + 1;
+        Some(Civil {
+            year,
+            month,
+            day: date.day.min(self.days_in_month(year, month)?),
+            seconds: date.seconds,
+        })
+    }
+
+    /// Days from the start of 1970.
+    fn days(self, year: i64, month: i64, day: i64) -> Option<i64> {
+        if year.abs() > MAX_YEAR || !(1..=self.days_in_month(year, month)?).contains(&day) {
+            return None;
+        }
+        // How many of the years from 1970 to this one `cycle` divides.
+        let multiples = |cycle: i64| (year - 1).div_euclid(cycle) - 1969 / cycle;
+        let before_year = match self {
+            Self::Standard if (year, month, day) < (1582, 10, 15) => {
+                return Some(Self::Julian.days(year, month, day)? + JULIAN_LAG);
             }
-            Self::Gregorian { .. } => {
-                let date = UNIX_EPOCH
-                    .checked_add(SignedDuration::from_hours(days * 24))
-                    .ok()?;
-                return Some((date.year().into(), date.month().into(), date.day().into()));
+            Self::Standard | Self::Gregorian => {
+                (year - 1970) * 365 + multiples(4) - multiples(100) + multiples(400)
             }
-            Self::Julian => 1971 + (4 * days).div_euclid(1461),
-            Self::Fixed(months) => 1970 + days.div_euclid(months.iter().sum()),
+            Self::Julian => (year - 1970) * 365 + multiples(4),
+            Self::Fixed(months) => (year - 1970) * months.iter().sum::<i64>(),
         };
+        let earlier_months = (1..month).filter_map(|earlier| self.days_in_month(year, earlier));
+        Some(before_year + earlier_months.sum::<i64>() + day - 1)
+    }
+
+    fn date(self, days: i64) -> Option<Civil> {
+        match self {
+            Self::Standard if days < REFORM => return Self::Julian.date(days - JULIAN_LAG),
+            Self::Standard => return Self::Gregorian.date(days),
+            _ => {}
+        }
+
+        let mut year = 1971 + (days as f64 / self.days_per_year()).floor() as i64;
         while self.days(year, 1, 1)? > days {
             year -= 1;
         }
-        let month = (1..=12)
-            .rev()
-            .find(|&month| self.days(year, month, 1).is_some_and(|first| first <= days))?;
-        Some((year, month, days - self.days(year, month, 1)? + 1))
+        let mut month = 12;
+        while self.days(year, month, 1)? > days {
+            month -= 1;
+        }
+        let day = days - self.days(year, month, 1)? + 1;
+        Some(Civil::midnight(year, month, day))
     }
 }
 
@@ -273,60 +222,25 @@ mod tests {
     use super::*;
 
     #[test]
-    fn dates_match_cftime() {
-        for (units, calendar, value, expected) in [
-            (
-                "hours since 1800-01-01",
-                "standard",
-                1867128.0,
-                "2013-01-01 00:00:00",
-            ),
-            (
-                "hours since 1-1-1 00:00:0.0",
-                "standard",
-                17067072.0,
-                "1948-01-01 00:00:00",
-            ),
-            (
-                "days since 2000-01-01",
-                "360_day",
-                59.5,
-                "2000-02-30 12:00:00",
-            ),
-            (
-                "days since 2000-01-01",
-                "noleap",
-                424.0,
-                "2001-03-01 00:00:00",
-            ),
-            (
-                "days since 1900-02-28",
-                "julian",
-                1.0,
-                "1900-02-29 00:00:00",
-            ),
-            (
-                "seconds since 1992-10-8 15:15:42.5 -6:00",
-                "",
-                0.0,
-                "1992-10-08 21:15:42.500",
-            ),
-            (
-                "minutes since 2014-01-01T00:00:00Z",
-                "proleptic_gregorian",
-                90.0,
-                "2014-01-01 01:30:00",
-            ),
-        ] {
-            let axis = TimeAxis {
-                units: units.into(),
-                calendar: calendar.into(),
-            };
-            assert_eq!(axis.date(value).as_deref(), Some(expected), "{units}");
-            assert!(
-                (axis.value_at(expected).unwrap() - value).abs() < 1e-6,
-                "{units}"
+    fn gregorian_dates_agree_with_jiff() {
+        let epoch = jiff::civil::Date::constant(1970, 1, 1);
+        for days in (-3_000_000..2_900_000).step_by(997) {
+            let span = jiff::SignedDuration::from_hours(days * 24);
+            let date = epoch.checked_add(span).unwrap();
+            let expected =
+                Civil::midnight(date.year().into(), date.month().into(), date.day().into());
+
+            assert_eq!(Calendar::Gregorian.date(days), Some(expected));
+            assert_eq!(
+                Calendar::Gregorian.seconds(expected),
+                Some(days as f64 * DAY)
             );
         }
+    }
+
+    #[test]
+    fn a_month_after_the_31st_is_the_shorter_months_last_day() {
+        let later = Calendar::Standard.add_months(Civil::midnight(2019, 12, 31), 2);
+        assert_eq!(later, Some(Civil::midnight(2020, 2, 29)));
     }
 }

@@ -1,9 +1,10 @@
 //! How to read a data set. One struct serves the command line, the library and the run folder.
 
+use super::schema::Schema;
 use crate::{Error, Result};
 use clap::{Args, ValueEnum};
 use serde::{Deserialize, Serialize};
-use std::path::PathBuf;
+use std::{path::PathBuf, sync::Arc};
 
 /// A split of a data set.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
@@ -82,21 +83,33 @@ pub struct DataOptions {
     /// The text encoding of a table, such as windows-1251
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
-    /// Images: skip this many frames at the start
+    /// The sheet of a workbook (default: the first with a table)
+    #[arg(long, value_name = "NAME")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sheet: Option<String>,
+    /// What the axes of an unlabelled array are: trajectory, time, node, x, y, z or channel
+    #[arg(long, value_delimiter = ',', value_name = "AXIS,…")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub layout: Option<Vec<String>>,
+    /// Images and films: skip this many frames at the start
     #[arg(long, value_name = "FRAMES")]
     pub skip: Option<usize>,
-    /// Images: then keep every N-th frame
+    /// Images and films: then keep every N-th frame
     #[arg(long, value_name = "N")]
     pub every: Option<usize>,
-    /// Images: average blocks of N by N pixels
+    /// Images and films: average blocks of N by N pixels
     #[arg(long, value_name = "N")]
     pub downsample: Option<usize>,
-    /// Images: then blur with a Gaussian of this many pixels
+    /// Images and films: then blur with a Gaussian of this many pixels
     #[arg(long, value_name = "SIGMA")]
     pub smooth: Option<f64>,
     /// How --nodes picks: all alike, or in proportion to the mean of the first channel
     #[arg(long, value_parser = ["uniform", "density"], value_name = "HOW")]
     pub pick: Option<String>,
+    /// What a stored run was trained on, if the data is read for one.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(crate) trained: Option<Arc<Schema>>,
 }
 
 impl DataOptions {

@@ -49,6 +49,11 @@ impl Nodes {
     }
 }
 
+/// A position that can be hashed. Adding zero makes -0 equal to 0.
+pub fn position_key(x: &[f64]) -> [u64; 3] {
+    std::array::from_fn(|axis| x.get(axis).map_or(0, |x| (x + 0.0).to_bits()))
+}
+
 /// One unbroken series of frames on one set of nodes.
 #[derive(Clone, Debug)]
 pub struct Record {

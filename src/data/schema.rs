@@ -1,6 +1,6 @@
 //! What the numbers of a data set mean.
 
-use super::TimeAxis;
+use super::time_axis::TimeAxis;
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
 

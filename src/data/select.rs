@@ -1,7 +1,7 @@
 //! The options that apply to every format: which channels and nodes to keep, and what the coordinates are.
 
+use super::source::Source;
 use super::{DataOptions, Nodes, Quantity};
-use crate::formats::read::Source;
 use crate::{
     Error, Result,
     error::suggest,

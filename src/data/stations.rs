@@ -1,6 +1,6 @@
 //! The names that a table gives its nodes.
 
-use super::tidy::position_key;
+use super::record::position_key;
 use std::collections::HashMap;
 
 /// Names by position, so that they survive the merging, sorting and thinning of nodes.

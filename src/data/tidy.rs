@@ -1,7 +1,8 @@
 //! Brings records to the form that the rest relies on: ascending distinct times, distinct nodes, no infinities.
 
+pub use super::record::position_key;
+use super::source::Source;
 use super::{Nodes, Record};
-use crate::formats::read::Source;
 use crate::{Error, Result, stats::round_to};
 use std::{collections::HashMap, sync::Arc};
 
@@ -152,11 +153,6 @@ fn merge_times(record: &mut Record, repeats: &mut Repeats) {
     });
     record.values = repeats.average(times.len() * width, placed);
     record.times = times;
-}
-
-/// A position that can be hashed. Adding zero makes -0 equal to 0.
-pub fn position_key(x: &[f64]) -> [u64; 3] {
-    std::array::from_fn(|axis| x.get(axis).map_or(0, |x| (x + 0.0).to_bits()))
 }
 
 /// Distinct nodes in order of first appearance, and where each original went.

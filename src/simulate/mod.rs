@@ -9,8 +9,8 @@ mod tests;
 
 use crate::{
     Data, DataOptions, Error, Result,
+    data::Source,
     data::{Nodes, Quantity, Record, Schema},
-    formats::read::Source,
     random::{Purpose, Random},
 };
 use buoyant::Buoyant;

@@ -3,9 +3,9 @@
 use crate::{
     Data, DataOptions, Error, Part, Result,
     config::number,
+    data::Source,
     data::{Record, Trajectory},
     error::suggest,
-    formats::read::Source,
     random::{Purpose, Random},
     simulate::System,
     stats::bounds,

@@ -1,19 +1,51 @@
 //! Joins the files of a folder: as separate trajectories, or as pieces of one record.
 
-use super::{Request, Source, array::claimed_len, table::time_in_name};
+use super::{
+    dates::time_in_name,
+    limits::{claimed_len, dense_len},
+    request::Request,
+};
 use crate::{
     Error, Result,
     data::{
-        Nodes, Quantity, Record, TimeAxis,
+        Nodes, Part, Quantity, Record, Source, TimeAxis,
         select::find,
         tidy::{Repeats, position_key},
     },
     stats::bounds,
 };
-use std::{collections::HashMap, path::Path, sync::Arc};
+use std::{
+    collections::HashMap,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 type Piece<'a> = (&'a Path, Source);
 
+/// Reads each of `paths` as one file of a folder, and joins them.
+pub fn read_each(
+    paths: &[PathBuf],
+    request: &Request<'_>,
+    read: impl Fn(&Path, &Request<'_>) -> Result<Source>,
+) -> Result<Source> {
+    if let [only] = paths {
+        return read(only, request).map_err(|error| error.in_file(only));
+    }
+
+    let request = Request {
+        parts: &[Part::All],
+        in_folder: true,
+        ..*request
+    };
+    let mut sources = Vec::new();
+    for path in paths {
+        let source = read(path, &request).map_err(|error| error.in_file(path))?;
+        sources.push((path.as_path(), source));
+    }
+    pieces(sources, &request)
+}
+
+/// Joins files that were read with `in_folder`.
 pub fn pieces(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
     pieces.retain(|(_, source)| !source.records.is_empty());
     if pieces.is_empty() {
@@ -225,7 +257,7 @@ fn one_record(mut pieces: Vec<Piece<'_>>) -> Result<Source> {
         .iter()
         .map(|(_, source)| source.records[0].values.len())
         .sum();
-    let len = super::table::dense_len([times.len(), nodes.len(), channels.len()], given)?;
+    let len = dense_len([times.len(), nodes.len(), channels.len()], given)?;
 
     let mut repeats = Repeats::default();
     let (times_ref, count, width, fields) = (&times, nodes.len(), channels.len(), statics.len());

@@ -1,12 +1,13 @@
 //! NetCDF 3 and 4 as a CF store.
 
 use super::{
-    Request, Source,
-    array::{claimed_compressed_len, claimed_len},
     cf::{self, Attribute, Store, Variable},
-    damaged,
+    failure::{damaged, open},
+    limits::{claimed_compressed_len, claimed_len},
+    request::Request,
 };
 use crate::Result;
+use crate::data::Source;
 use netcdf_reader::{NcAttrValue, NcFile, NcType, NcVariable};
 use std::path::Path;
 
@@ -17,7 +18,7 @@ struct NetCdf {
 }
 
 pub fn read(path: &Path, request: &Request<'_>) -> Result<Source> {
-    let (bytes, file) = (super::open(path)?.1, NcFile::open(path).map_err(damaged)?);
+    let (bytes, file) = (open(path)?.1, NcFile::open(path).map_err(damaged)?);
     let variables = file
         .variables()
         .map_err(damaged)?

@@ -1,7 +1,10 @@
-use super::*;
+use super::{
+    arrays::{npy, pickle},
+    *,
+};
 use crate::{
     Data,
-    data::{Nodes, Quantity, TimeAxis},
+    data::{Nodes, Quantity, Record, Schema, TimeAxis},
     random::{Purpose, Random},
     testing::shared,
 };
@@ -540,9 +543,7 @@ fn damaged_input_never_panics_our_parsers() {
                 .is_ok(),
             1 => pickle::array(&bytes).is_ok(),
             2 => npy::array(&bytes[..], bytes.len() as u64).is_ok(),
-            3 => {
-                table::dates::seconds(&text, true).is_some() | table::time_in_name(&text).is_some()
-            }
+            3 => dates::seconds(&text, true).is_some() | dates::time_in_name(&text).is_some(),
             _ => ["standard", "julian", "360_day"].iter().any(|calendar| {
                 TimeAxis {
                     units: text.to_string(),

@@ -1,12 +1,14 @@
 //! Zarr 2 and 3 as a CF store.
 
 use super::{
-    Request, Source,
-    array::{claimed_compressed_len, decode},
+    arrays::decode,
     cf::{self, Attribute, Store, Variable},
-    damaged,
-    folder::entries,
+    failure::damaged,
+    limits::claimed_compressed_len,
+    listing::entries,
+    request::Request,
 };
+use crate::data::Source;
 use crate::{Error, Result};
 use serde_json::Value;
 use std::{collections::HashMap, path::Path, sync::Arc};

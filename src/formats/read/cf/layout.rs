@@ -6,7 +6,7 @@ use crate::{
     data::Notes,
     error::suggest,
     formats::read::{
-        Request,
+        request::Request,
         roles::{Role, role},
     },
 };

@@ -5,11 +5,8 @@ mod variable;
 
 pub use variable::{Attribute, Store, Variable};
 
-use super::{
-    Request, Source,
-    array::{claimed_len, strides},
-    roles::Role,
-};
+use super::{limits::claimed_len, request::Request, roles::Role, shape::strides};
+use crate::data::Source;
 use crate::{
     Error, Result,
     data::{Grid, GridVariable, Nodes, Notes, Quantity, Record, Schema, TimeAxis},

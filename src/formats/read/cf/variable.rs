@@ -4,8 +4,9 @@ use crate::{
     Result,
     data::Quantity,
     formats::read::{
-        array::{offsets, strides},
-        roles::{Role, role},
+        failure::damaged,
+        roles::{Clues, Role},
+        shape::{offsets, strides},
     },
 };
 use std::collections::HashMap;
@@ -64,20 +65,14 @@ impl Variable {
 
     /// By its attributes first, then by its name.
     pub fn role(&self) -> Option<Role> {
-        let units = self
-            .text("units")
-            .to_lowercase()
-            .replace('_', "")
-            .replace("degrees", "degree");
-        match (units.as_str(), self.text("axis")) {
-            ("degreeeast" | "degreee", _) => Some(Role::Longitude),
-            ("degreenorth" | "degreen", _) => Some(Role::Latitude),
-            (_, "T") => Some(Role::Time),
-            _ if units.contains(" since ") => Some(Role::Time),
-            (_, axis) => role(self.text("standard_name"))
-                .or_else(|| role(&self.name))
-                .or_else(|| role(axis)),
-        }
+        let clues = Clues {
+            name: &self.name,
+            unit: self.text("units"),
+            standard_name: self.text("standard_name"),
+            axis: self.text("axis"),
+            ..Clues::default()
+        };
+        clues.role()
     }
 
     /// The offsets of a C-ordered walk over `dims`. It stays in place along those that it does not have.
@@ -139,7 +134,7 @@ impl Variable {
                 .any(|name| matches!(self.attributes.get(*name), Some(Attribute::Floats(_))));
         let mut values = store.raw(self)?;
         if values.len() as f64 != self.len() {
-            return Err(super::super::damaged(format!(
+            return Err(damaged(format!(
                 "{} has {} values for the shape {:?}",
                 self.name,
                 values.len(),

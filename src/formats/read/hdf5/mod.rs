@@ -5,10 +5,12 @@ mod pdebench;
 mod well;
 
 use super::{
-    Request, Source,
-    array::{MAX_VALUES, claimed_compressed_len, lattice},
-    damaged,
+    failure::{damaged, open},
+    limits::{MAX_VALUES, claimed_compressed_len},
+    request::Request,
+    shape::lattice,
 };
+use crate::data::Source;
 use crate::{
     Error, Result,
     data::{
@@ -74,7 +76,7 @@ pub fn read(path: &Path, request: &Request<'_>) -> Result<Option<Source>> {
             OpenOptions::default().with_filter_registry(filters),
         )
         .map_err(damaged)?,
-        bytes: super::open(path)?.1,
+        bytes: open(path)?.1,
     };
     let contents = if file.hdf5.group("dimensions").is_ok() {
         Some(well::contents(&file)?)

@@ -4,7 +4,7 @@ use super::{Contents, Field, File, shape};
 use crate::{
     Result,
     data::Quantity,
-    formats::read::{damaged, folder::natural_key},
+    formats::read::{failure::damaged, listing::natural_key},
 };
 
 /// `None` if the file has neither.

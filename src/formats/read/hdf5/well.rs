@@ -1,7 +1,7 @@
 //! The Well's layout: `dimensions`, `boundary_conditions`, `scalars`, and fields grouped by tensor order.
 
 use super::{Contents, Field, File, shape};
-use crate::{Result, data::Quantity, formats::read::damaged};
+use crate::{Result, data::Quantity, formats::read::failure::damaged};
 use hdf5_reader::{Attribute, Dataset};
 
 fn strings(attribute: Option<Attribute>) -> Vec<String> {

@@ -1,14 +1,16 @@
 //! Finds the columns that say when and where each row was observed, and reads them.
 
 use super::{
-    dates,
     numbers::Numbers,
     sheet::{Sheet, line},
 };
 use crate::{
     Error, Result,
     data::{DataOptions, Notes, Quantity, TimeAxis, select::find},
-    formats::read::roles::{Role, role},
+    formats::read::{
+        dates,
+        roles::{Role, role},
+    },
 };
 
 const SPREADSHEET_1970: f64 = 25_569.0;

@@ -1,6 +1,9 @@
 //! Where each row of a table is: in its own columns, or in a table of stations.
 
-use super::{load, numbers::Numbers, sheet::Sheet};
+use super::{
+    numbers::Numbers,
+    sheet::{Sheet, load},
+};
 use crate::{
     Error, Result,
     data::{DataOptions, Notes, Quantity, select::find},

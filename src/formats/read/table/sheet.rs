@@ -1,12 +1,15 @@
 //! Delimited text as a header and rows, whatever its encoding, separator, title or empty rows.
 
+use super::text::decode_text;
 use crate::{
     Error, Result,
-    data::{Notes, Quantity},
-    formats::read::{damaged, decode_text},
+    data::{DataOptions, Notes, Quantity},
+    files,
+    formats::read::failure::{damaged, open},
 };
 use csv::{ReaderBuilder, StringRecord, Trim};
 use std::collections::HashSet;
+use std::path::Path;
 
 const MAX_COLUMNS: usize = 100_000;
 /// In order of preference: a file with semicolons may have commas in every number.
@@ -235,4 +238,16 @@ fn quantity(header: &str) -> Quantity {
             || Quantity::new(header, ""),
             |(name, unit)| Quantity::new(name.trim(), unit.trim()),
         )
+}
+
+const MAX_BYTES: u64 = 1 << 31;
+
+pub fn load(path: &Path, options: &DataOptions, notes: &mut Notes) -> Result<Sheet> {
+    if open(path)?.1 > MAX_BYTES {
+        return Err(Error::input(
+            "a table may have at most 2 GiB",
+            "split it by time into a folder of files, or save it as .npz",
+        ));
+    }
+    Sheet::parse(&files::read(path)?, options.encoding.as_deref(), notes)
 }

@@ -1,5 +1,6 @@
 //! Dates as people write them. jiff does the calendar; this only finds which number is which.
 
+use crate::data::TimeAxis;
 use jiff::civil::Date;
 
 const MONTHS: [&str; 12] = [
@@ -152,4 +153,25 @@ pub fn is_compact(text: &str) -> bool {
         && text.bytes().all(|byte| byte.is_ascii_digit())
         && ("1800".."2200").contains(&&text[..4])
         && seconds(text, true).is_some()
+}
+
+/// The time in a file's name: a date, or else its last number.
+pub fn time_in_name(stem: &str) -> Option<(f64, TimeAxis)> {
+    let digits = stem.trim_matches(|c: char| !c.is_ascii_digit());
+    let is_dated = is_compact(digits.get(..8).unwrap_or_default())
+        || (digits
+            .get(..4)
+            .is_some_and(|year| ("1800".."2200").contains(&year))
+            && digits.get(4..5) == Some("-"));
+    let number = || {
+        digits
+            .rsplit(|c: char| !c.is_ascii_digit() && c != '.')
+            .next()?
+            .parse()
+            .ok()
+    };
+    seconds(digits, true)
+        .filter(|_| is_dated)
+        .map(|seconds| (seconds, TimeAxis::unix()))
+        .or_else(|| Some((number()?, TimeAxis::default())))
 }

@@ -1,13 +1,15 @@
 //! NumPy's `.npy` and `.npz`.
 
-use super::{
-    Request, Source,
-    array::{Array, Native, claimed_len, decode, lattice},
-    damaged,
+use super::array::{Array, Native, decode};
+use crate::formats::read::{
+    failure::{damaged, open},
+    limits::claimed_len,
+    request::Request,
+    shape::lattice,
 };
 use crate::{
     Error, Result,
-    data::{Quantity, Schema, TimeAxis},
+    data::{Quantity, Schema, Source, TimeAxis},
 };
 use npyz::{DType, NpyHeader, Order};
 use std::{
@@ -88,7 +90,7 @@ pub fn array(mut reader: impl Read, bytes: u64) -> Result<(Array, String)> {
 }
 
 pub fn file(path: &Path) -> Result<(Array, String)> {
-    let (file, bytes) = super::open(path)?;
+    let (file, bytes) = open(path)?;
     array(BufReader::new(file), bytes).map_err(|error| error.in_file(path))
 }
 
@@ -96,7 +98,7 @@ pub struct Archive(ZipArchive<BufReader<File>>, u64);
 
 impl Archive {
     pub fn open(path: &Path) -> Result<Self> {
-        let (file, bytes) = super::open(path)?;
+        let (file, bytes) = open(path)?;
         Ok(Self(
             ZipArchive::new(BufReader::new(file)).map_err(damaged)?,
             bytes,

@@ -1,10 +1,14 @@
 //! A PyTorch state dict: a zip archive of one pickle and the tensors' storages. Nothing in it is run.
 
 use super::{
-    array::{Array, claimed_len, decode, offsets},
-    damaged, guarded,
+    array::{Array, decode},
     npy::Archive,
     pickle::{Id, Object, Pickle},
+};
+use crate::formats::read::{
+    failure::{damaged, guarded, open},
+    limits::claimed_len,
+    shape::offsets,
 };
 use crate::{Error, Result};
 use std::{collections::HashMap, io::Read, path::Path};
@@ -67,7 +71,7 @@ pub fn state_dict(path: &Path) -> Result<HashMap<String, Array>> {
                 "save it with torch.save(model.state_dict(), file), in PyTorch 1.6 or later",
             )
         };
-        super::open(path)?;
+        open(path)?;
         let mut archive = Archive::open(path).map_err(|_| not_one())?;
         let index = archive
             .names()

@@ -1,6 +1,7 @@
 //! The points of `--at`: a file of positions, or a regular grid across the data.
 
-use super::{array::lattice, guarded, npy, table};
+use super::layouts::read_points;
+use crate::formats::read::{arrays::npy, failure::guarded, shape::lattice};
 use crate::{Data, Error, Result, data::Grid, files, stats::bounds};
 use std::path::Path;
 
@@ -21,7 +22,7 @@ pub fn points(path: &Path, data: &Data) -> Result<(Vec<f64>, Option<Grid>)> {
         let array = match files::extension(path).as_str() {
             "npy" => npy::file(path)?.0,
             "npz" => npy::Archive::open(path)?.required("x")?.0,
-            _ => table::read_points(path, data)?,
+            _ => read_points(path, data)?,
         };
         if array.shape.get(1..) != Some(&[dims]) && !(dims == 1 && array.shape.len() == 1) {
             return Err(Error::input(

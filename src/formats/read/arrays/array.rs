@@ -1,67 +1,17 @@
 //! Arrays of numbers as files hold them, and the native layout `t`, `x`, `u`.
 
-use super::{Request, Source};
+use crate::formats::read::{request::Request, shape::offsets};
 use crate::{
     Error, Result,
-    data::{Grid, GridVariable, Nodes, Quantity, Record, Schema},
+    data::{Nodes, Quantity, Record, Schema, Source},
 };
 use std::sync::Arc;
-
-/// The most values in one array or data set: 8 GiB in memory.
-pub const MAX_VALUES: usize = 1 << 31;
-pub const MAX_AXES: usize = 16;
 
 /// In C order.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Array {
     pub shape: Vec<usize>,
     pub values: Vec<f64>,
-}
-
-/// The number of values in `shape`, if a file of `bytes` can hold them at `per_byte` values a byte.
-/// Checked before anything is allocated.
-pub fn claimed_len(shape: &[usize], bytes: u64, per_byte: f64) -> Result<usize> {
-    let count: f64 = shape.iter().map(|&size| size as f64).product();
-    if shape.len() > MAX_AXES
-        || count > MAX_VALUES as f64
-        || shape.iter().any(|&size| size > MAX_VALUES)
-    {
-        let cause = format!(
-            "an array of shape {shape:?} is past the limits of {MAX_VALUES} values and {MAX_AXES} axes"
-        );
-        return Err(Error::input(
-            cause,
-            "export a part of it, or a coarser version",
-        ));
-    }
-    if count > bytes as f64 * per_byte {
-        return Err(super::damaged(format!(
-            "its header claims an array of shape {shape:?}, which {bytes} bytes cannot hold"
-        )));
-    }
-    Ok(count as usize)
-}
-
-/// Like [`claimed_len`], for formats that compress chunks or leave them out.
-pub fn claimed_compressed_len(shape: &[usize], bytes: u64) -> Result<usize> {
-    claimed_len(shape, bytes, 2000.0)
-}
-
-/// The distance between neighbours along each axis, in C order.
-pub fn strides(shape: &[usize]) -> Vec<usize> {
-    (0..shape.len())
-        .map(|axis| shape[axis + 1..].iter().product())
-        .collect()
-}
-
-/// The offset of every index of a C-ordered walk over axes with these (size, stride).
-pub fn offsets(axes: impl IntoIterator<Item = (usize, usize)>) -> Vec<usize> {
-    axes.into_iter().fold(vec![0], |outer, (size, stride)| {
-        outer
-            .iter()
-            .flat_map(|start| (0..size).map(move |index| start + index * stride))
-            .collect()
-    })
 }
 
 impl Array {
@@ -76,36 +26,6 @@ impl Array {
             shape,
         }
     }
-}
-
-/// The nodes and grid of axes with these coordinates, slowest first. `order` lists them as x, y, z.
-pub fn lattice(lines: Vec<(Quantity, Vec<f64>)>, order: &[usize]) -> (Nodes, Grid) {
-    let sizes: Vec<usize> = lines.iter().map(|line| line.1.len()).collect();
-    let (count, strides) = (sizes.iter().product(), strides(&sizes));
-    let coordinates = (0..count)
-        .flat_map(|node| order.iter().map(move |&axis| (node, axis)))
-        .map(|(node, axis)| lines[axis].1[node / strides[axis] % sizes[axis]])
-        .collect();
-    let dims = lines
-        .iter()
-        .map(|(quantity, values)| (quantity.name.clone(), values.len()))
-        .collect();
-    let variables = lines
-        .into_iter()
-        .enumerate()
-        .map(|(axis, (quantity, values))| GridVariable {
-            quantity,
-            dims: vec![axis],
-            values,
-        });
-    (
-        Nodes::new(order.len(), coordinates),
-        Grid {
-            dims,
-            coordinates: variables.collect(),
-            nodes: (0..count).map(Some).collect(),
-        },
-    )
 }
 
 /// Decodes `bytes` of a NumPy type such as `<f4`; `None` if it is not a plain number.

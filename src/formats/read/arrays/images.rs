@@ -1,13 +1,11 @@
 //! A folder of image frames as one grey field, with the paper's preparation of its smoke films as options.
 
-use super::{
-    Request, Source,
-    array::{claimed_len, lattice},
-    damaged,
+use crate::formats::read::{
+    failure::damaged, limits::claimed_len, request::Request, shape::lattice,
 };
 use crate::{
     Error, Result,
-    data::{Quantity, Record, Schema},
+    data::{Quantity, Record, Schema, Source},
 };
 use image::{ImageReader, Limits};
 use rayon::prelude::*;

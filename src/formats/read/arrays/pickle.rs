@@ -3,9 +3,10 @@
 //! Objects live in a flat list and refer to each other by index, so that no nesting, sharing or cycle can blow up.
 //! The kept pickle crates drop the calls that NumPy and PyTorch describe their arrays with.
 
-use super::{
-    array::{Array, claimed_len, decode},
-    damaged, guarded,
+use super::array::{Array, decode};
+use crate::formats::read::{
+    failure::{damaged, guarded},
+    limits::{MAX_AXES, claimed_len},
 };
 use crate::{Error, Result, files};
 use std::{borrow::Cow, collections::HashMap, path::Path};
@@ -229,7 +230,7 @@ impl<'a> Pickle<'a> {
 
     pub fn sizes(&self, id: Id) -> Option<Vec<usize>> {
         self.items(id)
-            .filter(|items| items.len() <= super::array::MAX_AXES)?
+            .filter(|items| items.len() <= MAX_AXES)?
             .iter()
             .map(|&item| self.size(item))
             .collect()

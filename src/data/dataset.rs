@@ -1,0 +1,107 @@
+//! A data set, ready to be split and trained on.
+
+use super::{
+    layout::InputLayout,
+    options::DataOptions,
+    record::{Record, Trajectory, channel_moments},
+    schema::{Grid, Notes, Schema},
+    select,
+    source::Source,
+    stations::Stations,
+    tidy,
+};
+use crate::{Result, stats::Moments};
+use sha2::{Digest, Sha256};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+/// A data set in memory.
+#[derive(Clone)]
+pub struct Data {
+    pub(crate) path: PathBuf,
+    pub(crate) options: DataOptions,
+    pub(crate) schema: Schema,
+    pub(crate) grid: Option<Grid>,
+    pub(crate) layout: Option<Arc<InputLayout>>,
+    pub(crate) stations: Stations,
+    pub(crate) notes: Notes,
+    pub(crate) records: Vec<Arc<Record>>,
+    /// How many records are for training, validation and test, if the source says.
+    pub(crate) parts: Option<[usize; 3]>,
+}
+
+impl Data {
+    pub(crate) fn from_source(
+        path: &Path,
+        mut source: Source,
+        options: &DataOptions,
+    ) -> Result<Self> {
+        select::channels(&mut source, options)?;
+        tidy::tidy(&mut source)?;
+        select::coordinates(&mut source, options)?;
+        select::nodes(&mut source, options);
+        let Source {
+            schema,
+            grid,
+            layout,
+            stations,
+            notes,
+            records,
+            parts,
+            ..
+        } = source;
+        Ok(Self {
+            path: path.into(),
+            options: options.clone(),
+            layout: layout.map(Arc::new),
+            schema,
+            grid,
+            stations,
+            notes,
+            records: records.into_iter().map(Arc::new).collect(),
+            parts,
+        })
+    }
+
+    /// What was odd in the data, and what was done about it.
+    pub fn warnings(&self) -> &[String] {
+        &self.notes.warnings
+    }
+
+    /// What was assumed in reading the data, each with the option that overrides it.
+    pub fn guesses(&self) -> &[String] {
+        &self.notes.guesses
+    }
+
+    /// The count, mean and variance of each channel's observed values.
+    pub(crate) fn channel_moments(&self) -> Vec<Moments> {
+        channel_moments(
+            self.records.iter().map(|record| &record.values[..]),
+            self.schema.channels.len(),
+        )
+    }
+
+    /// A hash of the numbers that training sees, whatever file they came from.
+    pub(crate) fn fingerprint(parts: &[&[Trajectory]]) -> String {
+        let mut hash = Sha256::new();
+        for trajectory in parts.iter().copied().flatten() {
+            let record = &trajectory.record;
+            trajectory
+                .times()
+                .iter()
+                .chain(record.nodes.coordinates())
+                .for_each(|x| hash.update(x.to_le_bytes()));
+            for values in [trajectory.values(), &record.statics, &record.parameters] {
+                let words: Vec<[u8; 4]> = values
+                    .iter()
+                    .map(|x| if x.is_nan() { f32::NAN } else { *x }.to_le_bytes())
+                    .collect();
+                hash.update(words.as_flattened());
+            }
+        }
+        let digest = hash.finalize();
+        digest.iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+}

@@ -1,0 +1,67 @@
+//! How a self-describing file laid its data out, so that a forecast can be written to fit it.
+
+use std::collections::BTreeMap;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Attribute {
+    Text(String),
+    Integers(Vec<f64>),
+    Floats(Vec<f64>),
+}
+
+pub type Attributes = BTreeMap<String, Attribute>;
+
+/// A dimension's name and size.
+pub type Dim = (String, usize);
+
+#[derive(Clone, Debug, Default)]
+pub struct InputLayout {
+    /// The file's own.
+    pub attributes: Attributes,
+    pub time_dim: Option<String>,
+    /// The variable that holds the times.
+    pub time_name: Option<String>,
+    /// Record `i` is at the `i`-th index of these, in C order.
+    pub trajectory_dims: Vec<Dim>,
+    /// Such as pressure levels: each index is a channel of its own.
+    pub channel_dims: Vec<Dim>,
+    pub fields: Vec<InputField>,
+    /// One for each channel of the schema.
+    pub channels: Vec<InputChannel>,
+    pub labels: Vec<Label>,
+}
+
+#[derive(Clone, Debug)]
+pub struct InputField {
+    pub name: String,
+    /// In the file's order, with those of size 1.
+    pub dims: Vec<String>,
+    pub attributes: Attributes,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct InputChannel {
+    /// An index into [`InputLayout::fields`].
+    pub field: usize,
+    /// An index into [`InputLayout::channel_dims`], in C order.
+    pub level: usize,
+}
+
+/// A variable that describes the fields and does not change in time: a coordinate, the names of
+/// the stations, or a grid mapping.
+#[derive(Clone, Debug)]
+pub struct Label {
+    pub name: String,
+    /// Without the one along which the letters of a text run.
+    pub dims: Vec<Dim>,
+    pub attributes: Attributes,
+    pub values: LabelValues,
+}
+
+/// Numbers are unpacked, with NaN for missing ones.
+#[derive(Clone, Debug)]
+pub enum LabelValues {
+    Integers(Vec<f64>),
+    Floats(Vec<f64>),
+    Texts(Vec<String>),
+}

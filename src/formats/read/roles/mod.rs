@@ -1,0 +1,7 @@
+//! Guesses what a column, variable or dimension is for. Every format asks here.
+
+mod clues;
+mod names;
+
+pub use clues::Clues;
+pub use names::{Role, role};
