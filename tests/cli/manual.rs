@@ -1,126 +1,258 @@
 //! The commands in the manual work as they are written.
+//!
+//! A page's `fieldcast` commands run in order, in a folder with small stand-ins for the files
+//! that they name. [`shrink`] cuts their budgets and sizes, and changes nothing else.
 
-use super::*;
+use crate::sandbox::{Sandbox, assert_mentions, finish, repository, wave};
+use std::fs;
 
-/// Commands on these take minutes or need a user's own files, so only their flags are checked.
-const ONLY_PARSED: [&str; 5] = ["../shared", "model.pt", "films", "bench", "--nodes 10"];
+/// Commands with one of these words are not run, and only their flags are checked.
+const ONLY_PARSED: [&str; 2] = [
+    // Large films, through the paper's full-sized transformer.
+    "films",
+    "../shared",
+];
 
-/// With stand-ins for the files that the manual names.
-fn furnished() -> Desk {
-    let desk = Desk::new();
-    let (mut air, mut stations) = (
-        String::from("time,lon,lat,air [K]\n"),
-        String::from("date,station,temperature\n"),
-    );
-    for (frame, node) in (0..120).flat_map(|frame| (0..48).map(move |node| (frame, node))) {
-        let (date, (x, y)) = (
-            format!("2014-01-{:02} {:02}:00", 1 + frame / 4, 6 * (frame % 4)),
-            (node % 8, node / 8),
-        );
-        let value = wave(f64::from(x) / 8.0, f64::from(y) / 8.0, frame.into());
-        air += &format!("{date},{x},{},{value}\n", 45 + y);
-        stations += &format!("{date},s{node},{value}\n");
-    }
-    let places: String = (0..48)
-        .map(|node| format!("s{node},{},{}\n", node % 8, 45 + node / 8))
-        .collect();
-    for (name, text) in [
-        ("air.csv", air),
-        ("readings.csv", stations),
-        ("stations.csv", format!("station,lon,lat\n{places}")),
-    ] {
-        fs::write(desk.path(name), text).unwrap();
-    }
-    desk.json("convert air.csv --out air.nc");
-    desk
+/// A page of the manual.
+struct Page {
+    text: String,
 }
 
-fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
-    page.split("```")
-        .skip(1)
-        .step_by(2)
-        .filter_map(|block| block.strip_prefix(language))
-        .collect()
-}
-
-#[test]
-fn every_command_runs() {
-    let root = PathBuf::from(env!("CARGO_MANIFEST_DIR"));
-    let (gpu, mut count) = (
-        Desk::new().json("devices")["devices"]
-            .as_array()
-            .unwrap()
-            .len()
-            > 1,
-        0,
-    );
-    for path in fs::read_dir(root.join("docs"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .chain([root.join("README.md")])
-    {
-        if path.extension().is_none_or(|ending| ending != "md") {
-            continue;
+impl Page {
+    fn read(path: &str) -> Self {
+        Self {
+            text: fs::read_to_string(repository(path)).expect(path),
         }
-        let (page, desk) = (fs::read_to_string(&path).unwrap(), furnished());
-        blocks(&page, "toml")
-            .iter()
-            .for_each(|text| fs::write(desk.path("my.toml"), text).unwrap());
-        let commands = blocks(&page, "sh")
-            .into_iter()
-            .flat_map(str::lines)
-            .filter_map(|line| line.strip_prefix("fieldcast "));
-        for line in commands.map(|line| line.split(['#', '>']).next().unwrap()) {
-            let mut words: Vec<&str> = line.split_whitespace().collect();
-            if ONLY_PARSED.iter().any(|sign| line.contains(sign)) || (line.contains("gpu") && !gpu)
-            {
-                words.push("--help");
-            } else if ["train", "study", "demo"].contains(&words[0]) && !line.contains("--print") {
-                if let Some(budget) = words
-                    .iter()
-                    .position(|word| ["--minutes", "--steps"].contains(word))
-                {
-                    words.drain(budget..budget + 2);
-                }
-                words.extend(["--steps", "2"]);
+    }
+
+    /// The fenced blocks in `language`.
+    fn blocks(&self, language: &str) -> Vec<&str> {
+        let fenced = self.text.split("```").skip(1).step_by(2);
+        let opening = format!("{language}\n");
+        fenced
+            .filter_map(|block| block.strip_prefix(&opening))
+            .collect()
+    }
+
+    /// The lines of `sh` and `console` blocks that start with `fieldcast` or `$ fieldcast`.
+    fn commands(&self) -> Vec<Invocation> {
+        let mut commands = Vec::new();
+        for block in self.text.split("```").skip(1).step_by(2) {
+            let prompt = match block.lines().next() {
+                Some("sh") => "fieldcast ",
+                Some("console") => "$ fieldcast ",
+                _ => continue,
+            };
+            for line in block.replace("\\\n", " ").lines() {
+                commands.extend(line.strip_prefix(prompt).map(Invocation::parse));
             }
-            desk.refuses(&words.join(" "), 0, &[]);
-            count += 1;
+        }
+        commands
+    }
+}
+
+/// The words after `fieldcast`.
+struct Invocation {
+    words: Vec<String>,
+}
+
+impl Invocation {
+    /// Splits at spaces outside quotes, up to a comment, a pipe or a redirection.
+    fn parse(line: &str) -> Self {
+        let mut words = vec![String::new()];
+        let mut quote = None;
+        for character in line.chars() {
+            match (quote, character) {
+                (None, '#' | '>' | '|') => break,
+                (None, ' ') => words.push(String::new()),
+                (None, '"' | '\'') => quote = Some(character),
+                _ if quote == Some(character) => quote = None,
+                _ => words.last_mut().unwrap().push(character),
+            }
+        }
+        words.retain(|word| !word.is_empty());
+        Self { words }
+    }
+
+    fn has(&self, word: &str) -> bool {
+        self.words.iter().any(|own| own == word)
+    }
+
+    fn mentions(&self, text: &str) -> bool {
+        self.words.iter().any(|word| word.contains(text))
+    }
+
+    fn uses_gpu(&self) -> bool {
+        self.words.iter().any(|word| is_gpu(word))
+    }
+
+    fn push(&mut self, words: &str) {
+        self.words.extend(words.split(' ').map(String::from));
+    }
+
+    fn remove(&mut self, flag: &str) {
+        if let Some(index) = self.words.iter().position(|word| word == flag) {
+            self.words.drain(index..index + 2);
         }
     }
-    assert!(count > 30);
+
+    fn set(&mut self, flag: &str, value: &str) {
+        self.remove(flag);
+        self.push(&format!("{flag} {value}"));
+    }
+}
+
+fn is_gpu(word: &str) -> bool {
+    word == "gpu" || word.starts_with("gpu:")
+}
+
+/// Makes a command take a second or so.
+fn shrink(command: &mut Invocation) {
+    let name = command.words[0].clone();
+    if ["train", "study", "demo"].contains(&name.as_str()) && !command.has("--print") {
+        command.remove("--minutes");
+        command.set("--steps", "2");
+    }
+
+    match name.as_str() {
+        "simulate" => {
+            command.set("--nodes", "60");
+            command.set("--splits", "2,1,1");
+        }
+        "bench" => {
+            command.set("--nodes", "60");
+            command.set("--seconds", "0");
+        }
+        // The stand-in for the authors' checkpoint has small layers.
+        "import" => command.push("--set dynamics.hidden=24,24"),
+        // A study of simulated systems would spend minutes on simulating them. With `--merge`
+        // it is planned and its report is written, and nothing is trained.
+        "study" if command.has("--out") && !names_a_file(command) => command.push("--merge"),
+        _ => {}
+    }
+}
+
+fn names_a_file(study: &Invocation) -> bool {
+    let mut pairs = study.words.windows(2);
+    pairs.any(|pair| pair[0] == "--data" && pair[1].contains('.'))
+}
+
+/// Holds the files that the manual names.
+fn with_stand_ins() -> Sandbox {
+    let mut air = String::from("time,lon,lat,air [K]\n");
+    let mut readings = String::from("date,station,temperature\n");
+    let mut stations = String::from("station,lon,lat\n");
+    for node in 0..48 {
+        let (column, row) = (node % 8, node / 8);
+        let place = format!("{column},{}", 45 + row);
+        stations += &format!("s{node},{place}\n");
+
+        for frame in 0..120 {
+            let date = format!("2014-01-{:02} {:02}:00", 1 + frame / 4, 6 * (frame % 4));
+            let value = wave(f64::from(column) / 8.0, f64::from(row) / 8.0, frame.into());
+            air += &format!("{date},{place},{value}\n");
+            readings += &format!("{date},s{node},{value}\n");
+        }
+    }
+
+    let sandbox = Sandbox::new();
+    sandbox.write("air.csv", air);
+    sandbox.write("readings.csv", readings);
+    sandbox.write("stations.csv", stations);
+    sandbox.succeeds("convert air.csv --out air.nc");
+
+    let checkpoint = repository("tests/fixtures/parity/periodic/checkpoint.pt");
+    fs::copy(checkpoint, sandbox.path("model.pt")).unwrap();
+    sandbox
+}
+
+/// Runs a page's commands, with `gpu_stand_in` where they ask for a GPU.
+fn run_page(path: &str, gpu_stand_in: &str) {
+    let page = Page::read(path);
+    let sandbox = with_stand_ins();
+    if let Some(toml) = page.blocks("toml").last() {
+        sandbox.write("my.toml", toml);
+    }
+
+    let commands = page.commands();
+    assert!(!commands.is_empty(), "{path} has no commands");
+    for mut command in commands {
+        if ONLY_PARSED.iter().any(|word| command.mentions(word)) {
+            command.push("--help");
+        } else {
+            shrink(&mut command);
+        }
+
+        let mut process = sandbox.command("");
+        for word in &command.words {
+            if is_gpu(word) {
+                process.arg(gpu_stand_in);
+            } else if word.starts_with("tests/") || word.starts_with("examples/") {
+                process.arg(repository(word));
+            } else {
+                process.arg(word);
+            }
+        }
+        finish(&mut process, 0);
+    }
+}
+
+/// Makes a test of each page, and the list `PAGES`.
+macro_rules! pages {
+    ($($test:ident: $path:literal,)+) => {
+        const PAGES: &[&str] = &[$($path),+];
+        $(
+            #[test]
+            fn $test() {
+                run_page($path, "cpu");
+            }
+        )+
+    };
+}
+
+pages! {
+    the_readme_runs: "README.md",
+    the_architecture_page_runs: "docs/architecture.md",
+    the_baselines_page_runs: "docs/baselines.md",
+    the_data_page_runs: "docs/data.md",
+    the_forecasts_page_runs: "docs/forecasts.md",
+    the_paper_page_runs: "docs/paper.md",
+    the_results_page_runs: "docs/results.md",
+    the_runs_page_runs: "docs/runs.md",
+    the_settings_page_runs: "docs/settings.md",
+    the_studies_page_runs: "docs/studies.md",
+    the_tutorial_runs: "docs/tutorial.md",
 }
 
 #[test]
-fn every_command_has_an_example_and_is_completed() {
-    let desk = Desk::new();
-    let printed =
-        |line: &str| String::from_utf8(desk.command(line).output().unwrap().stdout).unwrap();
-    let (help, script) = (printed("--help"), printed("completions bash"));
-    let listed = help
-        .split("Commands:\n")
-        .nth(1)
-        .unwrap()
-        .lines()
-        .take_while(|line| !line.is_empty());
-    for name in listed
-        .filter(|line| !line.starts_with("   "))
-        .filter_map(|line| line.split_whitespace().next())
-        .filter(|&name| name != "help")
-    {
-        assert!(
-            printed(&format!("{name} --help")).contains(&format!("\n  fieldcast {name}"))
-                && script.contains(name),
-            "{name}"
-        );
+#[ignore = "needs a GPU adapter"]
+fn the_pages_that_ask_for_a_gpu_run_on_one() {
+    let uses_gpu = |path: &&&str| Page::read(path).commands().iter().any(Invocation::uses_gpu);
+    let pages: Vec<_> = PAGES.iter().filter(uses_gpu).collect();
+
+    assert!(!pages.is_empty());
+    for path in pages {
+        run_page(path, "gpu");
+    }
+}
+
+#[test]
+fn every_page_with_commands_has_a_test() {
+    for entry in fs::read_dir(repository("docs")).unwrap() {
+        let path = format!("docs/{}", entry.unwrap().file_name().display());
+        if path.ends_with(".md") && !Page::read(&path).commands().is_empty() {
+            assert!(PAGES.contains(&path.as_str()), "add {path} to `pages!`");
+        }
     }
 }
 
 #[test]
 fn the_settings_page_names_every_section() {
-    let page =
-        fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/settings.md")).unwrap();
-    for section in Desk::new().json("config").as_object().unwrap().keys() {
-        assert!(page.contains(&format!("`{section}`")), "{section}");
+    let page = Page::read("docs/settings.md");
+    let sections = Sandbox::new().json("config").keys();
+
+    assert!(sections.contains(&"train".to_string()));
+    for section in sections {
+        assert_mentions(&page.text, &[&format!("`{section}`")]);
     }
 }

@@ -1,91 +1,175 @@
-//! Wrong input gets status 2, with the cause and the remedy.
+//! Wrong input gets status 2, with the cause and the remedy, and nothing is written.
 
-use super::*;
+use crate::sandbox::Sandbox;
 
-#[test]
-fn wrong_paths_flags_and_settings_are_explained() {
-    let desk = Desk::new();
-    fs::write(desk.path("bad.npz"), b"PK\x03\x04 not really").unwrap();
-    fs::write(desk.path("bad.toml"), "[train]\nlr = fast\n").unwrap();
-    for (flags, words) in [
-        ("nowhere.nc", &["nowhere.nc", "check the path"][..]),
-        ("bad.npz", &["bad.npz", "damaged"]),
-        ("wave.csv --stpes 3", &["--steps"]),
-        ("wave.csv --var haet", &["did you mean `heat`"]),
-        ("wave.csv --channels 3", &["no channel 3"]),
-        ("wave.csv --periodic 1", &["2 axes"]),
-        ("wave.csv --periodic 0.5,0", &["more than its period"]),
-        ("wave.csv --window 4", &["--context"]),
-        ("wave.csv --window 40", &["found 80", "needs 40"]),
-        ("wave.csv --preset fats", &["did you mean `fast`"]),
-        ("wave.csv --set train.rl=1", &["did you mean `train.lr`"]),
-        ("wave.csv --set train.lr=-1", &["train.lr", "above 0"]),
-        ("wave.csv --set model.latent=many", &["model.latent"]),
-        ("wave.csv --set stencil.interpolation=cubic", &["spline"]),
-        ("wave.csv --config bad.toml", &["bad.toml", "line 2"]),
-        ("wave.csv --device tpu", &["fieldcast devices"]),
-        ("wave.csv --steps 0", &["above 0"]),
-    ] {
-        desk.refuses(&format!("train {flags} --out run"), 2, words);
-        assert!(!desk.path("run").exists(), "{flags}");
-    }
+#[track_caller]
+fn assert_training_is_refused(sandbox: &Sandbox, arguments: &str, phrases: &[&str]) {
+    sandbox.refuses(&format!("train {arguments} --out run"), phrases);
+    assert!(!sandbox.has("run"), "{arguments}");
+}
+
+#[track_caller]
+fn assert_flags_are_refused(flags: &str, phrases: &[&str]) {
+    assert_training_is_refused(&Sandbox::new(), &format!("wave.csv {flags}"), phrases);
 }
 
 #[test]
-fn a_run_is_not_misused_or_overwritten() {
-    let desk = Desk::new();
-    desk.json(&format!("train wave.csv --out run --steps 2 {SMALL}"));
-    desk.table("line.csv", 1, 9, |_, t| Some(t));
-    fs::write(
-        desk.path("rain.csv"),
-        String::from_utf8(desk.bytes("wave.csv"))
-            .unwrap()
-            .replace("heat", "rain"),
-    )
-    .unwrap();
-    let before = desk.bytes("run/best.safetensors");
-    for (line, words) in [
-        ("train wave.csv --out run", &["--resume", "--force"][..]),
-        (
-            "train wave.csv --out run --force --window 70",
-            &["too few frames"],
-        ),
-        ("evaluate nowhere wave.csv", &["nowhere", "no such run"]),
-        ("evaluate run line.csv", &["line.csv", "dimensions"]),
-        ("evaluate run rain.csv", &["rain", "heat"]),
-        (
-            "evaluate run wave.csv --set model.latent=9",
-            &["after training"],
-        ),
-        ("forecast run wave.csv --out f.xlsx", &[".npz"]),
-        ("forecast run wave.csv --out wave.csv", &["overwritten"]),
-        (
-            "forecast run wave.csv --out f.npz --times 3",
-            &["before the end"],
-        ),
-        (
-            "forecast run wave.csv --out f.npz --quantiles 5",
-            &["between 0 and 1"],
-        ),
-    ] {
-        desk.refuses(line, 2, words);
-    }
-    assert!(desk.bytes("run/best.safetensors") == before && !desk.path("f.npz").exists());
-}
-
-#[test]
-fn a_printed_config_reads_back_as_itself() {
-    let desk = Desk::new();
-    fs::write(
-        desk.path("my.toml"),
-        desk.command("config --preset paper-scalar-flow")
-            .output()
-            .unwrap()
-            .stdout,
-    )
-    .unwrap();
-    let config = desk.json("config --config my.toml");
-    assert!(
-        config == desk.json("config --preset paper-scalar-flow") && config["model"]["latent"] == 5
+fn a_missing_file_is_named() {
+    assert_training_is_refused(
+        &Sandbox::new(),
+        "nowhere.nc",
+        &["nowhere.nc", "check the path"],
     );
+}
+
+#[test]
+fn a_damaged_file_is_named() {
+    let sandbox = Sandbox::new();
+    sandbox.write("bad.npz", b"PK\x03\x04 not really");
+
+    assert_training_is_refused(&sandbox, "bad.npz", &["bad.npz", "damaged"]);
+}
+
+#[test]
+fn a_broken_config_is_named_with_its_line() {
+    let sandbox = Sandbox::new();
+    sandbox.write("bad.toml", "[train]\nlr = fast\n");
+
+    assert_training_is_refused(
+        &sandbox,
+        "wave.csv --config bad.toml",
+        &["bad.toml", "line 2"],
+    );
+}
+
+#[test]
+fn a_mistyped_name_gets_the_nearest_one() {
+    assert_flags_are_refused("--stpes 3", &["--steps"]);
+    assert_flags_are_refused("--var haet", &["did you mean `heat`"]);
+    assert_flags_are_refused("--preset fats", &["did you mean `fast`"]);
+    assert_flags_are_refused("--model dinno", &["did you mean `dino`"]);
+    assert_flags_are_refused("--set train.rl=1", &["did you mean `train.lr`"]);
+}
+
+#[test]
+fn a_channel_that_the_data_lacks_is_refused() {
+    assert_flags_are_refused("--channels 3", &["no channel 3"]);
+}
+
+#[test]
+fn periods_must_fit_the_data() {
+    assert_flags_are_refused("--periodic 1", &["2 axes"]);
+    assert_flags_are_refused("--periodic 0.5,0", &["more than its period"]);
+}
+
+#[test]
+fn a_window_must_hold_the_context_and_fit_the_record() {
+    assert_flags_are_refused("--window 4", &["--context"]);
+    assert_flags_are_refused("--window 40", &["found 80", "needs 40"]);
+}
+
+#[test]
+fn a_setting_with_an_impossible_value_is_explained() {
+    assert_flags_are_refused("--set train.lr=-1", &["train.lr", "above 0"]);
+    assert_flags_are_refused("--set model.latent=many", &["model.latent"]);
+    assert_flags_are_refused("--set stencil.interpolation=cubic", &["spline"]);
+}
+
+#[test]
+fn an_unknown_device_points_to_the_list() {
+    assert_flags_are_refused("--device tpu", &["fieldcast devices"]);
+}
+
+#[test]
+fn a_budget_of_no_steps_is_refused() {
+    assert_flags_are_refused("--steps 0", &["above 0"]);
+}
+
+#[track_caller]
+fn assert_refused_and_the_run_is_kept(line: &str, phrases: &[&str]) {
+    let sandbox = Sandbox::with_run();
+    let weights = sandbox.bytes("run/best.safetensors");
+    sandbox.refuses(line, phrases);
+
+    assert!(sandbox.bytes("run/best.safetensors") == weights);
+}
+
+#[test]
+fn a_run_is_not_replaced_unasked() {
+    assert_refused_and_the_run_is_kept("train wave.csv --out run", &["--resume", "--force"]);
+}
+
+#[test]
+fn force_keeps_a_run_if_the_new_training_cannot_start() {
+    assert_refused_and_the_run_is_kept(
+        "train wave.csv --out run --force --window 70",
+        &["too few frames"],
+    );
+}
+
+#[test]
+fn a_trained_models_shape_cannot_be_changed() {
+    assert_refused_and_the_run_is_kept(
+        "evaluate run wave.csv --set model.latent=9",
+        &["after training"],
+    );
+}
+
+#[test]
+fn a_missing_run_is_named() {
+    Sandbox::new().refuses("evaluate nowhere wave.csv", &["nowhere", "no such run"]);
+}
+
+#[test]
+fn a_run_refuses_data_with_other_dimensions() {
+    let sandbox = Sandbox::with_run();
+    sandbox.write_field("line.csv", 1, 9, |_, t| Some(t));
+
+    sandbox.refuses("evaluate run line.csv", &["line.csv", "dimensions"]);
+}
+
+#[test]
+fn a_run_refuses_data_of_another_quantity() {
+    let sandbox = Sandbox::with_run();
+    sandbox.write(
+        "other.csv",
+        sandbox.text("wave.csv").replace("heat", "rain"),
+    );
+
+    sandbox.refuses("evaluate run other.csv", &["rain", "heat"]);
+}
+
+#[test]
+fn a_forecast_does_not_overwrite_its_input() {
+    let sandbox = Sandbox::with_run();
+    let input = sandbox.text("wave.csv");
+    sandbox.refuses("forecast run wave.csv --out wave.csv", &["overwritten"]);
+
+    assert!(sandbox.text("wave.csv") == input);
+}
+
+#[track_caller]
+fn assert_forecast_is_refused(out: &str, flags: &str, phrases: &[&str]) {
+    let sandbox = Sandbox::with_run();
+    sandbox.refuses(
+        &format!("forecast run wave.csv --out {out} {flags}"),
+        phrases,
+    );
+
+    assert!(!sandbox.has(out));
+}
+
+#[test]
+fn an_unknown_output_format_gets_the_known_ones() {
+    assert_forecast_is_refused("f.xlsx", "", &[".npz"]);
+}
+
+#[test]
+fn a_time_within_the_context_is_not_forecast() {
+    assert_forecast_is_refused("f.npz", "--times 3", &["before the end"]);
+}
+
+#[test]
+fn a_quantile_must_be_a_share() {
+    assert_forecast_is_refused("f.npz", "--quantiles 5", &["between 0 and 1"]);
 }

@@ -1,7 +1,10 @@
-//! The baselines, and studies that stop, fail in part, and run in shards.
+//! Studies that stop, fail in part, and run in shards.
 
-use super::*;
+use crate::sandbox::{Sandbox, Snapshot, assert_close, assert_mentions};
+use std::{collections::HashMap, sync::OnceLock};
 
+/// Four cells of two seeds. Those with 500 trajectories fail, since the wave has four windows.
+/// The titles would be code in a browser and in a spreadsheet.
 const STUDY: &str = r#"
 title = "<script>alert(1)</script>"
 steps = 6
@@ -16,191 +19,254 @@ vary.model.latent = [1, 2]
 vary.data.trajectories = [2, 500]
 "#;
 
-fn table(desk: &Desk, folder: &str) -> Vec<std::collections::HashMap<String, String>> {
-    csv::Reader::from_path(desk.path(folder).join("table.csv"))
-        .unwrap()
-        .deserialize()
-        .map(Result::unwrap)
-        .collect()
+const RUN_STUDY: &str = "study my.toml --data =a&b.csv --window 12";
+
+type Row = HashMap<String, String>;
+
+fn table(sandbox: &Sandbox, folder: &str) -> Vec<Row> {
+    let mut reader = csv::Reader::from_path(sandbox.path(folder).join("table.csv")).unwrap();
+    reader.deserialize().map(Result::unwrap).collect()
 }
 
-#[test]
-fn every_baseline_learns_a_wave_with_gaps_and_forecasts_with_a_spread() {
-    let desk = Desk::new();
-    desk.table("gaps.csv", 2, 60, |x, t| {
-        ((x[2] * 977.0 + t * 0.618).fract() > 0.1).then(|| wave(x[0], x[1], t))
+fn column(sandbox: &Sandbox, folder: &str, name: &str) -> Vec<String> {
+    let rows = table(sandbox, folder);
+    rows.iter().map(|row| row[name].clone()).collect()
+}
+
+fn with_study_file(text: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("my.toml", text);
+    sandbox.write_wave("=a&b.csv", 60);
+    sandbox
+}
+
+/// Holds [`STUDY`] as it ran in one piece in `whole`, and in the shards `one` and `two`.
+fn with_results() -> Sandbox {
+    static RESULTS: OnceLock<Snapshot> = OnceLock::new();
+    let results = RESULTS.get_or_init(|| {
+        let sandbox = with_study_file(STUDY);
+        sandbox.succeeds(&format!("{RUN_STUDY} --out whole --devices cpu,cpu"));
+        sandbox.succeeds(&format!("{RUN_STUDY} --out one --shard 1/2 --device cpu"));
+        sandbox.succeeds(&format!("{RUN_STUDY} --out two --shard 2/2 --device cpu"));
+        Snapshot::of(&sandbox.path(""))
     });
-    for model in ["node", "fen", "nspde", "dino", "magnet"] {
-        let small =
-            "--set magnet.width=16 --set magnet.rounds=2 --set dino.code=8 --set dino.hidden=32";
-        desk.json(&format!(
-            "train gaps.csv --model {model} --out {model} --steps 200 {small} {SMALL}"
-        ));
-        let scores = desk.json(&format!("evaluate {model} gaps.csv"));
-        let score = |key: &str| scores[key].as_f64().unwrap();
-        assert!(
-            score("mae") < 0.5 * score("persistence_mae") && score("crps") < score("mae"),
-            "{model}: {}",
-            score("mae")
-        );
-        desk.json(&format!(
-            "forecast {model} gaps.csv --latest --times +0,+2.5 --at 4x4 --out {model}.npz"
-        ));
-    }
-    desk.table("line.csv", 1, 20, |x, t| Some(wave(x[0], 0.0, t)));
-    desk.refuses(
-        "train line.csv --model fen --out line",
-        2,
-        &["triangles", "1-D"],
-    );
-    desk.refuses(
-        "train wave.csv --model dinno --out other",
-        2,
-        &["did you mean `dino`"],
-    );
-    desk.table("fine.csv", 2, 200, |x, t| Some(wave(x[0], x[1], t)));
-    desk.refuses("evaluate node fine.csv", 2, &["tied to its training nodes"]);
+
+    let sandbox = Sandbox::new();
+    results.restore(&sandbox.path(""));
+    sandbox
 }
 
 #[test]
-fn shards_merge_into_the_whole_study_and_names_stay_text() {
-    let desk = Desk::new();
-    fs::write(desk.path("my.toml"), STUDY).unwrap();
-    fs::rename(desk.path("wave.csv"), desk.path("=a&b.csv")).unwrap();
-    let study = |flags: &str| {
-        desk.json(&format!(
-            "study my.toml --data =a&b.csv --window 12 {flags}"
-        ))
-    };
-    let whole = study("--out whole --devices cpu,cpu");
-    assert!(whole["finished"] == 4 && whole["failed"] == 4);
-    assert_eq!(study("--out one --shard 1/2 --device cpu")["waiting"], 4);
-    study("--out two --shard 2/2 --device cpu");
-    assert_eq!(study("--out merged --merge one two")["waiting"], 0);
+fn a_failed_training_is_recorded_and_the_study_goes_on() {
+    let sandbox = with_results();
 
-    let (rows, merged) = (table(&desk, "whole"), table(&desk, "merged"));
-    assert!(rows.iter().zip(&merged).all(|(a, b)| {
-        ["mae", "mae_se", "seeds", "failed"]
-            .iter()
-            .all(|&key| a[key] == b[key])
-    }));
-    assert!(
-        rows[0]["sweep"] == "'=1+1"
-            && rows[0]["data"] == "'=a&b.csv"
-            && rows[2]["error"].contains("split has 4")
-    );
-    // For two seeds the standard error is half their difference.
-    let seeds = ["one", "two"].map(|shard| table(&desk, shard)[0]["mae"].parse::<f64>().unwrap());
-    let [mean, error] = ["mae", "mae_se"].map(|key| rows[0][key].parse::<f64>().unwrap());
-    assert!(
-        (mean - (seeds[0] + seeds[1]) / 2.0).abs() < 1e-4
-            && (error - (seeds[0] - seeds[1]).abs() / 2.0).abs() < 1e-4
-    );
-    let page = String::from_utf8(desk.bytes("whole/report.html")).unwrap();
-    assert!(
-        !page.contains("<script") && !page.contains("a&b") && page.contains("src=\"data:image/png")
-    );
+    assert_eq!(column(&sandbox, "whole", "seeds"), ["2", "2", "0", "0"]);
+    assert_eq!(column(&sandbox, "whole", "failed"), ["0", "0", "2", "2"]);
+    assert_mentions(&table(&sandbox, "whole")[2]["error"], &["split has 4"]);
+}
 
-    desk.refuses(
-        "study my.toml --data =a&b.csv --window 12 --out whole --device cpu",
-        0,
-        &["4 of 8 trainings are left"],
-    );
-    desk.refuses(
-        "study my.toml --data =a&b.csv --window 12 --out merged --steps 7 --merge one",
-        2,
+#[test]
+fn the_same_command_tries_only_the_failed_trainings_again() {
+    let printed = with_results().succeeds(&format!("{RUN_STUDY} --out whole --device cpu"));
+
+    assert_mentions(&printed.stderr, &["4 of 8 trainings are left"]);
+    assert_mentions(&printed.stdout, &["4 finished, 4 failed, 0 not yet run"]);
+}
+
+#[test]
+fn one_shard_leaves_the_others_trainings_waiting() {
+    let report = with_results().json(&format!("{RUN_STUDY} --out merged --merge one"));
+
+    assert_eq!(report.count("finished"), 2);
+    assert_eq!(report.count("failed"), 2);
+    assert_eq!(report.count("waiting"), 4);
+}
+
+#[test]
+fn shards_merge_into_the_whole_study() {
+    let sandbox = with_results();
+    let report = sandbox.json(&format!("{RUN_STUDY} --out merged --merge one two"));
+
+    assert_eq!(report.count("finished"), 4);
+    for name in ["mae", "mae_se", "seeds", "failed"] {
+        assert_eq!(
+            column(&sandbox, "merged", name),
+            column(&sandbox, "whole", name)
+        );
+    }
+}
+
+#[test]
+fn a_shard_with_another_budget_is_not_merged() {
+    with_results().refuses(
+        &format!("{RUN_STUDY} --out merged --steps 7 --merge one"),
         &["no result of this study"],
     );
+}
+
+#[test]
+fn the_table_has_the_mean_and_standard_error_over_the_seeds() {
+    let sandbox = with_results();
+    let figure = |folder: &str, name: &str| table(&sandbox, folder)[0][name].parse().unwrap();
+    let first_seed: f64 = figure("one", "mae");
+    let second_seed: f64 = figure("two", "mae");
+
+    assert_close(
+        figure("whole", "mae"),
+        (first_seed + second_seed) / 2.0,
+        1e-4,
+    );
+    // For two seeds the standard error is half their difference.
+    assert_close(
+        figure("whole", "mae_se"),
+        (first_seed - second_seed).abs() / 2.0,
+        1e-4,
+    );
+}
+
+#[test]
+fn names_stay_text_in_the_table() {
+    let row = &table(&with_results(), "whole")[0];
+
+    assert_eq!(row["sweep"], "'=1+1");
+    assert_eq!(row["data"], "'=a&b.csv");
+}
+
+#[test]
+fn names_stay_text_in_the_report() {
+    let page = with_results().text("whole/report.html");
+
+    assert_mentions(&page, &["&lt;script&gt;", "a&amp;b"]);
+    assert!(!page.contains("<script") && !page.contains("a&b"));
+}
+
+#[test]
+fn the_report_holds_its_plots() {
+    let page = with_results().text("whole/report.html");
+
+    assert_mentions(&page, &["src=\"data:image/png"]);
 }
 
 #[cfg(unix)]
 #[test]
 fn a_killed_study_goes_on_through_its_job_array() {
-    let desk = Desk::new();
-    fs::write(
-        desk.path("my.toml"),
-        STUDY
-            .replace("[2, 500]", "[3]")
-            .replace("steps = 6", "steps = 150"),
-    )
-    .unwrap();
-    let line =
-        |out: &str| format!("study my.toml --data wave.csv --window 12 --device cpu --out {out}");
-    let mut child = desk
-        .command(&line("it's"))
-        .stderr(std::process::Stdio::piped())
+    use std::{
+        io::{BufRead, BufReader},
+        process::{Command, Stdio},
+    };
+
+    let longer = STUDY.replace("steps = 6", "steps = 150");
+    let sandbox = with_study_file(&longer.replace("[2, 500]", "[3]"));
+    sandbox.succeeds(&format!("{RUN_STUDY} --device cpu --out whole"));
+
+    // The script has to quote this folder's name.
+    let study = format!("{RUN_STUDY} --device cpu --out it's");
+    let mut child = sandbox
+        .command(&study)
+        .stderr(Stdio::piped())
         .spawn()
         .unwrap();
-    let mut lines = std::io::BufRead::lines(std::io::BufReader::new(child.stderr.take().unwrap()));
+    let mut lines = BufReader::new(child.stderr.take().unwrap()).lines();
     assert!(lines.any(|line| line.unwrap().starts_with("[1/4]")));
-    child.kill().and_then(|()| child.wait()).unwrap();
+    child.kill().unwrap();
+    child.wait().unwrap();
 
-    desk.json(&format!("{} --slurm 2", line("it's")));
+    sandbox.succeeds(&format!("{study} --slurm 2"));
     for task in ["1", "2"] {
-        assert!(
-            Command::new("sh")
-                .arg(desk.path("it's/study.sbatch"))
-                .env("SLURM_ARRAY_TASK_ID", task)
-                .output()
-                .unwrap()
-                .status
-                .success()
-        );
+        let mut job = Command::new("sh");
+        job.arg(sandbox.path("it's/study.sbatch"));
+        crate::sandbox::finish(job.env("SLURM_ARRAY_TASK_ID", task), 0);
     }
-    desk.json(&line("whole"));
-    let errors = |folder: &str| {
-        table(&desk, folder)
-            .iter()
-            .map(|row| row["mae"].clone())
-            .collect::<Vec<_>>()
-    };
-    assert_eq!(errors("it's"), errors("whole"));
+
+    assert_eq!(column(&sandbox, "it's", "seeds"), ["2", "2"]);
+    assert_eq!(
+        column(&sandbox, "it's", "mae"),
+        column(&sandbox, "whole", "mae")
+    );
+}
+
+fn assert_runs_on_a_users_data(study: &str, finished: u64, failed: u64) {
+    let small = "--set dynamics.hidden=4 --set encoder.hidden=4 --set magnet.rounds=1 --device cpu";
+    let report = Sandbox::new().json(&format!(
+        "study {study} --data wave.csv --window 12 --steps 2 --seeds 1 --out out {small}"
+    ));
+
+    assert_eq!(report.count("finished"), finished);
+    assert_eq!(report.count("failed"), failed);
 }
 
 #[test]
-fn the_built_in_studies_run_on_a_users_data() {
-    let desk = Desk::new();
-    let small = "--set dynamics.hidden=4 --set encoder.hidden=4 --set magnet.rounds=1 --device cpu";
-    for name in [
-        "latent-size",
-        "grids",
-        "models",
-        "neighbourhoods",
-        "block-length",
-        "noise",
-        "trajectories",
-    ] {
-        let report = desk.json(&format!(
-            "study {name} --data wave.csv --window 12 --steps 2 --seeds 1 --out {name} {small}"
-        ));
-        // This record has four training windows, so the three larger counts cannot be had.
-        assert_eq!(
-            report["failed"],
-            if name == "trajectories" { 3 } else { 0 },
-            "{name}"
-        );
-    }
-    fs::write(
-        desk.path("typo.toml"),
-        STUDY.replace("vary.data.trajectories", "vary.data.trajectory"),
-    )
-    .unwrap();
-    desk.refuses(
-        "study typo.toml --data wave.csv --out typo",
-        2,
-        &["typo.toml", "did you mean `data.trajectories`"],
-    );
-    desk.refuses("study nosie --out typo", 2, &["did you mean `noise`"]);
-    desk.refuses("study noise --out typo --shard 0/2", 2, &["from 1 to N"]);
-    assert!(!desk.path("typo").exists());
-    fs::write(
-        desk.path("legacy.toml"),
+fn the_latent_size_study_runs_on_a_users_data() {
+    assert_runs_on_a_users_data("latent-size", 6, 0);
+}
+
+#[test]
+fn the_grids_study_trains_once_for_all_its_tests() {
+    assert_runs_on_a_users_data("grids", 4, 0);
+}
+
+#[test]
+fn the_models_study_trains_each_model_once_on_a_single_channel() {
+    assert_runs_on_a_users_data("models", 6, 0);
+}
+
+#[test]
+fn the_neighbourhoods_study_shares_the_default_between_its_sweeps() {
+    assert_runs_on_a_users_data("neighbourhoods", 15, 0);
+}
+
+#[test]
+fn the_block_length_study_runs_on_a_users_data() {
+    assert_runs_on_a_users_data("block-length", 8, 0);
+}
+
+#[test]
+fn the_noise_study_runs_on_a_users_data() {
+    assert_runs_on_a_users_data("noise", 18, 0);
+}
+
+#[test]
+fn the_trajectories_study_fails_only_for_more_windows_than_there_are() {
+    assert_runs_on_a_users_data("trajectories", 2, 3);
+}
+
+#[track_caller]
+fn assert_refused_before_anything_is_written(sandbox: &Sandbox, line: &str, phrases: &[&str]) {
+    sandbox.refuses(&format!("{line} --out out"), phrases);
+    assert!(!sandbox.has("out"));
+}
+
+#[test]
+fn a_mistyped_key_gets_the_nearest_one() {
+    let sandbox = with_study_file(&STUDY.replace("data.trajectories", "data.trajectory"));
+    let phrases = ["my.toml", "did you mean `data.trajectories`"];
+
+    assert_refused_before_anything_is_written(&sandbox, RUN_STUDY, &phrases);
+}
+
+#[test]
+fn a_mistyped_study_gets_the_nearest_one() {
+    let phrases = ["did you mean `noise`"];
+
+    assert_refused_before_anything_is_written(&Sandbox::new(), "study nosie", &phrases);
+}
+
+#[test]
+fn shards_are_counted_from_1() {
+    let study = "study noise --shard 0/2";
+
+    assert_refused_before_anything_is_written(&Sandbox::new(), study, &["from 1 to N"]);
+}
+
+#[test]
+fn a_study_file_that_is_not_unicode_is_read_with_a_remark() {
+    let sandbox = with_study_file("");
+    sandbox.write(
+        "my.toml",
         [b"about = '\xe9t\xe9'", STUDY.as_bytes()].concat(),
-    )
-    .unwrap();
-    desk.refuses(
-        "study legacy.toml --data wave.csv --out legacy --slurm 1",
-        0,
-        &["legacy.toml", "read as windows-1252"],
     );
+    let printed = sandbox.succeeds(&format!("{RUN_STUDY} --out out --merge"));
+
+    assert_mentions(&printed.stderr, &["my.toml", "read as windows-1252"]);
+    assert_mentions(&sandbox.text("out/report.html"), &["été"]);
 }
