@@ -11,7 +11,8 @@ use std::{
 /// The ending of a file that is still being written.
 pub const PARTIAL: &str = ".partial";
 
-/// Writes beside `path`, then renames: `path` holds its old content or all of the new. Makes missing folders.
+/// Writes beside `path` and then renames, so that `path` holds its old content or all of the new.
+/// Makes missing folders.
 pub fn write_with(
     path: &Path,
     fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
@@ -19,19 +20,29 @@ pub fn write_with(
     let mut partial = path.as_os_str().to_owned();
     partial.push(PARTIAL);
     let partial = PathBuf::from(partial);
-    let attempt = || {
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        let mut writer = BufWriter::new(File::create(&partial)?);
-        fill(&mut writer)?;
-        writer.into_inner()?.sync_all()?;
-        fs::rename(&partial, path)
-    };
-    attempt().map_err(|error| {
+
+    let written = write_to_disk(&partial, fill).and_then(|()| fs::rename(&partial, path));
+    if let Err(error) = written {
         let _ = fs::remove_file(&partial);
-        Error::writing(path, error)
-    })
+        return Err(Error::writing(path, error));
+    }
+    Ok(())
 }
 
+/// Returns only when the content has reached the disk.
+fn write_to_disk(
+    path: &Path,
+    fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+) -> io::Result<()> {
+    if let Some(folder) = path.parent() {
+        fs::create_dir_all(folder)?;
+    }
+    let mut writer = BufWriter::new(File::create(path)?);
+    fill(&mut writer)?;
+    writer.into_inner()?.sync_all()
+}
+
+/// As [`write_with`], for content that is already in memory.
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     write_with(path, |writer| writer.write_all(bytes))
 }
@@ -55,6 +66,8 @@ pub fn hex(bytes: &[u8]) -> String {
 /// SHA-256 of the parts, one after another.
 pub fn checksum<'a>(parts: impl IntoIterator<Item = &'a [u8]>) -> String {
     let mut hash = Sha256::new();
-    parts.into_iter().for_each(|part| hash.update(part));
+    for part in parts {
+        hash.update(part);
+    }
     hex(&hash.finalize())
 }

@@ -1,61 +1,75 @@
-//! Reading periodic grids at scattered nodes, by Lagrange interpolation of degree 5.
+//! Reading a periodic grid at scattered nodes, by Lagrange interpolation of degree 5.
 
 use crate::data::Nodes;
 
+/// The grid lines that a node reads along each axis.
 const TAPS: usize = 6;
 
+/// A grid line, and its weight in the interpolation along one axis.
+#[derive(Clone, Copy)]
+struct Tap {
+    line: u16,
+    weight: f32,
+}
+
+struct NodeTaps {
+    columns: [Tap; TAPS],
+    rows: [Tap; TAPS],
+}
+
 pub struct Sampler {
+    /// Grid points along each axis.
     size: usize,
-    /// Per node and axis: the grid lines around it and their weights.
-    taps: Vec<[[(u16, f32); TAPS]; 2]>,
+    nodes: Vec<NodeTaps>,
 }
 
 impl Sampler {
     pub fn new(size: usize, nodes: &Nodes) -> Self {
-        let along = |x: f64| {
-            let first = (x * size as f64).floor() - (TAPS / 2 - 1) as f64;
-            let weight = |tap: usize| {
-                (0..TAPS)
-                    .filter(|&other| other != tap)
-                    .map(|other| {
-                        (x * size as f64 - first - other as f64) / (tap as f64 - other as f64)
-                    })
-                    .product::<f64>()
-            };
-            std::array::from_fn(|tap| {
-                (
-                    (first + tap as f64).rem_euclid(size as f64) as u16,
-                    weight(tap) as f32,
-                )
-            })
-        };
+        let nodes = nodes.iter().map(|point| NodeTaps {
+            columns: taps_around(point[0], size),
+            rows: taps_around(point[1], size),
+        });
         Self {
             size,
-            taps: nodes
-                .iter()
-                .map(|point| [along(point[0]), along(point[1])])
-                .collect(),
+            nodes: nodes.collect(),
         }
     }
 
-    /// `[nodes, grids]`
+    /// Every grid's value at every node, as `[nodes, grids]`.
     pub fn sample(&self, grids: &[Vec<f64>]) -> Vec<f32> {
-        let read = |grid: &[f64], [columns, rows]: &[[(u16, f32); TAPS]; 2]| {
-            let line = |row: usize| {
-                columns
-                    .iter()
-                    .map(|&(column, weight)| {
-                        f64::from(weight) * grid[row * self.size + usize::from(column)]
-                    })
-                    .sum::<f64>()
-            };
-            rows.iter()
-                .map(|&(row, weight)| f64::from(weight) * line(row.into()))
-                .sum::<f64>() as f32
-        };
-        self.taps
-            .iter()
-            .flat_map(|taps| grids.iter().map(|grid| read(grid, taps)))
-            .collect()
+        let mut values = Vec::with_capacity(self.nodes.len() * grids.len());
+        for node in &self.nodes {
+            for grid in grids {
+                let along_row = |row: usize| {
+                    let row = &grid[row * self.size..];
+                    interpolate(&node.columns, |column| row[column])
+                };
+                values.push(interpolate(&node.rows, along_row) as f32);
+            }
+        }
+        values
     }
+}
+
+fn taps_around(coordinate: f64, size: usize) -> [Tap; TAPS] {
+    let position = coordinate * size as f64;
+    let first_line = position.floor() - (TAPS / 2 - 1) as f64;
+    let offset = position - first_line;
+
+    std::array::from_fn(|tap| {
+        // The polynomial that is 1 at this tap and 0 at the others.
+        let mut weight = 1.0;
+        for other in (0..TAPS).filter(|&other| other != tap) {
+            weight *= (offset - other as f64) / (tap as f64 - other as f64);
+        }
+        Tap {
+            line: (first_line + tap as f64).rem_euclid(size as f64) as u16,
+            weight: weight as f32,
+        }
+    })
+}
+
+fn interpolate(taps: &[Tap], value_on: impl Fn(usize) -> f64) -> f64 {
+    let term = |tap: &Tap| f64::from(tap.weight) * value_on(tap.line.into());
+    taps.iter().map(term).sum()
 }

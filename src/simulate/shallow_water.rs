@@ -1,6 +1,16 @@
-//! The shallow water equations. A flow that starts at rest has no vorticity, so u·∇u = ∇|u|²/2.
+//! The shallow water equations, for the height h and the velocity u:
+//!
+//! ```text
+//! ∂h/∂t = −∇·(hu)
+//! ∂u/∂t = −∇(gh + |u|²/2)
+//! ```
+//!
+//! A flow that starts at rest has no vorticity, which is why u·∇u can be written as ∇|u|²/2.
 
-use super::spectral::{Equations, State, Torus};
+use super::{
+    equations::{Equations, State},
+    torus::Torus,
+};
 use crate::random::Random;
 use rustfft::num_complex::Complex64;
 
@@ -12,40 +22,40 @@ const HYPERVISCOSITY: f64 = 300.0;
 pub struct ShallowWater;
 
 impl ShallowWater {
-    pub fn start(torus: &Torus, random: &mut Random) -> State {
-        torus.at_rest(
-            &torus
-                .random_field(3, random)
-                .iter()
-                .map(|value| 1.0 + value)
-                .collect::<Vec<_>>(),
-        )
+    /// Still water with a random height between 1 and 2.
+    pub fn initial_state(torus: &Torus, random: &mut Random) -> State {
+        let bumps = torus.random_field(3, random);
+        let height: Vec<f64> = bumps.iter().map(|bump| 1.0 + bump).collect();
+        State::at_rest(torus, &height)
     }
 }
 
 impl Equations for ShallowWater {
     fn rates(&self, torus: &Torus, state: &State) -> State {
-        let [h, u, v] = state.each_ref().map(|field| torus.to_grid(field));
-        let [hu, hv] = [&u, &v].map(|velocity| {
-            torus.to_spectrum(h.iter().zip(velocity).map(|(h, velocity)| h * velocity))
-        });
+        // Products are taken on the grid.
+        let [h, u, v] = state.fields().map(|field| torus.to_grid(field));
+        let hu = torus.product(&h, &u);
+        let hv = torus.product(&h, &v);
         let kinetic = torus.to_spectrum(u.iter().zip(&v).map(|(u, v)| 0.5 * (u * u + v * v)));
-        torus.each_wave(|at, [kx, ky]| {
-            let (head, damping) = (
-                GRAVITY * state[0][at] + kinetic[at],
-                HYPERVISCOSITY
-                    * ((kx * kx + ky * ky) / torus.largest_wave().powi(2))
-                        .min(1.0)
-                        .powi(4),
-            );
-            let divergences = [kx * hu[at] + ky * hv[at], kx * head, ky * head];
-            std::array::from_fn(|field| {
-                -Complex64::I * divergences[field] - damping * state[field][at]
-            })
-        })
+
+        // Derivatives are taken in the spectrum, where ∇ is ik.
+        let minus_i = -Complex64::I;
+        let mut rates = State::zero(torus);
+        for mode in torus.modes() {
+            let at = mode.index;
+            let shortness = mode.squared() / torus.largest_wave_number().powi(2);
+            let damping = HYPERVISCOSITY * shortness.min(1.0).powi(4);
+            let outflow = mode.kx * hu[at] + mode.ky * hv[at];
+            let head = GRAVITY * state.scalar[at] + kinetic[at];
+
+            rates.scalar[at] = minus_i * outflow - damping * state.scalar[at];
+            rates.u[at] = minus_i * (mode.kx * head) - damping * state.u[at];
+            rates.v[at] = minus_i * (mode.ky * head) - damping * state.v[at];
+        }
+        rates
     }
 
-    fn speed(&self) -> f64 {
+    fn max_speed(&self) -> f64 {
         6.0
     }
 }
