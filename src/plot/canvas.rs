@@ -1,15 +1,16 @@
-//! An image to draw on, with text in the embedded font. It is drawn at twice its size, which smooths the lines.
+//! An image to draw on, with text in the embedded font.
 
-use crate::{Result, files, stats::round_to};
+use super::colours::{Colour, INK};
+use crate::{Error, Result, files};
 use image::{
-    Delay, ExtendedColorType, Frame, ImageEncoder, RgbaImage,
+    Delay, DynamicImage, Frame, Rgb, RgbImage,
     codecs::{
         gif::{GifEncoder, Repeat},
         png::PngEncoder,
     },
 };
 use plotters::{
-    coord::{Shift, ranged1d::Ranged, types::RangedCoordf64},
+    coord::Shift,
     prelude::*,
     style::{
         register_font,
@@ -18,10 +19,15 @@ use plotters::{
 };
 use std::{io, path::Path, sync::Once};
 
-const OVERSAMPLING: usize = 2;
-pub const INK: RGBColor = RGBColor(30, 30, 30);
-/// Outside the domain, or not observed.
-pub const NOTHING: [u8; 3] = [228, 228, 228];
+/// Everything is drawn this many times too large and then averaged, which smooths the lines.
+const OVERSAMPLING: u32 = 2;
+const FONT: &str = "sans-serif";
+/// Longer text would only run off the image.
+const MAX_CHARACTERS: usize = 160;
+const MILLISECONDS_PER_FRAME: u32 = 200;
+
+/// A place in the finished image, as (x, y) in pixels from its top left corner.
+pub type Position = (f64, f64);
 
 /// In the pixels of the finished image.
 #[derive(Clone, Copy)]
@@ -33,12 +39,19 @@ pub struct Rect {
 }
 
 impl Rect {
-    /// The place of shares of the width from the left, and of the height from the bottom.
-    pub fn at(&self, across: f64, up: f64) -> (f64, f64) {
-        (
-            self.left + across * self.width,
-            self.top + (1.0 - up) * self.height,
-        )
+    /// The place at a share of the width from the left, and a share of the height from the bottom.
+    pub fn at(&self, across: f64, up: f64) -> Position {
+        let x = self.left + across * self.width;
+        let y = self.top + (1.0 - up) * self.height;
+        (x, y)
+    }
+
+    pub fn centre_x(&self) -> f64 {
+        self.left + 0.5 * self.width
+    }
+
+    pub fn centre_y(&self) -> f64 {
+        self.top + 0.5 * self.height
     }
 }
 
@@ -52,249 +65,152 @@ pub enum Align {
 }
 
 pub struct Canvas {
-    width: usize,
-    height: usize,
-    pixels: Vec<u8>,
-}
-
-fn fine((x, y): (f64, f64)) -> (i32, i32) {
-    let scale = |value: f64| (value.clamp(-1e4, 1e5) * OVERSAMPLING as f64).round() as i32;
-    (scale(x), scale(y))
+    oversampled: RgbImage,
 }
 
 impl Canvas {
+    /// A white image.
     pub fn new(width: f64, height: f64) -> Self {
-        static FONT: Once = Once::new();
-        FONT.call_once(|| {
-            _ = register_font("sans-serif", FontStyle::Normal, dejavu::sans::regular())
+        static REGISTER_FONT: Once = Once::new();
+        REGISTER_FONT.call_once(|| {
+            let _ = register_font(FONT, FontStyle::Normal, dejavu::sans::regular());
         });
-        let (width, height) = (width as usize, height as usize);
-        Self {
-            width,
-            height,
-            pixels: vec![255; 3 * width * height * OVERSAMPLING * OVERSAMPLING],
-        }
+
+        let width = width as u32 * OVERSAMPLING;
+        let height = height as u32 * OVERSAMPLING;
+        let mut oversampled = RgbImage::new(width, height);
+        oversampled.fill(255);
+        Self { oversampled }
     }
 
     /// Drawing into memory fails only for a missing font, so the callers drop its result.
     fn area(&mut self) -> DrawingArea<BitMapBackend<'_>, Shift> {
-        BitMapBackend::with_buffer(
-            &mut self.pixels,
-            (
-                (self.width * OVERSAMPLING) as u32,
-                (self.height * OVERSAMPLING) as u32,
-            ),
-        )
-        .into_drawing_area()
+        let size = self.oversampled.dimensions();
+        BitMapBackend::with_buffer(&mut self.oversampled, size).into_drawing_area()
     }
 
-    pub fn text(&mut self, text: &str, at: (f64, f64), size: f64, align: Align) {
-        let text: String = text.chars().filter(|c| !c.is_control()).take(160).collect();
-        let horizontal = match align {
-            Align::Left => HPos::Left,
-            Align::Right => HPos::Right,
-            Align::Centre | Align::Upright => HPos::Center,
+    pub fn text(&mut self, text: &str, at: Position, size: f64, align: Align) {
+        let printable = text.chars().filter(|character| !character.is_control());
+        let text: String = printable.take(MAX_CHARACTERS).collect();
+
+        let (anchor, turn) = match align {
+            Align::Left => (HPos::Left, FontTransform::None),
+            Align::Centre => (HPos::Center, FontTransform::None),
+            Align::Right => (HPos::Right, FontTransform::None),
+            Align::Upright => (HPos::Center, FontTransform::Rotate270),
         };
-        let turn = if matches!(align, Align::Upright) {
-            FontTransform::Rotate270
-        } else {
-            FontTransform::None
-        };
-        let font = ("sans-serif", size * OVERSAMPLING as f64)
-            .into_font()
-            .transform(turn);
-        let _ = self.area().draw_text(
-            &text,
-            &font.color(&INK).pos(Pos::new(horizontal, VPos::Center)),
-            fine(at),
-        );
+        let font = (FONT, enlarged(size)).into_font().transform(turn);
+        let style = font.color(&INK).pos(Pos::new(anchor, VPos::Center));
+        let _ = self.area().draw_text(&text, &style, pixel_at(at));
     }
 
-    pub fn line(&mut self, points: &[(f64, f64)], colour: RGBColor, width: f64) {
-        let style = colour.stroke_width((width * OVERSAMPLING as f64) as u32);
-        // Segment by segment: the joints of a thick path shoot out at sharp turns.
+    pub fn line(&mut self, points: &[Position], colour: Colour, width: f64) {
+        let style = colour.stroke_width(enlarged(width) as u32);
         let area = self.area();
-        points.windows(2).for_each(|ends| {
-            _ = area.draw(&PathElement::new([fine(ends[0]), fine(ends[1])], style))
-        });
+        // Segment by segment: the joints of a thick path shoot out at sharp turns.
+        for ends in points.windows(2) {
+            let segment = PathElement::new([pixel_at(ends[0]), pixel_at(ends[1])], style);
+            let _ = area.draw(&segment);
+        }
     }
 
-    pub fn dot(&mut self, at: (f64, f64), colour: RGBColor, radius: f64) {
-        let _ = self.area().draw(&Circle::new(
-            fine(at),
-            (radius * OVERSAMPLING as f64) as i32,
-            colour.filled(),
-        ));
+    pub fn dot(&mut self, at: Position, colour: Colour, radius: f64) {
+        let circle = Circle::new(pixel_at(at), enlarged(radius) as i32, colour.filled());
+        let _ = self.area().draw(&circle);
     }
 
-    pub fn shade(&mut self, outline: &[(f64, f64)], colour: RGBColor) {
-        let _ = self.area().draw(&Polygon::new(
-            outline.iter().copied().map(fine).collect::<Vec<_>>(),
-            colour.mix(0.22),
-        ));
+    /// Fills a polygon so lightly that what lies under it shows.
+    pub fn shade(&mut self, outline: &[Position], colour: Colour) {
+        let corners: Vec<_> = outline.iter().copied().map(pixel_at).collect();
+        let _ = self.area().draw(&Polygon::new(corners, colour.mix(0.22)));
     }
 
-    /// Colours every pixel of `rect` by its column and row, and frames it.
-    pub fn paint(&mut self, rect: Rect, colour: impl Fn(usize, usize) -> [u8; 3]) {
-        let [left, top, width, height] = [rect.left, rect.top, rect.width, rect.height]
-            .map(|value| value as usize * OVERSAMPLING);
-        for (row, line) in self
-            .pixels
-            .chunks_mut(3 * self.width * OVERSAMPLING)
-            .skip(top)
-            .take(height)
-            .enumerate()
-        {
-            for (column, pixel) in line.chunks_mut(3).skip(left).take(width).enumerate() {
-                pixel.copy_from_slice(&colour(column / OVERSAMPLING, row / OVERSAMPLING));
+    pub fn frame(&mut self, rect: Rect) {
+        let corners = [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0), (0.0, 0.0)];
+        self.line(&corners.map(|(across, up)| rect.at(across, up)), INK, 1.0);
+    }
+
+    /// Gives each pixel of `rect` the `colour` of its column and row there, and frames it.
+    pub fn paint(&mut self, rect: Rect, colour: impl Fn(usize, usize) -> Colour) {
+        for row in 0..rect.height as u32 {
+            for column in 0..rect.width as u32 {
+                let Colour(red, green, blue) = colour(column as usize, row as usize);
+                for (x, y) in subpixels(rect.left as u32 + column, rect.top as u32 + row) {
+                    if let Some(pixel) = self.oversampled.get_pixel_mut_checked(x, y) {
+                        *pixel = Rgb([red, green, blue]);
+                    }
+                }
             }
         }
         self.frame(rect);
     }
 
-    pub fn frame(&mut self, rect: Rect) {
-        self.line(
-            &[
-                rect.at(0.0, 0.0),
-                rect.at(1.0, 0.0),
-                rect.at(1.0, 1.0),
-                rect.at(0.0, 1.0),
-                rect.at(0.0, 0.0),
-            ],
-            INK,
-            1.0,
-        );
+    fn finished(&self) -> RgbImage {
+        let width = self.oversampled.width() / OVERSAMPLING;
+        let height = self.oversampled.height() / OVERSAMPLING;
+        RgbImage::from_fn(width, height, |column, row| {
+            let mut sums = [0; 3];
+            for (x, y) in subpixels(column, row) {
+                for (sum, value) in sums.iter_mut().zip(self.oversampled[(x, y)].0) {
+                    *sum += u32::from(value);
+                }
+            }
+            Rgb(sums.map(|sum| (sum / OVERSAMPLING.pow(2)) as u8))
+        })
     }
 
-    /// Ticks, as (share, text), and a label below `rect`.
-    pub fn bottom_axis(&mut self, rect: Rect, ticks: &[(f64, String)], label: &str) {
-        for (share, text) in ticks {
-            let (x, y) = rect.at(*share, 0.0);
-            self.line(&[(x, y), (x, y + 5.0)], INK, 1.0);
-            self.text(text, (x, y + 16.0), 16.0, Align::Centre);
-        }
-        self.text(
-            label,
-            (rect.at(0.5, 0.0).0, rect.top + rect.height + 38.0),
-            18.0,
-            Align::Centre,
-        );
-    }
-
-    /// Ticks and a label on the left of `rect`, or on its right.
-    pub fn side_axis(&mut self, rect: Rect, ticks: &[(f64, String)], label: &str, on_right: bool) {
-        let (edge, outward, align) = if on_right {
-            (1.0, 1.0, Align::Left)
-        } else {
-            (0.0, -1.0, Align::Right)
-        };
-        for (share, text) in ticks {
-            let (x, y) = rect.at(edge, *share);
-            self.line(&[(x, y), (x + 5.0 * outward, y)], INK, 1.0);
-            self.text(text, (x + 8.0 * outward, y), 16.0, align);
-        }
-        let (x, y) = rect.at(edge, 0.5);
-        let widest = ticks
-            .iter()
-            .map(|(_, text)| text.chars().count())
-            .max()
-            .unwrap_or(0);
-        self.text(
-            label,
-            (x + outward * (24.0 + 8.5 * widest as f64), y),
-            18.0,
-            Align::Upright,
-        );
-    }
-
-    fn finished(&self) -> Vec<u8> {
-        let stride = 3 * self.width * OVERSAMPLING;
-        let mean = |at: usize| {
-            let corner = at / (3 * self.width) * OVERSAMPLING * stride
-                + at % (3 * self.width) / 3 * 3 * OVERSAMPLING
-                + at % 3;
-            let block = (0..OVERSAMPLING * OVERSAMPLING).map(|part| {
-                usize::from(
-                    self.pixels[corner + part / OVERSAMPLING * stride + part % OVERSAMPLING * 3],
-                )
-            });
-            (block.sum::<usize>() / (OVERSAMPLING * OVERSAMPLING)) as u8
-        };
-        (0..3 * self.width * self.height).map(mean).collect()
+    /// The content of a PNG file.
+    pub fn to_png(&self) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        let encoded = self
+            .finished()
+            .write_with_encoder(PngEncoder::new(&mut bytes));
+        encoded.map_err(|error| {
+            Error::failure(
+                format!("the picture cannot be encoded: {error}"),
+                "please report it",
+            )
+        })?;
+        Ok(bytes)
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {
-        files::write_with(path, |file| {
-            PngEncoder::new(file)
-                .write_image(
-                    &self.finished(),
-                    self.width as u32,
-                    self.height as u32,
-                    ExtendedColorType::Rgb8,
-                )
-                .map_err(io::Error::other)
-        })
+        files::write(path, &self.to_png()?)
     }
 }
 
+/// Writes a looping GIF. The frames are drawn one at a time, as they are written.
 pub fn save_gif(path: &Path, frames: impl Iterator<Item = Canvas>) -> Result<()> {
+    let delay = Delay::from_numer_denom_ms(MILLISECONDS_PER_FRAME, 1);
+    let frames = frames.map(|canvas| {
+        let image = DynamicImage::from(canvas.finished()).into_rgba8();
+        Frame::from_parts(image, 0, 0, delay)
+    });
+
     files::write_with(path, |file| {
         let mut encoder = GifEncoder::new_with_speed(file, 10);
-        let frames = frames.filter_map(|canvas| {
-            let rgba = canvas
-                .finished()
-                .chunks(3)
-                .flat_map(|rgb| [rgb[0], rgb[1], rgb[2], 255])
-                .collect();
-            Some(Frame::from_parts(
-                RgbaImage::from_raw(canvas.width as u32, canvas.height as u32, rgba)?,
-                0,
-                0,
-                Delay::from_numer_denom_ms(200, 1),
-            ))
-        });
         encoder
             .set_repeat(Repeat::Infinite)
-            .and_then(|()| encoder.encode_frames(frames))
-            .map_err(io::Error::other)
+            .map_err(io::Error::other)?;
+        encoder.encode_frames(frames).map_err(io::Error::other)
     })
 }
 
-/// A range that can be drawn: finite, and wider than a point.
-pub fn drawable((low, high): (f64, f64)) -> (f64, f64) {
-    let least = (1e-6 * low.abs()).max(1e-12);
-    match high - low {
-        width if !width.is_finite() => (0.0, 1.0),
-        width if width < least => (low - least, low + least),
-        _ => (low, high),
-    }
+fn enlarged(length: f64) -> f64 {
+    length * f64::from(OVERSAMPLING)
 }
 
-pub fn tick_text(value: f64) -> String {
-    let value = round_to(value, 10) + 0.0;
-    if value == 0.0 || (1e-4..1e7).contains(&value.abs()) {
-        value.to_string()
-    } else {
-        format!("{value:e}")
-    }
-    .replacen('-', "−", usize::from(value < 0.0))
+/// In the oversampled image. A far place is drawn nearer, so that no line takes long to draw.
+fn pixel_at((x, y): Position) -> (i32, i32) {
+    let pixel = |value: f64| enlarged(value.clamp(-1e4, 1e5)).round() as i32;
+    (pixel(x), pixel(y))
 }
 
-/// Up to `count` round values in a range, as (share, text).
-pub fn ticks((low, high): (f64, f64), count: usize) -> Vec<(f64, String)> {
-    let values = RangedCoordf64::from(low..high)
-        .key_points(count)
-        .into_iter();
-    values
-        .map(|value| {
-            (
-                (value - low) / (high - low),
-                tick_text(if value.abs() < 1e-9 * (high - low) {
-                    0.0
-                } else {
-                    value
-                }),
-            )
-        })
-        .collect()
+/// The pixels of the oversampled image that make up one of the finished image.
+fn subpixels(column: u32, row: u32) -> impl Iterator<Item = (u32, u32)> {
+    (0..OVERSAMPLING.pow(2)).map(move |part| {
+        let x = column * OVERSAMPLING + part % OVERSAMPLING;
+        let y = row * OVERSAMPLING + part / OVERSAMPLING;
+        (x, y)
+    })
 }

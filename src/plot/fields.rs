@@ -1,524 +1,244 @@
-//! Pictures of one trajectory's forecast beside its data.
+//! Maps of a forecast beside its data, in two or three dimensions.
 
 use super::{
-    canvas::{Align, Canvas, Rect, drawable},
-    chart::{BLUE, Chart, Mark, sheet},
-    raster::{Scale, Window},
+    axis::{Interval, label_with_unit},
+    canvas::{Align, Canvas, Rect},
+    colours::MISSING,
+    map::{ColourScale, Map, Raster},
+    subject::Subject,
 };
-use crate::{
-    Forecast, Series,
-    data::Nodes,
-    forecast::HALF_WIDTH_90,
-    geometry::{Domain, Table},
-    stats::{bounds, quantile, round_to},
-};
+use crate::stats::quantile;
+use ndarray::{ArrayView1, ArrayView2};
 
-const COLUMNS: usize = 6;
-const PANEL: f64 = 250.0;
-const GAP: f64 = 14.0;
-const BAR: f64 = 16.0;
-const POINTS: usize = 4;
+/// In pixels, of a square map.
+const MAP_SIDE: f64 = 250.0;
+/// In pixels. A narrower picture would cut its title off.
+const LEAST_WIDTH: f64 = 700.0;
 
-/// One kind of field at every time, on the nodes that are ever present.
-struct Row {
-    name: &'static str,
-    table: Table,
-    frames: Vec<Option<Vec<f32>>>,
-    scale: Scale,
+/// A field at each of the forecast's times; `None` where it is not known.
+type Frames = Vec<Option<Vec<f32>>>;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Data,
+    Forecast,
+    Error,
+    Spread,
 }
 
-pub struct Figure<'a> {
-    forecast: &'a Forecast,
-    series: &'a Series,
-    /// The forecast's points that lie inside the domain.
-    inside: Vec<usize>,
-    /// Whether the forecast is at the data's own nodes.
-    comparable: bool,
-}
-
-impl<'a> Figure<'a> {
-    pub fn new(forecast: &'a Forecast, series: &'a Series) -> Self {
-        let [_, points, channels] = series.shape();
-        let inside = (0..points)
-            .filter(|point| !series.mean[point * channels].is_nan())
-            .collect();
-        Self {
-            forecast,
-            series,
-            inside,
-            comparable: series.nodes == series.context.record.nodes,
+impl Kind {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Data => "Data",
+            Self::Forecast => "Forecast",
+            Self::Error => "Error",
+            Self::Spread => "Spread",
         }
     }
+}
 
-    fn pick(&self, frame: &[f32], nodes: &[usize], channel: usize) -> Vec<f32> {
-        nodes
-            .iter()
-            .map(|node| frame[node * self.series.shape()[2] + channel])
-            .collect()
+/// One kind of field, ready to be painted at any time.
+struct Field {
+    kind: Kind,
+    frames: Frames,
+    raster: Raster,
+    scale: ColourScale,
+}
+
+impl Field {
+    fn paint(&self, canvas: &mut Canvas, rect: Rect, time: usize) {
+        canvas.paint(rect, |column, row| match &self.frames[time] {
+            Some(frame) => self
+                .scale
+                .colour(self.raster.interpolate(frame, column, row).into()),
+            None => MISSING,
+        });
     }
+}
 
-    /// One time of the mean or the standard deviation, at the points inside.
-    fn predicted(&self, array: &[f32], time: usize, channel: usize) -> Vec<f32> {
-        self.pick(
-            &array[time * array.len() / self.series.times.len()..],
-            &self.inside,
-            channel,
-        )
-    }
+pub struct FieldMaps {
+    title: String,
+    /// The label of each of the forecast's times.
+    leads: Vec<String>,
+    map: Map,
+    /// Data, forecast, error and spread, or those of them that exist.
+    fields: Vec<Field>,
+}
 
-    fn context_end(&self) -> f64 {
-        self.series.context.times()[self.series.context.frames.len() - 1]
-    }
-
-    fn lead(&self, time: usize) -> String {
-        format!(
-            "+{}",
-            self.forecast
-                .schema
-                .time
-                .show_span(self.series.times[time] - self.context_end())
-        )
-    }
-
-    fn title(&self, channel: usize) -> String {
-        let (schema, end) = (&self.forecast.schema, self.context_end());
-        format!(
-            "{}, forecast from {}",
-            schema.channels[channel].label(),
-            schema
-                .time
-                .date(end)
-                .unwrap_or_else(|| format!("t = {}", round_to(end, 6)))
-        )
-    }
-
+impl FieldMaps {
     /// `None` if there are too few points for a field.
-    fn window(&self) -> Option<Window> {
-        (self.inside.len() > self.forecast.domain.dims() + 1).then(|| {
-            Window::new(
-                &self.forecast.schema,
-                &self.series.nodes.select(self.inside.iter().copied()),
-                PANEL,
-            )
+    pub fn new(subject: &Subject<'_>) -> Option<Self> {
+        if subject.inside.len() <= subject.domain.dims() + 1 {
+            return None;
+        }
+        let points = subject.points.select(subject.inside.iter().copied());
+        let map = Map::new(subject.schema, &points, MAP_SIDE);
+        let from_points = map.raster(subject.domain, &points);
+
+        let live = subject.record.live_nodes();
+        let nodes = subject.record.nodes.select(live.iter().copied());
+        let from_nodes = map.raster(subject.domain, &nodes);
+
+        let data = observed_frames(subject, &live);
+        let mean = predicted_frames(subject, subject.mean);
+        let error = error_frames(subject);
+        let spread = predicted_frames(subject, subject.std);
+
+        let quantity = subject.quantity();
+        let value_scale = ColourScale {
+            gradient: colorous::VIRIDIS,
+            range: Interval::around(values(&data).chain(values(&mean))).drawable(),
+            label: quantity.label(),
+        };
+        let largest_error = robust_maximum(&error);
+        let error_scale = ColourScale {
+            gradient: colorous::RED_BLUE,
+            range: Interval::new(largest_error, -largest_error),
+            label: label_with_unit("mean − data", &quantity.unit),
+        };
+        let spread_scale = ColourScale {
+            gradient: colorous::MAGMA,
+            range: Interval::new(0.0, robust_maximum(&spread)),
+            label: label_with_unit("std. dev.", &quantity.unit),
+        };
+
+        let mut fields = Vec::new();
+        let mut add = |kind, frames: Frames, raster: &Raster, scale| {
+            if frames.iter().any(Option::is_some) {
+                let raster = raster.clone();
+                fields.push(Field {
+                    kind,
+                    frames,
+                    raster,
+                    scale,
+                });
+            }
+        };
+        add(Kind::Data, data, &from_nodes, value_scale.clone());
+        add(Kind::Forecast, mean, &from_points, value_scale);
+        add(Kind::Error, error, &from_points, error_scale);
+        if values(&spread).any(|std| std > 0.0) {
+            add(Kind::Spread, spread, &from_points, spread_scale);
+        }
+
+        let times = 0..subject.times.len();
+        Some(Self {
+            title: subject.title() + &map.slice,
+            leads: times.map(|time| subject.lead_label(time)).collect(),
+            map,
+            fields,
         })
     }
 
-    /// Data, forecast, error and spread; those that exist.
-    fn rows(&self, window: &Window, channel: usize) -> Vec<Row> {
-        let (series, quantity, record) = (
-            self.series,
-            &self.forecast.schema.channels[channel],
-            &self.series.context.record,
-        );
-        let (live, times) = (record.live_nodes(), 0..series.times.len());
-        let table = |domain: &Domain, nodes: &Nodes, kept: &[usize]| {
-            window.table(domain, &nodes.select(kept.iter().copied()))
-        };
-        let (observed, predicted) = (
-            table(&self.forecast.domain, &record.nodes, &live),
-            table(&self.forecast.domain, &series.nodes, &self.inside),
-        );
-        let data: Vec<_> = times
-            .clone()
-            .map(|time| {
-                series
-                    .truth(time)
-                    .map(|frame| self.pick(frame, &live, channel))
-            })
-            .collect();
-        let [mean, spread] = [&series.mean, &series.std].map(|array| {
-            times
-                .clone()
-                .map(|time| Some(self.predicted(array, time, channel)))
-                .collect::<Vec<_>>()
-        });
-        let error_at = |time: usize| {
-            let truth = self.pick(
-                series.truth(time).filter(|_| self.comparable)?,
-                &self.inside,
-                channel,
-            );
-            Some(
-                self.predicted(&series.mean, time, channel)
-                    .iter()
-                    .zip(truth)
-                    .map(|(mean, truth)| mean - truth)
-                    .collect::<Vec<f32>>(),
-            )
-        };
-        let error: Vec<_> = times.map(error_at).collect();
+    /// A row for each kind of field, and a column for each of `times`.
+    pub fn overview(&self, times: &[usize]) -> Canvas {
+        const LEFT: f64 = 140.0;
+        const TOP: f64 = 80.0;
+        const GAP: f64 = 14.0;
+        let column_left = |column: usize| LEFT + column as f64 * (self.map.width() + GAP);
+        let row_top = |row: usize| TOP + row as f64 * (self.map.height() + GAP);
 
-        let all = |frames: &[Option<Vec<f32>>]| {
-            frames
-                .iter()
-                .flatten()
-                .flatten()
-                .map(|&value| f64::from(value))
-                .filter(|value| !value.is_nan())
-                .collect::<Vec<f64>>()
-        };
-        // A few outliers should not wash the rest out.
-        let extent = |frames: &[Option<Vec<f32>>]| {
-            quantile(
-                &mut all(frames)
-                    .iter()
-                    .map(|value| value.abs())
-                    .collect::<Vec<_>>(),
-                0.997,
-            )
-            .max(1e-12)
-        };
-        let unit = |name: &str| {
-            if quantity.unit.is_empty() {
-                name.to_string()
-            } else {
-                format!("{name} [{}]", quantity.unit)
-            }
-        };
-        let values = Scale {
-            gradient: colorous::VIRIDIS,
-            range: drawable(bounds(all(&data).into_iter().chain(all(&mean)))),
-            label: quantity.label(),
-        };
-        let errors = Scale {
-            gradient: colorous::RED_BLUE,
-            range: (extent(&error), -extent(&error)),
-            label: unit("mean − data"),
-        };
-        let spreads = Scale {
-            gradient: colorous::MAGMA,
-            range: (0.0, extent(&spread)),
-            label: unit("std. dev."),
-        };
-        let has_spread = all(&spread).iter().any(|&std| std > 0.0);
-        let rows = [
-            ("Data", &observed, data, values.clone()),
-            ("Forecast", &predicted, mean, values),
-            ("Error", &predicted, error, errors),
-            ("Spread", &predicted, spread, spreads),
-        ];
-        let shown = rows.into_iter().filter(|(name, _, frames, _)| {
-            frames.iter().any(Option::is_some) && (has_spread || *name != "Spread")
-        });
-        shown
-            .map(|(name, table, frames, scale)| Row {
-                name,
-                table: table.clone(),
-                frames,
-                scale,
-            })
-            .collect()
-    }
+        let width = (column_left(times.len()) + 130.0).max(LEAST_WIDTH);
+        let mut canvas = Canvas::new(width, row_top(self.fields.len()) + 46.0);
+        canvas.text(&self.title, (LEFT, 26.0), 22.0, Align::Left);
 
-    /// Rows of fields, with time running to the right. On a line, curves instead.
-    pub fn fields(&self, channel: usize) -> Option<Canvas> {
-        let (count, columns) = (
-            self.series.times.len(),
-            self.series.times.len().min(COLUMNS),
-        );
-        let times: Vec<usize> = (0..columns)
-            .map(|column| column * (count - 1) / (columns - 1).max(1))
-            .collect();
-        if self.forecast.domain.dims() == 1 {
-            return Some(sheet(
-                &self.title(channel),
-                &times
-                    .iter()
-                    .map(|&time| self.profile(time, channel))
-                    .collect::<Vec<_>>(),
-                3,
-            ));
-        }
-        let window = self.window()?;
-        let (rows, width, height) = (
-            self.rows(&window, channel),
-            window.size.0 as f64,
-            window.size.1 as f64,
-        );
-        let (left, top) = (140.0, 80.0);
-        let mut canvas = Canvas::new(
-            (left + columns as f64 * (width + GAP) + 130.0).max(700.0),
-            top + rows.len() as f64 * (height + GAP) + 46.0,
-        );
-        canvas.text(
-            &(self.title(channel) + &window.slice),
-            (left, 26.0),
-            22.0,
-            Align::Left,
-        );
-        for (index, row) in rows.iter().enumerate() {
-            let rect = |column: usize| Rect {
-                left: left + column as f64 * (width + GAP),
-                top: top + index as f64 * (height + GAP),
-                width,
-                height,
-            };
+        for (row, field) in self.fields.iter().enumerate() {
+            let rect_in = |column: usize| self.map.rect(column_left(column), row_top(row));
             for (column, &time) in times.iter().enumerate() {
-                row.paint(&mut canvas, rect(column), time);
-                if index == 0 {
-                    canvas.text(
-                        &self.lead(time),
-                        (rect(column).at(0.5, 1.0).0, top - 16.0),
-                        19.0,
-                        Align::Centre,
-                    );
+                let rect = rect_in(column);
+                field.paint(&mut canvas, rect, time);
+                if row == 0 {
+                    let lead = &self.leads[time];
+                    canvas.text(lead, (rect.centre_x(), TOP - 16.0), 19.0, Align::Centre);
                 }
-                if index + 1 == rows.len() {
-                    window.label_bottom(&mut canvas, rect(column));
+                if row + 1 == self.fields.len() {
+                    self.map.draw_bottom_axis(&mut canvas, rect);
                 }
             }
-            window.label_left(&mut canvas, rect(0));
+
+            let first = rect_in(0);
+            self.map.draw_left_axis(&mut canvas, first);
             canvas.text(
-                row.name,
-                (22.0, rect(0).at(0.0, 0.5).1),
+                field.kind.name(),
+                (22.0, first.centre_y()),
                 22.0,
                 Align::Upright,
             );
-            row.scale.bar(
-                &mut canvas,
-                Rect {
-                    width: BAR,
-                    ..rect(columns)
-                },
-            );
+            field
+                .scale
+                .draw_bar(&mut canvas, rect_in(times.len() - 1), GAP);
         }
-        Some(canvas)
+        canvas
     }
 
-    /// One frame per time, of the first channel.
-    pub fn animation(&self) -> Option<Box<dyn Iterator<Item = Canvas> + '_>> {
-        let times = 0..self.series.times.len();
-        if self.forecast.domain.dims() == 1 {
-            return Some(Box::new(
-                times.map(|time| sheet(&self.title(0), &[self.profile(time, 0)], 1)),
-            ));
-        }
-        let window = self.window()?;
-        let rows: Vec<Row> = self
-            .rows(&window, 0)
-            .into_iter()
-            .filter(|row| row.name != "Error")
-            .collect();
-        let (width, height) = (window.size.0 as f64, window.size.1 as f64);
-        Some(Box::new(times.map(move |time| {
-            let mut canvas = Canvas::new(
-                (100.0 + rows.len() as f64 * (width + 120.0)).max(700.0),
-                height + 136.0,
-            );
+    /// Data, forecast and spread side by side, at one time.
+    pub fn animation_frame(&self, time: usize) -> Canvas {
+        const LEFT: f64 = 100.0;
+        const TOP: f64 = 76.0;
+        let column_left = |column: usize| LEFT + column as f64 * (self.map.width() + 120.0);
+        let fields = self.fields.iter().filter(|field| field.kind != Kind::Error);
+
+        let width = column_left(fields.clone().count()).max(LEAST_WIDTH);
+        let mut canvas = Canvas::new(width, TOP + self.map.height() + 60.0);
+        let title = format!("{}: {}", self.title, self.leads[time]);
+        canvas.text(&title, (LEFT, 24.0), 20.0, Align::Left);
+
+        for (column, field) in fields.enumerate() {
+            let rect = self.map.rect(column_left(column), TOP);
+            field.paint(&mut canvas, rect, time);
             canvas.text(
-                &format!("{}{}: {}", self.title(0), window.slice, self.lead(time)),
-                (100.0, 24.0),
-                20.0,
-                Align::Left,
+                field.kind.name(),
+                (rect.centre_x(), TOP - 16.0),
+                19.0,
+                Align::Centre,
             );
-            for (index, row) in rows.iter().enumerate() {
-                let rect = Rect {
-                    left: 100.0 + index as f64 * (width + 120.0),
-                    top: 76.0,
-                    width,
-                    height,
-                };
-                row.paint(&mut canvas, rect, time);
-                canvas.text(row.name, (rect.at(0.5, 1.0).0, 60.0), 19.0, Align::Centre);
-                window.label_bottom(&mut canvas, rect);
-                row.scale.bar(
-                    &mut canvas,
-                    Rect {
-                        left: rect.left + width + 8.0,
-                        width: BAR,
-                        ..rect
-                    },
-                );
-                if index == 0 {
-                    window.label_left(&mut canvas, rect);
-                }
+            self.map.draw_bottom_axis(&mut canvas, rect);
+            field.scale.draw_bar(&mut canvas, rect, 8.0);
+            if column == 0 {
+                self.map.draw_left_axis(&mut canvas, rect);
             }
-            canvas
-        })))
-    }
-
-    /// A 1-D field at one time.
-    fn profile(&self, time: usize, channel: usize) -> Chart {
-        let (series, schema, nodes) = (
-            self.series,
-            &self.forecast.schema,
-            &self.series.context.record.nodes,
-        );
-        // A line through 2-D or 3-D space is drawn against the axis that it runs along most.
-        let width = |axis: usize| {
-            Some(bounds(nodes.iter().map(|x| x[axis]))).map_or(0.0, |(low, high)| high - low)
-        };
-        let axis = (0..nodes.dims())
-            .max_by(|&a, &b| width(a).total_cmp(&width(b)))
-            .unwrap_or(0);
-        let predicted = self
-            .predicted(&series.mean, time, channel)
-            .into_iter()
-            .zip(self.predicted(&series.std, time, channel));
-        let mut spans: Vec<(f64, f32, f32)> = self
-            .inside
-            .iter()
-            .zip(predicted)
-            .map(|(&point, (mean, std))| (series.nodes.point(point)[axis], mean, std))
-            .collect();
-        spans.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let truth = series.truth(time).map(|frame| {
-            nodes
-                .iter()
-                .zip(frame[channel..].iter().step_by(series.shape()[2]))
-                .map(|(x, &value)| (x[axis], value.into()))
-                .collect()
-        });
-        let extremes = series
-            .mean
-            .iter()
-            .zip(&series.std)
-            .skip(channel)
-            .step_by(series.shape()[2])
-            .flat_map(|(mean, std)| [mean - 2.0 * std, mean + 2.0 * std]);
-        let observed = (0..series.times.len())
-            .filter_map(|time| series.truth(time))
-            .flat_map(|frame| frame[channel..].iter().step_by(series.shape()[2]).copied());
-        let y_range = Some(bounds(extremes.chain(observed).map(f64::from)));
-        let marks = marks(&spans, truth.unwrap_or_default());
-        Chart {
-            title: self.lead(time),
-            x_label: schema.axes[axis].label(),
-            y_label: schema.channels[channel].label(),
-            y_range,
-            marks,
-            ..Chart::default()
         }
-    }
-
-    /// The forecast against time at a few points that lie far apart.
-    pub fn series(&self, channel: usize) -> Canvas {
-        let (series, schema, record) = (
-            self.series,
-            &self.forecast.schema,
-            &self.series.context.record,
-        );
-        let (last, [_, points, channels]) = (series.times[series.times.len() - 1], series.shape());
-        let (divisor, unit) = schema.time.span_unit(last - self.context_end());
-        let since = |time: f64| (time - self.context_end()) / divisor;
-        let chart = |point: usize| {
-            let at = |time: usize| (time * points + point) * channels + channel;
-            let spans: Vec<(f64, f32, f32)> = series
-                .times
-                .iter()
-                .enumerate()
-                .map(|(time, &value)| (since(value), series.mean[at(time)], series.std[at(time)]))
-                .collect();
-            let frames = (series.context.frames.start..record.times.len())
-                .take_while(|&frame| self.comparable && record.times[frame] <= last);
-            let truth = frames
-                .map(|frame| {
-                    (
-                        since(record.times[frame]),
-                        record.frame(frame)[point * channels + channel].into(),
-                    )
-                })
-                .collect();
-            let place: Vec<String> = schema
-                .axes
-                .iter()
-                .zip(series.nodes.point(point))
-                .map(|(axis, &x)| {
-                    format!(
-                        "{} = {}",
-                        axis.name,
-                        round_to(x, if x.abs() < 1e3 { 4 } else { 7 })
-                    )
-                })
-                .collect();
-            let x_label = if unit.is_empty() {
-                "time after the context".into()
-            } else {
-                format!("time after the context [{unit}]")
-            };
-            Chart {
-                title: place.join(", "),
-                x_label,
-                y_label: schema.channels[channel].label(),
-                marks: marks(&spans, truth),
-                ..Chart::default()
-            }
-        };
-        sheet(
-            &self.title(channel),
-            &self
-                .scattered_points()
-                .into_iter()
-                .map(chart)
-                .collect::<Vec<_>>(),
-            2,
-        )
-    }
-
-    /// The points nearest to fixed, well-spread places in the domain.
-    fn scattered_points(&self) -> Vec<usize> {
-        const PLACES: [[f64; 3]; POINTS] = [
-            [0.2, 0.7, 0.4],
-            [0.8, 0.75, 0.6],
-            [0.4, 0.25, 0.7],
-            [0.62, 0.4, 0.3],
-        ];
-        let nodes = &self.series.nodes;
-        let ranges: Vec<(f64, f64)> = (0..nodes.dims())
-            .map(|axis| {
-                drawable(bounds(
-                    self.inside.iter().map(|&point| nodes.point(point)[axis]),
-                ))
-            })
-            .collect();
-        let mut chosen = Vec::new();
-        for place in PLACES {
-            let distance = |point: usize| {
-                nodes
-                    .point(point)
-                    .iter()
-                    .zip(&ranges)
-                    .zip(place)
-                    .map(|((x, (low, high)), share)| ((x - low) / (high - low) - share).powi(2))
-                    .sum::<f64>()
-            };
-            chosen.extend(
-                self.inside
-                    .iter()
-                    .copied()
-                    .filter(|point| !chosen.contains(point))
-                    .min_by(|&a, &b| distance(a).total_cmp(&distance(b))),
-            );
-        }
-        chosen
+        canvas
     }
 }
 
-impl Row {
-    fn paint(&self, canvas: &mut Canvas, rect: Rect, time: usize) {
-        let blank = vec![f32::NAN; self.table.sources()];
-        self.scale.paint(
-            canvas,
-            rect,
-            &self.table,
-            self.frames[time].as_ref().unwrap_or(&blank),
-        );
-    }
+fn pick(frame: ArrayView1<'_, f32>, indices: &[usize]) -> Vec<f32> {
+    indices.iter().map(|&index| frame[index]).collect()
 }
 
-/// A forecast as (x, mean, std), and observations.
-fn marks(forecast: &[(f64, f32, f32)], data: Vec<(f64, f64)>) -> Vec<(String, Mark)> {
-    let band = forecast.iter().map(|&(x, mean, std)| {
-        (
-            x,
-            f64::from(mean) - HALF_WIDTH_90 * f64::from(std),
-            f64::from(mean) + HALF_WIDTH_90 * f64::from(std),
-        )
-    });
-    let line = forecast.iter().map(|&(x, mean, _)| (x, mean.into()));
-    vec![
-        ("90% interval".into(), Mark::Band(band.collect(), BLUE)),
-        ("forecast".into(), Mark::Line(line.collect(), BLUE)),
-        ("data".into(), Mark::Dots(data)),
-    ]
+/// The data at these of its nodes.
+fn observed_frames(subject: &Subject<'_>, nodes: &[usize]) -> Frames {
+    let frame = |time: usize| Some(pick(subject.observed_at(time)?, nodes));
+    (0..subject.times.len()).map(frame).collect()
+}
+
+/// The mean or the standard deviation, at the points inside the domain.
+fn predicted_frames(subject: &Subject<'_>, array: ArrayView2<'_, f32>) -> Frames {
+    let frames = array.rows().into_iter();
+    frames
+        .map(|frame| Some(pick(frame, &subject.inside)))
+        .collect()
+}
+
+/// The mean less the data, at the points inside the domain.
+fn error_frames(subject: &Subject<'_>) -> Frames {
+    let frame = |time: usize| {
+        let observed = subject.observed_at(time).filter(|_| subject.is_at_nodes)?;
+        let error = &subject.mean.row(time) - &observed;
+        Some(pick(error.view(), &subject.inside))
+    };
+    (0..subject.times.len()).map(frame).collect()
+}
+
+/// Those that are not missing.
+fn values(frames: &Frames) -> impl Iterator<Item = f64> {
+    let all = frames.iter().flatten().flatten();
+    all.map(|&value| f64::from(value))
+        .filter(|value| !value.is_nan())
+}
+
+/// The largest magnitude but for a few outliers, which would wash the rest out.
+fn robust_maximum(frames: &Frames) -> f64 {
+    let mut magnitudes: Vec<f64> = values(frames).map(f64::abs).collect();
+    quantile(&mut magnitudes, 0.997).max(1e-12)
 }

@@ -1,9 +1,11 @@
 //! A picture of the nodes, the domain that they span, and one stencil.
 
 use super::{
-    canvas::{Align, Canvas, INK, NOTHING, Rect},
-    chart::{Chart, Mark, ORANGE, sheet},
-    raster::Window,
+    axis::Interval,
+    canvas::{Align, Canvas},
+    chart::{Chart, Mark, chart_grid},
+    colours::{INK, MISSING, ORANGE, PAPER},
+    map::Map,
 };
 use crate::{
     Result,
@@ -22,80 +24,88 @@ pub fn draw_nodes(
     stencil: &StencilConfig,
     path: &Path,
 ) -> Result<()> {
-    let domain: &Domain = &mesh.domain;
-    let middle = mesh.nodes().iter().sum::<Point>() / nodes.len() as f64;
-    let centre = mesh
-        .nodes()
-        .iter()
-        .min_by(|a, b| (*a - middle).norm().total_cmp(&(*b - middle).norm()))
-        .unwrap_or(&middle);
-    let points: Vec<Vec<f64>> = stencil
-        .offsets(domain.dims())
-        .iter()
-        .map(|offset| domain.unembed(&domain.wrap(domain.shift(centre, offset))))
-        .collect();
-    let (title, shown) = (
-        format!("{} nodes, and one stencil", nodes.len()),
-        nodes.iter().step_by(nodes.len() / MAX_DOTS + 1),
-    );
-    if nodes.dims() == 1 {
-        let mut marks = vec![(
-            "nodes".into(),
-            Mark::Dots(shown.map(|x| (x[0], 0.0)).collect()),
-        )];
-        marks.extend(points.iter().enumerate().map(|(index, x)| {
-            (
-                if index == 0 { "stencil" } else { "" }.into(),
-                Mark::Line(vec![(x[0], -0.3), (x[0], 0.3)], ORANGE),
-            )
-        }));
-        return sheet(
-            &title,
-            &[Chart {
-                x_label: schema.axes[0].label(),
-                y_range: Some((-1.0, 1.0)),
-                marks,
-                ..Chart::default()
-            }],
-            1,
-        )
-        .save(path);
-    }
-    let window = Window::new(schema, nodes, 640.0);
-    let rect = Rect {
-        left: 120.0,
-        top: 56.0,
-        width: window.size.0 as f64,
-        height: window.size.1 as f64,
+    let stencil = central_stencil(mesh, stencil);
+    let canvas = if nodes.dims() == 1 {
+        on_a_line(schema, nodes, &stencil)
+    } else {
+        on_a_map(schema, nodes, &mesh.domain, &stencil)
     };
-    let mut canvas = Canvas::new(rect.left + rect.width + 30.0, rect.top + rect.height + 62.0);
-    let table = window.table(domain, nodes);
-    canvas.paint(rect, |column, row| {
-        if table.row(row * window.size.0 + column).is_empty() {
-            NOTHING
+    canvas.save(path)
+}
+
+/// The points of the most central node's stencil, in the data's coordinates.
+fn central_stencil(mesh: &Mesh, stencil: &StencilConfig) -> Vec<Vec<f64>> {
+    let nodes = mesh.nodes();
+    let middle = nodes.iter().sum::<Point>() / nodes.len() as f64;
+    let distance = |node: &Point| (node - middle).norm();
+    let nearest = nodes
+        .iter()
+        .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let centre = nearest.unwrap_or(&middle);
+
+    let domain = &mesh.domain;
+    let mut points = Vec::new();
+    for offset in stencil.offsets(domain.dims()) {
+        let point = domain.wrap(domain.shift(centre, &offset));
+        points.push(domain.unembed(&point));
+    }
+    points
+}
+
+fn title(nodes: &Nodes) -> String {
+    format!("{} nodes, and one stencil", nodes.len())
+}
+
+fn thinned(nodes: &Nodes) -> impl Iterator<Item = &[f64]> {
+    nodes.iter().step_by(nodes.len() / MAX_DOTS + 1)
+}
+
+fn on_a_line(schema: &Schema, nodes: &Nodes, stencil: &[Vec<f64>]) -> Canvas {
+    let dots = thinned(nodes).map(|node| (node[0], 0.0));
+    let mut marks = vec![Mark::dots(dots).named("nodes")];
+    for (index, point) in stencil.iter().enumerate() {
+        let stroke = Mark::line([(point[0], -0.3), (point[0], 0.3)], ORANGE);
+        marks.push(if index == 0 {
+            stroke.named("stencil")
         } else {
-            [255; 3]
+            stroke
+        });
+    }
+
+    let chart = Chart {
+        x_label: schema.axes[0].label(),
+        y_range: Some(Interval::new(-1.0, 1.0)),
+        marks,
+        ..Chart::default()
+    };
+    chart_grid(&title(nodes), &[chart], 1)
+}
+
+fn on_a_map(schema: &Schema, nodes: &Nodes, domain: &Domain, stencil: &[Vec<f64>]) -> Canvas {
+    let map = Map::new(schema, nodes, 640.0);
+    let rect = map.rect(120.0, 56.0);
+    let mut canvas = Canvas::new(rect.left + rect.width + 30.0, rect.top + rect.height + 62.0);
+
+    let raster = map.raster(domain, nodes);
+    canvas.paint(rect, |column, row| {
+        if raster.is_outside_domain(column, row) {
+            MISSING
+        } else {
+            PAPER
         }
     });
-    let place = |x: &[f64]| {
-        Some(window.shares(x))
-            .filter(|(across, up)| (-0.01..1.01).contains(across) && (-0.01..1.01).contains(up))
-            .map(|(across, up)| rect.at(across, up))
-    };
-    shown
-        .filter_map(place)
-        .for_each(|at| canvas.dot(at, INK, if nodes.len() > 3000 { 0.5 } else { 2.0 }));
-    points
-        .iter()
-        .filter_map(|x| place(x))
-        .for_each(|at| canvas.dot(at, ORANGE, 4.0));
-    canvas.text(
-        &format!("{title}; grey is outside the domain{}", window.slice),
-        (rect.left, 28.0),
-        20.0,
-        Align::Left,
-    );
-    window.label_bottom(&mut canvas, rect);
-    window.label_left(&mut canvas, rect);
-    canvas.save(path)
+
+    let radius = if nodes.len() > 3000 { 0.5 } else { 2.0 };
+    for position in thinned(nodes).filter_map(|node| map.locate(node, rect)) {
+        canvas.dot(position, INK, radius);
+    }
+    for position in stencil.iter().filter_map(|point| map.locate(point, rect)) {
+        canvas.dot(position, ORANGE, 4.0);
+    }
+
+    let title = format!("{}; grey is outside the domain{}", title(nodes), map.slice);
+    canvas.text(&title, (rect.left, 28.0), 20.0, Align::Left);
+    map.draw_bottom_axis(&mut canvas, rect);
+    map.draw_left_axis(&mut canvas, rect);
+    canvas
 }

@@ -1,0 +1,102 @@
+//! Which pictures a forecast has, and their files.
+
+use super::{
+    canvas::{Canvas, save_gif},
+    curves::{profiles, time_series},
+    fields::FieldMaps,
+    subject::Subject,
+};
+use crate::{Error, Forecast, Result};
+use std::path::{Path, PathBuf};
+
+/// The most times that one picture shows.
+const MAX_TIMES: usize = 6;
+
+impl Forecast {
+    /// Draws one trajectory into `folder`: for each channel, its fields across time and its time
+    /// series at a few points. Returns the files.
+    pub fn draw(&self, trajectory: usize, folder: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
+        let channels = self.schema.channels.len();
+        let mut written = Vec::new();
+        for channel in 0..channels {
+            let subject = self.subject(trajectory, channel)?;
+            let suffix = if channels > 1 {
+                format!("-{channel}")
+            } else {
+                String::new()
+            };
+
+            if let Some(canvas) = fields_across_time(&subject) {
+                let path = folder.as_ref().join(format!("fields{suffix}.png"));
+                canvas.save(&path)?;
+                written.push(path);
+            }
+
+            let path = folder.as_ref().join(format!("series{suffix}.png"));
+            time_series(&subject).save(&path)?;
+            written.push(path);
+        }
+        Ok(written)
+    }
+
+    /// One channel of one trajectory as the content of a PNG file: its fields across time, or its
+    /// time series if there are too few points for a field.
+    pub fn picture(&self, trajectory: usize, channel: usize) -> Result<Vec<u8>> {
+        let subject = self.subject(trajectory, channel)?;
+        let canvas = fields_across_time(&subject).unwrap_or_else(|| time_series(&subject));
+        canvas.to_png()
+    }
+
+    /// Writes the first channel of one trajectory as an animated GIF.
+    pub fn animate(&self, trajectory: usize, path: impl AsRef<Path>) -> Result<()> {
+        let subject = self.subject(trajectory, 0)?;
+        let times = 0..subject.times.len();
+        if subject.domain.dims() == 1 {
+            return save_gif(path.as_ref(), times.map(|time| profiles(&subject, &[time])));
+        }
+
+        let Some(maps) = FieldMaps::new(&subject) else {
+            return Err(Error::input(
+                "there are too few points to draw a field",
+                "forecast at more points, or leave out --gif",
+            ));
+        };
+        save_gif(path.as_ref(), times.map(|time| maps.animation_frame(time)))
+    }
+
+    fn subject(&self, trajectory: usize, channel: usize) -> Result<Subject<'_>> {
+        let Some(series) = self.series.get(trajectory) else {
+            return Err(Error::input(
+                format!("there is no trajectory {trajectory} to draw"),
+                format!("--show counts from 0 to {}", self.series.len() - 1),
+            ));
+        };
+        let channels = self.schema.channels.len();
+        if channel >= channels {
+            return Err(Error::input(
+                format!("there is no channel {channel} to draw"),
+                format!("channels count from 0 to {}", channels - 1),
+            ));
+        }
+        Ok(Subject::new(self, series, channel))
+    }
+}
+
+/// Maps, or curves on a 1-D domain. `None` if there are too few points for a map.
+fn fields_across_time(subject: &Subject<'_>) -> Option<Canvas> {
+    let times = evenly_spaced(subject.times.len());
+    if subject.domain.dims() == 1 {
+        Some(profiles(subject, &times))
+    } else {
+        FieldMaps::new(subject).map(|maps| maps.overview(&times))
+    }
+}
+
+/// Up to [`MAX_TIMES`] of `count` indices, with the first and the last among them.
+fn evenly_spaced(count: usize) -> Vec<usize> {
+    let shown = count.min(MAX_TIMES);
+    let intervals = (shown - 1).max(1);
+    (0..shown)
+        .map(|index| index * (count - 1) / intervals)
+        .collect()
+}

@@ -1,0 +1,98 @@
+//! What the pictures of a forecast show: one channel of one trajectory, beside its data.
+
+use crate::{
+    Forecast, Series,
+    data::{Nodes, Quantity, Record, Schema},
+    geometry::Domain,
+    stats::round_to,
+};
+use ndarray::{ArrayView1, ArrayView2, ArrayView3, Axis};
+
+pub struct Subject<'a> {
+    pub schema: &'a Schema,
+    pub domain: &'a Domain,
+    /// The data that the forecast starts from, with all its later frames.
+    pub record: &'a Record,
+    pub times: &'a [f64],
+    /// Where the forecast is.
+    pub points: &'a Nodes,
+    /// Those of the points that lie inside the domain.
+    pub inside: Vec<usize>,
+    /// `[times, points]`
+    pub mean: ArrayView2<'a, f32>,
+    /// `[times, points]`
+    pub std: ArrayView2<'a, f32>,
+    /// Whether the points are the data's own nodes, so that forecast and data can be compared.
+    pub is_at_nodes: bool,
+    series: &'a Series,
+    channel: usize,
+}
+
+impl<'a> Subject<'a> {
+    pub fn new(forecast: &'a Forecast, series: &'a Series, channel: usize) -> Self {
+        let channel_of = |values: &'a [f32]| {
+            let array = ArrayView3::from_shape(series.shape(), values);
+            let array = array.expect("a series has its own shape");
+            array.index_axis_move(Axis(2), channel)
+        };
+        let mean = channel_of(series.mean());
+        let record = &*series.context.record;
+        let is_inside = |point: &usize| !mean[[0, *point]].is_nan();
+
+        Self {
+            schema: &forecast.schema,
+            domain: &forecast.domain,
+            record,
+            times: series.times(),
+            points: &series.nodes,
+            inside: (0..series.nodes.len()).filter(is_inside).collect(),
+            mean,
+            std: channel_of(series.std()),
+            is_at_nodes: series.nodes == record.nodes,
+            series,
+            channel,
+        }
+    }
+
+    pub fn quantity(&self) -> &Quantity {
+        &self.schema.channels[self.channel]
+    }
+
+    /// The record's frame with which the context starts.
+    pub fn first_frame(&self) -> usize {
+        self.series.context.frames.start
+    }
+
+    /// The data at the record's nodes, in one of its frames.
+    pub fn observed_in(&self, frame: usize) -> ArrayView1<'a, f32> {
+        self.own_channel(self.record.frame(frame))
+    }
+
+    /// The data at the record's nodes, if it has a frame at this one of the forecast's times.
+    pub fn observed_at(&self, time: usize) -> Option<ArrayView1<'a, f32>> {
+        Some(self.own_channel(self.series.truth(time)?))
+    }
+
+    fn own_channel(&self, frame: &'a [f32]) -> ArrayView1<'a, f32> {
+        let shape = [self.record.nodes.len(), self.record.channels];
+        let frame = ArrayView2::from_shape(shape, frame).expect("a frame has its record's shape");
+        frame.index_axis_move(Axis(1), self.channel)
+    }
+
+    pub fn context_end(&self) -> f64 {
+        self.record.times[self.series.context.frames.end - 1]
+    }
+
+    /// Such as `+6 h`.
+    pub fn lead_label(&self, time: usize) -> String {
+        let lead = self.times[time] - self.context_end();
+        format!("+{}", self.schema.time.show_span(lead))
+    }
+
+    pub fn title(&self) -> String {
+        let end = self.context_end();
+        let date = self.schema.time.date(end);
+        let start = date.unwrap_or_else(|| format!("t = {}", round_to(end, 6)));
+        format!("{}, forecast from {start}", self.quantity().label())
+    }
+}
