@@ -6,10 +6,13 @@ use super::{
 };
 use crate::{
     Budget, DataOptions, Device, Error, Result, files,
-    study::{Overrides, Shard, Study, Summary, Workplace},
+    study::{Overrides, Report, Runner, Shard, Study, StudyFolder, definition_text, write_report},
 };
 use serde_json::json;
-use std::path::{Path, PathBuf};
+use std::{
+    env,
+    path::{Path, PathBuf},
+};
 
 /// Train a grid of settings over seeds, and write a table, plots and a report
 #[derive(clap::Args)]
@@ -18,7 +21,8 @@ use std::path::{Path, PathBuf};
     fieldcast study models --data air.nc --window 13 --minutes 1 --out models"
 )]
 pub struct Args {
-    /// latent-size, grids, models, neighbourhoods, block-length, noise, trajectories, or a .toml file
+    /// latent-size, grids, models, neighbourhoods, block-length, noise, trajectories,
+    /// or a .toml file
     #[arg(value_name = "NAME|FILE.toml")]
     study: PathBuf,
     /// The folder for everything. A study that is there goes on
@@ -46,13 +50,18 @@ pub struct Args {
     )]
     devices: Vec<String>,
     /// Run only part I of N, counted from 1
-    #[arg(long, value_name = "I/N", value_parser = shard, default_value = "1/1")]
+    #[arg(long, value_name = "I/N", value_parser = parse_shard, default_value = "1/1")]
     shard: Shard,
     /// Train nothing: gather the results in these folders of shards, and write the report
     #[arg(long, value_name = "DIR", num_args = 0.., conflicts_with = "shard")]
     merge: Option<Vec<PathBuf>>,
     /// Train nothing: write a Slurm job array of N shards
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), conflicts_with_all = ["shard", "merge"])]
+    #[arg(
+        long,
+        value_name = "N",
+        value_parser = clap::value_parser!(u32).range(1..),
+        conflicts_with_all = ["shard", "merge"]
+    )]
     slurm: Option<u32>,
     /// Print the study's file, to copy and change
     #[arg(long, conflicts_with = "out")]
@@ -63,130 +72,171 @@ pub struct Args {
     options: DataOptions,
 }
 
-fn shard(text: &str) -> std::result::Result<Shard, &'static str> {
-    let numbers = text.split_once('/').and_then(|(index, count)| {
-        Some(Shard {
-            index: index.parse().ok()?,
-            count: count.parse().ok()?,
+fn parse_shard(text: &str) -> std::result::Result<Shard, &'static str> {
+    const HELP: &str = "write it as I/N with I from 1 to N, such as 2/4";
+    let (index, count) = text.split_once('/').ok_or(HELP)?;
+    match (index.parse(), count.parse()) {
+        (Ok(index), Ok(count)) if (1..=count).contains(&index) => Ok(Shard { index, count }),
+        _ => Err(HELP),
+    }
+}
+
+impl Args {
+    fn overrides(&self) -> Result<Overrides> {
+        let steps = self.steps.map(Budget::Steps);
+        Ok(Overrides {
+            data: self.data.clone(),
+            options: self.options.clone(),
+            config: self.config.build("fast")?,
+            budget: steps.or(self.minutes.map(Budget::Minutes)),
+            seeds: self.seeds,
         })
-    });
-    numbers
-        .filter(|shard| (1..=shard.count).contains(&shard.index))
-        .ok_or("write it as I/N with I from 1 to N, such as 2/4")
+    }
 }
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
+    // Only `--print` goes without a folder.
     let Some(out) = &args.out else {
-        let (text, _) = Study::text(&args.study)?;
+        let text = definition_text(&args.study)?.text;
         output.result(&json!({ "toml": text }), &text);
         return Ok(());
     };
-    let budget = args
-        .steps
-        .map(Budget::Steps)
-        .or(args.minutes.map(Budget::Minutes));
-    let overrides = Overrides {
-        data: args.data,
-        options: args.options,
-        config: args.config.build("fast")?,
-        budget,
-        seeds: args.seeds,
-    };
-    let study = Study::open(&args.study, &overrides)?;
-    study.remarks.iter().for_each(|remark| output.note(remark));
-    let names_of_devices = if args.slurm.is_none() && args.merge.is_none() {
-        &args.devices[..]
-    } else {
-        &[]
-    };
-    let devices = names_of_devices
-        .iter()
-        .map(|name| Device::open(name))
-        .collect::<Result<Vec<_>>>()?;
-    let place = Workplace::open(out)?;
-    if let Some(shards) = args.slurm {
-        return write_job_array(&out.join("study.sbatch"), shards, output);
-    }
-    let stopped = watch_for_interrupt();
-    if let Some(folders) = &args.merge {
-        folders
+
+    let mut folders = vec![StudyFolder::at(out)];
+    folders.extend(
+        args.merge
             .iter()
-            .try_for_each(|folder| place.merge(&study, folder))?;
-    } else {
-        devices
-            .iter()
-            .for_each(|device| output.note(format!("device: {device}")));
-        place.work(
-            &study,
-            args.shard,
-            &devices,
-            &|text| output.note(text),
-            &stopped,
-        )?;
-    }
-    let Summary {
-        finished,
-        failed,
-        waiting,
-        files,
-        ..
-    } = Summary::write(&study, &place)?;
-    if stopped() && waiting > 0 {
-        return Err(Error::failure(
-            format!("the study was stopped with {waiting} trainings left"),
-            "run the same command to go on",
-        )
-        .in_file(out));
-    }
-    if finished == 0 && failed > 0 {
-        return Err(Error::failure(
-            "every training failed",
-            "the table has the causes; the same command tries again",
-        )
-        .in_file(&files[1]));
-    }
-    let next = if waiting > 0 {
-        "run the other shards, and --merge their folders if they are elsewhere".into()
-    } else {
-        format!("open {}", word(&files[0]))
-    };
-    output.result(
-        &json!({ "finished": finished, "failed": failed, "waiting": waiting, "files": names(&files) }),
-        &format!("trainings: {finished} finished, {failed} failed, {waiting} not yet run\n{}next: {next}", wrote(&files)),
+            .flatten()
+            .map(|path| StudyFolder::at(path)),
     );
+    let study = Study::open(&args.study, &args.overrides()?, &folders)?;
+    for remark in &study.remarks {
+        output.note(remark);
+    }
+
+    let folder = &folders[0];
+    if let Some(shards) = args.slurm {
+        folder.create()?;
+        return write_job_array(&folder.job_script(), shards, &args.devices, output);
+    }
+
+    let is_stopped = watch_for_interrupt();
+    if args.merge.is_some() {
+        folder.create()?;
+        for shard in &folders[1..] {
+            study.merge(shard, folder)?;
+        }
+    } else {
+        let devices = open_devices(&args.devices, output)?;
+        folder.create()?;
+        let runner = Runner {
+            study: &study,
+            folder,
+            report: &|line| output.note(line),
+            is_stopped: &is_stopped,
+        };
+        runner.run(args.shard, &devices)?;
+    }
+
+    let report = write_report(&study, folder)?;
+    let trainings = report.trainings;
+    if is_stopped() && trainings.waiting > 0 {
+        let cause = format!(
+            "the study was stopped with {} trainings left",
+            trainings.waiting
+        );
+        return Err(Error::failure(cause, "run the same command to go on").in_file(out));
+    }
+    if trainings.finished == 0 && trainings.failed > 0 {
+        let remedy = "the table has the causes; the same command tries again";
+        return Err(Error::failure("every training failed", remedy).in_file(&folder.table()));
+    }
+    print_report(&report, folder, output);
     Ok(())
 }
 
-/// This very command as a job array. Each shard rewrites the report as it ends, so the last leaves the whole.
-fn write_job_array(path: &Path, shards: u32, output: &Output) -> Result<()> {
-    let lost = |error| {
-        Error::failure(
-            format!("this program's own path or folder is unknown: {error}"),
-            "run it from a folder that exists",
-        )
-    };
-    let (program, folder) = (
-        std::env::current_exe().map_err(lost)?,
-        std::env::current_dir().map_err(lost)?,
-    );
-    let (mut command, mut words) = (word(&program), std::env::args_os().skip(1));
-    while let Some(text) = words.next() {
-        if text == "--slurm" {
-            words.next();
-        } else if !text.to_string_lossy().starts_with("--slurm=") {
-            command += &format!(" {}", word(Path::new(&text)));
-        }
+fn open_devices(names: &[String], output: &Output) -> Result<Vec<Device>> {
+    let mut devices = Vec::new();
+    for name in names {
+        let device = Device::open(name)?;
+        output.note(format!("device: {device}"));
+        devices.push(device);
     }
-    let script = format!(
-        "#!/bin/sh\n#SBATCH --job-name=fieldcast-study\n#SBATCH --array=1-{shards}\n\
-         cd {} || exit 1\nexec {command} --shard \"$SLURM_ARRAY_TASK_ID/{shards}\"\n",
-        word(&folder)
-    );
+    Ok(devices)
+}
+
+fn print_report(report: &Report, folder: &StudyFolder, output: &Output) {
+    let finished = report.trainings.finished;
+    let failed = report.trainings.failed;
+    let waiting = report.trainings.waiting;
+    let json = json!({
+        "finished": finished,
+        "failed": failed,
+        "waiting": waiting,
+        "files": names(&report.files),
+    });
+
+    let mut text =
+        format!("trainings: {finished} finished, {failed} failed, {waiting} not yet run\n");
+    text += &wrote(&report.files);
+    if waiting > 0 {
+        text += "next: run the other shards, and --merge their folders if they are elsewhere";
+    } else {
+        text += &format!("next: open {}", word(&folder.page()));
+    }
+    output.result(&json, &text);
+}
+
+/// Writes this very command as a Slurm job array. Each shard rewrites the report as it ends, so the
+/// last one leaves the whole.
+fn write_job_array(path: &Path, shards: u32, devices: &[String], output: &Output) -> Result<()> {
+    let lost = |error| {
+        let cause = format!("this program's own path or folder is unknown: {error}");
+        Error::failure(cause, "run it from a folder that exists")
+    };
+    let program = word(&env::current_exe().map_err(lost)?);
+    let working_folder = word(&env::current_dir().map_err(lost)?);
+    let arguments = arguments_without_slurm().join(" ");
+
+    let mut script = String::from("#!/bin/sh\n#SBATCH --job-name=fieldcast-study\n");
+    script += &format!("#SBATCH --array=1-{shards}\n");
+    if let Some(last_gpu) = devices.iter().filter_map(|name| gpu_index(name)).max() {
+        // Slurm numbers a job's GPUs from 0.
+        script += &format!("#SBATCH --gres=gpu:{}\n", u64::from(last_gpu) + 1);
+    } else if devices.iter().any(|name| name == "auto") {
+        output.note("the job asks for no GPU; for one, add --device gpu");
+    }
+    script += &format!("cd {working_folder} || exit 1\n");
+    script += &format!("exec {program} {arguments} --shard \"$SLURM_ARRAY_TASK_ID/{shards}\"\n");
     files::write(path, script.as_bytes())?;
-    let text = format!(
-        "wrote {0}\nnext: sbatch --cpus-per-task=4 {0}, with your cluster's partition and time limit",
+
+    let files = [path.to_path_buf()];
+    let next = format!(
+        "next: sbatch --cpus-per-task=4 {}, with your cluster's partition and time limit",
         word(path)
     );
-    output.result(&json!({ "files": names(&[path.into()]) }), &text);
+    output.result(&json!({ "files": names(&files) }), &(wrote(&files) + &next));
     Ok(())
+}
+
+/// The adapter that a device's name asks for. It need not exist here, on a cluster's login node.
+fn gpu_index(device: &str) -> Option<u32> {
+    match device {
+        "gpu" => Some(0),
+        _ => device.strip_prefix("gpu:")?.parse().ok(),
+    }
+}
+
+/// This process's arguments but for `--slurm N`, quoted for a shell.
+fn arguments_without_slurm() -> Vec<String> {
+    let mut kept = Vec::new();
+    let mut arguments = env::args_os().skip(1);
+    while let Some(argument) = arguments.next() {
+        if argument == "--slurm" {
+            arguments.next();
+        } else if !argument.to_string_lossy().starts_with("--slurm=") {
+            kept.push(word(Path::new(&argument)));
+        }
+    }
+    kept
 }

@@ -1,6 +1,6 @@
 //! Studies that stop, fail in part, and run in shards.
 
-use crate::sandbox::{Sandbox, Snapshot, assert_close, assert_mentions};
+use crate::sandbox::{Sandbox, Snapshot, assert_close, assert_mentions, repository};
 use std::{collections::HashMap, sync::OnceLock};
 
 /// Four cells of two seeds. Those with 500 trajectories fail, since the wave has four windows.
@@ -183,6 +183,50 @@ fn a_killed_study_goes_on_through_its_job_array() {
         column(&sandbox, "it's", "mae"),
         column(&sandbox, "whole", "mae")
     );
+}
+
+fn job_script(devices: &str) -> String {
+    let sandbox = with_study_file(STUDY);
+    sandbox.succeeds(&format!(
+        "{RUN_STUDY} --out out --slurm 2 --devices {devices}"
+    ));
+    sandbox.text("out/study.sbatch")
+}
+
+#[test]
+fn a_job_array_asks_for_as_many_gpus_as_its_devices_need() {
+    assert_mentions(&job_script("gpu"), &["\n#SBATCH --gres=gpu:1\ncd "]);
+    assert_mentions(
+        &job_script("gpu:0,gpu:1,cpu"),
+        &["\n#SBATCH --gres=gpu:2\ncd "],
+    );
+}
+
+#[test]
+fn a_job_array_on_the_cpu_asks_for_no_gpu() {
+    assert!(!job_script("cpu,cpu").contains("--gres"));
+}
+
+/// Version 0.1 wrote the results and the table there. Every later release must find them.
+const STORED: &str = "tests/fixtures/format-1/study";
+const RUN_STORED: &str = "study @tests/fixtures/format-1/study/study.toml --periodic 1,0";
+
+#[test]
+fn a_study_of_version_0_1_is_found_finished_and_gives_the_same_table() {
+    let sandbox = Sandbox::new();
+    Snapshot::of(&repository(STORED)).restore(&sandbox.path("stored"));
+    let table = sandbox.text("stored/table.csv");
+    let printed = sandbox.succeeds(&format!("{RUN_STORED} --out stored --device cpu"));
+
+    assert_mentions(&printed.stderr, &["0 of 8 trainings are left"]);
+    assert_eq!(sandbox.text("stored/table.csv"), table);
+}
+
+#[test]
+fn a_shard_of_version_0_1_is_merged() {
+    let report = Sandbox::new().json(&format!("{RUN_STORED} --out merged --merge @{STORED}"));
+
+    assert_eq!(report.count("finished"), 8);
 }
 
 fn assert_runs_on_a_users_data(study: &str, finished: u64, failed: u64) {
