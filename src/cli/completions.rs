@@ -8,9 +8,8 @@ use serde_json::json;
 
 /// Print a script that completes commands and flags in a shell
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  fieldcast completions bash > ~/.local/share/bash-completion/completions/fieldcast"
-)]
+#[command(after_help = "Example:\n  fieldcast completions bash \
+    > ~/.local/share/bash-completion/completions/fieldcast")]
 pub struct Args {
     #[arg(value_enum)]
     shell: Shell,
@@ -19,6 +18,8 @@ pub struct Args {
 pub fn run(args: Args, output: &Output) -> Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut Cli::command(), "fieldcast", &mut script);
+
+    // A tab is a control character, which would not be printed.
     let script = String::from_utf8_lossy(&script).replace('\t', "    ");
     output.result(&json!({ "script": script }), &script);
     Ok(())

@@ -13,6 +13,7 @@ pub struct Args {
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
     let text = args.config.build("fast")?.to_toml();
-    output.result(&text.parse::<toml::Table>().unwrap_or_default(), &text);
+    let sections: toml::Table = text.parse().unwrap_or_default();
+    output.result(&sections, &text);
     Ok(())
 }

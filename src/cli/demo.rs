@@ -3,16 +3,23 @@
 use super::{
     output::{Output, names, number, word, wrote},
     shared::DeviceArg,
-    simulate, train,
+    simulate::Simulation,
+    train,
 };
 use crate::{
-    Budget, Data, DataOptions, Error, ForecastOptions, Result, Sampling, TrainOptions,
-    plot::draw_learning_curve, simulate::System,
+    Budget, Data, DataOptions, Device, Error, ForecastOptions, Result, Run, Sampling, Score,
+    TrainOptions, plot::draw_learning_curve, simulate::System,
 };
 use serde_json::json;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 const MINUTES: f64 = 0.75;
+const WAVES: Simulation = Simulation {
+    system: System::ShallowWater,
+    seed: 0,
+    nodes: 1089,
+    splits: [40, 6, 6],
+};
 
 /// Simulate waves, learn them from the height alone, and draw a forecast
 #[derive(clap::Args)]
@@ -32,86 +39,83 @@ pub struct Args {
 }
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
-    let numbered = (1..).map(|count| {
-        PathBuf::from(if count == 1 {
-            "fieldcast-demo".into()
-        } else {
-            format!("fieldcast-demo-{count}")
-        })
-    });
-    let out = args
-        .out
-        .or_else(|| {
-            numbered
-                .into_iter()
-                .find(|path| args.force || !path.exists())
-        })
-        .unwrap_or_default();
-    let (folder, device) = (out.join("data"), args.device.open(output)?);
-    if !args.force && out.join("run").exists() {
-        return Err(Error::input(
-            "a demo is already there",
-            "replace it with --force, or use another --out",
-        )
-        .in_file(&out));
+    let out = args.out.unwrap_or_else(|| default_folder(args.force));
+    let data_folder = out.join("data");
+    let run_folder = out.join("run");
+    let device = args.device.open(output)?;
+    if run_folder.exists() && !args.force {
+        let remedy = "replace it with --force, or use another --out";
+        return Err(Error::input("a demo is already there", remedy).in_file(&out));
     }
+
     output.note("simulating shallow water at 1,089 random nodes");
-    simulate::write(
-        System::ShallowWater,
-        0,
-        1089,
-        [40, 6, 6],
-        &folder,
-        args.force,
-    )?;
-    let data = Data::open(
-        &folder,
-        &DataOptions {
-            channels: Some(vec![0]),
-            periodic: Some(vec![1.0, 1.0]),
-            ..DataOptions::default()
-        },
-    )?;
+    WAVES.write(&data_folder, args.force)?;
+    let height_only = DataOptions {
+        channels: Some(vec![0]),
+        periodic: Some(vec![1.0, 1.0]),
+        ..DataOptions::default()
+    };
+    let data = Data::open(&data_folder, &height_only)?;
+
     output.note("learning its dynamics from the wave height alone");
-    let budget = Some(args.steps.map_or(Budget::Minutes(MINUTES), Budget::Steps));
-    let (run, _) = train::train(
-        &data,
-        &out.join("run"),
-        &device,
-        &TrainOptions {
-            budget,
-            force: args.force,
-            ..TrainOptions::default()
-        },
-        output,
-    )?;
+    let options = TrainOptions {
+        budget: Some(args.steps.map_or(Budget::Minutes(MINUTES), Budget::Steps)),
+        force: args.force,
+        ..TrainOptions::default()
+    };
+    let (run, _) = train::train(&data, &run_folder, &device, &options, output)?;
 
     let scores = run.evaluate(&data, &device, &Sampling::default())?;
-    let forecast = run.forecast(&data, &device, &ForecastOptions::default())?;
-    let mut files = forecast.draw(0, &out)?;
-    files.extend(draw_learning_curve(&run, &out)?);
-    let (animation, arrays) = (out.join("forecast.gif"), out.join("forecast.npz"));
-    forecast.animate(0, &animation)?;
-    forecast.save(&arrays)?;
-    files.extend([animation, arrays, out.join("run"), folder]);
+    let mut files = write_forecast(&run, &data, &device, &out)?;
+    files.extend([run_folder, data_folder]);
+    print_result(scores.overall(), &device, &files, output);
+    Ok(())
+}
 
-    let score = scores.overall();
-    let report = json!({ "mae": score.mae, "persistence_mae": score.persistence_mae, "coverage90": score.coverage90, "device": device.kind(), "files": names(&files) });
-    let (mae, persistence, coverage) = (
+fn default_folder(force: bool) -> PathBuf {
+    let mut folder = PathBuf::from("fieldcast-demo");
+    let mut number = 1;
+    while folder.exists() && !force {
+        number += 1;
+        folder = format!("fieldcast-demo-{number}").into();
+    }
+    folder
+}
+
+/// Returns the files, with the picture of the fields first.
+fn write_forecast(run: &Run, data: &Data, device: &Device, out: &Path) -> Result<Vec<PathBuf>> {
+    let forecast = run.forecast(data, device, &ForecastOptions::default())?;
+    let mut files = forecast.draw(0, out)?;
+    files.extend(draw_learning_curve(run, out)?);
+
+    let animation = out.join("forecast.gif");
+    forecast.animate(0, &animation)?;
+    let arrays = out.join("forecast.npz");
+    forecast.save(&arrays)?;
+
+    files.extend([animation, arrays]);
+    Ok(files)
+}
+
+fn print_result(score: &Score, device: &Device, files: &[PathBuf], output: &Output) {
+    let json = json!({
+        "mae": score.mae,
+        "persistence_mae": score.persistence_mae,
+        "coverage90": score.coverage90,
+        "device": device.kind(),
+        "files": names(files),
+    });
+
+    let mut text = format!(
+        "test MAE {} (persistence: {}); the 90% interval holds {:.0}% of the truth\n",
         number(score.mae),
         number(score.persistence_mae),
         100.0 * score.coverage90,
     );
-    let next = format!(
+    text += &wrote(files);
+    text += &format!(
         "next: look at {}, then try `fieldcast inspect` on your own data",
         word(&files[0])
     );
-    output.result(
-        &report,
-        &format!(
-            "test MAE {mae} (persistence: {persistence}); the 90% interval holds {coverage:.0}% of the truth\n{}{next}",
-            wrote(&files)
-        ),
-    );
-    Ok(())
+    output.result(&json, &text);
 }

@@ -1,4 +1,4 @@
-//! Results go to standard output, and everything else to standard error. A closed pipe is no error.
+//! Results go to standard output, and all else to standard error. A closed pipe is no error.
 
 use crate::{Error, stats::round_to};
 use serde::Serialize;
@@ -41,24 +41,19 @@ impl Output {
 
 /// Names from a user's file must not steer the terminal.
 fn printable(text: &str) -> String {
-    text.chars()
-        .map(|c| {
-            if c.is_control() && c != '\n' {
-                '\u{fffd}'
-            } else {
-                c
-            }
-        })
-        .collect()
+    let steers = |character: char| character.is_control() && character != '\n';
+    text.replace(steers, "\u{fffd}")
 }
 
 /// A path as one word of a command that the user may paste.
 pub fn word(path: &Path) -> String {
+    let is_plain = |character: char| {
+        let is_separator = character == std::path::MAIN_SEPARATOR;
+        character.is_alphanumeric() || is_separator || "/._-+,:".contains(character)
+    };
+
     let text = path.display().to_string();
-    let is_plain = text
-        .chars()
-        .all(|c| c.is_alphanumeric() || "/._-+,:".contains(c) || (cfg!(windows) && c == '\\'));
-    if is_plain {
+    if text.chars().all(is_plain) {
         text
     } else {
         format!("'{}'", text.replace('\'', r"'\''"))
@@ -67,25 +62,15 @@ pub fn word(path: &Path) -> String {
 
 /// A line that lists written files.
 pub fn wrote(paths: &[PathBuf]) -> String {
-    format!(
-        "wrote {}\n",
-        paths
-            .iter()
-            .map(|path| word(path))
-            .collect::<Vec<_>>()
-            .join(", ")
-    )
+    let words: Vec<String> = paths.iter().map(|path| word(path)).collect();
+    format!("wrote {}\n", words.join(", "))
 }
 
 pub fn trajectories(count: usize) -> String {
-    format!(
-        "{count} {}",
-        if count == 1 {
-            "trajectory"
-        } else {
-            "trajectories"
-        }
-    )
+    match count {
+        1 => "1 trajectory".into(),
+        _ => format!("{count} trajectories"),
+    }
 }
 
 /// Paths for a JSON report.
@@ -98,30 +83,33 @@ pub fn names(paths: &[PathBuf]) -> Vec<String> {
 
 /// Four significant digits.
 pub fn number(value: f64) -> String {
-    match value.abs() {
-        _ if value.is_nan() => "-".into(),
-        size if size == 0.0 || (1e-4..1e7).contains(&size) => round_to(value, 4).to_string(),
-        _ => format!("{value:.3e}"),
+    if value.is_nan() {
+        "-".into()
+    } else if value == 0.0 || (1e-4..1e7).contains(&value.abs()) {
+        round_to(value, 4).to_string()
+    } else {
+        format!("{value:.3e}")
     }
 }
 
-/// Rows as aligned columns.
+/// Rows as aligned columns, two spaces apart.
 pub fn table(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| {
-        rows.iter()
-            .filter_map(|row| row.get(column))
-            .map(|cell| cell.chars().count())
-            .max()
-            .unwrap_or(0)
-    };
-    let line = |row: &Vec<String>| {
-        row.iter()
-            .enumerate()
-            .map(|(column, cell)| format!("{cell:<0$}", width(column) + 2))
-            .collect::<String>()
-            .trim_end()
-            .to_string()
-            + "\n"
-    };
-    rows.iter().map(line).collect()
+    let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
+    let mut widths = vec![0; columns];
+    for row in rows {
+        for (width, cell) in widths.iter_mut().zip(row) {
+            *width = cell.chars().count().max(*width);
+        }
+    }
+
+    let mut text = String::new();
+    for row in rows {
+        let mut line = String::new();
+        for (&width, cell) in widths.iter().zip(row) {
+            line += &format!("{cell:<width$}  ");
+        }
+        text += line.trim_end();
+        text += "\n";
+    }
+    text
 }

@@ -33,72 +33,70 @@ pub struct Args {
     force: bool,
 }
 
+/// A simulated data set.
+pub struct Simulation {
+    pub system: System,
+    pub seed: u64,
+    pub nodes: usize,
+    /// Trajectories for training, validation and the test.
+    pub splits: [usize; 3],
+}
+
 pub fn run(args: Args, output: &Output) -> Result<()> {
-    let splits = <[usize; 3]>::try_from(&args.splits[..])
-        .ok()
-        .filter(|splits| *splits != [0; 3]);
-    let splits = splits.ok_or_else(|| {
-        Error::input(
-            "--splits needs three counts, not all 0",
-            "write it as 60,20,20",
-        )
-    })?;
-    let files = write(
-        args.system,
-        args.seed,
-        args.nodes,
-        splits,
-        &args.out,
-        args.force,
-    )?;
-    let flags = if args.system == System::Smoke {
-        ""
-    } else {
-        " --channels 0 --periodic 1,1"
+    let splits = match args.splits[..] {
+        [train, val, test] if [train, val, test] != [0; 3] => [train, val, test],
+        _ => {
+            let cause = "--splits needs three counts, not all 0";
+            return Err(Error::input(cause, "write it as 60,20,20"));
+        }
     };
-    let report = json!({ "files": names(&files), "nodes": args.nodes, "splits": splits });
-    output.result(
-        &report,
-        &format!(
-            "{}next: fieldcast train {}{flags} --out run",
-            wrote(&files),
-            word(&args.out)
-        ),
-    );
+    let simulation = Simulation {
+        system: args.system,
+        seed: args.seed,
+        nodes: args.nodes,
+        splits,
+    };
+    let files = simulation.write(&args.out, args.force)?;
+
+    let flags = match args.system {
+        System::ShallowWater | System::NavierStokes => " --channels 0 --periodic 1,1",
+        System::Smoke => "",
+    };
+    let next = format!("next: fieldcast train {}{flags} --out run", word(&args.out));
+    let json = json!({ "files": names(&files), "nodes": args.nodes, "splits": splits });
+    output.result(&json, &(wrote(&files) + &next));
     Ok(())
 }
 
-pub fn write(
-    system: System,
-    seed: u64,
-    nodes: usize,
-    splits: [usize; 3],
-    folder: &Path,
-    force: bool,
-) -> Result<Vec<PathBuf>> {
-    let paths = ["train.npz", "val.npz", "test.npz"].map(|name| folder.join(name));
-    // Even a split that is not written would be read together with the new ones.
-    for (path, count) in paths.iter().zip(splits).filter(|(path, _)| path.exists()) {
-        if !force || count == 0 {
-            let remedy = if force {
-                "remove it, or use another --out"
-            } else {
-                "replace it with --force, or use another --out"
-            };
-            return Err(Error::input("it is already there", remedy).in_file(path));
+impl Simulation {
+    /// Writes a file for each split that has trajectories, and returns the files.
+    pub fn write(&self, folder: &Path, force: bool) -> Result<Vec<PathBuf>> {
+        let paths = ["train.npz", "val.npz", "test.npz"].map(|name| folder.join(name));
+        for (path, count) in paths.iter().zip(self.splits) {
+            // An old split that is not replaced would be read together with the new ones.
+            let is_replaced = force && count > 0;
+            if path.exists() && !is_replaced {
+                let remedy = if force {
+                    "remove it, or use another --out"
+                } else {
+                    "replace it with --force, or use another --out"
+                };
+                return Err(Error::input("it is already there", remedy).in_file(path));
+            }
         }
+
+        let options = DataOptions::default();
+        let mut written = Vec::new();
+        for (split, path) in paths.into_iter().enumerate() {
+            let count = self.splits[split];
+            if count > 0 {
+                let data = self
+                    .system
+                    .simulate(self.seed, split, count, self.nodes, &options)?;
+                data.save(&path)?;
+                written.push(path);
+            }
+        }
+        Ok(written)
     }
-    let wanted = paths
-        .into_iter()
-        .zip(splits)
-        .enumerate()
-        .filter(|(_, (_, count))| *count > 0);
-    wanted
-        .map(|(split, (path, count))| {
-            system
-                .simulate(seed, split, count, nodes, &DataOptions::default())?
-                .save(&path)
-                .map(|()| path)
-        })
-        .collect()
 }
