@@ -1,11 +1,11 @@
-//! Making a baseline's parameters.
+//! Making a baseline's parameters. They enter the weights in the order in which they are made, so
+//! that order is part of the run format.
 
 use crate::{
-    model::{Climate, Initialisation, ModelSettings, Network, Normalisation, Weights},
+    model::{Climate, Initialisation, ModelSettings, Network, Normalisation, Slot, Weights},
     ops::{Activation, Mlp},
     random::Random,
 };
-use std::ops::Range;
 
 /// What a model is built from, and the weights that it adds to.
 pub struct ParameterBuilder<'a> {
@@ -16,94 +16,101 @@ pub struct ParameterBuilder<'a> {
     pub random: &'a mut Random,
 }
 
-/// A parameter by its place in the weights. On a device it is `[rows, any]`.
-pub struct Slot {
-    pub range: Range<usize>,
-    pub rows: usize,
-}
-
-/// `x Wᵀ + b`
+/// The layer `x Wᵀ + b`.
 pub struct Dense {
     pub weight: Slot,
     pub bias: Slot,
 }
 
+/// The learned scale and shift that follow a normalising layer.
+pub struct ScaleShift {
+    pub scale: Slot,
+    pub shift: Slot,
+}
+
 impl ParameterBuilder<'_> {
-    /// Uniform within `bound` of `centre`.
-    pub(super) fn slot(&mut self, name: &str, shape: &[usize], centre: f64, bound: f64) -> Slot {
-        let range = self.weights.add(name, shape, |_| {
-            centre + bound * (2.0 * self.random.uniform() - 1.0)
-        });
-        Slot {
-            range,
-            rows: if shape.len() == 1 { 1 } else { shape[0] },
-        }
+    /// The number of observed channels.
+    pub fn channels(&self) -> usize {
+        self.normalisation.channels.len()
     }
 
-    /// PyTorch's initialisation, times `scale`.
-    pub(super) fn dense(&mut self, name: &str, inputs: usize, outputs: usize, scale: f64) -> Dense {
-        let bound = scale / (inputs as f64).sqrt();
+    /// A parameter that starts uniform between `-bound` and `bound`.
+    pub fn uniform(&mut self, name: &str, shape: &[usize], bound: f64) -> Slot {
+        Slot::uniform(self.weights, self.random, name, shape, 0.0, bound)
+    }
+
+    fn constant(&mut self, name: &str, shape: &[usize], value: f64) -> Slot {
+        Slot::uniform(self.weights, self.random, name, shape, value, 0.0)
+    }
+
+    /// A layer that starts as PyTorch's do.
+    pub fn dense(&mut self, name: &str, inputs: usize, outputs: usize) -> Dense {
+        self.dense_within(name, inputs, outputs, (inputs as f64).sqrt().recip())
+    }
+
+    /// A layer that starts at zero.
+    pub fn zero_dense(&mut self, name: &str, inputs: usize, outputs: usize) -> Dense {
+        self.dense_within(name, inputs, outputs, 0.0)
+    }
+
+    fn dense_within(&mut self, name: &str, inputs: usize, outputs: usize, bound: f64) -> Dense {
         Dense {
-            weight: self.slot(&format!("{name}.weight"), &[outputs, inputs], 0.0, bound),
-            bias: self.slot(&format!("{name}.bias"), &[outputs], 0.0, bound),
+            weight: self.uniform(&format!("{name}.weight"), &[outputs, inputs], bound),
+            bias: self.uniform(&format!("{name}.bias"), &[outputs], bound),
         }
     }
 
-    /// The scale and shift after a normalisation.
-    pub(super) fn norm(&mut self, name: &str, width: usize) -> [Slot; 2] {
-        [("scale", 1.0), ("shift", 0.0)]
-            .map(|(part, centre)| self.slot(&format!("{name}.{part}"), &[width], centre, 0.0))
+    /// Starts as the identity.
+    pub fn scale_shift(&mut self, name: &str, width: usize) -> ScaleShift {
+        ScaleShift {
+            scale: self.constant(&format!("{name}.scale"), &[width], 1.0),
+            shift: self.constant(&format!("{name}.shift"), &[width], 0.0),
+        }
     }
 
     /// A ReLU network on the fused kernels.
-    pub(super) fn mlp(
-        &mut self,
-        name: &str,
-        inputs: usize,
-        hidden: &[usize],
-        outputs: usize,
-    ) -> Network {
-        self.network(name, (inputs, hidden, outputs), None)
-    }
-
-    /// Like [`Self::mlp`] for a rate of change: it starts at zero, and has the data's gain.
-    pub(super) fn rate(
-        &mut self,
-        name: &str,
-        inputs: usize,
-        hidden: &[usize],
-        outputs: usize,
-    ) -> Network {
-        self.network(
-            name,
-            (inputs, hidden, outputs),
-            Some(self.settings.dynamics.gain),
-        )
-    }
-
-    fn network(
-        &mut self,
-        name: &str,
-        (channels, hidden, outputs): (usize, &[usize], usize),
-        gain: Option<f64>,
-    ) -> Network {
-        let (hidden, activation) = (hidden.to_vec(), Activation::Relu);
-        let mlp = Mlp {
-            points: 1,
-            channels,
-            statics: 0,
-            globals: 0,
-            hidden,
-            outputs,
-            activation,
-            linear: false,
-        };
+    pub fn mlp(&mut self, name: &str, inputs: usize, hidden: &[usize], outputs: usize) -> Network {
         let initialisation = Initialisation {
             name,
-            gain: &|_| gain.unwrap_or(1.0),
-            silent: gain.is_some(),
+            gain: &|_| 1.0,
+            silent: false,
             log_sigma: None,
         };
+        let mlp = pointwise_mlp(inputs, hidden, outputs);
         Network::new(mlp, &initialisation, self.weights, self.random)
+    }
+
+    /// Like [`Self::mlp`] for a rate of change: its output starts at zero, and is multiplied by
+    /// `dynamics.gain`.
+    pub fn rate_mlp(
+        &mut self,
+        name: &str,
+        inputs: usize,
+        hidden: &[usize],
+        outputs: usize,
+    ) -> Network {
+        let gain = self.settings.dynamics.gain;
+        let initialisation = Initialisation {
+            name,
+            gain: &|_| gain,
+            silent: true,
+            log_sigma: None,
+        };
+        let mlp = pointwise_mlp(inputs, hidden, outputs);
+        Network::new(mlp, &initialisation, self.weights, self.random)
+    }
+}
+
+/// A network whose stencil is one point, so that it maps each row by itself.
+fn pointwise_mlp(inputs: usize, hidden: &[usize], outputs: usize) -> Mlp {
+    Mlp {
+        points: 1,
+        channels: inputs,
+        statics: 0,
+        globals: 0,
+        hidden: hidden.to_vec(),
+        outputs,
+        activation: Activation::Relu,
+        linear: false,
     }
 }

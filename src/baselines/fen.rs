@@ -1,55 +1,105 @@
 //! Finite element network (Lienen and Günnemann 2022), without the transport term.
 //!
-//! An MLP gives a coefficient γ for each corner of each triangle, and du_i/dt = Σ w·γ / Σ w over the triangles at node i,
-//! with the lumped mass w = area / 3.
+//! An MLP gives a coefficient γ for each corner of each triangle. With the lumped mass
+//! w = area / 3, node i changes by du_i/dt = Σ w·γ / Σ w, summed over the triangles at that node.
 
-use super::{Baseline, ForwardContext, ParameterBuilder, pass::gather};
+use super::{
+    baseline::Baseline, builder::ParameterBuilder, forward_context::ForwardContext,
+    linear_map::LinearMap,
+};
 use crate::{
     Error, Result,
-    geometry::{Entry, Mesh, Point, Table},
+    geometry::{Domain, Entry, Mesh, Point, Table},
     model::Network,
-    ops::{Device, Stencil},
+    ops::Device,
 };
 use burn::tensor::Tensor;
 use serde::{Deserialize, Serialize};
 
+const CORNERS: usize = 3;
+/// The two coordinates of each corner.
+const OFFSETS: usize = 2 * CORNERS;
+/// Keeps a node whose triangles have no area from dividing by zero.
+const MIN_MASS: f64 = 1e-20;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Config {
+pub struct FenConfig {
     hidden: Vec<usize>,
 }
 
 pub struct Fen {
-    network: Network,
+    /// From a triangle's offsets and corner values to γ.
+    coefficients: Network,
     /// The unit of the offsets: the training nodes' spacing.
     spacing: f64,
 }
 
 pub struct Elements {
-    /// From nodes to the three corners of each triangle.
-    corners: Stencil,
-    /// `[triangles, 6]`: the corners' offsets from the centroid.
+    /// From nodes to the corners of each triangle.
+    corners: LinearMap,
+    /// `[triangles, OFFSETS]`
     offsets: Tensor<2>,
     /// From corners to nodes, weighted by mass.
-    assembly: Stencil,
+    assembly: LinearMap,
+}
+
+struct Corner {
+    node: u32,
+    /// From the triangle's centroid, in node spacings.
+    offset: [f64; 2],
+}
+
+impl Corner {
+    fn angle(&self) -> f64 {
+        self.offset[1].atan2(self.offset[0])
+    }
 }
 
 impl Fen {
-    pub fn new(config: &Config, builder: &mut ParameterBuilder<'_>) -> Result<Self> {
-        let (dims, values) = (
-            builder.normalisation.domain.dims(),
-            3 * builder.normalisation.channels.len(),
-        );
+    pub fn new(config: &FenConfig, builder: &mut ParameterBuilder<'_>) -> Result<Self> {
+        let dims = builder.normalisation.domain.dims();
         if dims != 2 {
             return Err(Error::input(
                 format!("FEN works on triangles, and this data is {dims}-D"),
                 "use another --model",
             ));
         }
+
+        let values = CORNERS * builder.channels();
         Ok(Self {
-            network: builder.rate("fen", 6 + values, &config.hidden, values),
+            coefficients: builder.rate_mlp("fen", OFFSETS + values, &config.hidden, values),
             spacing: builder.normalisation.spacing,
         })
+    }
+
+    /// Ordered by angle, so that the network sees a triangle the same way however it is numbered.
+    fn corners(&self, domain: &Domain, triangle: [(u32, Point); CORNERS]) -> [Corner; CORNERS] {
+        let [a, b, c] = triangle.map(|(_, point)| point);
+        let centroid: Point = (a + b + c) / 3.0;
+        let [east, north, _] = domain.frame(&centroid);
+
+        let mut corners = triangle.map(|(node, point)| Corner {
+            node,
+            offset: [east, north].map(|axis| (point - centroid).dot(&axis) / self.spacing),
+        });
+        corners.sort_by(|a, b| a.angle().total_cmp(&b.angle()));
+        corners
+    }
+
+    /// du/dt for a field `[1, nodes, channels]`.
+    fn rate<'a>(
+        &'a self,
+        forward: &ForwardContext<'a>,
+        elements: &Elements,
+        field: Tensor<3>,
+    ) -> Tensor<3> {
+        let corner_values = elements.corners.apply(field.flatten(0, 1));
+        let inputs = Tensor::cat(vec![elements.offsets.clone(), corner_values], 1);
+
+        let per_triangle = forward.mlp(&self.coefficients, inputs);
+        let per_corner = per_triangle.reshape([1, -1, forward.channels() as i64]);
+        elements.assembly.apply_to_batch(per_corner)
     }
 }
 
@@ -57,59 +107,48 @@ impl Baseline for Fen {
     type Layout = Elements;
 
     fn lay_out(&self, mesh: &Mesh, device: &Device) -> Result<Elements> {
-        let (mut corners, mut offsets, mut masses) =
-            (Vec::new(), Vec::new(), vec![Vec::new(); mesh.nodes().len()]);
-        for triangle in mesh.triangles() {
-            let [a, b, c] = triangle.map(|(_, point)| point);
-            let centroid: Point = (a + b + c) / 3.0;
-            let (frame, area) = (
-                mesh.domain.frame(&centroid),
-                (b - a).cross(&(c - a)).norm() / 2.0,
-            );
-            let mut ordered = triangle.map(|(node, point)| {
-                (
-                    node,
-                    [0, 1].map(|axis| (point - centroid).dot(&frame[axis]) / self.spacing),
-                )
-            });
-            ordered.sort_by(|(_, a), (_, b)| a[1].atan2(a[0]).total_cmp(&b[1].atan2(b[0])));
-            for (node, offset) in ordered {
-                masses[node as usize].push(Entry {
-                    index: corners.len() as u32,
-                    weight: (area / 3.0).max(1e-20) as f32,
-                });
-                corners.push(node);
-                offsets.extend(offset.map(|x| x as f32));
-            }
-        }
-        if corners.is_empty() {
+        let triangles = mesh.triangles();
+        if triangles.is_empty() {
             return Err(Error::input(
                 "FEN works on triangles, and a trajectory's nodes span none",
                 "use another --model",
             ));
         }
+
+        let nodes = mesh.nodes().len();
+        let mut corner_nodes = Vec::new();
+        let mut offsets = Vec::new();
+        let mut masses_at_node = vec![Vec::new(); nodes];
+        for &triangle in &triangles {
+            let [a, b, c] = triangle.map(|(_, point)| point);
+            let area = (b - a).cross(&(c - a)).norm() / 2.0;
+            let mass = (area / 3.0).max(MIN_MASS);
+
+            for corner in self.corners(&mesh.domain, triangle) {
+                masses_at_node[corner.node as usize].push(Entry {
+                    index: corner_nodes.len() as u32,
+                    weight: mass as f32,
+                });
+                corner_nodes.push(corner.node);
+                offsets.extend(corner.offset.map(|x| x as f32));
+            }
+        }
+
         Ok(Elements {
-            offsets: device.tensor(offsets, [corners.len() / 3, 6]),
-            assembly: Stencil::new(device, Table::averaging(corners.len(), masses), 0.0),
-            corners: Stencil::new(device, Table::picking(mesh.nodes().len(), 3, corners), 0.0),
+            offsets: device.tensor(offsets, [triangles.len(), OFFSETS]),
+            assembly: LinearMap::new(device, Table::averaging(corner_nodes.len(), masses_at_node)),
+            corners: LinearMap::new(device, Table::picking(nodes, CORNERS, corner_nodes)),
         })
     }
 
-    fn predict<'a>(&'a self, pass: &ForwardContext<'a>, elements: &Elements) -> Result<Tensor<3>> {
-        pass.problem().solve_taped(pass.start(), |u, _| {
-            let input = Tensor::cat(
-                vec![
-                    elements.offsets.clone(),
-                    gather(&elements.corners, u.flatten(0, 1)),
-                ],
-                1,
-            );
-            elements
-                .assembly
-                .gather(
-                    pass.apply(&self.network, input)
-                        .reshape([1, -1, pass.shape()[2] as i64]),
-                )
+    fn predict<'a>(
+        &'a self,
+        forward: &ForwardContext<'a>,
+        elements: &Elements,
+    ) -> Result<Tensor<3>> {
+        let problem = forward.ode_problem();
+        problem.solve_taped(forward.start_field(), |field, _| {
+            self.rate(forward, elements, field)
         })
     }
 }

@@ -7,13 +7,12 @@ pub(crate) use limits::number;
 
 use crate::{
     Error, Result,
-    baselines::{BaselineSettings, ParameterBuilder},
     error::suggest,
     files,
     forecast::ForecastConfig,
     formats::read::decode_text,
-    model::{Climate, Measures, Model, ModelSettings, Normalisation, ScalingKind, Weights},
-    random::{Purpose, Random},
+    methods::{BaselineSettings, build_model},
+    model::{Climate, Measures, Model, ModelSettings, Normalisation, ScalingKind},
     train::TrainConfig,
 };
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
@@ -90,25 +89,7 @@ impl Settings {
         climate: Climate,
         seed: u64,
     ) -> Result<Model> {
-        let (settings, mut weights, mut random) = (
-            self.model.clone(),
-            Weights::default(),
-            Random::new(seed, Purpose::Weights, 0),
-        );
-        let method = self.baselines.build(ParameterBuilder {
-            settings: &settings,
-            normalisation: &normalisation,
-            climate: &climate,
-            weights: &mut weights,
-            random: &mut random,
-        })?;
-        Ok(Model {
-            settings,
-            normalisation,
-            climate,
-            weights,
-            method,
-        })
+        build_model(&self.model, &self.baselines, normalisation, climate, seed)
     }
 }
 

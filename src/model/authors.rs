@@ -5,36 +5,42 @@ use std::ops::Range;
 
 impl Model {
     /// Each of the authors' parameters with its place in our weights, which have the same layout.
+    /// A baseline has none.
     pub fn authors_layout(&self) -> Vec<(String, Range<usize>)> {
         let Some(pde) = self.latent_pde() else {
             return Vec::new();
         };
+        let mut layout = Vec::new();
+
+        // They keep the posterior over all weights of the dynamics in two flat vectors.
         let dynamics = &pde.dynamics.network;
-        let mut layout = vec![(
-            "q._posterior_param.mu_theta_F".to_string(),
-            dynamics.mean.clone(),
-        )];
-        layout.extend(
-            dynamics
-                .log_sigma
-                .clone()
-                .map(|range| ("q._posterior_param.log_sig_theta_F".to_string(), range)),
-        );
+        let posterior = |name: &str| format!("q._posterior_param.{name}");
+        layout.push((posterior("mu_theta_F"), dynamics.mean.clone()));
+        if let Some(log_sigma) = &dynamics.log_sigma {
+            layout.push((posterior("log_sig_theta_F"), log_sigma.clone()));
+        }
+
         for parameter in &self.weights.parameters {
-            let Some(name) = parameter.name.strip_prefix("encoder.") else {
-                continue;
-            };
-            let theirs = match name.split_once('.') {
-                None => "hT.f.0.self_attn.rpe.f.weight".to_string(),
-                Some(("spatial", kind)) => format!("hS.f.0.{kind}"),
-                Some((output @ ("gamma" | "tau"), kind)) => format!("hR.f_{output}.0.{kind}"),
-                Some((layer, part @ ("query.weight" | "key.weight" | "value.weight"))) => {
-                    format!("hT.f.{layer}.self_attn.W_{}.weight", &part[..1])
-                }
-                Some((layer, part)) => format!("hT.f.{layer}.{part}"),
-            };
-            layout.push((format!("q.h.{theirs}"), parameter.range.clone()));
+            if let Some(name) = parameter.name.strip_prefix("encoder.") {
+                layout.push((authors_encoder_name(name), parameter.range.clone()));
+            }
         }
         layout
+    }
+}
+
+/// Their hS, hT and hR are the paper's h_spatial, h_temporal and h_read.
+fn authors_encoder_name(ours: &str) -> String {
+    let Some((module, part)) = ours.split_once('.') else {
+        // Only `position` has no parts. Their layers share it too, so the first one's serves.
+        return "q.h.hT.f.0.self_attn.rpe.f.weight".to_string();
+    };
+    match (module, part) {
+        ("spatial", _) => format!("q.h.hS.f.0.{part}"),
+        ("gamma" | "tau", _) => format!("q.h.hR.f_{module}.0.{part}"),
+        (layer, "query.weight") => format!("q.h.hT.f.{layer}.self_attn.W_q.weight"),
+        (layer, "key.weight") => format!("q.h.hT.f.{layer}.self_attn.W_k.weight"),
+        (layer, "value.weight") => format!("q.h.hT.f.{layer}.self_attn.W_v.weight"),
+        (layer, _) => format!("q.h.hT.f.{layer}.{part}"),
     }
 }

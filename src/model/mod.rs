@@ -5,6 +5,7 @@
 
 mod authors;
 mod causal;
+mod climate;
 mod config;
 mod decoder;
 mod discretisation;
@@ -12,23 +13,28 @@ mod dynamics;
 mod elbo;
 mod encoder;
 mod latent;
+mod measures;
 mod method;
 mod network;
 mod normalisation;
 mod scaled_record;
+mod slot;
 #[cfg(test)]
 mod tests;
 mod transformer;
 mod weights;
 
+pub use climate::Climate;
 pub use config::{Kind, ModelSettings, ScalingKind, Shooting};
 pub use discretisation::{Discretisation, RecordCache};
 pub use encoder::EncoderInput;
 pub use latent::LatentPde;
+pub use measures::Measures;
 pub use method::{Emit, Example, ForecastRequest, Layout, Method, Terms};
 pub use network::{Initialisation, Network};
-pub use normalisation::{Climate, Measures, Normalisation};
+pub use normalisation::Normalisation;
 pub use scaled_record::{ScaledRecord, Subdomain};
+pub use slot::Slot;
 
 #[cfg(test)]
 pub use weights::Parameter;

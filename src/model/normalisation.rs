@@ -1,6 +1,6 @@
-//! What a model takes from its training data: units, scales and the usual state of the field.
+//! The scales of values, lengths and times that a model takes from its training data.
 
-use super::{ModelSettings, config::ScalingKind};
+use super::config::{ModelSettings, ScalingKind};
 use crate::{
     Error, Result,
     data::{Nodes, Quantity, Schema, Trajectory, channel_moments},
@@ -10,8 +10,13 @@ use crate::{
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
-/// Standard scaling makes this many frame intervals one unit of time, as in a 25-frame trajectory that spans 1.
+/// Standard scaling makes this many frame intervals one unit of time, as in a trajectory of 25
+/// frames that spans 1.
 const INTERVALS_PER_UNIT: f64 = 24.0;
+/// An interval of more than this many median ones is a gap in the record.
+const GAP_INTERVALS: f64 = 10.0;
+/// The node spacing is measured on at most this many sets of nodes.
+const MEASURED_NODE_SETS: usize = 5;
 
 /// `scaled = (value - offset) / scale`
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -27,28 +32,22 @@ impl Affine {
     };
 
     /// A constant keeps a tiny scale, so that whatever the model adds to it vanishes.
-    fn new(offset: f64, scale: f64) -> Self {
+    fn new(offset: f64, spread: f64) -> Self {
         let offset = if offset.is_finite() { offset } else { 0.0 };
-        Self {
-            offset,
-            scale: if scale > 0.0 {
-                scale
-            } else {
-                1e-6 * offset.abs().max(1e-3)
-            },
-        }
+        let tiny = 1e-6 * offset.abs().max(1e-3);
+        let scale = if spread > 0.0 { spread } else { tiny };
+        Self { offset, scale }
     }
 
-    /// An input that was constant in training stays of order 1 when it later differs.
+    /// For a static field or a parameter. One that was constant in training stays of order 1 when
+    /// it later differs.
     fn of_input(moments: &Moments) -> Self {
-        Self::new(
-            moments.mean(),
-            if moments.variance() > 0.0 {
-                moments.variance().sqrt()
-            } else {
-                moments.mean().abs().max(1.0)
-            },
-        )
+        let spread = if moments.variance() > 0.0 {
+            moments.variance().sqrt()
+        } else {
+            moments.mean().abs().max(1.0)
+        };
+        Self::new(moments.mean(), spread)
     }
 
     pub fn apply(&self, value: f32) -> f32 {
@@ -60,6 +59,7 @@ impl Affine {
     }
 }
 
+/// The map from the data's units to the model's. It is stored with a run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Normalisation {
     pub schema: Schema,
@@ -71,52 +71,24 @@ pub struct Normalisation {
     pub time_scale: f64,
     /// Of the training nodes, in the model's units; 0 if unknown.
     pub spacing: f64,
-    /// The largest scaled magnitude in training.
+    /// The largest scaled magnitude in training, and at least 1.
     pub peak: f64,
 }
 
-/// Each node's mean over the training frames.
-#[derive(Clone)]
-pub struct Climate {
-    pub nodes: Arc<Nodes>,
-    /// `[nodes, channels]`, scaled.
-    pub means: Vec<f32>,
-}
-
-/// The facts that `auto` settings follow from, in the model's units.
-#[derive(Clone, Debug, Default)]
-pub struct Measures {
-    pub channels: usize,
-    pub dims: usize,
-    pub spacing: f64,
-    pub frame_spacing: f64,
-    /// The root mean square of ∂u/∂t.
-    pub rate: f64,
-    /// The standard deviation of the part that is new in every frame.
-    pub noise: f64,
-    pub context: usize,
-    pub bounded: bool,
-    /// The trajectories are windows of a long record of one place.
-    pub windowed: bool,
-    /// The day and the year, on the data's time axis, if the record resolves them.
-    pub cycles: Vec<f64>,
-}
-
 impl Normalisation {
-    /// The normalisation of data that needs no scaling.
+    /// For data that is in the model's units already.
     pub fn unscaled(schema: Schema) -> Self {
-        let corners = (0..=schema.axes.len())
-            .flat_map(|corner| (1..=schema.axes.len()).map(move |axis| f64::from(axis == corner)));
-        let domain = Domain::flat(
-            &Nodes::new(schema.axes.len(), corners.collect()),
-            &schema.periods,
-            false,
-        );
-        let channels = vec![Affine::IDENTITY; schema.channels.len()];
+        // The origin and the unit vectors, which span every axis.
+        let dims = schema.axes.len();
+        let mut corners = vec![0.0; dims];
+        for corner in 0..dims {
+            corners.extend((0..dims).map(|axis| f64::from(axis == corner)));
+        }
+
         Self {
+            domain: Domain::flat(&Nodes::new(dims, corners), &schema.periods, false),
+            channels: vec![Affine::IDENTITY; schema.channels.len()],
             schema,
-            domain,
-            channels,
             statics: Vec::new(),
             parameters: Vec::new(),
             time_scale: 1.0,
@@ -132,262 +104,135 @@ impl Normalisation {
         window: Option<usize>,
         kind: ScalingKind,
     ) -> Result<Self> {
-        let moments = channel_moments(
-            training.iter().map(Trajectory::values),
-            schema.channels.len(),
-        );
-        if let Some(blank) = moments.iter().position(|moments| moments.count() == 0) {
-            let cause = format!(
-                "channel {} is never observed in the training split",
-                schema.channels[blank].name
-            );
-            return Err(Error::input(cause, "leave it out with --var or --channels"));
-        }
-        let range = |channel: usize| {
-            bounds(training.iter().flat_map(|stretch| {
-                stretch.values()[channel..]
-                    .iter()
-                    .step_by(moments.len())
-                    .map(|&x| f64::from(x))
-            }))
-        };
-        let ranges: Vec<(f64, f64)> = (0..moments.len()).map(range).collect();
-        let channels: Vec<Affine> = (moments.iter().zip(&ranges))
-            .map(|(moments, &(low, high))| match kind {
-                ScalingKind::Standard => Affine::new(moments.mean(), moments.variance().sqrt()),
-                ScalingKind::Unit => Affine::new(low, high - low),
-                ScalingKind::None => Affine::IDENTITY,
-            })
-            .collect();
-        let peaks = channels
-            .iter()
-            .zip(&ranges)
-            .flat_map(|(affine, &(low, high))| {
-                [low, high].map(|x| f64::from(affine.apply(x as f32).abs()))
-            });
-        let inputs = |tables: Vec<&[f32]>, names: &[Quantity]| {
-            channel_moments(tables, names.len())
-                .iter()
-                .map(Affine::of_input)
-                .collect()
-        };
+        let (channels, peak) = fit_channels(schema, training, kind)?;
 
-        let mut node_sets: Vec<&Trajectory> = training.iter().collect();
-        node_sets.dedup_by(|a, b| Arc::ptr_eq(&a.record.nodes, &b.record.nodes));
-        let live: Vec<Nodes> = node_sets
-            .iter()
-            .map(|stretch| stretch.record.nodes.select(stretch.record.live_nodes()))
-            .filter(|nodes| nodes.len() > 0)
-            .collect();
-        let all = Nodes::new(
-            schema.axes.len(),
-            live.iter().flat_map(Nodes::coordinates).copied().collect(),
-        );
-        let domain = if schema.geographic {
-            Domain::sphere(&all)
-        } else {
-            Domain::flat(&all, &schema.periods, kind != ScalingKind::None)
-        };
-        let spacing = median(
-            live.iter()
-                .take(5)
-                .map(|nodes| Mesh::new(&domain, domain.embed_all(nodes), false).spacing()),
-        );
+        let node_sets = live_node_sets(training);
+        let domain = fit_domain(schema, &node_sets, kind);
+        let spacing_of = |nodes| Mesh::new(&domain, domain.embed_all(nodes), false).spacing();
+        let spacing = median(node_sets.iter().take(MEASURED_NODE_SETS).map(spacing_of));
 
-        let intervals = median(
-            training
-                .iter()
-                .map(|stretch| (window.unwrap_or(stretch.frames.len()) - 1) as f64),
-        );
-        let time_scale = match kind {
-            ScalingKind::Standard => INTERVALS_PER_UNIT * frame_spacing(training),
-            ScalingKind::Unit => intervals * frame_spacing(training),
-            ScalingKind::None => 1.0,
-        };
+        let records = || training.iter().map(|stretch| &stretch.record);
+        let statics = records().map(|record| &record.statics[..]);
+        let parameters = records().map(|record| &record.parameters[..]);
+
         Ok(Self {
             schema: schema.clone(),
             domain,
-            peak: peaks.fold(1.0, f64::max),
             channels,
-            statics: inputs(
-                training
-                    .iter()
-                    .map(|stretch| &stretch.record.statics[..])
-                    .collect(),
-                &schema.statics,
-            ),
-            parameters: inputs(
-                training
-                    .iter()
-                    .map(|stretch| &stretch.record.parameters[..])
-                    .collect(),
-                &schema.parameters,
-            ),
-            time_scale,
+            statics: fit_inputs(statics, &schema.statics),
+            parameters: fit_inputs(parameters, &schema.parameters),
+            time_scale: fit_time_scale(training, window, kind),
             spacing,
+            peak,
         })
     }
 
-    pub fn measure(&self, training: &[Trajectory], context: usize, windowed: bool) -> Measures {
-        let (time, step) = (&self.schema.time, frame_spacing(training));
-        let span = training
-            .iter()
-            .map(|stretch| stretch.times()[stretch.frames.len() - 1] - stretch.times()[0])
-            .fold(0.0, f64::max);
-        let natural = time
-            .epoch()
-            .and(time.seconds_per_unit())
-            .map(|unit| [86_400.0 / unit, time.seconds_per_year() / unit]);
-        let (rate, noise) = self.rate_and_noise(training);
-        Measures {
-            channels: self.channels.len(),
-            dims: self.domain.dims(),
-            spacing: self.spacing,
-            frame_spacing: step / self.time_scale,
-            rate,
-            noise,
-            context,
-            bounded: self.domain.periods()[..self.domain.dims()].contains(&0.0),
-            windowed,
-            cycles: natural
-                .into_iter()
-                .flatten()
-                .filter(|&period| period >= 3.0 * step && period <= span)
-                .collect(),
-        }
-    }
-
-    /// From the line of the mean squared change against the squared time step: the rate is in its slope, the noise in its height.
-    fn rate_and_noise(&self, training: &[Trajectory]) -> (f64, f64) {
-        const PAIRS: usize = 400;
-        let starts: Vec<(&Trajectory, usize)> = training
-            .iter()
-            .flat_map(|stretch| stretch.frames.clone().map(move |frame| (stretch, frame)))
-            .collect();
-        let mut points: Vec<(f64, f64)> = Vec::new();
-        for &(stretch, frame) in starts.iter().step_by(starts.len() / PAIRS + 1) {
-            for later in frame + 1..stretch.frames.end.min(frame + 3) {
-                let pairs = stretch
-                    .record
-                    .frame(frame)
-                    .iter()
-                    .zip(stretch.record.frame(later))
-                    .zip(self.channels.iter().cycle());
-                let change: Moments = pairs
-                    .take(100_000)
-                    .map(|((a, b), affine)| (f64::from(b - a) / affine.scale).powi(2))
-                    .collect();
-                let step =
-                    (stretch.record.times[later] - stretch.record.times[frame]) / self.time_scale;
-                points.extend((change.count() > 0).then_some((step * step, change.mean())));
-            }
-        }
-        // A gap in the record says nothing about the rate.
-        let usual = median(points.iter().map(|point| point.0));
-        points.retain(|point| point.0 <= 5.0 * usual);
-        let [steps, changes]: [Moments; 2] = [
-            points.iter().map(|point| point.0).collect(),
-            points.iter().map(|point| point.1).collect(),
-        ];
-        let covariance: Moments = points
-            .iter()
-            .map(|(step, change)| (step - steps.mean()) * (change - changes.mean()))
-            .collect();
-        let slope = if steps.variance() > 1e-6 * usual * usual {
-            covariance.mean() / steps.variance()
-        } else {
-            changes.mean() / steps.mean()
-        };
-        (
-            slope.max(0.0).sqrt(),
-            (0.5 * (changes.mean() - slope.max(0.0) * steps.mean()))
-                .max(0.0)
-                .sqrt(),
-        )
-    }
-
-    /// The inputs that each node gets besides its stencil, in the order that `Discretisation` and `ScaledRecord` fill them.
+    /// How many inputs each node gets besides its stencil. `Discretisation` and `ScaledRecord` fill
+    /// them in this order.
     pub fn static_inputs(&self, settings: &ModelSettings) -> usize {
-        let flags = settings.stencil.offsets(self.domain.dims()).len() - 1;
-        let position = self.domain.position_features(&Default::default()).len();
-        let inputs = &settings.inputs;
-        usize::from(inputs.boundary) * flags
-            + usize::from(inputs.position) * position
-            + usize::from(inputs.climatology) * self.channels.len()
-            + self.statics.len()
+        let mut count = 0;
+        if settings.inputs.boundary {
+            // A flag for each stencil point but the node itself.
+            count += settings.stencil.offsets(self.domain.dims()).len() - 1;
+        }
+        if settings.inputs.position {
+            count += self.domain.position_features(&Default::default()).len();
+        }
+        if settings.inputs.climatology {
+            count += self.channels.len();
+        }
+        count + self.statics.len()
     }
 
-    /// The inputs that all nodes share: a sine and a cosine per cycle, then the trajectory's parameters.
+    /// How many inputs all nodes share: a sine and a cosine per cycle, then the trajectory's
+    /// parameters.
     pub fn global_inputs(&self, settings: &ModelSettings) -> usize {
         2 * settings.inputs.cycles.len() + self.parameters.len()
     }
 }
 
-impl Climate {
-    /// No knowledge: the scaled value 0 everywhere.
-    pub fn flat(normalisation: &Normalisation) -> Self {
-        let dims = normalisation.schema.axes.len();
-        Self {
-            nodes: Arc::new(Nodes::new(dims, vec![0.0; dims])),
-            means: vec![0.0; normalisation.channels.len()],
-        }
-    }
+/// Each channel's scaling, and the peak of the scaled values.
+fn fit_channels(
+    schema: &Schema,
+    training: &[Trajectory],
+    kind: ScalingKind,
+) -> Result<(Vec<Affine>, f64)> {
+    let channels = schema.channels.len();
+    let all_moments = channel_moments(training.iter().map(Trajectory::values), channels);
 
-    /// Per node if all trajectories share their nodes, otherwise per channel.
-    pub fn fit(normalisation: &Normalisation, training: &[Trajectory]) -> Self {
-        let (first, width) = (&training[0].record, normalisation.channels.len());
-        let overall = channel_moments(training.iter().map(Trajectory::values), width);
-        let scaled = |channel: usize, mean: f64| {
-            normalisation.channels[channel].apply(if mean.is_nan() {
-                overall[channel].mean()
-            } else {
-                mean
-            } as f32)
+    let mut scalings = Vec::new();
+    let mut peak: f64 = 1.0;
+    for (channel, moments) in all_moments.iter().enumerate() {
+        if moments.count() == 0 {
+            let name = &schema.channels[channel].name;
+            return Err(Error::input(
+                format!("channel {name} is never observed in the training split"),
+                "leave it out with --var or --channels",
+            ));
+        }
+
+        let rows = training
+            .iter()
+            .flat_map(|stretch| stretch.values().chunks(channels));
+        let (low, high) = bounds(rows.map(|row| f64::from(row[channel])));
+        let scaling = match kind {
+            ScalingKind::Standard => Affine::new(moments.mean(), moments.variance().sqrt()),
+            ScalingKind::Unit => Affine::new(low, high - low),
+            ScalingKind::None => Affine::IDENTITY,
         };
-        if training
-            .iter()
-            .any(|stretch| stretch.record.nodes != first.nodes)
-        {
-            return Self {
-                means: (0..width)
-                    .map(|channel| scaled(channel, f64::NAN))
-                    .collect(),
-                ..Self::flat(normalisation)
-            };
+
+        for extreme in [low, high] {
+            peak = peak.max(scaling.apply(extreme as f32).abs().into());
         }
-        let moments = channel_moments(training.iter().map(Trajectory::values), first.frame_len());
-        let seen: Vec<usize> = (0..first.nodes.len())
-            .filter(|node| {
-                moments[node * width..][..width]
-                    .iter()
-                    .any(|moments| moments.count() > 0)
-            })
-            .collect();
-        let means = seen
-            .iter()
-            .flat_map(|node| {
-                (0..width)
-                    .map(|channel| scaled(channel, moments[node * width + channel].mean()))
-                    .collect::<Vec<_>>()
-            })
-            .collect();
-        Self {
-            nodes: Arc::new(first.nodes.select(seen)),
-            means,
-        }
+        scalings.push(scaling);
+    }
+    Ok((scalings, peak))
+}
+
+/// Each of the `tables` has a column for each of the `quantities`.
+fn fit_inputs<'a>(tables: impl Iterator<Item = &'a [f32]>, quantities: &[Quantity]) -> Vec<Affine> {
+    let moments = channel_moments(tables, quantities.len());
+    moments.iter().map(Affine::of_input).collect()
+}
+
+/// The nodes that are ever observed, once for each run of trajectories that share their nodes.
+fn live_node_sets(training: &[Trajectory]) -> Vec<Nodes> {
+    let mut records: Vec<_> = training.iter().map(|stretch| &stretch.record).collect();
+    records.dedup_by(|a, b| Arc::ptr_eq(&a.nodes, &b.nodes));
+    records
+        .iter()
+        .map(|record| record.nodes.select(record.live_nodes()))
+        .filter(|nodes| nodes.len() > 0)
+        .collect()
+}
+
+fn fit_domain(schema: &Schema, node_sets: &[Nodes], kind: ScalingKind) -> Domain {
+    let coordinates = node_sets.iter().flat_map(Nodes::coordinates).copied();
+    let all_nodes = Nodes::new(schema.axes.len(), coordinates.collect());
+    if schema.geographic {
+        Domain::sphere(&all_nodes)
+    } else {
+        Domain::flat(&all_nodes, &schema.periods, kind != ScalingKind::None)
     }
 }
 
-/// The mean time between frames, without the gaps of a broken record.
-fn frame_spacing(training: &[Trajectory]) -> f64 {
-    let steps = || {
-        training
-            .iter()
-            .flat_map(|stretch| stretch.times().windows(2).map(|pair| pair[1] - pair[0]))
-    };
-    let usual = median(steps());
-    steps()
-        .filter(|&step| step <= 10.0 * usual)
-        .collect::<Moments>()
-        .mean()
+fn fit_time_scale(training: &[Trajectory], window: Option<usize>, kind: ScalingKind) -> f64 {
+    let intervals_in = |stretch: &Trajectory| (window.unwrap_or(stretch.frames.len()) - 1) as f64;
+    match kind {
+        ScalingKind::Standard => INTERVALS_PER_UNIT * frame_spacing(training),
+        ScalingKind::Unit => median(training.iter().map(intervals_in)) * frame_spacing(training),
+        ScalingKind::None => 1.0,
+    }
+}
+
+/// The mean time between frames, on the data's time axis, without the gaps of a broken record.
+pub(super) fn frame_spacing(training: &[Trajectory]) -> f64 {
+    let mut intervals = Vec::new();
+    for stretch in training {
+        intervals.extend(stretch.times().windows(2).map(|pair| pair[1] - pair[0]));
+    }
+
+    let longest = GAP_INTERVALS * median(intervals.iter().copied());
+    intervals.retain(|&interval| interval <= longest);
+    Moments::from_iter(intervals).mean()
 }
