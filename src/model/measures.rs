@@ -22,6 +22,8 @@ const GAP_SQUARED_LAGS: f64 = 5.0;
 pub struct Measures {
     pub channels: usize,
     pub dims: usize,
+    /// The number of observed values in all training stretches.
+    pub values: usize,
     /// The typical distance between nodes.
     pub spacing: f64,
     /// The mean time between frames.
@@ -45,9 +47,11 @@ impl Normalisation {
         let dims = self.domain.dims();
         let interval = frame_spacing(training);
         let variability = Variability::fit(sample_changes(self, training));
+        let values = training.iter().flat_map(Trajectory::values);
         Measures {
             channels: self.channels.len(),
             dims,
+            values: values.filter(|value| !value.is_nan()).count(),
             spacing: self.spacing,
             frame_spacing: interval / self.time_scale,
             rate: variability.rate,
