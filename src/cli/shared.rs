@@ -2,10 +2,11 @@
 
 use super::output::Output;
 use crate::{Config, Data, DataOptions, Device, Error, Part, Result, Run, Sampling};
-use std::{
-    path::{Path, PathBuf},
-    sync::atomic::{AtomicBool, Ordering},
-};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
 
 #[derive(clap::Args)]
 pub struct DeviceArg {
@@ -145,16 +146,21 @@ pub fn read_data(
     Ok(data)
 }
 
-/// Takes over Ctrl-C, and returns a way to ask whether it came.
+/// Takes over Ctrl-C and SIGTERM, and returns a way to ask whether one of them came.
 pub fn watch_for_interrupt() -> impl Fn() -> bool + Sync {
-    static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-    // The second Ctrl-C does not wait; the last checkpoint is whole in any case.
-    let _ = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
-            std::process::exit(1);
+    static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
+        let interrupted = Arc::new(AtomicBool::new(false));
+        // A second Ctrl-C does not wait; the last checkpoint is whole in any case. A second SIGTERM
+        // does wait, since Slurm and a job's script may each send one.
+        let _ = flag::register_conditional_shutdown(SIGINT, 1, Arc::clone(&interrupted));
+        for signal in [SIGINT, SIGTERM] {
+            let _ = flag::register(signal, Arc::clone(&interrupted));
         }
+        interrupted
     });
-    || INTERRUPTED.load(Ordering::Relaxed)
+
+    let interrupted = Arc::clone(&INTERRUPTED);
+    move || interrupted.load(Ordering::Relaxed)
 }
 
 pub fn refuse_to_overwrite(input: &Path, out: &Path) -> Result<()> {
