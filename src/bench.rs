@@ -2,7 +2,7 @@
 
 use crate::{
     Error, Result,
-    forecast::{ForecastQuery, Forecaster},
+    forecast::{Draws, ForecastQuery, Forecaster},
     ops::{AdapterInfo, Device, Stencil, count_dispatches},
     run::Setup,
     stats::median,
@@ -146,12 +146,14 @@ fn whole_jobs(
     let query = ForecastQuery::rest_of(
         &setup.validation[0],
         setup.settings.forecast.context,
-        if device.info().software {
-            1
-        } else {
-            FORECAST_SAMPLES
+        Draws {
+            samples: if device.info().software {
+                1
+            } else {
+                FORECAST_SAMPLES
+            },
+            seed: 0,
         },
-        0,
         0,
     );
     Ok([

@@ -25,6 +25,8 @@ pub fn check(key: &str, value: &Value) -> Result<(), String> {
         "stencil.rings" => (0.0, 8.0),
         "stencil.neighbours" | "model.latent" => (1.0, 64.0),
         "model.log_sigma" => (-30.0, 5.0),
+        "model.max_log_sigma" | "encoder.max_log_tau" => (-30.0, f64::INFINITY),
+        "train.round" => (0.0, HUGE),
         "dynamics.hidden" | "encoder.hidden" | "decoder.hidden" | "encoder.width" => (1.0, 4096.0),
         "node.hidden" | "fen.hidden" | "dino.hidden" | "magnet.width" => (1.0, 4096.0),
         "nspde.channels" | "nspde.modes" | "dino.code" | "dino.filters" => (2.0, 512.0),
@@ -49,7 +51,7 @@ pub fn check(key: &str, value: &Value) -> Result<(), String> {
     match number(value) {
         Some(number) if !(low..=high).contains(&number) => Err(match (low, high) {
             (TINY, _) => "it must be a number above 0".into(),
-            (_, HUGE) => format!("it must be {low} or more"),
+            (_, HUGE..) => format!("it must be {low} or more"),
             _ => format!("it must be from {low} to {high}"),
         }),
         _ => Ok(()),

@@ -147,7 +147,10 @@ impl Causal {
         let output = output + device.tensor(offsets, [states, nodes, 2 * self.latent]);
         Posterior {
             gamma: output.clone().narrow(2, 0, self.latent),
-            tau: output.narrow(2, self.latent, self.latent).exp(),
+            tau: output
+                .narrow(2, self.latent, self.latent)
+                .clamp(-30.0, self.config.max_log_tau as f32)
+                .exp(),
         }
     }
 

@@ -50,13 +50,22 @@ pub enum Kind {
     Magnet,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Prior {
+    Standard,
+    FanIn,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct LatentConfig {
     pub kind: Kind,
     pub latent: usize,
     pub activation: Activation,
+    pub prior: Prior,
     pub log_sigma: f64,
+    pub max_log_sigma: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -82,6 +91,7 @@ pub struct EncoderConfig {
     pub frames: usize,
     pub degree: usize,
     pub correction: f64,
+    pub max_log_tau: f64,
     pub hidden: Vec<usize>,
     pub width: usize,
     pub layers: usize,

@@ -77,7 +77,13 @@ impl Elbo<'_> {
         terms.kl_weights = self
             .pde
             .posteriors()
-            .map(|network| network.divergence(&self.model.weights, &mut gradient))
+            .map(|network| {
+                network.divergence(
+                    &self.model.weights,
+                    self.model.settings.model.prior,
+                    &mut gradient,
+                )
+            })
             .sum();
         terms.loss += terms.kl_weights;
         Ok((terms, gradient))

@@ -22,6 +22,7 @@ pub struct LatentPde {
     pub decoder: Decoder,
     /// ln σ_u per channel, in the weights.
     pub(super) log_noise: Range<usize>,
+    max_log_sigma: f32,
 }
 
 impl LatentPde {
@@ -44,6 +45,7 @@ impl LatentPde {
             ));
         }
         Ok(Self {
+            max_log_sigma: settings.model.max_log_sigma as f32,
             encoder: Encoder::new(settings, normalisation, weights, random),
             dynamics: Dynamics::new(settings, normalisation, weights, random),
             decoder: Decoder::new(settings, channels, weights, random),
@@ -165,6 +167,12 @@ impl Method for LatentPde {
             )?;
         }
         Ok(())
+    }
+
+    fn constrain(&self, weights: &mut Weights) {
+        for network in self.posteriors() {
+            network.limit_log_sigma(weights, self.max_log_sigma);
+        }
     }
 
     fn noise(&self, model: &Model) -> Vec<f32> {

@@ -1,6 +1,6 @@
 //! What training and forecasting ask of a model. The latent PDE and the baselines answer alike.
 
-use super::{Model, ScaledRecord, Subdomain};
+use super::{Model, ScaledRecord, Subdomain, Weights};
 use crate::{Result, geometry::Mesh, ops::Device, random::Random};
 use std::{any::Any, ops::Range, sync::Arc};
 
@@ -24,6 +24,9 @@ pub trait Method: Any + Send + Sync {
 
     /// Hands every member's field at every time to `emit`.
     fn forecast(&self, model: &Model, request: &ForecastRequest<'_>, emit: Emit<'_>) -> Result<()>;
+
+    /// Brings `weights` back within their bounds after an update.
+    fn constrain(&self, _weights: &mut Weights) {}
 
     /// The standard deviation of the observation noise per channel, in scaled units.
     fn noise(&self, model: &Model) -> Vec<f32>;

@@ -1,6 +1,6 @@
 //! An MLP's weights: their Gaussian posterior q(θ), and the way to and from the kernels' packed layout.
 
-use super::Weights;
+use super::{Weights, config::Prior};
 use crate::{ops::Mlp, random::Random};
 use std::ops::Range;
 
@@ -12,6 +12,8 @@ pub struct Network {
     pub(super) log_sigma: Option<Range<usize>>,
     /// Per weight, its place in the packed layout and the factor that it enters with.
     places: Vec<(usize, f32)>,
+    /// Per weight, the number of inputs of its layer.
+    fan_ins: Vec<f32>,
 }
 
 pub struct Initialisation<'a> {
@@ -33,6 +35,7 @@ impl Network {
     ) -> Self {
         let (name, widths, start) = (initialisation.name, mlp.widths(), weights.values.len());
         let mut places = Vec::new();
+        let mut fan_ins = Vec::new();
         let linear = mlp.linear.then(|| {
             (
                 "linear".to_string(),
@@ -78,6 +81,7 @@ impl Network {
                 });
                 places.extend((0..outputs).map(|output| (matrix.end() + output, gain(output))));
             }
+            fan_ins.resize(places.len(), inputs as f32);
         }
         let mean = start..weights.values.len();
         let log_sigma = initialisation
@@ -88,6 +92,7 @@ impl Network {
             mean,
             log_sigma,
             places,
+            fan_ins,
         }
     }
 
@@ -151,20 +156,34 @@ impl Network {
             .for_each(|(sum, value)| *sum += value);
     }
 
-    /// KL(q(θ) ‖ N(0, I)), terms (iv) and (v) of the ELBO. Adds its gradient.
-    pub fn divergence(&self, weights: &Weights, gradient: &mut [f32]) -> f64 {
+    /// KL(q(θ) ‖ p(θ)), terms (iv) and (v) of the ELBO. Adds its gradient.
+    pub fn divergence(&self, weights: &Weights, prior: Prior, gradient: &mut [f32]) -> f64 {
         let mut total = 0.0;
-        for (at_mean, at_sigma) in self
+        let places = self
             .mean
             .clone()
-            .zip(self.log_sigma.clone().unwrap_or_default())
-        {
-            let (mean, log_sigma) = (weights.values[at_mean], weights.values[at_sigma]);
+            .zip(self.log_sigma.clone().unwrap_or_default());
+        for ((at_mean, at_sigma), &fan_in) in places.zip(&self.fan_ins) {
+            let precision = match prior {
+                Prior::Standard => 1.0,
+                Prior::FanIn => fan_in,
+            };
+            let mean = weights.values[at_mean];
+            let log_sigma = weights.values[at_sigma];
             let variance = (2.0 * log_sigma).exp();
-            total += 0.5 * f64::from(variance + mean * mean - 1.0) - f64::from(log_sigma);
-            gradient[at_mean] += mean;
-            gradient[at_sigma] += variance - 1.0;
+
+            total += 0.5 * f64::from(precision * (variance + mean * mean) - 1.0)
+                - f64::from(log_sigma + 0.5 * precision.ln());
+            gradient[at_mean] += precision * mean;
+            gradient[at_sigma] += precision * variance - 1.0;
         }
         total
+    }
+
+    /// Lowers each ln σ to at most `limit`.
+    pub fn limit_log_sigma(&self, weights: &mut Weights, limit: f32) {
+        for log_sigma in &mut weights.values[self.log_sigma.clone().unwrap_or_default()] {
+            *log_sigma = log_sigma.min(limit);
+        }
     }
 }

@@ -51,6 +51,7 @@ pub struct ScaledRecord {
 }
 
 /// The latent nodes that a step works on: all of them, or a patch.
+#[derive(Clone)]
 pub struct Subdomain {
     pub stencil: Stencil,
     pub nodes: Vec<u32>,
@@ -137,6 +138,11 @@ impl ScaledRecord {
             globals.extend(&self.parameters);
         }
         globals
+    }
+
+    /// Whether both have the same latent nodes, with the same static inputs.
+    pub fn has_nodes_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.discretisation, &other.discretisation) && self.statics == other.statics
     }
 
     pub fn whole(&self) -> Subdomain {

@@ -15,6 +15,13 @@ pub struct SolverConfig {
     pub max_steps: usize,
 }
 
+impl SolverConfig {
+    /// Whether its steps depend on the solution.
+    pub fn is_adaptive(&self) -> bool {
+        !self.method.tableau().error.is_empty()
+    }
+}
+
 /// Below this share of the solve, a step no longer moves an f32 state.
 const SMALLEST_STEP: f64 = 1e-7;
 

@@ -29,6 +29,16 @@ pub struct AdapterInfo {
     pub software: bool,
 }
 
+impl AdapterInfo {
+    pub fn is_cpu(&self) -> bool {
+        self.device == "cpu"
+    }
+
+    pub fn is_hardware_gpu(&self) -> bool {
+        !self.is_cpu() && !self.software
+    }
+}
+
 /// Where the arithmetic runs: the CPU, or a GPU through wgpu.
 #[derive(Clone)]
 pub struct Device {
@@ -110,6 +120,10 @@ impl Device {
         std::iter::once(Self::cpu().info().clone())
             .chain(gpu::adapters())
             .collect()
+    }
+
+    pub(crate) fn is_automatic(&self) -> bool {
+        false
     }
 
     pub(crate) fn info(&self) -> &AdapterInfo {

@@ -1,8 +1,10 @@
 //! A checkpoint of the authors' implementation as a run.
 
 use super::{
-    Run,
-    folder::{Best, Folder, Manifest},
+    folder::Folder,
+    manifest::{Best, Manifest},
+    store::Store,
+    trained::Run,
 };
 use crate::{
     Config, DataOptions, Error, Result,
@@ -109,16 +111,14 @@ impl Run {
                 .for_each(|(weight, &value)| *weight = value as f32);
         }
 
-        let folder = Folder::at(out);
-        folder.check_vacant(force)?;
-        let _lock = folder.lock()?;
         let manifest = Manifest {
             data: checkpoint.display().to_string(),
             data_sha256: crate::files::checksum([&crate::files::read(checkpoint)?[..]]),
             ..Manifest::new(&Device::cpu(), options, HORIZON, &normalisation)
         };
-        folder.create(&manifest, &resolved, &model.climate)?;
-        folder.write_best(&model.weights, &Best::default())?;
+        let mut store = Store::claim(&Folder::at(out), force)?;
+        store.define(&manifest, &resolved, &model.climate)?;
+        store.put_best(&model.weights, &Best::default())?;
         Ok((Self::open(out)?, taken))
     }
 }

@@ -1,9 +1,6 @@
 //! `metrics.csv`: the learning curve.
 
-use super::tensors::damaged;
-use crate::{Result, files};
 use serde::{Deserialize, Serialize};
-use std::path::Path;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Row {
@@ -15,21 +12,16 @@ pub struct Row {
     pub val_mae: Option<f64>,
 }
 
-pub fn write(path: &Path, rows: &[Row]) -> Result<()> {
-    files::write_with(path, |file| {
-        let mut writer = csv::Writer::from_writer(file);
-        rows.iter().try_for_each(|row| writer.serialize(row))?;
-        writer.flush()
-    })
+pub fn encode(rows: &[Row]) -> Vec<u8> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    for row in rows {
+        writer.serialize(row).expect("a row is plain numbers");
+    }
+    writer
+        .into_inner()
+        .expect("writing to memory does not fail")
 }
 
-/// No rows if there is no file yet.
-pub fn read(path: &Path) -> Result<Vec<Row>> {
-    if !path.exists() {
-        return Ok(Vec::new());
-    }
-    csv::Reader::from_reader(&files::read(path)?[..])
-        .deserialize()
-        .map(|row| row.map_err(|error| damaged(path, error)))
-        .collect()
+pub fn decode(bytes: &[u8]) -> csv::Result<Vec<Row>> {
+    csv::Reader::from_reader(bytes).deserialize().collect()
 }

@@ -1,10 +1,10 @@
 //! Using a run: scores and forecasts on a data set.
 
-use super::{Run, Time};
+use super::{time::Time, trained::Run};
 use crate::{
     Data, Error, Result,
     data::{Nodes, Part, Trajectory},
-    forecast::{Calibration, Forecast, ForecastQuery, Forecaster, Scores, Series},
+    forecast::{Calibration, Draws, Forecast, ForecastQuery, Forecaster, Scorer, Scores, Series},
     ops::Device,
     stats::median,
 };
@@ -39,6 +39,15 @@ impl Default for Sampling {
     }
 }
 
+impl Sampling {
+    fn draws(&self) -> Draws {
+        Draws {
+            samples: self.samples,
+            seed: self.seed,
+        }
+    }
+}
+
 /// What [`Run::forecast`] is asked for. By default: each test trajectory's frames after its context, at its own nodes.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -62,16 +71,17 @@ impl Run {
     pub fn evaluate(&self, data: &Data, device: &Device, sampling: &Sampling) -> Result<Scores> {
         let (context, mut notes) = (self.context(data), self.check_request(data, sampling)?);
         let trajectories = data.trajectories(sampling.on, context + 1)?;
-        let mut forecaster = Forecaster::new(device, &data.schema, &self.settings.forecast, None);
-        let draws = (sampling.samples, sampling.seed);
-        let scores = Scores::measure(
-            &self.model,
-            &mut forecaster,
-            &trajectories,
+        let device = self.device_for(device);
+        let mut forecaster = Forecaster::new(&device, &data.schema, &self.settings.forecast, None);
+        let scorer = Scorer {
+            model: &self.model,
             context,
-            draws,
-            self.calibration(sampling),
-        )?;
+            draws: sampling.draws(),
+            calibration: self.calibration(sampling),
+        };
+        let scores = scorer.score(&mut forecaster, &trajectories)?;
+        let drawn = sampling.samples * trajectories.len();
+        notes.extend(divergence_note(scores.diverged_samples, drawn));
         notes.extend(respacing_note(&forecaster));
         Ok(Scores { notes, ..scores })
     }
@@ -106,12 +116,13 @@ impl Run {
             data.trajectories(sampling.on, context + usize::from(options.times.is_none()))?
         };
         let mut forecaster = Forecaster::new(
-            device,
+            &self.device_for(device),
             &data.schema,
             &self.settings.forecast,
             points.clone(),
         );
         let mut series = Vec::new();
+        let mut diverged = 0;
         for (index, trajectory) in trajectories.iter().enumerate() {
             let times = self.times(data, trajectory, options)?;
             let nodes = points
@@ -140,27 +151,24 @@ impl Run {
             let query = ForecastQuery {
                 times: &times,
                 keep_samples: options.keep_samples,
-                ..ForecastQuery::rest_of(
-                    trajectory,
-                    context,
-                    sampling.samples,
-                    sampling.seed,
-                    index,
-                )
+                ..ForecastQuery::rest_of(trajectory, context, sampling.draws(), index)
             };
             if query.context.values().iter().all(|value| value.is_nan()) {
                 notes.push(format!(
                     "trajectory {index} has no observation in its context, so its forecast starts from the training mean"
                 ));
             }
+            let ensemble = forecaster.answer(&self.model, &query)?;
+            diverged += ensemble.diverged;
             series.push(Series::new(
                 &self.model,
                 &query,
                 nodes,
-                &forecaster.answer(&self.model, &query)?,
+                &ensemble,
                 self.calibration(sampling),
             ));
         }
+        notes.extend(divergence_note(diverged, sampling.samples * series.len()));
         let [_, count, channels] = series[0].shape();
         let outside = series[0].mean[..count * channels]
             .iter()
@@ -343,4 +351,8 @@ fn respacing_note(forecaster: &Forecaster) -> Option<String> {
         "the {observed} nodes are spaced unlike those in training, so the PDE was solved on {latent} \
          (override: --set forecast.respace=false){caution}"
     ))
+}
+
+fn divergence_note(diverged: usize, drawn: usize) -> Option<String> {
+    (diverged > 0).then(|| format!("{diverged} of {drawn} samples diverged, and were left out"))
 }

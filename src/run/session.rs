@@ -1,464 +1,372 @@
-//! The training loop: steps, validation, checkpoints and calibration. It reports through events and prints nothing.
+//! The training loop: steps, validation, checkpoints and calibration. It reports through events
+//! and prints nothing.
 
 use super::{
-    Row, Run, Setup,
-    folder::{Best, Folder, Manifest},
-    metrics,
+    manifest::{Best, Manifest},
+    metrics::Row,
+    options::Event,
+    setup::Setup,
+    store::Store,
+    trained::Run,
 };
 use crate::{
-    Config, Data, Error, Result,
-    data::Trajectory,
-    forecast::{Calibration, Forecaster, Scores},
-    ops::Device,
+    Error, Result,
+    forecast::{Calibration, Draws, Scorer},
     stats::{Moments, round_to},
-    train::{Outcome, Trainer},
+    train::{Budget, Outcome, Round, Schedule, Spent, Trainer, Validation, Validator},
 };
-use serde::{Deserialize, Serialize};
-use std::{ops::ControlFlow, path::Path, time::Instant};
+use std::{ops::ControlFlow, time::Instant};
 
-/// How long to train.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Budget {
-    /// Repeats bit for bit on one device.
-    Steps(u64),
-    /// Of steps and validation. The number of steps then depends on the machine.
-    Minutes(f64),
-}
+/// The seconds between checkpoints double from the first to the second.
+const FIRST_CHECKPOINT_SECONDS: f64 = 0.1;
+const LATER_CHECKPOINT_SECONDS: f64 = 5.0;
+/// Checkpoints are rarer still if they would take more than this share of the time.
+const CHECKPOINT_SHARE: f64 = 0.02;
 
-/// What [`Run::train`] takes besides the data. With `resume`, a `None` means "as the run was started".
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct TrainOptions {
-    /// The default is the `fast` preset.
-    pub config: Option<Config>,
-    /// The default is the config's `train.steps`.
-    pub budget: Option<Budget>,
-    /// The default is 0.
-    pub seed: Option<u64>,
-    /// Go on from the folder's last checkpoint, if it has one.
-    pub resume: bool,
-    /// Replace a run that is in the folder.
-    pub force: bool,
-    /// Leave out the calibration, where only the mean is wanted.
-    pub(crate) uncalibrated: bool,
-}
+const ADVICE_ON_DIVERGENCE: &str = "train again with a lower train.lr or model.max_log_sigma, \
+    or a smaller solver.step, and check the data for outliers";
 
-/// News from a training run.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Event {
-    /// Something that was derived, assumed or begun.
-    Note(String),
-    /// Something went wrong, and training goes on.
-    Warning(String),
-    /// A step was taken.
-    #[non_exhaustive]
-    Step {
-        /// Counted from 1.
-        step: u64,
-        /// The share of the budget that is spent.
-        done: f64,
-        /// Per observation.
-        loss: f64,
-        /// Of this step alone.
-        seconds: f64,
-    },
-    /// The posterior means were scored on validation data.
-    #[non_exhaustive]
-    Validated {
-        /// The last step before it.
-        step: u64,
-        /// In the data's units.
-        mae: f64,
-    },
-}
-
-/// The seconds between checkpoints double from the first to the second, unless saving would take over a fiftieth of the time.
-const CHECKPOINT_SECONDS: [f64; 2] = [0.1, 5.0];
-
-impl Budget {
-    pub(crate) fn check(self) -> Result<()> {
-        match self {
-            Self::Steps(1..) => Ok(()),
-            Self::Minutes(minutes) if minutes > 0.0 && minutes.is_finite() => Ok(()),
-            _ => Err(Error::input(
-                "there is no time to train",
-                "give --steps or --minutes a value above 0",
-            )),
-        }
-    }
-
-    /// How many validations are due when a share `done` is spent. They are denser early on, when a small data set
-    /// is at its best, and the last is at the end.
-    fn validations(self, done: f64) -> f64 {
-        let count = match self {
-            Self::Steps(steps) => (steps / 400).clamp(2, 10) as f64,
-            Self::Minutes(minutes) => (2.0 * minutes).ceil().clamp(3.0, 10.0),
-        };
-        (count * done.sqrt()).floor()
-    }
-}
-
-impl Run {
-    /// Trains a model on `data` and stores it in the folder `out`.
-    ///
-    /// `listen` hears of the progress. If it breaks, a checkpoint is saved and an error says how to go on.
-    pub fn train(
-        data: &Data,
-        out: impl AsRef<Path>,
-        device: &Device,
-        options: &TrainOptions,
-        mut listen: impl FnMut(Event) -> ControlFlow<()>,
-    ) -> Result<Self> {
-        let folder = Folder::at(out.as_ref());
-        let resuming = options.resume && folder.is_run();
-        if !resuming {
-            folder.check_vacant(options.force)?;
-        }
-        options.budget.map_or(Ok(()), Budget::check)?;
-        let stored = resuming.then(|| folder.read()).transpose()?;
-        let config = options
-            .config
-            .clone()
-            .or(stored.as_ref().map(|stored| stored.1.clone()))
-            .unwrap_or_default();
-        let setup = Setup::new(data, &config)?;
-        let horizon = setup.validation[0].frames.len() - setup.settings.forecast.context;
-        let mut manifest = Manifest {
-            seed: options.seed.unwrap_or(0),
-            budget: options
-                .budget
-                .or(Some(Budget::Steps(setup.settings.train.steps))),
-            data: data.path.display().to_string(),
-            data_sha256: Data::fingerprint(&[&setup.training, &setup.validation]),
-            ..Manifest::new(device, &setup.data.options, horizon, &setup.normalisation)
-        };
-        let mut notes = setup.notes.clone();
-        let mut old_budget = manifest.budget;
-        if let Some((stored, stored_config, _)) = stored {
-            check_same_run(&stored, &stored_config, &manifest, &setup.config, options)
-                .map_err(|error| error.in_file(folder.path()))?;
-            old_budget = stored.budget;
-            manifest = Manifest {
-                budget: options.budget.or(stored.budget),
-                ..stored
-            };
-        }
-        let mut trainer = setup.trainer(device, manifest.seed)?;
-        // Geometry that cannot work should be found before an old run is replaced.
-        device.run(|| trainer.prepare())?;
-
-        let _lock = folder.lock()?;
-        if !resuming {
-            folder.check_vacant(options.force)?;
-            folder.create(&manifest, &setup.config, &trainer.model.climate)?;
-        }
-        let mut session = Session::open(&folder, &setup, trainer, device, &manifest)?;
-        if old_budget != manifest.budget {
-            session.done = session.spent(session.seconds());
-            session.checkpoint()?;
-            folder.write_manifest(&manifest)?;
-            notes.push("the budget has changed, and the learning rate follows the new one".into());
-        }
-        if resuming {
-            notes.push(format!(
-                "resuming at step {}",
-                session.trainer.progress.step
-            ));
-        }
-        let mut stop = false;
-        let mut tell = |event: Event| {
-            stop |= listen(event).is_break();
-            stop
-        };
-        notes
-            .into_iter()
-            .for_each(|note| _ = tell(Event::Note(note)));
-        session.train(&mut tell)?;
-        session.finish(options.uncalibrated, &mut tell)?;
-        Self::open(folder.path())
-    }
-}
-
-fn check_same_run(
-    stored: &Manifest,
-    stored_config: &Config,
-    now: &Manifest,
-    config: &Config,
-    options: &TrainOptions,
-) -> Result<()> {
-    let remedy = "resume with the same data and settings, or start a new run with another --out";
-    let changed = stored_config.changes_in(config);
-    let cause = if stored.budget.is_none() {
-        "it was imported, and has no training to resume".into()
-    } else if stored.data_sha256 != now.data_sha256
-        || stored.normalisation.schema.periods != now.normalisation.schema.periods
-        || stored.normalisation.schema.geographic != now.normalisation.schema.geographic
-    {
-        format!(
-            "the data, or the way it is read, has changed since the run started on {}",
-            stored.data
-        )
-    } else if !changed.is_empty() {
-        format!("the run was not started with {}", changed.join(", "))
-    } else if options.seed.is_some_and(|seed| seed != stored.seed) {
-        format!("the run was started with --seed {}", stored.seed)
-    } else {
-        return Ok(());
-    };
-    Err(Error::input(cause, remedy))
-}
-
-struct Session<'a> {
-    folder: &'a Folder,
+pub struct Session<'a> {
+    store: Store,
     setup: &'a Setup,
-    device: &'a Device,
     trainer: Trainer,
-    validator: Forecaster,
-    /// The validation trajectories that choose the best weights.
-    validation: Vec<Trajectory>,
-    budget: Budget,
-    done: f64,
+    validator: Validator,
+    schedule: Schedule,
     best: Option<Best>,
-    rows: Vec<Row>,
-    /// The clock, and the seconds that earlier processes spent.
-    started: (Instant, f64),
+    curve: LearningCurve,
+    clock: Clock,
+    /// On the clock.
+    checkpoint_due: f64,
+    /// What the last validation took. A budget of time leaves room for one more.
+    validation_seconds: f64,
+    listen: &'a mut dyn FnMut(Event) -> ControlFlow<()>,
+    is_asked_to_stop: bool,
 }
 
-impl<'a> Session<'a> {
-    fn open(
-        folder: &'a Folder,
-        setup: &'a Setup,
-        mut trainer: Trainer,
-        device: &'a Device,
-        manifest: &Manifest,
-    ) -> Result<Self> {
-        let mut weights = trainer.model.weights.clone();
-        let best = folder.read_best(&mut weights)?;
-        trainer.fallback = weights.values;
-        let done = folder.read_latest(&mut trainer)?;
-        let mut rows = metrics::read(&folder.metrics())?;
-        rows.retain(|row| row.step <= trainer.progress.step);
-        let budget = manifest
-            .budget
-            .unwrap_or(Budget::Steps(setup.settings.train.steps));
-        let seconds = rows.last().map_or(0.0, |row| row.seconds);
-        let (all, kept) = (
-            setup.validation.len(),
-            setup.validation.len().min(setup.settings.train.validation),
-        );
-        let validation = (0..kept)
-            .map(|index| setup.validation[index * all / kept].clone())
-            .collect();
-        let validator = Forecaster::new(device, &setup.data.schema, &setup.settings.forecast, None);
-        Ok(Self {
-            folder,
-            setup,
-            device,
-            trainer,
-            validator,
-            validation,
-            budget,
-            done,
-            best,
-            rows,
-            started: (Instant::now(), seconds),
-        })
+/// The seconds that a run has trained, in this process and in earlier ones.
+struct Clock {
+    started: Instant,
+    earlier_seconds: f64,
+}
+
+impl Clock {
+    fn own_seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
     }
 
     fn seconds(&self) -> f64 {
-        self.started.1 + self.started.0.elapsed().as_secs_f64()
+        self.earlier_seconds + self.own_seconds()
+    }
+}
+
+struct LearningCurve {
+    rows: Vec<Row>,
+    /// Since the last row.
+    losses: Moments,
+    learning_rate: f64,
+}
+
+impl LearningCurve {
+    /// Rows thin out as steps go by, so that the file stays small.
+    fn wants_row(step: u64) -> bool {
+        step.is_multiple_of((step / 100 + 1).next_power_of_two())
     }
 
-    fn spent(&self, seconds: f64) -> f64 {
-        match self.budget {
-            Budget::Steps(steps) => self.trainer.progress.step as f64 / steps as f64,
-            Budget::Minutes(minutes) => seconds / (60.0 * minutes),
+    fn add_row(&mut self, spent: Spent, val_mae: Option<f64>) {
+        let loss = std::mem::take(&mut self.losses).mean() as f32;
+        self.rows.push(Row {
+            step: spent.steps,
+            seconds: round_to(spent.seconds, 6),
+            loss: loss.is_finite().then_some(loss),
+            lr: self.learning_rate as f32,
+            val_mae,
+        });
+    }
+}
+
+impl<'a> Session<'a> {
+    /// Starts from the last checkpoint in `store`, if there is one.
+    pub fn open(
+        store: Store,
+        setup: &'a Setup,
+        mut trainer: Trainer,
+        budget: Budget,
+        listen: &'a mut dyn FnMut(Event) -> ControlFlow<()>,
+    ) -> Result<Self> {
+        let mut best_weights = trainer.model.weights.clone();
+        let best = store.files.best(&mut best_weights)?;
+        trainer.best_weights = best_weights.values;
+
+        let mut schedule = Schedule::new(budget, Round::first(setup.settings.train.round));
+        if let Some(latest) = store.files.latest(&mut trainer)? {
+            schedule.done = latest.done;
+            schedule.round.progress = latest.done;
+            schedule.round = latest.round.unwrap_or(schedule.round);
         }
-        .min(1.0)
+
+        let mut rows = store.files.metrics()?;
+        rows.retain(|row| row.step <= trainer.progress.step);
+        let earlier_seconds = rows.last().map_or(0.0, |row| row.seconds);
+
+        let mut session = Self {
+            store,
+            setup,
+            validator: setup.validator(trainer.device()),
+            trainer,
+            schedule,
+            best,
+            curve: LearningCurve {
+                rows,
+                losses: Moments::default(),
+                learning_rate: 0.0,
+            },
+            clock: Clock {
+                started: Instant::now(),
+                earlier_seconds,
+            },
+            checkpoint_due: earlier_seconds + FIRST_CHECKPOINT_SECONDS,
+            validation_seconds: 0.0,
+            listen,
+            is_asked_to_stop: false,
+        };
+        for note in &setup.notes {
+            session.tell(Event::Note(note.clone()));
+        }
+        Ok(session)
     }
 
-    fn train(&mut self, tell: &mut impl FnMut(Event) -> bool) -> Result<()> {
-        let (mut losses, mut rate, mut checkpoint_due, mut validation_seconds) = (
-            Moments::default(),
-            0.0,
-            self.seconds() + CHECKPOINT_SECONDS[0],
-            0.0,
-        );
-        while self.done < 1.0 {
-            let before = self.seconds();
-            let outcome = self.trainer.step(self.done)?;
-            // A budget of time leaves room for the last validation.
-            let (step, done) = (
-                self.trainer.progress.step,
-                self.spent(self.seconds() + validation_seconds)
-                    .max(self.done),
-            );
-            let mut stop = match outcome {
-                Outcome::Updated { terms, rate: used } => {
-                    let loss = terms.loss / terms.observations.max(1.0);
-                    losses.add(if terms.observations > 0.0 {
-                        loss
-                    } else {
-                        f64::NAN
-                    });
-                    rate = used;
-                    tell(Event::Step {
-                        step,
-                        done,
-                        loss,
-                        seconds: self.seconds() - before,
-                    })
-                }
-                Outcome::Failed(warning) => tell(Event::Warning(warning)),
-            };
-            let validating = self.budget.validations(done) > self.budget.validations(self.done);
-            self.done = done;
-            let mut val_mae = None;
-            if validating {
-                let before = self.seconds();
-                val_mae = self.validate()?;
-                validation_seconds = self.seconds() - before;
-                stop |= tell(val_mae.map_or_else(
-                    || Event::Warning(format!("step {step}: the validation forecast diverged")),
-                    |mae| Event::Validated { step, mae },
-                ));
-            }
-            let saving = stop || validating || self.seconds() >= checkpoint_due;
-            if saving || step.is_multiple_of((step / 100 + 1).next_power_of_two()) {
-                let loss =
-                    Some(std::mem::take(&mut losses).mean() as f32).filter(|loss| loss.is_finite());
-                self.rows.push(Row {
-                    step,
-                    seconds: round_to(self.seconds(), 6),
-                    loss,
-                    lr: rate as f32,
-                    val_mae,
-                });
-            }
-            if saving {
-                let before = self.seconds();
-                self.checkpoint()?;
-                let pause = self
-                    .started
-                    .0
-                    .elapsed()
-                    .as_secs_f64()
-                    .clamp(CHECKPOINT_SECONDS[0], CHECKPOINT_SECONDS[1]);
-                checkpoint_due = self.seconds() + pause.max(50.0 * (self.seconds() - before));
-            }
-            if stop && self.done < 1.0 {
-                let cause = format!("training was stopped at step {step}, and is saved");
-                return Err(
-                    Error::failure(cause, "run the same command with --resume to go on")
-                        .in_file(self.folder.path()),
-                );
-            }
+    /// Goes on under `manifest`, whose budget and device may be new.
+    pub fn resume(&mut self, manifest: &Manifest, budget_has_changed: bool) -> Result<()> {
+        if budget_has_changed {
+            self.schedule.rescale(self.spent());
+            self.checkpoint()?;
+            let note = "the budget has changed, and the learning rate follows the new one";
+            self.tell(Event::Note(note.into()));
         }
+        if budget_has_changed || !self.schedule.is_over() {
+            self.store.put_manifest(manifest)?;
+        }
+
+        // Format 1 scored the posterior means alone, and may have kept weights that diverge.
+        if manifest.format_version == 1 && !self.schedule.is_over() {
+            self.rescore_best()?;
+        }
+        let step = self.trainer.progress.step;
+        self.tell(Event::Note(format!("resuming at step {step}")));
         Ok(())
     }
 
-    fn checkpoint(&mut self) -> Result<()> {
-        metrics::write(&self.folder.metrics(), &self.rows)?;
-        self.folder.write_latest(&mut self.trainer, self.done)
-    }
-
-    /// Scores the posterior means, and keeps the weights if they are the best so far. `None` if they diverge.
-    fn validate(&mut self) -> Result<Option<f64>> {
-        let model = &self.trainer.model;
-        let scores = match Scores::measure(
-            model,
-            &mut self.validator,
-            &self.validation,
-            self.setup.settings.forecast.context,
-            (0, 0),
-            None,
-        ) {
-            Err(error) if error.is_divergence() => return Ok(None),
-            scores => scores?,
-        };
-        let score = scores.scaled_mae(model);
-        if self
-            .best
-            .as_ref()
-            .and_then(|best| best.score)
-            .is_none_or(|best| score < best)
-        {
-            let best = Best {
-                step: self.trainer.progress.step,
-                val_mae: Some(scores.overall.mae),
-                score: Some(score),
-                calibration: None,
-            };
-            self.folder.write_best(&model.weights, &best)?;
-            (self.best, self.trainer.fallback) = (Some(best), model.weights.values.clone());
+    /// Trains to the end, and calibrates the best weights unless they are to stay `uncalibrated`.
+    pub fn run(mut self, uncalibrated: bool) -> Result<Run> {
+        while !self.schedule.is_over() {
+            self.advance()?;
+            if self.is_asked_to_stop && !self.schedule.is_over() {
+                return Err(self.stopped());
+            }
         }
-        Ok(Some(scores.overall.mae))
-    }
 
-    /// Calibrates the best weights, unless an earlier process did.
-    fn finish(mut self, uncalibrated: bool, tell: &mut impl FnMut(Event) -> bool) -> Result<()> {
         // A budget that was cut on resuming may have ended before the first validation.
         if self.best.is_none() {
             self.validate()?;
         }
-        let no_best = || {
-            Error::failure(
-                "every validation forecast diverged",
-                "train again with a lower train.lr, a smaller solver.step or more steps",
-            )
-            .in_file(self.folder.path())
+        let Some(best) = self.best.take() else {
+            return Err(self.unusable("every validation forecast diverged"));
         };
-        let mut best = self.best.take().ok_or_else(no_best)?;
-        if uncalibrated || best.calibration.is_some() {
-            return Ok(());
+        if self.schedule.done < 1.0 {
+            self.tell(Event::Note(format!(
+                "stopped early at step {}: validation has not clearly improved since step {}, \
+                 and more steps would only overfit (override: --set train.round=0)",
+                self.trainer.progress.step, best.step
+            )));
         }
-        tell(Event::Note(format!(
+
+        if !uncalibrated && best.calibration.is_none() {
+            match self.calibrate(best) {
+                Err(error) if error.is_divergence() => return Err(self.unusable(error.cause())),
+                result => result?,
+            }
+        }
+        Run::from_files(self.store.files)
+    }
+
+    /// One step, and whatever is due after it.
+    fn advance(&mut self) -> Result<()> {
+        let before = self.clock.seconds();
+        let outcome = self.trainer.step(self.schedule.round.progress)?;
+        let mut committed = self.spent();
+        let step_seconds = committed.seconds - before;
+        committed.seconds += self.validation_seconds;
+        let is_validating = self.schedule.advance(committed);
+        self.report(outcome, step_seconds);
+
+        let validation = if is_validating {
+            self.validate()?
+        } else {
+            None
+        };
+        let spent = self.spent();
+        let best_score = self.best.as_ref().and_then(|best| best.score);
+        let last_score = validation.map(|validation| validation.score);
+        if self.schedule.close_round(spent, last_score, best_score) {
+            self.trainer.restart_optimiser();
+        }
+
+        let is_saving =
+            self.is_asked_to_stop || is_validating || spent.seconds >= self.checkpoint_due;
+        if is_saving || LearningCurve::wants_row(spent.steps) {
+            self.curve
+                .add_row(spent, validation.map(|validation| validation.mae));
+        }
+        if is_saving {
+            self.checkpoint()?;
+        }
+        Ok(())
+    }
+
+    fn report(&mut self, outcome: Outcome, seconds: f64) {
+        match outcome {
+            Outcome::Updated { terms, rate } => {
+                let loss = terms.loss / terms.observations.max(1.0);
+                if terms.observations > 0.0 {
+                    self.curve.losses.add(loss);
+                }
+                self.curve.learning_rate = rate;
+                self.tell(Event::Step {
+                    step: self.trainer.progress.step,
+                    done: self.schedule.done,
+                    loss,
+                    seconds,
+                });
+            }
+            Outcome::Failed(warning) => self.tell(Event::Warning(warning)),
+        }
+    }
+
+    fn checkpoint(&mut self) -> Result<()> {
+        let before = self.clock.seconds();
+        self.store
+            .put_checkpoint(&self.trainer, &self.schedule, &self.curve.rows)?;
+
+        let now = self.clock.seconds();
+        let own_seconds = self.clock.own_seconds();
+        let pause = own_seconds.clamp(FIRST_CHECKPOINT_SECONDS, LATER_CHECKPOINT_SECONDS);
+        self.checkpoint_due = now + pause.max((now - before) / CHECKPOINT_SHARE);
+        Ok(())
+    }
+
+    /// Scores the weights, and keeps them if they are the best so far. `None` if they diverge.
+    fn validate(&mut self) -> Result<Option<Validation>> {
+        let step = self.trainer.progress.step;
+        let before = self.clock.seconds();
+        let validation = self.validator.validate(&self.trainer.model);
+        self.validation_seconds = self.clock.seconds() - before;
+
+        let Validation { mae, score } = match validation {
+            Err(error) if error.is_divergence() => {
+                let warning = format!("step {step}: in validation, {}", error.cause());
+                self.tell(Event::Warning(warning));
+                return Ok(None);
+            }
+            validation => validation?,
+        };
+
+        let best_score = self.best.as_ref().and_then(|best| best.score);
+        if self.schedule.is_better(score, best_score) {
+            let best = Best {
+                step,
+                val_mae: Some(mae),
+                score: Some(score),
+                calibration: None,
+            };
+            let weights = &self.trainer.model.weights;
+            self.store.put_best(weights, &best)?;
+            self.trainer.best_weights.clone_from(&weights.values);
+            self.best = Some(best);
+        }
+        self.tell(Event::Validated { step, mae });
+        Ok(Some(Validation { mae, score }))
+    }
+
+    fn rescore_best(&mut self) -> Result<()> {
+        let Some(best) = &mut self.best else {
+            return Ok(());
+        };
+        let trainer = &mut self.trainer;
+        std::mem::swap(&mut trainer.model.weights.values, &mut trainer.best_weights);
+        let validation = self.validator.validate(&trainer.model);
+        std::mem::swap(&mut trainer.model.weights.values, &mut trainer.best_weights);
+
+        best.score = match validation {
+            Err(error) if error.is_divergence() => None,
+            validation => Some(validation?.score),
+        };
+        Ok(())
+    }
+
+    /// Fits the spread of the best weights, which also shows that they can forecast.
+    fn calibrate(&mut self, mut best: Best) -> Result<()> {
+        let note = format!(
             "calibrating the spread of step {} on validation data",
             best.step
-        )));
-        let (model, settings) = (&mut self.trainer.model, &self.setup.settings);
-        model.weights.values = self.trainer.fallback;
-        if self.validation.len() < self.setup.validation.len() {
-            match Scores::measure(
+        );
+        self.tell(Event::Note(note));
+        let model = &mut self.trainer.model;
+        model.weights.values.clone_from(&self.trainer.best_weights);
+
+        let context = self.setup.settings.forecast.context;
+        let forecaster = &mut self.validator.forecaster;
+        if self.validator.trajectories.len() < self.setup.validation.len() {
+            let means = Scorer {
                 model,
-                &mut self.validator,
-                &self.setup.validation,
-                settings.forecast.context,
-                (0, 0),
-                None,
-            ) {
-                Err(error) if error.is_divergence() => {
-                    _ = tell(Event::Warning(error.cause().into()))
-                }
-                scores => best.val_mae = Some(scores?.overall.mae),
-            }
+                context,
+                draws: Draws::MEANS,
+                calibration: None,
+            };
+            best.val_mae = Some(means.score(forecaster, &self.setup.validation)?.overall.mae);
         }
-        // Ten samples of every trajectory would take an emulated GPU longer than the training did.
-        if self.device.info().software {
-            self.validator = Forecaster::new(
-                &Device::cpu(),
-                &self.setup.data.schema,
-                &settings.forecast,
-                None,
-            );
+        let fit = Calibration::fit(model, forecaster, &self.validator.trajectories, context)?;
+
+        if fit.diverged > 0 {
+            self.tell(Event::Warning(format!(
+                "{} of the {} validation samples diverged, and were left out of the calibration",
+                fit.diverged, fit.samples
+            )));
         }
-        match Calibration::fit(
-            model,
-            &mut self.validator,
-            &self.validation,
-            settings.forecast.context,
-        ) {
-            Err(error) if error.is_divergence() => {
-                _ = tell(Event::Warning(format!(
-                    "the spread stays uncalibrated: {}",
-                    error.cause()
-                )))
-            }
-            calibration => best.calibration = Some(calibration?),
+        for channel in fit.calibration.uncalibrated_channels() {
+            let name = &self.setup.data.schema.channels[channel].name;
+            self.tell(Event::Warning(format!(
+                "the spread of {name} stays uncalibrated: validation has no usable value of it"
+            )));
         }
-        self.folder.write_best(&model.weights, &best)
+        best.calibration = Some(fit.calibration);
+        self.store.put_best(&self.trainer.model.weights, &best)
+    }
+
+    fn spent(&self) -> Spent {
+        Spent {
+            steps: self.trainer.progress.step,
+            seconds: self.clock.seconds(),
+        }
+    }
+
+    fn tell(&mut self, event: Event) {
+        self.is_asked_to_stop |= (self.listen)(event).is_break();
+    }
+
+    fn stopped(&self) -> Error {
+        let stopped = format!(
+            "training was stopped at step {}",
+            self.trainer.progress.step
+        );
+        if !self.store.has_folder() {
+            return Error::failure(stopped, "train in a folder to be able to resume");
+        }
+        let remedy = "run the same command with --resume to go on";
+        Error::failure(stopped + ", and is saved", remedy).in_file(self.store.files.origin())
+    }
+
+    fn unusable(&self, why: &str) -> Error {
+        let cause = format!("it cannot forecast its own validation data: {why}");
+        Error::failure(cause, ADVICE_ON_DIVERGENCE).in_file(self.store.files.origin())
     }
 }

@@ -4,10 +4,11 @@ use crate::{
     Config, Data, DataOptions, Result,
     config::Settings,
     data::{Part, Trajectory},
+    forecast::Forecaster,
     model::{Climate, Normalisation},
     ops::Device,
     simulate::System,
-    train::Trainer,
+    train::{Batches, Trainer, Validator},
 };
 
 pub struct Setup {
@@ -25,46 +26,43 @@ pub struct Setup {
 
 impl Setup {
     pub fn new(data: &Data, given: &Config) -> Result<Self> {
-        let (mut data, mut notes) = (data.clone(), Vec::new());
+        let mut data = data.clone();
+        let mut notes = Vec::new();
+
         let (scaling, context) = given.scaling_and_context()?;
         let context = *data.options.context.get_or_insert(context);
         if let Some(window) = data.suggested_window(context) {
             data.options.window = Some(window);
-            notes.push(format!("the record is split in time and cut into windows of {window} frames (override: --window)"));
-        }
-        let (training, validation) = (
-            long_enough(&data, Part::Train, context)?,
-            data.trajectories(Part::Val, context + 1)?,
-        );
-        let normalisation =
-            Normalisation::fit(&data.schema, &training, data.options.window(), scaling)
-                .map_err(|error| error.in_file(&data.path))?;
-        if normalisation.domain.dims() < data.schema.axes.len() {
-            let shape = if normalisation.domain.dims() == 1 {
-                "line"
-            } else {
-                "plane"
-            };
             notes.push(format!(
-                "the nodes lie on a {shape}, so this is a {}-D problem",
-                normalisation.domain.dims()
+                "the record is split in time and cut into windows of {window} frames \
+                 (override: --window)"
             ));
         }
+        let window = data.options.window();
+        let training = long_enough(&data, Part::Train, context)?;
+        let validation = data.trajectories(Part::Val, context + 1)?;
+
+        let normalisation = Normalisation::fit(&data.schema, &training, window, scaling)
+            .map_err(|error| error.in_file(&data.path))?;
+        let dims = normalisation.domain.dims();
+        if dims < data.schema.axes.len() {
+            let shape = if dims == 1 { "line" } else { "plane" };
+            notes.push(format!(
+                "the nodes lie on a {shape}, so this is a {dims}-D problem"
+            ));
+        }
+
         let given = given
             .clone()
             .set("forecast.context", &context.to_string())?;
-        let config = given.resolve(&normalisation.measure(
-            &training,
-            context,
-            data.options.window().is_some(),
-        ));
-        let derived = given.changes_in(&config);
+        let config = given.resolve(&normalisation.measure(&training, context, window.is_some()));
+        let derived = given.changes_in(&config).join(", ");
         if !derived.is_empty() {
             notes.push(format!(
-                "derived from the data (override: --set): {}",
-                derived.join(", ")
+                "derived from the data (override: --set): {derived}"
             ));
         }
+
         Ok(Self {
             data,
             settings: config.settings()?,
@@ -76,44 +74,66 @@ impl Setup {
         })
     }
 
-    /// A few simulated shallow-water trajectories with only the height observed, to check and time things on.
+    /// A few simulated shallow-water trajectories with only the height observed, to check and
+    /// time things on.
     pub fn waves(config: &Config, nodes: usize) -> Result<Self> {
         let options = DataOptions {
             periodic: Some(vec![1.0, 1.0]),
             channels: Some(vec![0]),
             ..DataOptions::default()
         };
-        Self::new(
-            &System::ShallowWater.simulate(0, 0, 3, nodes, &options)?,
-            config,
-        )
+        let data = System::ShallowWater.simulate(0, 0, 3, nodes, &options)?;
+        Self::new(&data, config)
+    }
+
+    pub fn set_batch(&mut self, batch: usize) -> Result<()> {
+        self.config = self.config.clone().set("train.batch", &batch.to_string())?;
+        self.settings.train.batch = batch;
+        Ok(())
     }
 
     pub fn trainer(&self, device: &Device, seed: u64) -> Result<Trainer> {
-        let model = self.settings.build(
-            self.normalisation.clone(),
-            Climate::fit(&self.normalisation, &self.training),
-            seed,
-        )?;
-        let cut = (self.data.options.window(), self.settings.forecast.context);
-        Ok(Trainer::new(
-            model,
-            &self.settings.train,
+        let climate = Climate::fit(&self.normalisation, &self.training);
+        let model = self
+            .settings
+            .build(self.normalisation.clone(), climate, seed)?;
+        let batches = Batches::new(
             device,
+            &self.normalisation.schema,
             self.training.clone(),
-            cut,
-            seed,
-        ))
+            self.data.options.window(),
+            self.settings.forecast.context,
+        );
+        Ok(Trainer::new(model, &self.settings.train, batches, seed))
+    }
+
+    pub fn forecaster(&self, device: &Device) -> Forecaster {
+        Forecaster::new(device, &self.data.schema, &self.settings.forecast, None)
+    }
+
+    pub fn validator(&self, device: &Device) -> Validator {
+        // Emulating a GPU for an ensemble of every trajectory would take longer than the training.
+        let forecaster = if device.info().software {
+            self.forecaster(&Device::cpu())
+        } else {
+            self.forecaster(device)
+        };
+        let context = self.settings.forecast.context;
+        Validator::new(
+            forecaster,
+            &self.validation,
+            context,
+            self.settings.train.validation,
+        )
     }
 }
 
 /// The stretches of `part` that hold at least one trajectory; an error if none does.
 pub fn long_enough(data: &Data, part: Part, context: usize) -> Result<Vec<Trajectory>> {
     data.trajectories(part, context + 1)?;
+
     let needed = data.options.window().unwrap_or(context + 1);
-    Ok(data
-        .stretches(part)
-        .into_iter()
-        .filter(|stretch| stretch.frames.len() >= needed)
-        .collect())
+    let mut stretches = data.stretches(part);
+    stretches.retain(|stretch| stretch.frames.len() >= needed);
+    Ok(stretches)
 }

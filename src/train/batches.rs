@@ -1,6 +1,6 @@
 //! Drawing training examples: a stretch of frames and, on a large domain, a patch of nodes.
 
-use super::TrainConfig;
+use super::config::TrainConfig;
 use crate::{
     Result,
     data::{Schema, Trajectory},
@@ -8,17 +8,28 @@ use crate::{
     ops::Device,
     random::Random,
 };
+use std::{ops::Range, sync::Arc};
 
 /// The halo's depth in stencil radii. Errors from a patch's cut edge fade within it.
 const HALO: f64 = 3.0;
+/// The examples of a batch are solved side by side, so all wait for the one that spans the most
+/// time. With irregular frames, a block ends before it spans this many times the usual time.
+const MAX_SPAN: f64 = 1.2;
 
 pub struct Batches {
-    scenes: RecordCache,
+    records: RecordCache,
     stretches: Vec<Trajectory>,
+    /// The length of a trajectory, if the stretches are yet to be cut.
     window: Option<usize>,
     context: usize,
     /// The number of frame intervals up to the end of each stretch.
     intervals: Vec<usize>,
+}
+
+/// The frames of an example; see [`Example`].
+struct Frames {
+    visible: Range<usize>,
+    knots: Vec<usize>,
 }
 
 impl Batches {
@@ -30,13 +41,14 @@ impl Batches {
         window: Option<usize>,
         context: usize,
     ) -> Self {
-        let running = |total: &mut usize, stretch: &Trajectory| {
-            *total += stretch.frames.len() - 1;
-            Some(*total)
-        };
-        let intervals = stretches.iter().scan(0, running).collect();
+        let mut intervals = Vec::new();
+        let mut total = 0;
+        for stretch in &stretches {
+            total += stretch.frames.len() - 1;
+            intervals.push(total);
+        }
         Self {
-            scenes: RecordCache::new(device, schema, false),
+            records: RecordCache::new(device, schema, false),
             stretches,
             window,
             context,
@@ -44,90 +56,144 @@ impl Batches {
         }
     }
 
-    pub fn prepare(&mut self, model: &Model) -> Result<()> {
-        self.stretches
-            .iter()
-            .try_for_each(|stretch| self.scenes.scaled_record(model, &stretch.record).map(drop))
+    pub fn device(&self) -> &Device {
+        self.records.device()
     }
 
-    /// An example for when a share `done` of the training is behind.
+    pub fn prepare(&mut self, model: &Model) -> Result<()> {
+        for stretch in &self.stretches {
+            self.records.scaled_record(model, &stretch.record)?;
+        }
+        Ok(())
+    }
+
+    /// The examples of a step, when a share `done` of the round is behind.
     pub fn draw(
         &mut self,
         model: &Model,
         config: &TrainConfig,
         done: f64,
         random: &mut Random,
-    ) -> Result<Example> {
-        let total = self.intervals[self.intervals.len() - 1];
-        let interval = random.below(total);
-        let Trajectory { record, frames } =
-            &self.stretches[self.intervals.partition_point(|&end| end <= interval)];
-        // Short blocks are cheap and easy to learn from; long ones teach the dynamics to stay stable.
-        let longest = self
-            .window
-            .map_or(usize::MAX, |window| window - self.context)
-            .min(model.settings.objective.block);
-        let block = ((longest as f64 * (config.first_block + (1.0 - config.first_block) * done))
-            .round() as usize)
-            .max(1);
-        let (visible, knots) = match model
-            .latent_pde()
-            .map_or(Shooting::Random, |_| model.settings.objective.shooting)
-        {
-            Shooting::Random => {
-                // The encoder gets a whole context, as it will in a forecast.
-                let length = (self.context + block).min(frames.len());
-                let first = frames.start + random.below(frames.len() - length + 1);
-                (
-                    first..first + length,
-                    vec![first + self.context - 1, first + length - 1],
-                )
-            }
-            Shooting::All => {
-                let length = self.window.unwrap_or(frames.len());
-                let first = frames.start + random.below(frames.len() - length + 1);
-                (
-                    first..first + length,
-                    (first..first + length - 1)
-                        .step_by(block)
-                        .chain([first + length - 1])
-                        .collect::<Vec<_>>(),
-                )
-            }
+    ) -> Result<Vec<Example>> {
+        let all_intervals = self.intervals[self.intervals.len() - 1];
+        let block = self.block_length(model, config, done);
+        let shooting = match model.latent_pde() {
+            Some(_) => model.settings.objective.shooting,
+            None => Shooting::Random,
         };
-        let scaled_record = self.scenes.scaled_record(model, record)?;
-        let subdomain = draw_view(model, &scaled_record, config.patch, random);
-        let share = (knots[knots.len() - 1] - knots[0]) as f64 / total as f64
-            * subdomain.core as f64
-            / scaled_record.discretisation.mesh().nodes().len() as f64;
-        Ok(Example {
-            scaled_record,
-            subdomain,
+
+        let mut batch: Vec<Example> = Vec::new();
+        for _ in 0..config.batch {
+            let interval = random.below(all_intervals);
+            let stretch = &self.stretches[self.intervals.partition_point(|&end| end <= interval)];
+            let mut frames = match shooting {
+                Shooting::Random => self.draw_block(stretch, block, random),
+                Shooting::All => self.draw_trajectory(stretch, block, random),
+            };
+            if config.batch > 1 && shooting == Shooting::Random && model.latent_pde().is_some() {
+                frames.limit_span(stretch);
+            }
+
+            // Examples on the same nodes share their patch, so that they can be solved together.
+            let record = self.records.scaled_record(model, &stretch.record)?;
+            let earlier = batch
+                .iter()
+                .find(|other| other.scaled_record.has_nodes_of(&record));
+            let subdomain = match earlier {
+                Some(other) => other.subdomain.clone(),
+                None => draw_subdomain(model, &record, config.patch, random),
+            };
+
+            let nodes = record.discretisation.mesh().nodes().len();
+            let share_of_data = frames.intervals() as f64 / all_intervals as f64
+                * subdomain.core as f64
+                / nodes as f64;
+            batch.push(Example {
+                scaled_record: Arc::clone(&record),
+                subdomain,
+                visible: frames.visible,
+                knots: frames.knots,
+                weight: 1.0 / share_of_data / config.batch as f64,
+                done,
+            });
+        }
+        Ok(batch)
+    }
+
+    /// Short blocks are cheap and easy to learn from; long ones teach the dynamics to stay stable.
+    fn block_length(&self, model: &Model, config: &TrainConfig, done: f64) -> usize {
+        let after_context = self
+            .window
+            .map_or(usize::MAX, |window| window - self.context);
+        let longest = after_context.min(model.settings.objective.block);
+        let share = config.first_block + (1.0 - config.first_block) * done;
+        ((longest as f64 * share).round() as usize).max(1)
+    }
+
+    /// One block from a random start. The encoder gets a whole context, as it will in a forecast.
+    fn draw_block(&self, stretch: &Trajectory, block: usize, random: &mut Random) -> Frames {
+        let length = (self.context + block).min(stretch.frames.len());
+        let visible = draw_frames(stretch, length, random);
+        Frames {
+            knots: vec![visible.start + self.context - 1, visible.end - 1],
             visible,
-            knots,
-            weight: 1.0 / share / config.batch as f64,
-            done,
-        })
+        }
+    }
+
+    /// A whole trajectory, cut into blocks.
+    fn draw_trajectory(&self, stretch: &Trajectory, block: usize, random: &mut Random) -> Frames {
+        let length = self.window.unwrap_or(stretch.frames.len());
+        let visible = draw_frames(stretch, length, random);
+        let last = visible.end - 1;
+        let starts = (visible.start..last).step_by(block);
+        Frames {
+            knots: starts.chain([last]).collect(),
+            visible,
+        }
     }
 }
 
-fn draw_view(
+impl Frames {
+    fn intervals(&self) -> usize {
+        self.knots[self.knots.len() - 1] - self.knots[0]
+    }
+
+    /// Shortens a lone block to [`MAX_SPAN`], or to one interval.
+    fn limit_span(&mut self, stretch: &Trajectory) {
+        let all = stretch.times();
+        let usual_interval = (all[all.len() - 1] - all[0]) / (all.len() - 1) as f64;
+        let times = &stretch.record.times;
+        let latest = times[self.knots[0]] + MAX_SPAN * usual_interval * self.intervals() as f64;
+
+        while self.intervals() > 1 && times[self.knots[1]] > latest {
+            self.knots[1] -= 1;
+            self.visible.end -= 1;
+        }
+    }
+}
+
+fn draw_frames(stretch: &Trajectory, length: usize, random: &mut Random) -> Range<usize> {
+    let first = stretch.frames.start + random.below(stretch.frames.len() - length + 1);
+    first..first + length
+}
+
+/// All nodes or, if there are many, a random patch of them.
+fn draw_subdomain(
     model: &Model,
-    scaled_record: &ScaledRecord,
+    record: &ScaledRecord,
     patch: usize,
     random: &mut Random,
 ) -> Subdomain {
-    let mesh = scaled_record.discretisation.mesh();
-    if patch == 0 || model.latent_pde().is_none() || mesh.nodes().len() <= 2 * patch {
-        return scaled_record.whole();
+    let mesh = record.discretisation.mesh();
+    let nodes = mesh.nodes().len();
+    if patch == 0 || model.latent_pde().is_none() || nodes <= 2 * patch {
+        return record.whole();
     }
+
     // A ball's node count grows with its radius to the power of the dimension.
     let dims = mesh.domain.dims() as f64;
     let radius = (patch as f64).powf(dims.recip()) * mesh.spacing() / 1.8;
-    let total = patch as f64 * (1.0 + HALO * model.settings.stencil.radius / radius).powf(dims);
-    scaled_record.patch(
-        random.below(mesh.nodes().len()),
-        patch,
-        (total as usize).min(4 * patch),
-    )
+    let growth = 1.0 + HALO * model.settings.stencil.radius / radius;
+    let with_halo = (patch as f64 * growth.powf(dims)) as usize;
+    record.patch(random.below(nodes), patch, with_halo.min(4 * patch))
 }

@@ -1,8 +1,17 @@
-//! One training step after another: batches, the learning rate and the optimisers. No files, no printing.
+//! Training: batches, optimisers, one step after another, and the choice of the best weights.
+//! It reads no clock, and is told how much time has passed.
 
+mod adam;
 mod batches;
+mod config;
 mod optimiser;
+mod schedule;
 mod soap;
 mod trainer;
+mod validation;
 
-pub use trainer::{Outcome, Progress, TrainConfig, Trainer};
+pub use batches::Batches;
+pub use config::TrainConfig;
+pub use schedule::{Budget, Round, Schedule, Spent};
+pub use trainer::{Outcome, Progress, Trainer};
+pub use validation::{Validation, Validator};

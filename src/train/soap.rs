@@ -1,7 +1,7 @@
-//! SOAP (Vyas et al. 2024): Adam in the eigenbases of a weight matrix's GGᵀ and GᵀG.
+//! SOAP (Vyas et al. 2024): Adam in the eigenbases of GGᵀ and GᵀG, for a matrix's gradient G.
 
-use super::optimiser::{Adam, flush};
-use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut};
+use super::adam::{Adam, flush};
+use nalgebra::{DMatrix, DMatrixViewMut};
 
 const FACTOR_DECAY: f32 = 0.95;
 const UPDATES_PER_BASIS: u64 = 10;
@@ -16,30 +16,25 @@ pub struct Soap {
     columns: usize,
 }
 
+/// What SOAP remembers of the rows, or of the columns. Both are empty for a side that is too long.
+struct Side<'a> {
+    /// The running mean of GGᵀ, or of GᵀG.
+    factor: DMatrixViewMut<'a, f32>,
+    /// Its approximate eigenvectors, as columns.
+    basis: DMatrixViewMut<'a, f32>,
+}
+
 impl Soap {
-    pub fn new(outputs: usize, inputs: usize, bias: bool) -> Self {
+    pub fn new(outputs: usize, inputs: usize, has_bias: bool) -> Self {
         Self {
             outputs,
             inputs,
-            columns: inputs + usize::from(bias),
+            columns: inputs + usize::from(has_bias),
         }
     }
 
-    fn sides(&self) -> [usize; 2] {
-        [self.outputs, self.columns].map(|side| if side <= MAX_SIDE { side } else { 0 })
-    }
-
-    /// A factor and a basis per side.
     pub fn state_len(&self) -> usize {
-        self.sides().iter().map(|side| 2 * side * side).sum()
-    }
-
-    fn place(&self, row: usize, column: usize) -> usize {
-        if column < self.inputs {
-            row * self.inputs + column
-        } else {
-            self.outputs * self.inputs + row
-        }
+        Side::state_len(self.outputs) + Side::state_len(self.columns)
     }
 
     /// Each weight's step. `mean` is in the weights' layout, and `squares` in the rotated one.
@@ -48,114 +43,129 @@ impl Soap {
         adam: &Adam,
         mean: &[f32],
         squares: &mut [f32],
-        mut state: &mut [f32],
+        state: &mut [f32],
         gradient: &[f32],
     ) -> Vec<f32> {
-        let as_matrix = |values: &[f32]| {
-            DMatrix::from_fn(self.outputs, self.columns, |row, column| {
-                values[self.place(row, column)]
-            })
-        };
-        let (mean, gradient) = (as_matrix(mean), as_matrix(gradient));
-        let mut take = |side: usize| {
-            DMatrixViewMut::from_slice(
-                state
-                    .split_off_mut(..side * side)
-                    .expect("sized by state_len"),
-                side,
-                side,
-            )
-        };
-        let mut sides = self.sides().map(|side| (take(side), take(side)));
+        let gradient = self.to_matrix(gradient);
+        let (of_rows, of_columns) = state.split_at_mut(Side::state_len(self.outputs));
+        let mut rows = Side::new(of_rows);
+        let mut columns = Side::new(of_columns);
 
+        // The first gradient only starts the factors: in its own basis it would look like noise.
         let mut steps = vec![0.0; squares.len()];
-        // The first gradient only starts the factors: in its own basis it would look like pure noise.
         if adam.update > 1 {
-            let [left, right] = [&sides[0].1, &sides[1].1].map(|basis| basis.clone_owned());
-            let rotate = |matrix: &DMatrix<f32>, left: &DMatrix<f32>, right: &DMatrix<f32>| {
-                let half = if left.is_empty() {
-                    matrix.clone()
-                } else {
-                    left * matrix
-                };
-                if right.is_empty() { half } else { half * right }
-            };
-            let inverse = left.transpose();
+            let left = rows.basis.clone_owned();
+            let right = columns.basis.clone_owned();
+            let left_inverse = left.transpose();
+            let rotated_mean = rotate(&left_inverse, &self.to_matrix(mean), &right);
+            let rotated_gradient = rotate(&left_inverse, &gradient, &right);
+
             let rotated = adam.steps(
-                rotate(&mean, &inverse, &right).as_slice(),
+                rotated_mean.as_slice(),
                 squares,
-                rotate(&gradient, &inverse, &right).as_slice(),
+                rotated_gradient.as_slice(),
             );
-            let back = rotate(
-                &DMatrix::from_vec(self.outputs, self.columns, rotated),
-                &left,
-                &right.transpose(),
-            );
-            for (column, values) in back.column_iter().enumerate() {
-                values
-                    .iter()
-                    .enumerate()
-                    .for_each(|(row, &step)| steps[self.place(row, column)] = step);
-            }
+            let rotated = DMatrix::from_vec(self.outputs, self.columns, rotated);
+            steps = self.to_weights(&rotate(&left, &rotated, &right.transpose()));
         }
 
+        // The second moments follow their directions when a basis is sorted anew.
         let transposed = gradient.transpose();
-        for (axis, (factor, basis)) in sides
-            .iter_mut()
-            .enumerate()
-            .filter(|(_, side)| !side.0.is_empty())
-        {
-            let (a, b) = if axis == 0 {
-                (&gradient, &transposed)
-            } else {
-                (&transposed, &gradient)
-            };
-            factor.gemm(1.0 - FACTOR_DECAY, a, b, FACTOR_DECAY);
-            factor.apply(|value| *value = flush(*value));
-            if adam.update == 1 {
-                basis.fill_with_identity();
-            }
-            // Every step at first, while the basis is still far from the eigenvectors.
-            if adam.update < UPDATES_PER_BASIS || adam.update.is_multiple_of(UPDATES_PER_BASIS) {
-                let order = refine(factor.as_view(), basis);
-                let old = DMatrix::from_column_slice(self.outputs, self.columns, squares);
-                squares.copy_from_slice(
-                    if axis == 0 {
-                        old.select_rows(&order)
-                    } else {
-                        old.select_columns(&order)
-                    }
-                    .as_slice(),
-                );
-            }
+        let mut squares = DMatrixViewMut::from_slice(squares, self.outputs, self.columns);
+        if let Some(order) = rows.learn(&gradient, &transposed, adam.update) {
+            squares.copy_from(&squares.select_rows(&order));
+        }
+        if let Some(order) = columns.learn(&transposed, &gradient, adam.update) {
+            squares.copy_from(&squares.select_columns(&order));
         }
         steps
     }
+
+    /// From the weights' layout, in which the bias follows the rows.
+    fn to_matrix(&self, values: &[f32]) -> DMatrix<f32> {
+        let (matrix, bias) = values.split_at(self.outputs * self.inputs);
+        let matrix = DMatrix::from_row_slice(self.outputs, self.inputs, matrix);
+        DMatrix::from_vec(
+            self.outputs,
+            self.columns,
+            [matrix.as_slice(), bias].concat(),
+        )
+    }
+
+    fn to_weights(&self, matrix: &DMatrix<f32>) -> Vec<f32> {
+        let by_rows = matrix.columns(0, self.inputs).transpose();
+        let bias = &matrix.as_slice()[self.outputs * self.inputs..];
+        [by_rows.as_slice(), bias].concat()
+    }
 }
 
-/// One step of orthogonal iteration towards the eigenvectors of `factor`, largest first. Returns the old columns' new order.
-fn refine(factor: DMatrixView<'_, f32>, basis: &mut DMatrixViewMut<'_, f32>) -> Vec<usize> {
-    let largest = factor.amax().max(1e-30);
-    // The shift keeps the directions that no gradient has touched.
-    let image = factor * &*basis / largest + &*basis * 1e-7;
-    let eigenvalues: Vec<f32> = (0..basis.ncols())
-        .map(|column| image.column(column).dot(&basis.column(column)))
-        .collect();
-    let mut order: Vec<usize> = (0..basis.ncols()).collect();
-    order.sort_by(|&a, &b| eigenvalues[b].total_cmp(&eigenvalues[a]));
-    basis.copy_from(
-        &image
-            .select_columns(&order)
-            .cast::<f64>()
-            .qr()
-            .q()
-            .map(|value| {
-                if value.abs() < 1e-12 {
-                    0.0
-                } else {
-                    value as f32
-                }
-            }),
-    );
-    order
+impl<'a> Side<'a> {
+    fn state_len(side: usize) -> usize {
+        if side <= MAX_SIDE { 2 * side * side } else { 0 }
+    }
+
+    fn new(state: &'a mut [f32]) -> Self {
+        let side = (state.len() / 2).isqrt();
+        let (factor, basis) = state.split_at_mut(side * side);
+        Self {
+            factor: DMatrixViewMut::from_slice(factor, side, side),
+            basis: DMatrixViewMut::from_slice(basis, side, side),
+        }
+    }
+
+    /// Blends `left · right` into the factor. If the basis was refined, returns its old columns'
+    /// new order.
+    fn learn(
+        &mut self,
+        left: &DMatrix<f32>,
+        right: &DMatrix<f32>,
+        update: u64,
+    ) -> Option<Vec<usize>> {
+        if self.factor.is_empty() {
+            return None;
+        }
+        self.factor
+            .gemm(1.0 - FACTOR_DECAY, left, right, FACTOR_DECAY);
+        self.factor.apply(|value| *value = flush(*value));
+        if update == 1 {
+            self.basis.fill_with_identity();
+        }
+
+        // Every step at first, while the basis is still far from the eigenvectors.
+        let is_due = update < UPDATES_PER_BASIS || update.is_multiple_of(UPDATES_PER_BASIS);
+        is_due.then(|| self.refine())
+    }
+
+    /// One step of orthogonal iteration towards the factor's eigenvectors, largest first.
+    fn refine(&mut self) -> Vec<usize> {
+        let largest = self.factor.amax().max(1e-30);
+        // The shift keeps the directions that no gradient has touched.
+        let image = &self.factor * &self.basis / largest + &self.basis * 1e-7;
+
+        let mut order: Vec<usize> = (0..image.ncols()).collect();
+        let eigenvalue = |&column: &usize| image.column(column).dot(&self.basis.column(column));
+        let eigenvalues: Vec<f32> = order.iter().map(eigenvalue).collect();
+        order.sort_by(|&a, &b| eigenvalues[b].total_cmp(&eigenvalues[a]));
+
+        let orthonormal = image.select_columns(&order).cast::<f64>().qr().q();
+        let single = |value: f64| {
+            if value.abs() < 1e-12 {
+                0.0
+            } else {
+                value as f32
+            }
+        };
+        self.basis.copy_from(&orthonormal.map(single));
+        order
+    }
+}
+
+/// `left · matrix · right`, where an empty factor is the identity.
+fn rotate(left: &DMatrix<f32>, matrix: &DMatrix<f32>, right: &DMatrix<f32>) -> DMatrix<f32> {
+    let half = if left.is_empty() {
+        matrix.clone()
+    } else {
+        left * matrix
+    };
+    if right.is_empty() { half } else { half * right }
 }

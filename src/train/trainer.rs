@@ -1,32 +1,13 @@
 //! A training step, and what happens when one goes wrong.
 
-use super::{
-    batches::Batches,
-    optimiser::{Method, Optimiser},
-};
+use super::{batches::Batches, config::TrainConfig, optimiser::Optimiser};
 use crate::{
     Error, Result,
-    data::Trajectory,
     model::{Example, Model, Terms},
     ops::Device,
     random::{Purpose, Random},
 };
 use serde::{Deserialize, Serialize};
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct TrainConfig {
-    pub optimiser: Method,
-    pub lr: f64,
-    pub warmup: u64,
-    pub decay: f64,
-    pub clip: f64,
-    pub batch: usize,
-    pub first_block: f64,
-    pub steps: u64,
-    pub patch: usize,
-    pub validation: usize,
-}
 
 /// After this many failed steps in a row the weights themselves are to blame.
 const FAILURES_BEFORE_ROLLBACK: u32 = 3;
@@ -35,7 +16,7 @@ const LOWEST_CAUTION: f64 = 1e-3;
 /// Each good step wins this much of the rate back.
 const RECOVERY: f64 = 1.002;
 
-/// With the weights and the optimiser's state, all that a run needs to go on exactly.
+/// With the weights and the optimiser's state, all that a trainer needs to go on exactly.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Progress {
     /// Steps tried. Each step's random numbers follow from this and the seed.
@@ -52,7 +33,7 @@ pub enum Outcome {
         terms: Terms,
         rate: f64,
     },
-    /// The weights were left alone, or rolled back.
+    /// The weights were left alone, or rolled back, as the text says.
     Failed(String),
 }
 
@@ -60,24 +41,15 @@ pub struct Trainer {
     pub model: Model,
     pub optimiser: Optimiser,
     pub progress: Progress,
-    /// The weights to roll back to.
-    pub fallback: Vec<f32>,
-    config: TrainConfig,
+    /// The best weights so far, to roll back to.
+    pub best_weights: Vec<f32>,
+    pub config: TrainConfig,
     batches: Batches,
-    device: Device,
     seed: u64,
 }
 
 impl Trainer {
-    /// `window` is the length of a trajectory, if the `training` stretches are yet to be cut.
-    pub fn new(
-        model: Model,
-        config: &TrainConfig,
-        device: &Device,
-        training: Vec<Trajectory>,
-        (window, context): (Option<usize>, usize),
-        seed: u64,
-    ) -> Self {
+    pub fn new(model: Model, config: &TrainConfig, batches: Batches, seed: u64) -> Self {
         Self {
             optimiser: Optimiser::new(config.optimiser, &model.weights),
             progress: Progress {
@@ -86,35 +58,30 @@ impl Trainer {
                 caution: 1.0,
                 failures_in_a_row: 0,
             },
-            fallback: model.weights.values.clone(),
+            best_weights: model.weights.values.clone(),
             config: config.clone(),
-            batches: Batches::new(
-                device,
-                &model.normalisation.schema,
-                training,
-                window,
-                context,
-            ),
-            device: device.clone(),
+            batches,
             model,
             seed,
         }
     }
 
+    pub fn device(&self) -> &Device {
+        self.batches.device()
+    }
+
     /// Builds the geometry of every training record, which steps would otherwise do as they meet it.
     pub fn prepare(&mut self) -> Result<()> {
-        self.batches.prepare(&self.model)
+        let device = self.device().clone();
+        device.run(|| self.batches.prepare(&self.model))
     }
 
     /// The next step's examples, and the stream that the rest of its draws come from.
     pub fn batch(&mut self, done: f64) -> Result<(Vec<Example>, Random)> {
         let mut random = Random::new(self.seed, Purpose::TrainingStep, self.progress.step);
-        let batch = (0..self.config.batch)
-            .map(|_| {
-                self.batches
-                    .draw(&self.model, &self.config, done, &mut random)
-            })
-            .collect::<Result<_>>()?;
+        let batch = self
+            .batches
+            .draw(&self.model, &self.config, done, &mut random)?;
         Ok((batch, random))
     }
 
@@ -124,26 +91,36 @@ impl Trainer {
         self.model.method.loss(&self.model, &batch, &mut random)
     }
 
-    /// One step, when a share `done` of the training is behind.
+    /// One step, when a share `done` of the round is behind.
     pub fn step(&mut self, done: f64) -> Result<Outcome> {
-        self.device.clone().run(|| {
-            let result = match self.gradient(done) {
-                Err(error) if !error.is_divergence() => return Err(error),
-                result => result,
-            };
-            self.progress.step += 1;
-            result
-                .and_then(|(terms, gradient)| self.update(terms, gradient, done))
-                .or_else(|error| self.recover(error.cause()))
-        })
+        let device = self.device().clone();
+        let attempt = device.run(|| {
+            let (terms, gradient) = self.gradient(done)?;
+            self.update(terms, gradient, done)
+        });
+
+        match attempt {
+            Ok(outcome) => {
+                self.progress.step += 1;
+                Ok(outcome)
+            }
+            Err(error) if error.is_divergence() => {
+                self.progress.step += 1;
+                self.recover(error.cause())
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Forgets the gradients so far. The learning rate warms up again.
+    pub fn restart_optimiser(&mut self) {
+        self.optimiser = Optimiser::new(self.config.optimiser, &self.model.weights);
+        self.progress.updates = 0;
     }
 
     fn update(&mut self, terms: Terms, mut gradient: Vec<f32>, done: f64) -> Result<Outcome> {
-        let norm = gradient
-            .iter()
-            .map(|&value| f64::from(value).powi(2))
-            .sum::<f64>()
-            .sqrt();
+        let squares = gradient.iter().map(|&value| f64::from(value).powi(2));
+        let norm = squares.sum::<f64>().sqrt();
         if !(terms.loss.is_finite() && norm.is_finite()) {
             return Err(Error::divergence(
                 "the loss or its gradient is not finite",
@@ -152,73 +129,70 @@ impl Trainer {
         }
         if self.config.clip > 0.0 && norm > self.config.clip {
             let factor = self.config.clip / norm;
-            gradient
-                .iter_mut()
-                .for_each(|value| *value = (f64::from(*value) * factor) as f32);
+            for value in &mut gradient {
+                *value = (f64::from(*value) * factor) as f32;
+            }
         }
-        let progress = &mut self.progress;
-        progress.updates += 1;
-        let warming = (progress.updates as f64 / self.config.warmup.max(1) as f64).min(1.0);
-        let decaying = if self.config.decay > 0.0 {
-            ((1.0 - done) / self.config.decay).clamp(0.0, 1.0)
-        } else {
-            1.0
-        };
-        let rate = self.config.lr * warming * decaying * progress.caution;
-        let mut values = self.model.weights.values.clone();
+
+        self.progress.updates += 1;
+        let rate = self.learning_rate(done);
+        let mut weights = self.model.weights.values.clone();
         self.optimiser
-            .apply(&mut values, &gradient, rate, progress.updates);
-        if !(values.iter().all(|value| value.is_finite())
-            && self
-                .optimiser
-                .state()
-                .all(|(_, state)| state.iter().all(|value| value.is_finite())))
-        {
+            .apply(&mut weights, &gradient, rate, self.progress.updates);
+        if !(is_finite(&weights) && self.optimiser.state().all(|(_, state)| is_finite(state))) {
             self.restart_optimiser();
             return Err(Error::divergence(
                 "the optimiser's update is not finite",
                 "",
             ));
         }
-        self.model.weights.values = values;
-        (progress.caution, progress.failures_in_a_row) =
-            ((progress.caution * RECOVERY).min(1.0), 0);
+
+        self.model.weights.values = weights;
+        self.model.method.constrain(&mut self.model.weights);
+        self.progress.caution = (self.progress.caution * RECOVERY).min(1.0);
+        self.progress.failures_in_a_row = 0;
         Ok(Outcome::Updated { terms, rate })
     }
 
-    fn restart_optimiser(&mut self) {
-        (self.optimiser, self.progress.updates) = (
-            Optimiser::new(self.config.optimiser, &self.model.weights),
-            0,
-        );
+    fn learning_rate(&self, done: f64) -> f64 {
+        let config = &self.config;
+        let warming = (self.progress.updates as f64 / config.warmup.max(1) as f64).min(1.0);
+        let decaying = if config.decay > 0.0 {
+            ((1.0 - done) / config.decay).clamp(0.0, 1.0)
+        } else {
+            1.0
+        };
+        config.lr * warming * decaying * self.progress.caution
     }
 
     fn recover(&mut self, cause: &str) -> Result<Outcome> {
+        let step = self.progress.step;
         self.progress.caution /= 2.0;
-        self.progress.failures_in_a_row += 1;
         if self.progress.caution < LOWEST_CAUTION {
-            let cause = format!(
-                "training keeps diverging, last at step {}: {cause}",
-                self.progress.step
-            );
             return Err(Error::failure(
-                cause,
-                "start again with a lower train.lr, or a smaller solver.step or dynamics.gain, and check the data for outliers",
+                format!("training keeps diverging, last at step {step}: {cause}"),
+                "start again with a lower train.lr, or a smaller solver.step or dynamics.gain, \
+                 and check the data for outliers",
             ));
         }
+
+        self.progress.failures_in_a_row += 1;
         let mut action = "skipped it";
-        if self
-            .progress
-            .failures_in_a_row
-            .is_multiple_of(FAILURES_BEFORE_ROLLBACK)
-        {
-            self.model.weights.values.clone_from(&self.fallback);
+        let failures = self.progress.failures_in_a_row;
+        if failures.is_multiple_of(FAILURES_BEFORE_ROLLBACK) {
+            self.model.weights.values.clone_from(&self.best_weights);
             self.restart_optimiser();
             action = "went back to the best weights so far";
         }
         Ok(Outcome::Failed(format!(
-            "step {}: {cause}; {action} and halved the learning rate",
-            self.progress.step
+            "step {step}: {cause}; {action} and halved the learning rate"
         )))
     }
+}
+
+/// Without an early exit, so that the loop is vectorised.
+fn is_finite(values: &[f32]) -> bool {
+    values
+        .iter()
+        .fold(true, |all, value| all & value.is_finite())
 }

@@ -1,0 +1,33 @@
+//! The typed settings that a model and its training are built from.
+
+use crate::{
+    Result,
+    forecast::ForecastConfig,
+    methods::{BaselineSettings, build_model},
+    model::{Climate, Model, ModelSettings, Normalisation},
+    train::TrainConfig,
+};
+use serde::{Deserialize, Serialize};
+
+/// A config with nothing left to derive. Each module owns its part.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Settings {
+    #[serde(flatten)]
+    pub model: ModelSettings,
+    #[serde(flatten)]
+    pub baselines: BaselineSettings,
+    pub train: TrainConfig,
+    pub forecast: ForecastConfig,
+}
+
+impl Settings {
+    /// The model that these settings describe, with freshly initialised weights.
+    pub fn build(
+        &self,
+        normalisation: Normalisation,
+        climate: Climate,
+        seed: u64,
+    ) -> Result<Model> {
+        build_model(&self.model, &self.baselines, normalisation, climate, seed)
+    }
+}

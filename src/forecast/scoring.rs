@@ -1,0 +1,221 @@
+//! Forecasts trajectories from their first frames, and compares the result with the rest.
+
+use super::{
+    calibration::Calibration,
+    forecaster::Forecaster,
+    output::Series,
+    query::{Draws, ForecastQuery},
+    scores::{ChannelScore, LeadScore, Scores},
+    tally::{Comparison, Tally},
+};
+use crate::{
+    Error, Result,
+    data::{Nodes, Trajectory},
+    model::Model,
+    stats::{Moments, rank_correlation},
+};
+use ndarray::{Array2, ArrayView3, s};
+
+/// The rank correlation takes at most about this many values.
+const MAX_RANKED: usize = 500_000;
+/// The Well's guard against a field with no variance, here in scaled units.
+const VARIANCE_FLOOR: f64 = 1e-7;
+
+/// How to forecast the trajectories that are scored.
+pub struct Scorer<'a> {
+    pub model: &'a Model,
+    /// The frames at the start of each trajectory that the forecast may see.
+    pub context: usize,
+    pub draws: Draws,
+    pub calibration: Option<&'a Calibration>,
+}
+
+#[derive(Clone, Default)]
+struct Lead {
+    tally: Tally,
+    /// Since the last context frame.
+    time: Moments,
+}
+
+/// Everything that is summed over the trajectories.
+struct Totals {
+    channels: Vec<Tally>,
+    leads: Vec<Lead>,
+    diverged_samples: usize,
+    /// The scaled spread and error of every `ranking_stride`-th value.
+    spreads: Vec<f64>,
+    errors: Vec<f64>,
+    ranking_stride: usize,
+}
+
+impl Scorer<'_> {
+    pub fn score(
+        &self,
+        forecaster: &mut Forecaster,
+        trajectories: &[Trajectory],
+    ) -> Result<Scores> {
+        let values: usize = trajectories.iter().map(|whole| whole.values().len()).sum();
+        let mut totals = Totals {
+            channels: vec![Tally::default(); self.model.normalisation.channels.len()],
+            leads: Vec::new(),
+            diverged_samples: 0,
+            spreads: Vec::new(),
+            errors: Vec::new(),
+            ranking_stride: values / MAX_RANKED + 1,
+        };
+
+        let mut climatology = Array2::default((0, 0));
+        for (index, trajectory) in trajectories.iter().enumerate() {
+            let nodes = &trajectory.record.nodes;
+            if index == 0 || trajectories[index - 1].record.nodes != *nodes {
+                climatology = self.climatology(nodes);
+            }
+
+            let query = ForecastQuery::rest_of(trajectory, self.context, self.draws, index);
+            let ensemble = forecaster.answer(self.model, &query)?;
+            let series = Series::new(
+                self.model,
+                &query,
+                nodes.clone(),
+                &ensemble,
+                self.calibration,
+            );
+
+            totals.diverged_samples += ensemble.diverged;
+            self.add_trajectory(&mut totals, index, trajectory, &series, &climatology);
+        }
+
+        self.summarise(&totals, trajectories.len())
+    }
+
+    /// `[nodes, channels]`: the training mean, in the data's units.
+    fn climatology(&self, nodes: &Nodes) -> Array2<f64> {
+        let normalisation = &self.model.normalisation;
+        let scalings = &normalisation.channels;
+        let scaled = self
+            .model
+            .climate_at(&normalisation.domain.embed_all(nodes));
+
+        let pairs = scaled.iter().zip(scalings.iter().cycle());
+        let means = pairs.map(|(&mean, scaling)| scaling.undo(mean.into()));
+        Array2::from_shape_vec((nodes.len(), scalings.len()), means.collect())
+            .expect("a mean per node and channel")
+    }
+
+    fn add_trajectory(
+        &self,
+        totals: &mut Totals,
+        index: usize,
+        trajectory: &Trajectory,
+        series: &Series,
+        climatology: &Array2<f64>,
+    ) {
+        const SIZED: &str = "the forecast is on the trajectory's nodes";
+        let [leads, nodes, channels] = series.shape();
+        let mean = ArrayView3::from_shape(series.shape(), series.mean()).expect(SIZED);
+        let std = ArrayView3::from_shape(series.shape(), series.std()).expect(SIZED);
+        let shape = [self.context + leads, nodes, channels];
+        let observed = ArrayView3::from_shape(shape, trajectory.values()).expect(SIZED);
+        let persistence = persistence(observed.slice(s![..self.context, .., ..]), climatology);
+
+        if totals.leads.len() < leads {
+            totals.leads.resize(leads, Lead::default());
+        }
+        let start_time = trajectory.times()[self.context - 1];
+        for lead in 0..leads {
+            totals.leads[lead]
+                .time
+                .add(series.times()[lead] - start_time);
+
+            for (channel, scaling) in self.model.normalisation.channels.iter().enumerate() {
+                let compare = |node: usize| Comparison {
+                    truth: observed[[self.context + lead, node, channel]].into(),
+                    mean: mean[[lead, node, channel]].into(),
+                    std: std[[lead, node, channel]].into(),
+                    persistence: persistence[[node, channel]],
+                    climatology: climatology[[node, channel]],
+                };
+                let values = (0..nodes).map(compare);
+                let field = self.tally_field(totals, values, scaling.scale, lead + index);
+
+                totals.channels[channel].merge(&field);
+                totals.leads[lead].tally.merge(&field);
+            }
+        }
+    }
+
+    /// Sums up one channel of one frame. `phase` varies which nodes enter the rank correlation.
+    fn tally_field(
+        &self,
+        totals: &mut Totals,
+        values: impl Iterator<Item = Comparison>,
+        scale: f64,
+        phase: usize,
+    ) -> Tally {
+        let mut tally = Tally::default();
+        let mut truth = Moments::default();
+        for value in values.filter(|value| !value.truth.is_nan()) {
+            tally.add(&value);
+            truth.add(value.truth);
+
+            let is_ranked = (tally.count() + phase).is_multiple_of(totals.ranking_stride);
+            if is_ranked && self.draws.samples > 0 {
+                totals.spreads.push(value.std / scale);
+                totals.errors.push(value.error() / scale);
+            }
+        }
+
+        tally.close_field(truth.variance() + VARIANCE_FLOOR * scale.powi(2));
+        tally
+    }
+
+    fn summarise(&self, totals: &Totals, trajectories: usize) -> Result<Scores> {
+        let mut overall = Tally::default();
+        let mut by_channel = Vec::new();
+        let quantities = &self.model.normalisation.schema.channels;
+        for (quantity, tally) in quantities.iter().zip(&totals.channels) {
+            overall.merge(tally);
+            by_channel.push(ChannelScore {
+                name: quantity.name.clone(),
+                unit: quantity.unit.clone(),
+                score: tally.score(),
+            });
+        }
+        if overall.count() == 0 {
+            return Err(Error::input(
+                "no value is observed after the context, so there is nothing to score",
+                "use another --split, --window or --context",
+            ));
+        }
+
+        let lead_score = |(index, lead): (usize, &Lead)| LeadScore {
+            lead: index + 1,
+            time: lead.time.mean(),
+            score: lead.tally.score(),
+        };
+        Ok(Scores {
+            overall: overall.score(),
+            trajectories,
+            samples: self.draws.samples,
+            diverged_samples: totals.diverged_samples,
+            calibrated: self.calibration.is_some() && self.draws.samples > 0,
+            spread_error_correlation: rank_correlation(&totals.spreads, &totals.errors),
+            by_channel,
+            by_lead: totals.leads.iter().enumerate().map(lead_score).collect(),
+            reliability: overall.reliability(),
+            notes: Vec::new(),
+        })
+    }
+}
+
+/// `[nodes, channels]`: the last observation in `context [frames, nodes, channels]`, or else the
+/// climatology.
+fn persistence(context: ArrayView3<'_, f32>, climatology: &Array2<f64>) -> Array2<f64> {
+    let mut latest = climatology.clone();
+    for ((_, node, channel), &value) in context.indexed_iter() {
+        if !value.is_nan() {
+            latest[[node, channel]] = value.into();
+        }
+    }
+    latest
+}

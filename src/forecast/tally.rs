@@ -1,0 +1,109 @@
+//! Running sums, from which scores follow.
+
+use super::{
+    normal,
+    scores::{Reliability, Score},
+};
+use std::sync::LazyLock;
+
+/// The central intervals whose coverage is counted, in percent.
+const LEVELS: [u8; 11] = [10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 99];
+const LEVEL_90: usize = 8;
+
+/// Of each level's interval, in standard deviations.
+static HALF_WIDTHS: LazyLock<[f64; LEVELS.len()]> =
+    LazyLock::new(|| LEVELS.map(|level| normal::quantile(0.5 + f64::from(level) / 200.0)));
+
+/// An observed value, and what each method forecast for it.
+pub struct Comparison {
+    pub truth: f64,
+    pub mean: f64,
+    pub std: f64,
+    pub persistence: f64,
+    pub climatology: f64,
+}
+
+impl Comparison {
+    pub fn error(&self) -> f64 {
+        (self.mean - self.truth).abs()
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Tally {
+    count: usize,
+    absolute_error: f64,
+    squared_error: f64,
+    crps: f64,
+    persistence_error: f64,
+    climatology_error: f64,
+    covered: [usize; LEVELS.len()],
+    vrmse: f64,
+    /// The fields, each one channel of one frame, that have a VRMSE.
+    fields: usize,
+}
+
+impl Tally {
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    pub fn add(&mut self, value: &Comparison) {
+        let error = value.error();
+        self.count += 1;
+        self.absolute_error += error;
+        self.squared_error += error * error;
+        self.crps += normal::crps(error, value.std);
+        self.persistence_error += (value.persistence - value.truth).abs();
+        self.climatology_error += (value.climatology - value.truth).abs();
+
+        for (count, half_width) in self.covered.iter_mut().zip(*HALF_WIDTHS) {
+            *count += usize::from(error <= half_width * value.std);
+        }
+    }
+
+    /// Declares the values so far to be one field, whose true values have this `variance`.
+    pub fn close_field(&mut self, variance: f64) {
+        if self.count > 1 {
+            self.vrmse = (self.squared_error / self.count as f64 / variance).sqrt();
+            self.fields = 1;
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.count += other.count;
+        self.absolute_error += other.absolute_error;
+        self.squared_error += other.squared_error;
+        self.crps += other.crps;
+        self.persistence_error += other.persistence_error;
+        self.climatology_error += other.climatology_error;
+        self.vrmse += other.vrmse;
+        self.fields += other.fields;
+
+        for (count, more) in self.covered.iter_mut().zip(other.covered) {
+            *count += more;
+        }
+    }
+
+    pub fn score(&self) -> Score {
+        let count = self.count as f64;
+        Score {
+            mae: self.absolute_error / count,
+            rmse: (self.squared_error / count).sqrt(),
+            vrmse: self.vrmse / self.fields as f64,
+            crps: self.crps / count,
+            coverage90: self.covered[LEVEL_90] as f64 / count,
+            persistence_mae: self.persistence_error / count,
+            climatology_mae: self.climatology_error / count,
+            count: self.count,
+        }
+    }
+
+    pub fn reliability(&self) -> Vec<Reliability> {
+        let of_level = |(level, covered): (u8, usize)| Reliability {
+            nominal: f64::from(level) / 100.0,
+            observed: covered as f64 / self.count as f64,
+        };
+        LEVELS.into_iter().zip(self.covered).map(of_level).collect()
+    }
+}

@@ -1,0 +1,72 @@
+//! What a run stores about itself, besides its settings and weights.
+
+use crate::{
+    DataOptions,
+    forecast::Calibration,
+    model::Normalisation,
+    ops::{AdapterInfo, Device},
+    train::Budget,
+};
+use serde::{Deserialize, Serialize};
+
+/// The version of the run format that is written. Every earlier one is read too.
+pub const FORMAT: u64 = 2;
+
+/// Where a run came from, and what it took from its data.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Manifest {
+    pub format_version: u64,
+    pub fieldcast_version: String,
+    pub command: Vec<String>,
+    pub seed: u64,
+    pub device: AdapterInfo,
+    /// The device was chosen by timing it against another.
+    #[serde(default)]
+    pub device_was_timed: bool,
+    /// `None` for an imported run.
+    pub budget: Option<Budget>,
+    pub data: String,
+    pub data_sha256: String,
+    pub options: DataOptions,
+    /// The frames after the context in a validation trajectory.
+    pub horizon: usize,
+    #[serde(rename = "design")]
+    pub normalisation: Normalisation,
+}
+
+impl Manifest {
+    /// The manifest of a run that this process starts, but for its seed, budget and data.
+    pub fn new(
+        device: &Device,
+        options: &DataOptions,
+        horizon: usize,
+        normalisation: &Normalisation,
+    ) -> Self {
+        let words = std::env::args_os().map(|word| word.to_string_lossy().into());
+        Self {
+            format_version: FORMAT,
+            fieldcast_version: env!("CARGO_PKG_VERSION").into(),
+            command: words.collect(),
+            seed: 0,
+            device: device.info().clone(),
+            device_was_timed: false,
+            budget: None,
+            data: String::new(),
+            data_sha256: String::new(),
+            options: options.clone(),
+            horizon,
+            normalisation: normalisation.clone(),
+        }
+    }
+}
+
+/// What belongs to the best weights, and is stored in their file.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Best {
+    pub step: u64,
+    pub val_mae: Option<f64>,
+    /// The validation score that chose them, in scaled units.
+    pub score: Option<f64>,
+    /// Fitted when training ends.
+    pub calibration: Option<Calibration>,
+}

@@ -1,0 +1,52 @@
+//! What training is asked for, and what it reports.
+
+use crate::{Config, train::Budget};
+
+/// What [`Run::train`](crate::Run::train) takes besides the data. With `resume`, a `None` means
+/// "as the run was started".
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct TrainOptions {
+    /// The default is the `fast` preset.
+    pub config: Option<Config>,
+    /// The default is the config's `train.steps`.
+    pub budget: Option<Budget>,
+    /// The default is 0.
+    pub seed: Option<u64>,
+    /// Go on from the folder's last checkpoint, if it has one.
+    pub resume: bool,
+    /// Replace a run that is in the folder.
+    pub force: bool,
+    /// Leave out the calibration, where only the mean is wanted.
+    pub(crate) uncalibrated: bool,
+}
+
+/// News from a training run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// Something that was derived, assumed or begun.
+    Note(String),
+    /// Something went wrong, and training goes on.
+    Warning(String),
+    /// A step was taken.
+    #[non_exhaustive]
+    Step {
+        /// Counted from 1.
+        step: u64,
+        /// The share of the budget that is spent.
+        done: f64,
+        /// Per observation.
+        loss: f64,
+        /// Of this step alone.
+        seconds: f64,
+    },
+    /// The weights were scored on validation data.
+    #[non_exhaustive]
+    Validated {
+        /// The last step before it.
+        step: u64,
+        /// Of the posterior means, in the data's units.
+        mae: f64,
+    },
+}

@@ -1,0 +1,216 @@
+//! Starting a run's training, or taking it up again.
+
+use super::{
+    device_choice::{Freedom, Processor, Stopwatch, choose, same_device},
+    folder::Folder,
+    format::Definition,
+    manifest::Manifest,
+    options::{Event, TrainOptions},
+    session::Session,
+    setup::Setup,
+    store::Store,
+    trained::Run,
+};
+use crate::{Config, Data, Error, Result, ops::Device, train::Budget};
+use std::{ops::ControlFlow, path::Path};
+
+type Listener<'a> = &'a mut dyn FnMut(Event) -> ControlFlow<()>;
+
+impl Run {
+    /// Trains a model on `data` and stores it in the folder `out`.
+    ///
+    /// `listen` hears of the progress. If it breaks, a checkpoint is saved and an error says how
+    /// to go on.
+    pub fn train(
+        data: &Data,
+        out: impl AsRef<Path>,
+        device: &Device,
+        options: &TrainOptions,
+        mut listen: impl FnMut(Event) -> ControlFlow<()>,
+    ) -> Result<Self> {
+        let folder = Folder::at(out.as_ref());
+        if options.resume && folder.is_run() {
+            return resume(data, &folder, device, options, &mut listen);
+        }
+
+        folder.check_vacant(options.force)?;
+        let claim = || Store::claim(&folder, options.force);
+        start(data, claim, device, options, &mut listen)
+    }
+
+    /// Like [`Self::train`], but touches no file. [`Self::save`] can store the run later.
+    pub fn fit(
+        data: &Data,
+        device: &Device,
+        options: &TrainOptions,
+        mut listen: impl FnMut(Event) -> ControlFlow<()>,
+    ) -> Result<Self> {
+        if options.resume {
+            return Err(Error::input(
+                "a run without a folder cannot be resumed",
+                "save the run to a folder, and train there",
+            ));
+        }
+        start(
+            data,
+            || Ok(Store::in_memory()),
+            device,
+            options,
+            &mut listen,
+        )
+    }
+}
+
+fn start(
+    data: &Data,
+    claim: impl FnOnce() -> Result<Store>,
+    device: &Device,
+    options: &TrainOptions,
+    listen: Listener<'_>,
+) -> Result<Run> {
+    options.budget.map_or(Ok(()), Budget::check)?;
+    let config = options.config.clone().unwrap_or_default();
+    let mut setup = Setup::new(data, &config)?;
+    let budget = options
+        .budget
+        .unwrap_or(Budget::Steps(setup.settings.train.steps));
+
+    // With a budget of steps, the result must not depend on how fast the machine is.
+    let freedom = Freedom {
+        processor: device.is_automatic(),
+        batch: config.is_auto("train.batch") && matches!(budget, Budget::Minutes(_)),
+    };
+    let chosen = choose_device(&mut setup, device, freedom)?;
+
+    let manifest = Manifest {
+        seed: options.seed.unwrap_or(0),
+        budget: Some(budget),
+        device_was_timed: freedom.processor && device.info().is_hardware_gpu(),
+        ..describe(&setup, &chosen)
+    };
+    let mut trainer = setup.trainer(&chosen, manifest.seed)?;
+    // Geometry that cannot work should be found before an old run is replaced.
+    trainer.prepare()?;
+
+    let mut store = claim()?;
+    store.define(&manifest, &setup.config, &trainer.model.climate)?;
+    Session::open(store, &setup, trainer, budget, listen)?.run(options.uncalibrated)
+}
+
+fn resume(
+    data: &Data,
+    folder: &Folder,
+    device: &Device,
+    options: &TrainOptions,
+    listen: Listener<'_>,
+) -> Result<Run> {
+    options.budget.map_or(Ok(()), Budget::check)?;
+    let store = Store::reopen(folder)?;
+    let stored = store.files.definition()?;
+    let config = match &options.config {
+        Some(given) => given.clone().continuing(&stored.config),
+        None => stored.config.clone(),
+    };
+    let mut setup = Setup::new(data, &config)?;
+    let old_budget =
+        check_same_run(&stored, &setup, options).map_err(|error| error.in_file(folder.path()))?;
+
+    let device = keep_device(&stored.manifest, device, &mut setup.notes);
+    let mut trainer = setup.trainer(&device, stored.manifest.seed)?;
+    trainer.prepare()?;
+
+    let budget = options.budget.unwrap_or(old_budget);
+    let manifest = Manifest {
+        budget: Some(budget),
+        device: device.info().clone(),
+        ..stored.manifest
+    };
+    let mut session = Session::open(store, &setup, trainer, budget, listen)?;
+    session.resume(&manifest, budget != old_budget)?;
+    session.run(options.uncalibrated)
+}
+
+/// The manifest of a run on `setup`, but for its seed and budget.
+fn describe(setup: &Setup, device: &Device) -> Manifest {
+    let horizon = setup.validation[0].frames.len() - setup.settings.forecast.context;
+    Manifest {
+        data: setup.data.path.display().to_string(),
+        data_sha256: Data::fingerprint(&[&setup.training, &setup.validation]),
+        ..Manifest::new(device, &setup.data.options, horizon, &setup.normalisation)
+    }
+}
+
+/// Puts a hardware GPU to the test, and notes the result in `setup`.
+fn choose_device(setup: &mut Setup, device: &Device, freedom: Freedom) -> Result<Device> {
+    if !device.info().is_hardware_gpu() {
+        return Ok(device.clone());
+    }
+
+    let mut stopwatch = Stopwatch::new(setup, device);
+    let choice = choose(freedom, setup.settings.train.batch, |processor, batch| {
+        stopwatch.seconds_per_step(processor, batch)
+    })?;
+
+    setup.set_batch(choice.batch)?;
+    setup.notes.extend(choice.notes);
+    Ok(match choice.processor {
+        Processor::Cpu => Device::cpu(),
+        Processor::Gpu => device.clone(),
+    })
+}
+
+/// Under `auto`, a run goes on where it began: another device would round differently.
+fn keep_device(manifest: &Manifest, given: &Device, notes: &mut Vec<String>) -> Device {
+    if !given.is_automatic() {
+        return given.clone();
+    }
+
+    let present = Device::list();
+    let same = same_device(&manifest.device, &present).and_then(|name| Device::open(name).ok());
+    let Some(same) = same else {
+        let missing = &manifest.device.name;
+        notes.push(format!(
+            "the run began on {missing}, which is not to be had; using {given}"
+        ));
+        return given.clone();
+    };
+    if same.info() != given.info() {
+        notes.push(format!("the run stays on {same} (override: --device)"));
+    }
+    same
+}
+
+/// Refuses to resume with other data, settings or seed. Returns the budget so far.
+fn check_same_run(stored: &Definition, setup: &Setup, options: &TrainOptions) -> Result<Budget> {
+    let refuse = |cause: String| {
+        let remedy =
+            "resume with the same data and settings, or start a new run with another --out";
+        Err(Error::input(cause, remedy))
+    };
+    let manifest = &stored.manifest;
+    let Some(budget) = manifest.budget else {
+        return refuse("it was imported, and has no training to resume".into());
+    };
+
+    let then = &manifest.normalisation.schema;
+    let now = &setup.normalisation.schema;
+    let is_same_data = manifest.data_sha256
+        == Data::fingerprint(&[&setup.training, &setup.validation])
+        && then.periods == now.periods
+        && then.geographic == now.geographic;
+    if !is_same_data {
+        return refuse(format!(
+            "the data, or the way it is read, has changed since the run started on {}",
+            manifest.data
+        ));
+    }
+
+    let changed = Config::changes_in(&stored.config, &setup.config).join(", ");
+    if !changed.is_empty() {
+        return refuse(format!("the run was not started with {changed}"));
+    }
+    if options.seed.is_some_and(|seed| seed != manifest.seed) {
+        return refuse(format!("the run was started with --seed {}", manifest.seed));
+    }
+    Ok(budget)
+}

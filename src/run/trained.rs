@@ -1,0 +1,193 @@
+//! The library's main type.
+
+use super::{
+    folder::Folder,
+    format::Definition,
+    manifest::{Best, Manifest},
+    metrics::Row,
+    run_files::{NAMES, RunFiles},
+    setup::long_enough,
+};
+use crate::{
+    Config, Data, DataOptions, Error, Result,
+    config::Settings,
+    data::Part,
+    model::Model,
+    ops::Device,
+    train::{Batches, Trainer},
+};
+use std::path::Path;
+
+/// A trained model, with its settings and what it took from its data.
+///
+/// ```
+/// use fieldcast::{Data, Device, ForecastOptions, Run, Sampling, Time};
+/// # std::env::set_current_dir("tests/fixtures/format-1").unwrap();
+///
+/// let (run, device) = (Run::open("run")?, Device::cpu());
+/// let data = Data::open("data.npz", run.data_options())?;
+/// println!("test MAE {}", run.evaluate(&data, &device, &Sampling::default())?.overall().mae);
+///
+/// let mut asking = ForecastOptions::default();
+/// asking.times = Some(Time::parse("+0.1:0.3:0.1", &data)?);
+/// asking.points = Some(vec![0.5, 0.5, 0.25, 0.5]);
+/// let forecast = run.forecast(&data, &device, &asking)?;
+/// assert_eq!(forecast.series()[0].shape(), [3, 2, 1]);
+/// # Ok::<(), fieldcast::Error>(())
+/// ```
+pub struct Run {
+    files: RunFiles,
+    pub(crate) manifest: Manifest,
+    pub(crate) config: Config,
+    pub(crate) settings: Settings,
+    pub(crate) model: Model,
+    pub(crate) best: Best,
+}
+
+impl Run {
+    /// Opens a run folder, with its best weights.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::from_files(Folder::at(path.as_ref()).read()?)
+    }
+
+    /// Opens what [`Self::to_bytes`] returned.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Self::from_files(RunFiles::from_zip(bytes)?)
+    }
+
+    pub(super) fn from_files(files: RunFiles) -> Result<Self> {
+        let Definition {
+            manifest,
+            config,
+            mut model,
+        } = files.definition()?;
+        let best = files.best(&mut model.weights)?.ok_or_else(|| {
+            let remedy = "finish its training with --resume";
+            Error::input("it has no trained weights yet", remedy).in_file(files.origin())
+        })?;
+
+        Ok(Self {
+            settings: config.settings()?,
+            files,
+            manifest,
+            config,
+            model,
+            best,
+        })
+    }
+
+    /// The run as it was trained, as a zip archive. Unpacked, it is a run folder.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.files.to_zip()
+    }
+
+    /// Writes the run as it was trained to a folder, which must not hold one yet.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let folder = Folder::at(path.as_ref());
+        if let Err(error) = folder.check_vacant(false) {
+            let remedy = "remove it first, or save to another folder";
+            return Err(Error::input(error.cause(), remedy));
+        }
+
+        let folder = folder.claim(false)?;
+        for name in NAMES.into_iter().rev() {
+            if let Some(bytes) = self.files.get(name) {
+                folder.write(name, bytes)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The data options that it was trained with. Read data for it with these.
+    pub fn data_options(&self) -> &DataOptions {
+        &self.manifest.options
+    }
+
+    /// The data options of the run in `path`, if one was started there. Read the data with these
+    /// to resume it.
+    pub fn remembered_options(path: impl AsRef<Path>) -> Result<Option<DataOptions>> {
+        let folder = Folder::at(path.as_ref());
+        if !folder.is_run() {
+            return Ok(None);
+        }
+        Ok(Some(folder.read()?.definition()?.manifest.options))
+    }
+
+    /// How many coordinates a point has.
+    pub fn dimensions(&self) -> usize {
+        self.model.normalisation.schema.axes.len()
+    }
+
+    /// The MAE of the posterior means on the validation split; `None` for an imported run.
+    pub fn validation_mae(&self) -> Option<f64> {
+        self.best.val_mae
+    }
+
+    /// Changes a `solver.*` or `forecast.*` setting for this process. The folder stays as it is.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        let config = self.config.clone().set(key, value)?;
+        let name = key.trim().to_lowercase();
+        if !name.starts_with("solver.") && !name.starts_with("forecast.") {
+            return Err(Error::input(
+                format!("{key} cannot change after training"),
+                "only solver.* and forecast.* can; train a new run for others",
+            ));
+        }
+
+        self.settings = config.settings()?;
+        self.config = config;
+        self.model.settings.solver = self.settings.model.solver.clone();
+        if name == "forecast.context" {
+            self.manifest.options.context = Some(self.settings.forecast.context);
+        }
+        Ok(())
+    }
+
+    /// The rows of `metrics.csv`.
+    pub(crate) fn metrics(&self) -> Result<Vec<Row>> {
+        self.files.metrics()
+    }
+
+    /// The device to use the run on: `device`, unless that is `auto`'s GPU and lost to the CPU
+    /// when the run's steps were timed.
+    pub(crate) fn device_for(&self, device: &Device) -> Device {
+        let cpu_won = self.manifest.device_was_timed && self.manifest.device.is_cpu();
+        if device.is_automatic() && cpu_won {
+            Device::cpu()
+        } else {
+            device.clone()
+        }
+    }
+
+    /// A trainer that goes on from these weights on `data`, and stores nothing.
+    pub(crate) fn trainer(&self, data: &Data, device: &Device) -> Result<Trainer> {
+        self.check(data)?;
+        let normalisation = self.model.normalisation.clone();
+        let mut model = self
+            .settings
+            .build(normalisation, self.model.climate.clone(), 0)?;
+        model.weights = self.model.weights.clone();
+
+        let context = self.context(data);
+        let training = long_enough(data, Part::Train, context)?;
+        let schema = &model.normalisation.schema;
+        let batches = Batches::new(device, schema, training, data.options.window(), context);
+        Ok(Trainer::new(
+            model,
+            &self.settings.train,
+            batches,
+            self.manifest.seed,
+        ))
+    }
+
+    pub(super) fn context(&self, data: &Data) -> usize {
+        let trained = self.settings.forecast.context;
+        data.options.context.unwrap_or(trained)
+    }
+
+    pub(super) fn check(&self, data: &Data) -> Result<()> {
+        let schema = &self.model.normalisation.schema;
+        let checked = schema.check_matches(&data.schema, "the run");
+        checked.map_err(|error| error.in_file(&data.path))
+    }
+}

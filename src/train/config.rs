@@ -1,0 +1,26 @@
+//! The settings of training. `assets/presets/fast.toml` says what each one means.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum OptimiserKind {
+    Soap,
+    Adam,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TrainConfig {
+    pub optimiser: OptimiserKind,
+    pub lr: f64,
+    pub warmup: u64,
+    pub decay: f64,
+    pub clip: f64,
+    pub batch: usize,
+    pub first_block: f64,
+    pub steps: u64,
+    pub round: u64,
+    pub patch: usize,
+    pub validation: usize,
+}
