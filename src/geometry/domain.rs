@@ -1,15 +1,23 @@
-//! The map from the data's coordinates to the model's: centred, scaled, wrapped, or on a sphere.
+//! The map from the data's coordinates to the model's: shifted, scaled, wrapped, or on a sphere.
 
 use crate::{data::Nodes, stats::bounds};
 use nalgebra::{DMatrix, Vector3};
 use serde::{Deserialize, Serialize};
+use std::f64::consts::TAU;
 
 /// A position in the model's coordinates. Unused axes are 0; a sphere uses all three.
 pub type Point = Vector3<f64>;
 
 /// Nodes thinner than this share of their extent lie on a line or a plane.
 const FLATNESS: f64 = 1e-5;
+/// Nodes whose unit vectors have a shorter mean than this cover the globe, and have no centre.
+const MIN_MEAN_DIRECTION: f64 = 0.05;
+/// The longitude and latitude that then serve. No grid has a node opposite to them.
+const GLOBAL_CENTRE: [f64; 2] = [0.7310585, 1.6180339];
+/// Brings positions within a domain of extent 1 to a variance of about 1.
+const POSITION_GAIN: f64 = 3.0;
 
+/// It is stored with a run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Domain {
     /// One unit of the model's length, in the data's units (radians on a sphere).
@@ -21,86 +29,85 @@ pub struct Domain {
 #[serde(rename_all = "kebab-case")]
 enum Shape {
     Flat {
+        /// In the data's coordinates.
         origin: Vec<f64>,
         /// The model's axes as unit vectors in the data's coordinates.
         axes: Vec<Vec<f64>>,
-        /// Per model axis, scaled; 0 for a bounded one.
+        /// For each of the model's axes, scaled; 0 for a bounded one.
         periods: [f64; 3],
     },
-    /// Coordinates are longitude and latitude in degrees.
-    Sphere { centre: [f64; 3] },
+    /// The data's coordinates are longitude and latitude in degrees.
+    Sphere {
+        /// The unit vector to the middle of the nodes.
+        centre: [f64; 3],
+    },
 }
 
 impl Domain {
-    /// A flat domain whose longest side or period becomes 1, if `rescale`.
+    /// A flat domain whose longest side or period becomes 1, if `rescale`. It has only the axes
+    /// along which the nodes spread.
     pub fn flat(nodes: &Nodes, periods: &[f64], rescale: bool) -> Self {
-        let ranges: Vec<(f64, f64)> = (0..nodes.dims())
-            .map(|axis| bounds(nodes.iter().map(|x| x[axis])))
-            .collect();
-        let period = |axis: usize| periods.get(axis).copied().unwrap_or(0.0);
-        let side = |(axis, &(low, high)): (usize, &(f64, f64))| {
-            if period(axis) > 0.0 {
-                period(axis)
-            } else {
-                high - low
-            }
-        };
-        let longest = ranges.iter().enumerate().map(side).fold(0.0, f64::max);
+        let dims = nodes.dims();
+        let period_of = |axis: usize| periods.get(axis).copied().unwrap_or(0.0);
+
+        let mut origin = Vec::new();
+        let mut extents = Vec::new();
+        let mut longest: f64 = 0.0;
+        for axis in 0..dims {
+            let (low, high) = bounds(nodes.iter().map(|x| x[axis]));
+            origin.push(low);
+            extents.push(high - low);
+            let period = period_of(axis);
+            longest = longest.max(if period > 0.0 { period } else { high - low });
+        }
         let scale = if rescale && longest > 0.0 {
             longest
         } else {
             1.0
         };
-        let unit = |axis: usize| {
-            (0..nodes.dims())
-                .map(|other| f64::from(other == axis))
-                .collect::<Vec<f64>>()
-        };
-        let spanned: Vec<usize> = (0..nodes.dims())
-            .filter(|&axis| ranges[axis].1 - ranges[axis].0 > FLATNESS * longest)
-            .collect();
-        let mut scaled_periods = [0.0; 3];
-        for (slot, &axis) in scaled_periods.iter_mut().zip(&spanned) {
-            *slot = period(axis) / scale;
+
+        let spanned = (0..dims).filter(|&axis| extents[axis] > FLATNESS * longest);
+        let mut axes: Vec<_> = spanned.clone().map(|axis| unit(axis, dims)).collect();
+        let mut periods = [0.0; 3];
+        for (period, axis) in periods.iter_mut().zip(spanned) {
+            *period = period_of(axis) / scale;
         }
-        let mut origin: Vec<f64> = ranges.iter().map(|range| range.0).collect();
-        let mut axes: Vec<Vec<f64>> = spanned.iter().map(|&axis| unit(axis)).collect();
-        if scaled_periods == [0.0; 3] {
+
+        // The nodes of a bounded domain may also lie on a slanted line or plane.
+        if periods == [0.0; 3] {
             let principal = principal_axes(nodes);
             if principal.len() < axes.len() {
-                // The corner of the bounding box need not lie on a slanted line.
-                (origin, axes) = (nodes.point(0).to_vec(), principal);
+                axes = principal;
+                // The corner of the bounding box need not lie on it.
+                origin = nodes.point(0).to_vec();
             }
         }
         if axes.is_empty() {
-            axes.push(unit(0));
+            axes.push(unit(0, dims));
         }
-        Self {
-            scale,
-            shape: Shape::Flat {
-                origin,
-                axes,
-                periods: scaled_periods,
-            },
-        }
+
+        let shape = Shape::Flat {
+            origin,
+            axes,
+            periods,
+        };
+        Self { scale, shape }
     }
 
     /// A sphere, scaled so that the nodes' widest extent is about 1.
     pub fn sphere(nodes: &Nodes) -> Self {
         let directions: Vec<Point> = nodes.iter().map(direction).collect();
         let mean = directions.iter().sum::<Point>() / directions.len() as f64;
-        // Global data has no centre. Any direction serves that no grid has a node opposite to.
-        let centre = if mean.norm() > 0.05 {
+        let centre = if mean.norm() > MIN_MEAN_DIRECTION {
             mean.normalize()
         } else {
-            direction(&[0.7310585, 1.6180339])
+            direction(&GLOBAL_CENTRE)
         };
-        let reach = directions
-            .iter()
-            .map(|other| other.angle(&centre))
-            .fold(0.0, f64::max);
+
+        let angles = directions.iter().map(|other| other.angle(&centre));
+        let angular_radius = angles.fold(0.0, f64::max);
         Self {
-            scale: (2.0 * reach).max(1e-12),
+            scale: (2.0 * angular_radius).max(1e-12),
             shape: Shape::Sphere {
                 centre: centre.into(),
             },
@@ -118,6 +125,7 @@ impl Domain {
         matches!(self.shape, Shape::Sphere { .. })
     }
 
+    /// 0 for an axis that is not periodic.
     pub fn periods(&self) -> [f64; 3] {
         match self.shape {
             Shape::Flat { periods, .. } => periods,
@@ -125,50 +133,49 @@ impl Domain {
         }
     }
 
+    /// Each periodic axis with its period.
+    pub(super) fn periodic_axes(&self) -> impl Iterator<Item = (usize, f64)> {
+        let axes = self.periods().into_iter().enumerate();
+        axes.filter(|&(_, period)| period > 0.0)
+    }
+
     /// The model's position of a point in the data's coordinates.
     pub fn embed(&self, x: &[f64]) -> Point {
-        match &self.shape {
-            Shape::Sphere { .. } => direction(x) / self.scale,
-            Shape::Flat { origin, axes, .. } => {
-                let mut point = Point::zeros();
-                for (slot, axis) in point.iter_mut().zip(axes) {
-                    *slot = x
-                        .iter()
-                        .zip(origin)
-                        .zip(axis)
-                        .map(|((x, o), a)| (x - o) * a)
-                        .sum::<f64>()
-                        / self.scale;
-                }
-                // Single precision drops the rounding of an offset or a unit, so the same layout gives the same run.
-                self.wrap(self.wrap(point).map(|x| f64::from(x as f32)))
-            }
+        let Shape::Flat { origin, axes, .. } = &self.shape else {
+            return direction(x) / self.scale;
+        };
+
+        let mut point = Point::zeros();
+        for (coordinate, axis) in point.iter_mut().zip(axes) {
+            let from_origin = x.iter().zip(origin).map(|(x, origin)| x - origin);
+            let along: f64 = from_origin.zip(axis).map(|(x, unit)| x * unit).sum();
+            *coordinate = along / self.scale;
         }
+
+        // Single precision drops the rounding errors of an offset or a unit, so that the same
+        // layout gives the same run. It may round up to the period, hence the second wrap.
+        let rounded = self.wrap(point).map(|x| f64::from(x as f32));
+        self.wrap(rounded)
+    }
+
+    pub fn embed_all(&self, nodes: &Nodes) -> Vec<Point> {
+        nodes.iter().map(|x| self.embed(x)).collect()
     }
 
     /// The inverse of [`Self::embed`].
     pub fn unembed(&self, point: &Point) -> Vec<f64> {
         let Shape::Flat { origin, axes, .. } = &self.shape else {
-            return vec![
-                point.y.atan2(point.x).to_degrees(),
-                point.normalize().z.asin().to_degrees(),
-            ];
+            let longitude = point.y.atan2(point.x);
+            let latitude = point.normalize().z.asin();
+            return vec![longitude.to_degrees(), latitude.to_degrees()];
         };
-        (0..origin.len())
-            .map(|axis| {
-                origin[axis]
-                    + self.scale
-                        * axes
-                            .iter()
-                            .zip(point)
-                            .map(|(along, x)| along[axis] * x)
-                            .sum::<f64>()
-            })
-            .collect()
-    }
 
-    pub fn embed_all(&self, nodes: &Nodes) -> Vec<Point> {
-        nodes.iter().map(|x| self.embed(x)).collect()
+        let mut coordinates = origin.clone();
+        for (data_axis, coordinate) in coordinates.iter_mut().enumerate() {
+            let steps = axes.iter().zip(point).map(|(axis, x)| axis[data_axis] * x);
+            *coordinate += self.scale * steps.sum::<f64>();
+        }
+        coordinates
     }
 
     /// Brings a point back into the first period, or onto the sphere.
@@ -176,12 +183,8 @@ impl Domain {
         if self.is_sphere() {
             return point.normalize() / self.scale;
         }
-        for (x, period) in point
-            .iter_mut()
-            .zip(self.periods())
-            .filter(|(_, period)| *period > 0.0)
-        {
-            *x = x.rem_euclid(period);
+        for (axis, period) in self.periodic_axes() {
+            point[axis] = point[axis].rem_euclid(period);
         }
         point
     }
@@ -189,16 +192,19 @@ impl Domain {
     /// The directions of a stencil's axes at `point`: east and north on a sphere.
     pub fn frame(&self, point: &Point) -> [Point; 3] {
         if self.is_sphere() {
-            tangents(point)
+            let [east, north] = east_and_north(point);
+            [east, north, Point::zeros()]
         } else {
             [Point::x(), Point::y(), Point::z()]
         }
     }
 
-    /// The point that lies `offset` from `point`, not yet wrapped.
+    /// The point that lies `offset` from `point`, not yet wrapped. On a sphere the way there is a
+    /// great circle.
     pub fn shift(&self, point: &Point, offset: &Point) -> Point {
         let [first, second, third] = self.frame(point);
         let step = first * offset.x + second * offset.y + third * offset.z;
+
         let angle = step.norm() * self.scale;
         if self.is_sphere() && angle > 0.0 {
             point * angle.cos() + step * (angle.sin() / angle)
@@ -207,55 +213,58 @@ impl Domain {
         }
     }
 
-    /// A 2-D point on a plane. The stereographic projection keeps circles, and so the Delaunay property.
+    /// A point of a 2-D domain on a plane. For a sphere that is the stereographic projection, which
+    /// keeps circles, and so the Delaunay property.
     pub fn chart(&self, point: &Point) -> [f64; 2] {
-        let Shape::Sphere { centre } = self.shape else {
+        let Some(centre) = self.sphere_centre() else {
             return [point.x, point.y];
         };
-        let (centre, unit) = (Point::from(centre), point.normalize());
-        let [east, north, _] = tangents(&centre);
-        let stretch = 2.0 / (1.0 + unit.dot(&centre)).max(1e-12) / self.scale;
-        [unit.dot(&east) * stretch, unit.dot(&north) * stretch]
+        let up = point.normalize();
+        let stretch = 2.0 / (1.0 + up.dot(&centre)).max(1e-12) / self.scale;
+        east_and_north(&centre).map(|axis| up.dot(&axis) * stretch)
     }
 
     /// The one point of a sphere that [`Self::chart`] cannot show.
     pub fn chart_pole(&self) -> Option<Point> {
-        let Shape::Sphere { centre } = self.shape else {
-            return None;
-        };
-        Some(-Point::from(centre) / self.scale)
+        Some(-self.sphere_centre()? / self.scale)
+    }
+
+    fn sphere_centre(&self) -> Option<Point> {
+        match self.shape {
+            Shape::Flat { .. } => None,
+            Shape::Sphere { centre } => Some(centre.into()),
+        }
     }
 
     /// Position as a network input of order 1, continuous across seams.
     pub fn position_features(&self, point: &Point) -> Vec<f32> {
-        if let Shape::Sphere { centre } = self.shape {
-            return ((point - Point::from(centre) / self.scale) * 3.0)
-                .iter()
-                .map(|&x| x as f32)
-                .collect();
+        if let Some(centre) = self.sphere_centre() {
+            let from_centre = (point - centre / self.scale) * POSITION_GAIN;
+            return from_centre.iter().map(|&x| x as f32).collect();
         }
-        let per_axis =
-            point
-                .iter()
-                .zip(self.periods())
-                .take(self.dims())
-                .flat_map(|(x, period)| {
-                    let phase = std::f64::consts::TAU * x / period;
-                    if period > 0.0 {
-                        vec![phase.sin(), phase.cos()]
-                    } else {
-                        vec![3.0 * (x - 0.5)]
-                    }
-                });
-        per_axis.map(|x| x as f32).collect()
+
+        let mut features = Vec::new();
+        for (x, period) in point.iter().zip(self.periods()).take(self.dims()) {
+            if period > 0.0 {
+                let phase = TAU * x / period;
+                features.extend([phase.sin() as f32, phase.cos() as f32]);
+            } else {
+                features.push((POSITION_GAIN * (x - 0.5)) as f32);
+            }
+        }
+        features
     }
 }
 
+/// The unit vector along one of `dims` axes.
+fn unit(axis: usize, dims: usize) -> Vec<f64> {
+    (0..dims).map(|other| f64::from(other == axis)).collect()
+}
+
+/// The unit vector to a longitude and latitude.
 fn direction(degrees: &[f64]) -> Point {
-    let (longitude, latitude) = (
-        degrees[0].rem_euclid(360.0).to_radians(),
-        degrees[1].to_radians(),
-    );
+    let longitude = degrees[0].rem_euclid(360.0).to_radians();
+    let latitude = degrees[1].to_radians();
     Point::new(
         latitude.cos() * longitude.cos(),
         latitude.cos() * longitude.sin(),
@@ -263,31 +272,32 @@ fn direction(degrees: &[f64]) -> Point {
     )
 }
 
-fn tangents(point: &Point) -> [Point; 3] {
+/// At a pole, where there is no east, +y stands in.
+fn east_and_north(point: &Point) -> [Point; 2] {
     let up = point.normalize();
-    let east = Point::z()
-        .cross(&up)
-        .try_normalize(0.0)
-        .unwrap_or_else(Point::y);
-    [east, up.cross(&east), Point::zeros()]
+    let east = Point::z().cross(&up).try_normalize(0.0);
+    let east = east.unwrap_or_else(Point::y);
+    [east, up.cross(&east)]
 }
 
 /// The directions in which the nodes really spread, widest first.
 fn principal_axes(nodes: &Nodes) -> Vec<Vec<f64>> {
+    // Taking off the first node beforehand keeps the digits of large coordinates.
     let first = nodes.point(0);
-    let mut offsets = DMatrix::from_fn(nodes.len(), nodes.dims(), |node, axis| {
+    let mut centred = DMatrix::from_fn(nodes.len(), nodes.dims(), |node, axis| {
         nodes.point(node)[axis] - first[axis]
     });
-    for mut column in offsets.column_iter_mut() {
+    for mut column in centred.column_iter_mut() {
         column.add_scalar_mut(-column.mean());
     }
-    let eigen = offsets.tr_mul(&offsets).symmetric_eigen();
-    let threshold = eigen.eigenvalues.max() * FLATNESS * FLATNESS;
-    let mut kept: Vec<usize> = (0..nodes.dims())
-        .filter(|&axis| eigen.eigenvalues[axis] > threshold)
-        .collect();
-    kept.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    kept.iter()
-        .map(|&axis| eigen.eigenvectors.column(axis).iter().copied().collect())
-        .collect()
+
+    let eigen = centred.tr_mul(&centred).symmetric_eigen();
+    let variances = &eigen.eigenvalues;
+    let threshold = variances.max() * FLATNESS * FLATNESS;
+    let mut kept: Vec<usize> = (0..nodes.dims()).collect();
+    kept.retain(|&axis| variances[axis] > threshold);
+    kept.sort_by(|&a, &b| variances[b].total_cmp(&variances[a]));
+
+    let eigenvector = |axis| eigen.eigenvectors.column(axis).iter().copied().collect();
+    kept.into_iter().map(eigenvector).collect()
 }

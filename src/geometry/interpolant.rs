@@ -1,15 +1,30 @@
-//! The four interpolants, each as a list of (node, weight) for one point.
+//! The four interpolants. Each gives the value at a point as a list of nodes and weights.
 
-use super::{Entry, Mesh, Point, Search, Table, mesh::Cell, search::Neighbour};
-use nalgebra::{DMatrix, DVector};
+use super::{
+    cell::Cell,
+    domain::Point,
+    mesh::Mesh,
+    search::{Neighbour, Search},
+    spline::spline_weights,
+    table::{Entry, Table},
+};
 use serde::{Deserialize, Serialize};
+
+/// Keeps an inverse distance finite.
+const IDW_SOFTENING: f64 = 1e-5;
+/// A gap is filled from no further than this many times the interpolant's number of neighbours.
+const FILL_SEARCH_FACTOR: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Interpolation {
+    /// Within the cell around the point.
     Linear,
+    /// The mean of the nearest nodes.
     Knn,
+    /// Their mean, weighted by inverse squared distance.
     Idw,
+    /// A polyharmonic spline through them.
     Spline,
 }
 
@@ -18,12 +33,6 @@ pub struct Interpolant {
     pub method: Interpolation,
     pub neighbours: usize,
 }
-
-const IDW_SOFTENING: f64 = 1e-5;
-/// Tried in turn. A larger ridge moves the spline towards the least-squares plane, whose weights are tame.
-const SPLINE_RIDGES: [f64; 3] = [1e-4, 1e-2, 1.0];
-/// A spline whose weights sum to more than this in magnitude amplifies noise too much.
-const SPLINE_MAX_GAIN: f64 = 6.0;
 
 impl Interpolant {
     /// The spline that moves a field from one set of nodes to another.
@@ -34,166 +43,132 @@ impl Interpolant {
         }
     }
 
-    /// Interpolation from the mesh's nodes to `points`. A point outside the domain gets an empty row,
-    /// or, with `extrapolate`, the weights of the nearest nodes.
+    /// Interpolation from the mesh's nodes to `points`. A point outside the domain gets an empty
+    /// row or, with `extrapolate`, the weights of the nearest nodes.
     pub fn table(&self, mesh: &Mesh, points: &[Point], extrapolate: bool) -> Table {
-        self.table_of_cells(mesh, points, |point, nearest| {
-            mesh.locate(point, nearest)
-                .or(extrapolate.then(|| Cell::at(nearest)))
+        self.table_by(mesh, points, |point, nearest| {
+            let fallback = extrapolate.then(|| Cell::at(nearest));
+            mesh.locate(point, nearest).or(fallback)
         })
     }
 
-    /// Interpolation to the `points` that the mesh [contains](Mesh::contains). The others get empty rows.
+    /// Interpolation to the `points` that the mesh [contains](Mesh::contains). The others get empty
+    /// rows.
     pub fn table_with_edge(&self, mesh: &Mesh, points: &[Point]) -> Table {
-        self.table_of_cells(mesh, points, |point, nearest| {
+        self.table_by(mesh, points, |point, nearest| {
             mesh.locate_with_edge(point, nearest)
         })
     }
 
-    fn table_of_cells(
+    /// `locate` finds a point's cell, given its nearest vertex.
+    fn table_by(
         &self,
         mesh: &Mesh,
         points: &[Point],
-        cell: impl Fn(&Point, u32) -> Option<Cell> + Sync,
+        locate: impl Fn(&Point, u32) -> Option<Cell> + Sync,
     ) -> Table {
-        Table::build(
-            mesh,
-            points.len(),
-            1,
-            self.neighbours,
-            |search, index, rows| {
-                let (point, nearest) = (points[index], mesh.nearest_vertex(&points[index]));
-                match cell(&point, nearest) {
-                    Some(_)
-                        if (mesh.vertices[nearest as usize] - point).norm()
-                            <= 1e-6 * mesh.spacing() =>
-                    {
-                        rows.push([Entry {
-                            index: mesh.node_of[nearest as usize],
-                            weight: 1.0,
-                        }]);
-                    }
-                    Some(cell) => rows.push(self.weights(search, point, &cell)),
-                    None => rows.push([]),
-                }
-            },
-        )
+        let push_row = |search: &mut Search<'_>, index: usize, table: &mut Table| {
+            let point = points[index];
+            let nearest = mesh.vertices.nearest(&point);
+            let Some(cell) = locate(&point, nearest) else {
+                return table.push([]);
+            };
+            if mesh.is_on_vertex(&point, nearest) {
+                table.push([Entry::copying(mesh.vertices.node(nearest))]);
+            } else {
+                table.push(self.weights(search, point, &cell));
+            }
+        };
+
+        let mut table = Table::new(mesh.nodes().len(), 1);
+        table.reserve(points.len() * self.neighbours);
+        table.extend_in_parallel(points.len(), || Search::new(mesh), push_row);
+        table
     }
 
+    /// The value at a `point` that lies in `cell`.
     pub(super) fn weights(&self, search: &mut Search<'_>, point: Point, cell: &Cell) -> Vec<Entry> {
         let mesh = search.mesh;
         if self.method == Interpolation::Linear {
-            let corners = cell
-                .vertices
-                .iter()
-                .zip(cell.weights)
-                .filter(|&(_, weight)| weight != 0.0);
-            return corners
-                .map(|(&vertex, weight)| Entry {
-                    index: mesh.node_of[vertex as usize],
-                    weight: weight as f32,
-                })
-                .collect();
+            return linear_weights(mesh, cell);
         }
-        let mut neighbours: Vec<Neighbour> = search
-            .outward(point, &cell.vertices)
-            .take(self.neighbours)
-            .collect();
-        // At the edge of a gap the nearest nodes all lie on one side. The cell's corners keep the spline from extrapolating.
-        for &corner in cell
-            .vertices
-            .iter()
-            .filter(|_| self.method == Interpolation::Spline)
-        {
-            let (node, offset) = (
-                mesh.node_of[corner as usize],
-                mesh.vertices[corner as usize] - point,
-            );
-            if neighbours.iter().all(|other| other.node != node) {
-                neighbours.push(Neighbour {
-                    node,
-                    offset,
-                    distance: offset.norm(),
-                });
-            }
+
+        let nearest = search.outward(point, &cell.vertices);
+        let mut neighbours: Vec<Neighbour> = nearest.take(self.neighbours).collect();
+        if self.method == Interpolation::Spline {
+            add_corners(mesh, &point, cell, &mut neighbours);
         }
-        self.combine(mesh, &point, &neighbours)
+        self.weigh(mesh, &point, &neighbours)
     }
 
-    /// Weights that fill in `node` from the nearest nodes that are `present`, and the distance to the
-    /// nearest of them in spacings. `None` deep inside a gap.
+    /// Weights that fill in `node` from the nearest nodes that are `present`, and the distance to
+    /// the nearest of them in spacings. `None` deep inside a gap.
     pub fn fill(
         &self,
         search: &mut Search<'_>,
         node: usize,
         present: impl Fn(usize) -> bool,
     ) -> Option<(Vec<Entry>, f64)> {
-        let (mesh, point) = (search.mesh, search.mesh.vertices[node]);
-        let seeds = [node as u32];
-        let nearby = search.outward(point, &seeds).take(20 * self.neighbours);
-        let neighbours: Vec<Neighbour> = nearby
+        let mesh = search.mesh;
+        let neighbours: Vec<Neighbour> = search
+            .nearby(node)
+            .take(FILL_SEARCH_FACTOR * self.neighbours)
             .filter(|other| present(other.node as usize))
             .take(self.neighbours)
             .collect();
+
         let gap = neighbours.first()?.distance / mesh.spacing();
-        Some((self.combine(mesh, &point, &neighbours), gap))
+        Some((self.weigh(mesh, &mesh.nodes()[node], &neighbours), gap))
     }
 
-    fn combine(&self, mesh: &Mesh, point: &Point, neighbours: &[Neighbour]) -> Vec<Entry> {
-        let inverse_distance = || {
-            neighbours
-                .iter()
-                .map(|other| (other.distance + IDW_SOFTENING).powi(-2))
-                .collect()
-        };
-        let weights: Vec<f64> = match self.method {
+    /// Weights that sum to 1. Inverse distances stand in where the method itself cannot work.
+    fn weigh(&self, mesh: &Mesh, point: &Point, neighbours: &[Neighbour]) -> Vec<Entry> {
+        let weights = match self.method {
             Interpolation::Knn => vec![1.0; neighbours.len()],
-            Interpolation::Spline => SPLINE_RIDGES
-                .iter()
-                .find_map(|&ridge| spline(mesh, point, neighbours, ridge))
-                .unwrap_or_else(inverse_distance),
-            Interpolation::Idw | Interpolation::Linear => inverse_distance(),
+            Interpolation::Idw | Interpolation::Linear => inverse_distance_weights(neighbours),
+            Interpolation::Spline => spline_weights(&mesh.domain, point, neighbours)
+                .unwrap_or_else(|| inverse_distance_weights(neighbours)),
         };
+
         let total: f64 = weights.iter().sum();
-        neighbours
-            .iter()
-            .zip(weights)
-            .map(|(other, weight)| Entry {
-                index: other.node,
-                weight: (weight / total) as f32,
-            })
-            .collect()
+        let entry = |(neighbour, weight): (&Neighbour, f64)| Entry {
+            index: neighbour.node,
+            weight: (weight / total) as f32,
+        };
+        neighbours.iter().zip(weights).map(entry).collect()
     }
 }
 
-/// The polyharmonic spline r³ plus a linear polynomial, with distances scaled by the farthest neighbour.
-fn spline(mesh: &Mesh, point: &Point, neighbours: &[Neighbour], ridge: f64) -> Option<Vec<f64>> {
-    let (count, dims) = (neighbours.len(), mesh.domain.dims());
-    let reach = neighbours
-        .iter()
-        .map(|other| other.distance)
-        .fold(0.0, f64::max);
-    if count <= dims || reach == 0.0 {
-        return None;
-    }
-    let frame = mesh.domain.frame(point);
-    let mut system = DMatrix::<f64>::zeros(count + 1 + dims, count + 1 + dims);
-    let mut at_point = DVector::<f64>::zeros(count + 1 + dims);
-    for (row, neighbour) in neighbours.iter().enumerate() {
-        for (column, other) in neighbours[..row].iter().enumerate() {
-            system[(row, column)] = ((neighbour.offset - other.offset).norm() / reach).powi(3);
+fn linear_weights(mesh: &Mesh, cell: &Cell) -> Vec<Entry> {
+    let mut entries = Vec::new();
+    for (vertex, weight) in cell.vertices.into_iter().zip(cell.weights) {
+        if weight != 0.0 {
+            entries.push(Entry {
+                index: mesh.vertices.node(vertex),
+                weight: weight as f32,
+            });
         }
-        system[(row, row)] = ridge;
-        system[(count, row)] = 1.0;
-        for axis in 0..dims {
-            system[(count + 1 + axis, row)] = neighbour.offset.dot(&frame[axis]) / reach;
-            // Keeps the system regular when the neighbours lie on one line.
-            system[(count + 1 + axis, count + 1 + axis)] = -1e-9;
-        }
-        at_point[row] = (neighbour.distance / reach).powi(3);
     }
-    at_point[count] = 1.0;
-    system.fill_upper_triangle_with_lower_triangle();
-    let weights = system.lu().solve(&at_point)?.as_slice()[..count].to_vec();
-    (weights.iter().map(|weight| weight.abs()).sum::<f64>() <= SPLINE_MAX_GAIN).then_some(weights)
+    entries
+}
+
+fn inverse_distance_weights(neighbours: &[Neighbour]) -> Vec<f64> {
+    let weight = |neighbour: &Neighbour| (neighbour.distance + IDW_SOFTENING).powi(-2);
+    neighbours.iter().map(weight).collect()
+}
+
+/// At the edge of a gap the nearest nodes all lie on one side. The cell's corners keep a spline
+/// from extrapolating.
+fn add_corners(mesh: &Mesh, point: &Point, cell: &Cell, neighbours: &mut Vec<Neighbour>) {
+    for corner in cell.vertices {
+        let node = mesh.vertices.node(corner);
+        if neighbours.iter().all(|other| other.node != node) {
+            let offset = mesh.vertices.point(corner) - point;
+            neighbours.push(Neighbour {
+                node,
+                offset,
+                distance: offset.norm(),
+            });
+        }
+    }
 }

@@ -1,15 +1,26 @@
 //! Where the nodes are, and which of them each stencil point reads. Host only, in f64.
+//!
+//! A [`Domain`] maps the data's coordinates to the model's. A [`Mesh`] joins the nodes and knows
+//! what lies inside. An [`Interpolant`] turns a point into weights of nodes, and a [`Table`] holds
+//! those weights for the kernels.
 
+mod cell;
+mod cloud;
 mod domain;
+mod holes;
 mod interpolant;
+mod links;
 mod mesh;
 mod respace;
 mod search;
+mod segments;
+mod spline;
 mod stencil;
 mod table;
 #[cfg(test)]
 mod tests;
 mod triangles;
+mod vertices;
 
 pub use domain::{Domain, Point};
 pub use interpolant::{Interpolant, Interpolation};

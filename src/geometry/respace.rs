@@ -1,9 +1,10 @@
 //! Nodes at the spacing that a model was trained on.
 //!
-//! A finer mesh carries waves shorter than the stencil. Training never saw them, so nothing stops them
-//! growing. A coarser mesh loses waves that the dynamics need. Both go away on a mesh of the trained spacing.
+//! A finer mesh carries waves shorter than the stencil. Training never saw them, so nothing stops
+//! them growing. A coarser mesh loses waves that the dynamics need. Both faults go away on a mesh
+//! of the trained spacing.
 
-use super::{Mesh, Point};
+use super::{domain::Point, mesh::Mesh};
 
 /// Spacings within this factor of the trained one are left alone.
 const TOLERANCE: f64 = 1.25;
@@ -12,58 +13,58 @@ const EXCLUSION: f64 = 0.72;
 /// Each round of refinement halves the spacing.
 const MAX_REFINEMENTS: usize = 3;
 
-/// A thinned or refined version of `mesh` with about the given `spacing`, or `None` if it has that already.
+/// A thinned or refined version of `mesh` with about the given `spacing`, or `None` if it has that
+/// already.
 pub fn respace(mesh: &Mesh, spacing: f64, find_holes: bool) -> Option<Mesh> {
-    let remesh = |points: Vec<Point>| Mesh::new(&mesh.domain, points, find_holes);
-    if mesh.spacing() * TOLERANCE < spacing {
-        let kept = thin(mesh, 0, EXCLUSION * spacing);
-        return (kept.len() > mesh.domain.dims() + 1).then(|| remesh(kept));
+    let min_distance = EXCLUSION * spacing;
+
+    let is_too_fine = mesh.spacing() * TOLERANCE < spacing;
+    if is_too_fine {
+        let kept = thin(mesh, 0, min_distance);
+        let is_enough = kept.len() > mesh.domain.dims() + 1;
+        return is_enough.then(|| Mesh::new(&mesh.domain, kept, find_holes));
     }
+
     let mut refined: Option<Mesh> = None;
     for _ in 0..MAX_REFINEMENTS {
         let current = refined.as_ref().unwrap_or(mesh);
         if current.spacing() <= TOLERANCE * spacing {
             break;
         }
-        let candidates = current
-            .nodes()
-            .iter()
-            .copied()
-            .chain(midpoints(current))
-            .collect();
-        refined = Some(remesh(thin(
-            &Mesh::new(&mesh.domain, candidates, false),
-            current.nodes().len(),
-            EXCLUSION * spacing,
-        )));
+        let nodes = refine(current, min_distance);
+        refined = Some(Mesh::new(&mesh.domain, nodes, find_holes));
     }
     refined
 }
 
-/// Keeps the first `fixed` nodes, then each node that is `distance` away from all kept so far.
-fn thin(mesh: &Mesh, fixed: usize, distance: f64) -> Vec<Point> {
-    let mut covered = vec![false; mesh.nodes().len()];
+/// Keeps the first `fixed` nodes, then each node that is `min_distance` from all kept so far.
+fn thin(mesh: &Mesh, fixed: usize, min_distance: f64) -> Vec<Point> {
+    let mut is_crowded = vec![false; mesh.nodes().len()];
     let mut kept = Vec::new();
     for (node, point) in mesh.nodes().iter().enumerate() {
-        if node < fixed || !covered[node] {
+        if node < fixed || !is_crowded[node] {
             kept.push(*point);
-            mesh.nodes_within(point, distance)
-                .for_each(|other| covered[other as usize] = true);
+            for other in mesh.vertices.nodes_within(point, min_distance) {
+                is_crowded[other as usize] = true;
+            }
         }
     }
     kept
 }
 
-/// The middles of the graph's edges, which lie inside the domain.
-fn midpoints(mesh: &Mesh) -> impl Iterator<Item = Point> {
-    (0..mesh.nodes().len() as u32).flat_map(move |node| {
-        let later = mesh
-            .linked(node)
-            .iter()
-            .filter(move |&&other| mesh.node_of[other as usize] > node);
-        later.map(move |&other| {
-            mesh.domain
-                .wrap((mesh.vertices[node as usize] + mesh.vertices[other as usize]) / 2.0)
-        })
-    })
+/// The nodes, and the middles of those links where there is room. Links lie inside the domain.
+fn refine(mesh: &Mesh, min_distance: f64) -> Vec<Point> {
+    let mut candidates = mesh.nodes().to_vec();
+    for (node, point) in (0..).zip(mesh.nodes()) {
+        for &other in mesh.links.of(node) {
+            // Each link is taken from one of its ends.
+            if mesh.vertices.node(other) > node {
+                let middle = (point + mesh.vertices.point(other)) / 2.0;
+                candidates.push(mesh.domain.wrap(middle));
+            }
+        }
+    }
+
+    let candidates = Mesh::new(&mesh.domain, candidates, false);
+    thin(&candidates, mesh.nodes().len(), min_distance)
 }

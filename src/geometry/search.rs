@@ -1,60 +1,56 @@
 //! Nearest neighbours along the mesh's graph, which never crosses land.
 
-use super::{Mesh, Point};
-use std::{cmp::Reverse, collections::BinaryHeap};
+use super::{domain::Point, mesh::Mesh};
+use std::{
+    cmp::Reverse,
+    collections::{BinaryHeap, HashSet},
+};
 
 #[derive(Clone, Copy)]
 pub struct Neighbour {
     pub node: u32,
-    /// From the query to the neighbour.
+    /// From the query to the neighbour, or to its copy across a seam.
     pub offset: Point,
     pub distance: f64,
+}
+
+/// A vertex that waits its turn. Candidates are ordered by distance.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Candidate {
+    /// The bits of an `f64`. Non-negative floats are ordered like their bits.
+    squared_distance: u64,
+    vertex: u32,
 }
 
 /// Working memory for many searches on one mesh.
 pub struct Search<'a> {
     pub(super) mesh: &'a Mesh,
+    /// The number of the current search.
+    current: u32,
     /// The number of the last search that saw each vertex, which saves clearing a set.
-    seen: Vec<u32>,
-    searches: u32,
-    frontier: BinaryHeap<Reverse<(u64, u32)>>,
+    last_seen_in: Vec<u32>,
+    frontier: BinaryHeap<Reverse<Candidate>>,
 }
 
 impl<'a> Search<'a> {
     pub fn new(mesh: &'a Mesh) -> Self {
         Self {
             mesh,
-            seen: vec![0; mesh.vertices.len()],
-            searches: 0,
+            current: 0,
+            last_seen_in: vec![0; mesh.vertices.count()],
             frontier: BinaryHeap::new(),
         }
     }
 
-    /// Vertices in order of distance from `query`, spreading from `seeds`. On a Delaunay graph the order is exact.
-    pub(super) fn outward(
-        &mut self,
-        query: Point,
-        seeds: &[u32],
-    ) -> impl Iterator<Item = Neighbour> + use<'_, 'a> {
-        self.searches += 1;
-        self.frontier.clear();
-        self.visit(&query, seeds);
-        std::iter::from_fn(move || {
-            let Reverse((squared, vertex)) = self.frontier.pop()?;
-            let mesh = self.mesh;
-            self.visit(&query, mesh.linked(vertex));
-            let offset = mesh.vertices[vertex as usize] - query;
-            Some(Neighbour {
-                node: mesh.node_of[vertex as usize],
-                offset,
-                distance: f64::from_bits(squared).sqrt(),
-            })
-        })
+    /// The vertices around `node` in order of distance, itself first.
+    pub fn nearby(&mut self, node: usize) -> impl Iterator<Item = Neighbour> {
+        self.outward(self.mesh.nodes()[node], &[node as u32])
     }
 
     /// The `count` nodes nearest to `node`, itself first; fewer if the graph holds no more.
     pub fn around(&mut self, node: usize, count: usize) -> Vec<u32> {
-        let mut taken = std::collections::HashSet::new();
+        // A node and its periodic copies count once.
+        let mut taken = HashSet::new();
         self.nearby(node)
             .map(|neighbour| neighbour.node)
             .filter(|&other| taken.insert(other))
@@ -62,18 +58,43 @@ impl<'a> Search<'a> {
             .collect()
     }
 
-    /// The vertices around `node` in order of distance, itself first.
-    pub fn nearby(&mut self, node: usize) -> impl Iterator<Item = Neighbour> {
-        self.outward(self.mesh.vertices[node], &[node as u32])
+    /// Vertices in order of distance from `query`, spreading from `seeds`. On a Delaunay graph the
+    /// order is exact.
+    pub(super) fn outward(
+        &mut self,
+        query: Point,
+        seeds: &[u32],
+    ) -> impl Iterator<Item = Neighbour> + use<'_, 'a> {
+        self.current += 1;
+        self.frontier.clear();
+        self.enqueue(&query, seeds);
+
+        let mesh = self.mesh;
+        std::iter::from_fn(move || {
+            let Reverse(nearest) = self.frontier.pop()?;
+            self.enqueue(&query, mesh.links.of(nearest.vertex));
+            Some(Neighbour {
+                node: mesh.vertices.node(nearest.vertex),
+                offset: mesh.vertices.point(nearest.vertex) - query,
+                distance: f64::from_bits(nearest.squared_distance).sqrt(),
+            })
+        })
     }
 
-    fn visit(&mut self, query: &Point, vertices: &[u32]) {
+    /// Adds those of `vertices` to the frontier that this search has not seen.
+    fn enqueue(&mut self, query: &Point, vertices: &[u32]) {
         for &vertex in vertices {
-            if std::mem::replace(&mut self.seen[vertex as usize], self.searches) != self.searches {
-                // Non-negative floats order like their bits.
-                let squared = (self.mesh.vertices[vertex as usize] - query).norm_squared();
-                self.frontier.push(Reverse((squared.to_bits(), vertex)));
+            let last_seen_in = &mut self.last_seen_in[vertex as usize];
+            if *last_seen_in == self.current {
+                continue;
             }
+            *last_seen_in = self.current;
+
+            let offset = self.mesh.vertices.point(vertex) - query;
+            self.frontier.push(Reverse(Candidate {
+                squared_distance: offset.norm_squared().to_bits(),
+                vertex,
+            }));
         }
     }
 }

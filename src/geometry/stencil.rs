@@ -1,20 +1,30 @@
 //! The fixed pattern of points around each node: the paper's spatial neighbourhood N_S(x).
 
-use super::{Entry, Interpolant, Interpolation, Mesh, Point, Table};
+use super::{
+    domain::Point,
+    interpolant::{Interpolant, Interpolation},
+    mesh::Mesh,
+    search::Search,
+    table::{Entry, Table},
+};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Shape {
+pub enum StencilShape {
+    /// Along the axes and the diagonals, all at the same distance.
     Ring,
+    /// Along the axes only.
     Cross,
+    /// Along the axes, and to the corners of the square or cube.
     Square,
 }
 
+/// `assets/presets/fast.toml` says what each setting means.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct StencilConfig {
-    pub shape: Shape,
+    pub shape: StencilShape,
     pub rings: usize,
     pub radius: f64,
     pub interpolation: Interpolation,
@@ -36,83 +46,82 @@ impl StencilConfig {
         if self.differences { 0.0 } else { -1.0 }
     }
 
-    /// The node itself, then the rings from the inside out; in 2-D each runs counter-clockwise from +x.
+    /// The node itself, then the rings from the inside out.
     pub fn offsets(&self, dims: usize) -> Vec<Point> {
-        let axes = [
-            Point::x(),
-            -Point::x(),
-            Point::y(),
-            -Point::y(),
-            Point::z(),
-            -Point::z(),
-        ];
-        let mut directions: Vec<Point> = match dims {
-            1 => axes[..2].to_vec(),
-            2 => [
-                (1, 0),
-                (1, 1),
-                (0, 1),
-                (-1, 1),
-                (-1, 0),
-                (-1, -1),
-                (0, -1),
-                (1, -1),
-            ]
-            .map(|(x, y)| Point::new(x.into(), y.into(), 0.0))
-            .to_vec(),
-            _ => axes
-                .into_iter()
-                .chain((0..8).map(|corner| {
-                    Point::from_fn(|axis, _| if corner >> axis & 1 == 0 { 1.0 } else { -1.0 })
-                }))
-                .collect(),
-        };
-        match self.shape {
-            Shape::Ring => directions
-                .iter_mut()
-                .for_each(|direction| *direction = direction.normalize()),
-            Shape::Cross => directions.retain(|direction| direction.norm_squared() == 1.0),
-            Shape::Square => {}
+        let directions = self.shape.directions(dims);
+
+        let mut offsets = vec![Point::zeros()];
+        for ring in 1..=self.rings {
+            let radius = self.radius * ring as f64 / self.rings as f64;
+            offsets.extend(directions.iter().map(|direction| direction * radius));
         }
-        let radii = (1..=self.rings).map(|ring| self.radius * ring as f64 / self.rings as f64);
-        std::iter::once(Point::zeros())
-            .chain(
-                radii.flat_map(|radius| directions.iter().map(move |direction| direction * radius)),
-            )
-            .collect()
+        offsets
     }
 
     /// What every stencil point of every node reads.
     pub fn table(&self, mesh: &Mesh) -> Table {
-        let (offsets, interpolant) = (self.offsets(mesh.domain.dims()), self.interpolant());
-        Table::build(
-            mesh,
-            mesh.nodes().len(),
-            offsets.len(),
-            self.neighbours + 2,
-            |search, node, rows| {
-                let centre = node as u32;
-                rows.push([Entry {
+        let offsets = self.offsets(mesh.domain.dims());
+        let push_rows = |search: &mut Search<'_>, node: usize, table: &mut Table| {
+            table.push([Entry::copying(node as u32)]);
+            for offset in &offsets[1..] {
+                table.push(self.row(search, node as u32, offset));
+            }
+        };
+
+        let nodes = mesh.nodes().len();
+        let mut table = Table::new(nodes, offsets.len());
+        table.reserve(nodes * offsets.len() * (self.neighbours + 2));
+        table.extend_in_parallel(nodes, || Search::new(mesh), push_rows);
+        table
+    }
+
+    /// What the point `offset` from the node `centre` reads; nothing if it is outside the domain.
+    fn row(&self, search: &mut Search<'_>, centre: u32, offset: &Point) -> Vec<Entry> {
+        let Some((point, cell)) = search.mesh.reach(centre, offset) else {
+            return Vec::new();
+        };
+        let mut row = self.interpolant().weights(search, point, &cell);
+
+        if self.differences && !row.is_empty() {
+            match row.iter_mut().find(|entry| entry.index == centre) {
+                Some(own) => own.weight -= 1.0,
+                None => row.push(Entry {
                     index: centre,
-                    weight: 1.0,
-                }]);
-                for offset in &offsets[1..] {
-                    let mut row = mesh
-                        .reach(centre, offset)
-                        .map(|(point, cell)| interpolant.weights(search, point, &cell))
-                        .unwrap_or_default();
-                    if self.differences && !row.is_empty() {
-                        match row.iter_mut().find(|entry| entry.index == centre) {
-                            Some(own) => own.weight -= 1.0,
-                            None => row.push(Entry {
-                                index: centre,
-                                weight: -1.0,
-                            }),
-                        }
-                    }
-                    rows.push(row);
+                    weight: -1.0,
+                }),
+            }
+        }
+        row
+    }
+}
+
+impl StencilShape {
+    /// The points of a ring of radius 1.
+    fn directions(self, dims: usize) -> Vec<Point> {
+        let square = square_directions(dims).into_iter();
+        match self {
+            Self::Ring => square.map(|point| point.normalize()).collect(),
+            Self::Cross => square.filter(|point| point.norm_squared() == 1.0).collect(),
+            Self::Square => square.collect(),
+        }
+    }
+}
+
+/// Their order is that of the networks' inputs, and so part of the run format.
+fn square_directions(dims: usize) -> Vec<Point> {
+    let [x, y, z] = [Point::x(), Point::y(), Point::z()];
+    match dims {
+        1 => vec![x, -x],
+        // Counter-clockwise, as the authors have it.
+        2 => vec![x, x + y, y, y - x, -x, -x - y, -y, x - y],
+        _ => {
+            let mut directions = vec![x, -x, y, -y, z, -z];
+            for z in [1.0, -1.0] {
+                for y in [1.0, -1.0] {
+                    directions.extend([1.0, -1.0].map(|x| Point::new(x, y, z)));
                 }
-            },
-        )
+            }
+            directions
+        }
     }
 }

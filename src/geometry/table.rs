@@ -1,20 +1,29 @@
-//! A sparse linear map from node values to point values: (index, weight) lists, one per point.
+//! A sparse linear map from the values at nodes to the values at other points.
 
-use super::{Mesh, Search};
 use rayon::prelude::*;
 use std::collections::HashMap;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// One term of a row: `weight` times the source at `index`.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Entry {
     pub index: u32,
     pub weight: f32,
 }
 
-/// Row `node * points + point` lists what that stencil point reads. An empty row is outside the domain.
+impl Entry {
+    /// The only entry of a row that copies a source.
+    pub fn copying(index: u32) -> Self {
+        Self { index, weight: 1.0 }
+    }
+}
+
+/// Row `node * points + point` lists what that stencil point reads. An empty row is outside the
+/// domain.
 #[derive(Clone, Debug)]
 pub struct Table {
     sources: usize,
     points: usize,
+    /// Where each row starts among the entries, and last where they end.
     starts: Vec<usize>,
     entries: Vec<Entry>,
 }
@@ -38,58 +47,21 @@ impl Table {
     /// Each row copies one of `sources` values.
     pub fn picking(sources: usize, points: usize, indices: impl IntoIterator<Item = u32>) -> Self {
         let mut table = Self::new(sources, points);
-        indices
-            .into_iter()
-            .for_each(|index| table.push([Entry { index, weight: 1.0 }]));
-        table
-    }
-
-    /// One row per group: the mean of its entries by their weights.
-    pub fn averaging(sources: usize, groups: impl IntoIterator<Item = Vec<Entry>>) -> Self {
-        let mut table = Self::new(sources, 1);
-        for group in groups {
-            let total: f32 = group.iter().map(|entry| entry.weight).sum();
-            table.push(group.into_iter().map(|entry| Entry {
-                weight: entry.weight / total,
-                ..entry
-            }));
+        for index in indices {
+            table.push([Entry::copying(index)]);
         }
         table
     }
 
-    /// Calls `push_rows` for each of `nodes`, in parallel. Rows are expected to hold about `width` entries.
-    pub(super) fn build(
-        mesh: &Mesh,
-        nodes: usize,
-        points: usize,
-        width: usize,
-        push_rows: impl Fn(&mut Search<'_>, usize, &mut Table) + Sync,
-    ) -> Self {
-        const PART: usize = 128;
-        // In waves, so that the parts and the whole never both hold a large table.
-        const WAVE: usize = 512 * PART;
-        let mut table = Self::new(mesh.nodes().len(), points);
-        table.entries.reserve(nodes * points * width);
-        for wave in (0..nodes).step_by(WAVE) {
-            let firsts: Vec<usize> = (wave..nodes.min(wave + WAVE)).step_by(PART).collect();
-            let part = |search: &mut Search<'_>, &first: &usize| {
-                let mut part = Self::new(0, points);
-                (first..nodes.min(first + PART))
-                    .for_each(|node| push_rows(search, node, &mut part));
-                part
-            };
-            for part in firsts
-                .par_iter()
-                .map_init(|| Search::new(mesh), part)
-                .collect::<Vec<_>>()
-            {
-                table.starts.extend(
-                    part.starts[1..]
-                        .iter()
-                        .map(|start| start + table.entries.len()),
-                );
-                table.entries.extend(part.entries);
+    /// One row for each group: the mean of its entries by their weights.
+    pub fn averaging(sources: usize, groups: impl IntoIterator<Item = Vec<Entry>>) -> Self {
+        let mut table = Self::new(sources, 1);
+        for mut group in groups {
+            let total: f32 = group.iter().map(|entry| entry.weight).sum();
+            for entry in &mut group {
+                entry.weight /= total;
             }
+            table.push(group);
         }
         table
     }
@@ -97,13 +69,52 @@ impl Table {
     pub fn push(&mut self, row: impl IntoIterator<Item = Entry>) {
         let start = self.entries.len();
         self.entries.extend(row);
-        assert!(
-            self.sources == 0
-                || self.entries[start..]
-                    .iter()
-                    .all(|entry| (entry.index as usize) < self.sources)
-        );
         self.starts.push(self.entries.len());
+
+        // The kernels rely on this, and check no index themselves.
+        for entry in &self.entries[start..] {
+            assert!((entry.index as usize) < self.sources);
+        }
+    }
+
+    /// Makes room for so many more entries.
+    pub(super) fn reserve(&mut self, entries: usize) {
+        self.entries.reserve(entries);
+    }
+
+    /// Appends what `push_rows` pushes for each of `nodes`, in their order. It is called on many
+    /// threads, each with working memory from `new_scratch`.
+    pub(super) fn extend_in_parallel<S>(
+        &mut self,
+        nodes: usize,
+        new_scratch: impl Fn() -> S + Sync,
+        push_rows: impl Fn(&mut S, usize, &mut Table) + Sync,
+    ) {
+        const NODES_PER_PART: usize = 128;
+        // The parts are joined in waves, so that they never hold a second copy of a large table.
+        const PARTS_PER_WAVE: usize = 512;
+
+        let first_nodes: Vec<usize> = (0..nodes).step_by(NODES_PER_PART).collect();
+        for wave in first_nodes.chunks(PARTS_PER_WAVE) {
+            let make_part = |scratch: &mut S, &first: &usize| {
+                let mut part = Self::new(self.sources, self.points);
+                for node in first..nodes.min(first + NODES_PER_PART) {
+                    push_rows(scratch, node, &mut part);
+                }
+                part
+            };
+            let parts: Vec<Self> = wave.par_iter().map_init(&new_scratch, make_part).collect();
+            for part in parts {
+                self.append(part);
+            }
+        }
+    }
+
+    fn append(&mut self, other: Self) {
+        let shift = self.entries.len();
+        let ends = other.starts[1..].iter().map(|end| end + shift);
+        self.starts.extend(ends);
+        self.entries.extend(other.entries);
     }
 
     pub fn sources(&self) -> usize {
@@ -128,31 +139,31 @@ impl Table {
         &self.entries[self.starts[row]..self.starts[row + 1]]
     }
 
-    /// The adjoint map, with one row per source. Entries keep the order of their rows, so sums repeat bit for bit.
+    /// The adjoint map, with one row for each source. Entries keep the order of their rows, so sums
+    /// repeat bit for bit.
     pub fn transposed(&self) -> Self {
+        // A counting sort of the entries by their source.
         let mut starts = vec![0; self.sources + 1];
-        self.entries
-            .iter()
-            .for_each(|entry| starts[entry.index as usize + 1] += 1);
-        (0..self.sources).for_each(|source| starts[source + 1] += starts[source]);
-        let mut next = starts.clone();
-        let mut entries = vec![
-            Entry {
-                index: 0,
-                weight: 0.0
-            };
-            self.entries.len()
-        ];
+        for entry in &self.entries {
+            starts[entry.index as usize + 1] += 1;
+        }
+        for source in 0..self.sources {
+            starts[source + 1] += starts[source];
+        }
+
+        let mut next_free = starts.clone();
+        let mut entries = vec![Entry::default(); self.entries.len()];
         for row in 0..self.rows() {
             for entry in self.row(row) {
-                let slot = &mut next[entry.index as usize];
-                entries[*slot] = Entry {
+                let place = &mut next_free[entry.index as usize];
+                entries[*place] = Entry {
                     index: row as u32,
                     weight: entry.weight,
                 };
-                *slot += 1;
+                *place += 1;
             }
         }
+
         Self {
             sources: self.rows(),
             points: 1,
@@ -163,41 +174,42 @@ impl Table {
 
     /// The table of a patch of `nodes`. A point that reads beyond the patch counts as outside.
     pub fn restricted(&self, nodes: &[u32]) -> Self {
-        let local: HashMap<u32, u32> = nodes.iter().copied().zip(0..).collect();
+        let place_in_patch: HashMap<u32, u32> = nodes.iter().copied().zip(0..).collect();
+        let renumber = |entry: &Entry| {
+            Some(Entry {
+                index: *place_in_patch.get(&entry.index)?,
+                weight: entry.weight,
+            })
+        };
+
         let mut patch = Self::new(nodes.len(), self.points);
-        for row in nodes
-            .iter()
-            .flat_map(|&node| node as usize * self.points..(node as usize + 1) * self.points)
-        {
-            let renumbered = self.row(row).iter().map(|entry| {
-                Some(Entry {
-                    index: *local.get(&entry.index)?,
-                    ..*entry
-                })
-            });
-            patch.push(renumbered.collect::<Option<Vec<_>>>().unwrap_or_default());
+        for &node in nodes {
+            for point in 0..self.points {
+                let row = self.row(node as usize * self.points + point);
+                let renumbered: Option<Vec<Entry>> = row.iter().map(renumber).collect();
+                patch.push(renumbered.unwrap_or_default());
+            }
         }
         patch
     }
 
     /// Maps `values [sources, channels]` to `[rows, channels]` on the host. Empty rows give NaN.
     pub fn apply(&self, values: &[f32], channels: usize) -> Vec<f32> {
-        let read = |row: &[Entry], channel: usize| {
-            row.iter()
-                .map(|entry| entry.weight * values[entry.index as usize * channels + channel])
-                .sum()
-        };
-        let per_row = (0..self.rows()).map(|row| self.row(row));
-        per_row
-            .flat_map(|row| {
-                (0..channels).map(move |channel| {
-                    if row.is_empty() {
-                        f32::NAN
-                    } else {
-                        read(row, channel)
-                    }
-                })
-            })
-            .collect()
+        let source = |entry: &Entry| &values[entry.index as usize * channels..][..channels];
+
+        let mut mapped = Vec::with_capacity(self.rows() * channels);
+        for row in (0..self.rows()).map(|row| self.row(row)) {
+            for channel in 0..channels {
+                let terms = row
+                    .iter()
+                    .map(|entry| entry.weight * source(entry)[channel]);
+                mapped.push(if row.is_empty() {
+                    f32::NAN
+                } else {
+                    terms.sum()
+                });
+            }
+        }
+        mapped
     }
 }

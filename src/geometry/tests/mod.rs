@@ -1,0 +1,8 @@
+//! Geometry against fields and distances that are known exactly.
+
+mod domain;
+mod fixture;
+mod interpolation;
+mod mesh;
+mod stencil;
+mod table;
