@@ -18,7 +18,7 @@ pub(super) struct Bound {
 }
 
 enum Engine {
-    Cpu(Box<cpu::Network>),
+    Cpu(Box<cpu::CpuEvaluator>),
     Gpu(Box<gpu::Network>),
     /// Too wide for a tile in workgroup memory.
     Wide(Box<wide::Network>),
@@ -76,7 +76,7 @@ impl Neighbourhood {
             weights: weights.clone().without_autodiff(),
         };
         let engine = match stencil.device().kernels {
-            Kernels::Cpu => Engine::Cpu(Box::new(cpu::Network::new(&bound))),
+            Kernels::Cpu => Engine::Cpu(Box::new(cpu::CpuEvaluator::new(&bound))),
             Kernels::Gpu(limits) => gpu::Network::new(&bound, limits)
                 .map(Box::new)
                 .map_or_else(|| Engine::Wide(Box::default()), Engine::Gpu),

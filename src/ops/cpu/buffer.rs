@@ -1,25 +1,24 @@
-//! Aligned working memory that is reused, because fresh pages cost more than the arithmetic done in them.
+//! Aligned working memory that is reused, because fresh pages cost more than the arithmetic done in
+//! them.
 
 use aligned_vec::AVec;
 use std::sync::Mutex;
 
 static SPARE: Mutex<Vec<AVec<f32>>> = Mutex::new(Vec::new());
 const MAX_SPARE: usize = 2048;
+/// A spare buffer of more than this many times the wanted length is freed, or a few large requests
+/// would end up growing them all.
+const MAX_OVERSIZE: usize = 4;
 
 /// Holds stale values until written.
 pub struct Buffer(AVec<f32>);
 
 impl Buffer {
+    /// At least `len` values.
     pub fn new(len: usize) -> Self {
         let spare = SPARE.lock().ok().and_then(|mut spare| spare.pop());
-        // An oversized buffer is freed, or a few large requests would end up growing them all.
-        let mut values = spare
-            .filter(|values| values.len() <= 4 * len)
-            .unwrap_or_else(|| AVec::new(0));
-        if values.len() < len {
-            values = AVec::from_iter(0, std::iter::repeat_n(0.0, len));
-        }
-        Self(values)
+        let fitting = spare.filter(|values| (len..=MAX_OVERSIZE * len).contains(&values.len()));
+        Self(fitting.unwrap_or_else(|| aligned_zeros(len)))
     }
 
     pub fn values(&mut self) -> &mut [f32] {
@@ -37,6 +36,7 @@ impl Drop for Buffer {
     }
 }
 
-pub fn zeros(len: usize) -> AVec<f32> {
+/// Aligned to a cache line.
+pub fn aligned_zeros(len: usize) -> AVec<f32> {
     AVec::from_iter(0, std::iter::repeat_n(0.0, len))
 }

@@ -1,6 +1,6 @@
 //! Gather on the CPU.
 
-use super::Values;
+use super::values::Values;
 use crate::{
     geometry::{Entry, Table},
     ops::Stencil,
@@ -9,61 +9,66 @@ use burn::tensor::Tensor;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
+/// `shape` is that of the result.
 pub fn gather(stencil: &Stencil, field: Tensor<3>, shape: [usize; 3]) -> Tensor<3> {
-    let (table, channels) = (stencil.table(), field.dims()[2]);
+    let table = stencil.table();
+    let [_, _, channels] = field.dims();
     let field = Values::of(field);
-    let mut output = vec![0.0; shape.iter().product()];
     let rows_per_job = table.rows().div_ceil(8).clamp(64, 4096);
-    let batch = output
-        .par_chunks_mut(table.rows() * channels)
-        .zip(field.slice().par_chunks(table.sources() * channels));
-    batch.for_each(|(output, source)| {
-        output
-            .par_chunks_mut(rows_per_job * channels)
-            .enumerate()
-            .for_each(|(job, output)| {
-                let reader = Reader {
-                    table,
-                    source,
-                    channels,
-                    outside: stencil.outside(),
-                };
-                Arch::new().dispatch(Job {
-                    reader,
-                    first: job * rows_per_job,
-                    output,
-                });
+
+    let mut output = vec![0.0; shape.iter().product()];
+    let outputs = output.par_chunks_mut(table.rows() * channels);
+    let sources = field.slice().par_chunks(table.sources() * channels);
+    outputs.zip(sources).for_each(|(output, source)| {
+        let jobs = output.par_chunks_mut(rows_per_job * channels).enumerate();
+        jobs.for_each(|(job, output)| {
+            Arch::new().dispatch(GatherKernel {
+                reader: Reader::new(stencil, source, channels),
+                first_row: job * rows_per_job,
+                output,
             });
+        });
     });
     stencil.device().tensor(output, shape)
 }
 
 /// In a closure, this work would stay behind a call and be compiled without the wider vectors.
-struct Job<'a> {
+struct GatherKernel<'a> {
     reader: Reader<'a>,
-    first: usize,
+    first_row: usize,
     output: &'a mut [f32],
 }
 
-impl WithSimd for Job<'_> {
+impl WithSimd for GatherKernel<'_> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        self.reader.read(self.first, self.output);
+        self.reader.read(self.first_row, self.output);
     }
 }
 
-/// Reads one batch element `source [sources, channels]` through a table.
+/// Reads one batch element through a table.
 pub struct Reader<'a> {
-    pub table: &'a Table,
-    pub source: &'a [f32],
-    pub channels: usize,
-    pub outside: f32,
+    table: &'a Table,
+    /// `[sources, channels]`
+    source: &'a [f32],
+    channels: usize,
+    /// What an empty row gives.
+    outside: f32,
 }
 
-impl Reader<'_> {
-    /// Fills `output [rows, channels]` from row `first` on.
+impl<'a> Reader<'a> {
+    pub fn new(stencil: &'a Stencil, source: &'a [f32], channels: usize) -> Self {
+        Self {
+            table: stencil.table(),
+            source,
+            channels,
+            outside: stencil.outside(),
+        }
+    }
+
+    /// Fills `output [rows, channels]` from the table's row `first` on.
     #[inline(always)]
     pub fn read(&self, first: usize, output: &mut [f32]) {
         assert_eq!(self.source.len(), self.table.sources() * self.channels);
@@ -79,7 +84,8 @@ impl Reader<'_> {
         }
     }
 
-    /// Takes `LANES` channels at a time. The last group overlaps the one before instead of running over.
+    /// Takes `LANES` channels at a time. The last group overlaps the one before instead of running
+    /// over.
     #[inline(always)]
     fn read_lanes<const LANES: usize>(&self, first: usize, channels: usize, output: &mut [f32]) {
         assert!(LANES <= channels && channels == self.channels);
@@ -89,34 +95,30 @@ impl Reader<'_> {
                 output.fill(self.outside);
                 continue;
             }
+
             for group in 0..channels.div_ceil(LANES) {
                 let channel = (group * LANES).min(channels - LANES);
                 let add = |sum: [f32; LANES], entry: &Entry| {
-                    // SAFETY: a table's indices are below its `sources`, `read` checked that the source has that many
-                    // rows, and `channel + LANES <= channels`. A bounds check would double the cost of this loop.
-                    let values = unsafe {
-                        *self
-                            .source
-                            .as_ptr()
-                            .add(entry.index as usize * channels + channel)
-                            .cast::<[f32; LANES]>()
-                    };
+                    let start = entry.index as usize * channels + channel;
+                    // SAFETY: a table's indices are below its `sources`, `read` checked that the
+                    // source has that many rows, and `channel + LANES <= channels`. A bounds check
+                    // would double the cost of this loop.
+                    let values = unsafe { *self.source.as_ptr().add(start).cast::<[f32; LANES]>() };
                     std::array::from_fn(|lane| sum[lane] + entry.weight * values[lane])
                 };
+
                 // Two sums hide the latency of the additions.
                 let (pairs, rest) = entries.as_chunks::<2>();
-                let (mut even, mut odd) = ([0.0; LANES], [0.0; LANES]);
+                let mut even = [0.0; LANES];
+                let mut odd = [0.0; LANES];
                 for [a, b] in pairs {
-                    (even, odd) = (add(even, a), add(odd, b));
+                    even = add(even, a);
+                    odd = add(odd, b);
                 }
                 even = rest.iter().fold(even, add);
-                output[channel..channel + LANES].copy_from_slice(&std::array::from_fn::<
-                    f32,
-                    LANES,
-                    _,
-                >(|lane| {
-                    even[lane] + odd[lane]
-                }));
+
+                let total: [f32; LANES] = std::array::from_fn(|lane| even[lane] + odd[lane]);
+                output[channel..channel + LANES].copy_from_slice(&total);
             }
         }
     }

@@ -1,48 +1,46 @@
 //! Mix on the CPU.
 
-use super::Values;
+use super::values::Values;
 use crate::ops::{Device, Sum};
 use burn::tensor::Tensor;
 use rayon::prelude::*;
 
-/// Small enough to stay in the first-level cache while all terms are added, large enough to be worth a thread.
+/// Small enough to stay in the first-level cache while all terms are added, and large enough to be
+/// worth a thread.
 const CHUNK: usize = 8192;
 
+/// The results of `sums`, stacked: `[sums * batch, nodes, channels]`.
 pub fn mix(device: &Device, sums: &[Sum], [batch, nodes, channels]: [usize; 3]) -> Tensor<3> {
-    let length = nodes * channels;
-    let mut output = vec![0.0; sums.len() * batch * length];
-    for (sum, layer) in sums.iter().zip(output.chunks_mut(batch * length)) {
-        let stacks: Vec<Values> = sum
-            .0
-            .iter()
-            .map(|term| Values::of(term.stack.clone()))
-            .collect();
-        layer
-            .par_chunks_mut(length)
-            .enumerate()
-            .for_each(|(element, field)| {
-                field
-                    .par_chunks_mut(CHUNK)
-                    .enumerate()
-                    .for_each(|(chunk, output)| {
-                        for (term, stack) in sum
-                            .0
-                            .iter()
-                            .zip(&stacks)
-                            .filter(|(term, _)| term.weights[element] != 0.0)
-                        {
-                            let (weight, values) = (
-                                term.weights[element],
-                                &stack.slice()
-                                    [(term.layer * batch + element) * length + chunk * CHUNK..],
-                            );
-                            output
-                                .iter_mut()
-                                .zip(values)
-                                .for_each(|(sum, value)| *sum += weight * value);
-                        }
-                    });
-            });
+    let field_len = nodes * channels;
+    let mut output = vec![0.0; sums.len() * batch * field_len];
+    for (sum, layer) in sums.iter().zip(output.chunks_mut(batch * field_len)) {
+        add_sum(sum, field_len, layer);
     }
     device.tensor(output, [sums.len() * batch, nodes, channels])
+}
+
+/// Adds every term to `output [batch, field_len]`.
+fn add_sum(Sum(terms): &Sum, field_len: usize, output: &mut [f32]) {
+    let batch = output.len() / field_len;
+    let stacks = terms.iter().map(|term| Values::of(term.stack.clone()));
+    let stacks: Vec<Values> = stacks.collect();
+
+    let add_terms = |element: usize, chunk: usize, output: &mut [f32]| {
+        for (term, stack) in terms.iter().zip(&stacks) {
+            let weight = term.weights[element];
+            if weight == 0.0 {
+                continue;
+            }
+            let start = (term.layer * batch + element) * field_len + chunk * CHUNK;
+            for (sum, value) in output.iter_mut().zip(&stack.slice()[start..]) {
+                *sum += weight * value;
+            }
+        }
+    };
+
+    let fields = output.par_chunks_mut(field_len).enumerate();
+    fields.for_each(|(element, field)| {
+        let chunks = field.par_chunks_mut(CHUNK).enumerate();
+        chunks.for_each(|(chunk, output)| add_terms(element, chunk, output));
+    });
 }

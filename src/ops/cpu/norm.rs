@@ -1,59 +1,31 @@
-//! Layer normalisation on the CPU.
+//! Layer normalisation on the CPU: each row becomes y = n·scale + shift, with n = (x − mean) / σ.
 
-use super::{Values, product::LANES};
+use super::{product::LANES, values::Values};
 use crate::ops::{Device, norm::EPSILON};
 use burn::tensor::Tensor;
 use rayon::prelude::*;
 
 const ROWS_PER_JOB: usize = 256;
 
-/// The mean of `a·b`. A sum per lane lets the compiler vectorise it.
-#[inline(always)]
-fn mean_product(a: &[f32], b: &[f32]) -> f32 {
-    let ((whole_a, rest_a), (whole_b, rest_b)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let lanes = whole_a
-        .iter()
-        .zip(whole_b)
-        .fold([0.0; LANES], |sum, (a, b)| {
-            std::array::from_fn(|at| sum[at] + a[at] * b[at])
-        });
-    (lanes.iter().sum::<f32>() + rest_a.iter().zip(rest_b).map(|(a, b)| a * b).sum::<f32>())
-        / a.len() as f32
-}
-
-/// Writes `row` less its mean, and returns the reciprocal of its standard deviation.
-#[inline(always)]
-fn centre(row: &[f32], ones: &[f32], centred: &mut [f32]) -> f32 {
-    let mean = mean_product(row, ones);
-    centred
-        .iter_mut()
-        .zip(row)
-        .for_each(|(centred, value)| *centred = value - mean);
-    (mean_product(centred, centred) + EPSILON).sqrt().recip()
-}
-
 /// `affine [2, width]` holds the scale and the shift.
 pub fn layer_norm(device: &Device, x: Tensor<2>, affine: Tensor<2>) -> Tensor<2> {
     let [rows, width] = x.dims();
-    let ([x, affine], ones, mut output) = (
-        [x, affine].map(Values::of),
-        vec![1.0; width],
-        vec![0.0; rows * width],
-    );
-    let ((scale, shift), job) = (affine.slice().split_at(width), ROWS_PER_JOB * width);
-    output
-        .par_chunks_mut(job)
-        .zip(x.slice().par_chunks(job))
-        .for_each(|(output, x)| {
-            for (output, row) in output.chunks_exact_mut(width).zip(x.chunks_exact(width)) {
-                let factor = centre(row, &ones, output);
-                output
-                    .iter_mut()
-                    .zip(scale)
-                    .zip(shift)
-                    .for_each(|((value, scale), shift)| *value = *value * factor * scale + shift);
+    let [x, affine] = [x, affine].map(Values::of);
+    let (scale, shift) = affine.slice().split_at(width);
+    let ones = vec![1.0; width];
+
+    let mut output = vec![0.0; rows * width];
+    let job_len = ROWS_PER_JOB * width;
+    let inputs = x.slice().par_chunks(job_len);
+    let jobs = output.par_chunks_mut(job_len).zip(inputs);
+    jobs.for_each(|(output, x)| {
+        for (output, row) in output.chunks_exact_mut(width).zip(x.chunks_exact(width)) {
+            let inverse_sigma = centre(row, &ones, output);
+            for ((value, scale), shift) in output.iter_mut().zip(scale).zip(shift) {
+                *value = *value * inverse_sigma * scale + shift;
             }
-        });
+        }
+    });
     device.tensor(output, [rows, width])
 }
 
@@ -62,55 +34,84 @@ pub fn layer_norm_backward(
     device: &Device,
     x: Tensor<2>,
     affine: Tensor<2>,
-    gradient: Tensor<2>,
+    of_output: Tensor<2>,
 ) -> [Tensor<2>; 2] {
     let [rows, width] = x.dims();
-    let ([x, affine, gradient], ones) = ([x, affine, gradient].map(Values::of), vec![1.0; width]);
-    let (scale, job, mut of_x) = (
-        &affine.slice()[..width],
-        ROWS_PER_JOB * width,
-        vec![0.0; rows * width],
-    );
-    let pull_back = |((of_x, x), gradient): ((&mut [f32], &[f32]), &[f32])| {
-        let (mut of_scale, mut of_shift, mut normal) =
-            (vec![0.0; width], vec![0.0; width], vec![0.0; width]);
-        for ((of_x, row), gradient) in of_x
-            .chunks_exact_mut(width)
-            .zip(x.chunks_exact(width))
-            .zip(gradient.chunks_exact(width))
-        {
-            let factor = centre(row, &ones, &mut normal);
-            normal.iter_mut().for_each(|value| *value *= factor);
-            of_scale
-                .iter_mut()
-                .zip(gradient)
-                .zip(&normal)
-                .for_each(|((sum, gradient), normal)| *sum += gradient * normal);
-            of_shift
-                .iter_mut()
-                .zip(gradient)
-                .for_each(|(sum, gradient)| *sum += gradient);
-            of_x.iter_mut()
-                .zip(gradient)
-                .zip(scale)
-                .for_each(|((value, gradient), scale)| *value = gradient * scale);
-            let (mean, along) = (mean_product(of_x, &ones), mean_product(of_x, &normal));
-            of_x.iter_mut()
-                .zip(&normal)
-                .for_each(|(value, normal)| *value = factor * (*value - mean - along * normal));
-        }
-        [of_scale, of_shift].concat()
-    };
-    let jobs = of_x
-        .par_chunks_mut(job)
-        .zip(x.slice().par_chunks(job))
-        .zip(gradient.slice().par_chunks(job));
-    let parts: Vec<Vec<f32>> = jobs.map(pull_back).collect();
-    let of_affine = (0..2 * width)
-        .map(|at| parts.iter().map(|part| part[at]).sum())
+    let [x, affine, of_output] = [x, affine, of_output].map(Values::of);
+    let scale = &affine.slice()[..width];
+
+    let mut of_x = vec![0.0; rows * width];
+    let job_len = ROWS_PER_JOB * width;
+    let partial_sums: Vec<Vec<f32>> = of_x
+        .par_chunks_mut(job_len)
+        .zip(x.slice().par_chunks(job_len))
+        .zip(of_output.slice().par_chunks(job_len))
+        .map(|((of_x, x), of_output)| pull_back_rows(x, scale, of_output, of_x))
         .collect();
+
+    let total = |index: usize| partial_sums.iter().map(|sums| sums[index]).sum();
+    let of_affine = (0..2 * width).map(total).collect();
     [
         device.tensor(of_x, [rows, width]),
         device.tensor(of_affine, [2, width]),
     ]
+}
+
+/// Writes `of_x`, and returns these rows' share of the gradients of the scale and the shift.
+fn pull_back_rows(x: &[f32], scale: &[f32], of_output: &[f32], of_x: &mut [f32]) -> Vec<f32> {
+    let width = scale.len();
+    let ones = vec![1.0; width];
+    let mut normalised = vec![0.0; width];
+    let mut of_scale = vec![0.0; width];
+    let mut of_shift = vec![0.0; width];
+
+    let rows = x.chunks_exact(width).zip(of_output.chunks_exact(width));
+    for ((row, of_y), of_row) in rows.zip(of_x.chunks_exact_mut(width)) {
+        let inverse_sigma = centre(row, &ones, &mut normalised);
+        for value in &mut normalised {
+            *value *= inverse_sigma;
+        }
+
+        for ((sum, of_y), n) in of_scale.iter_mut().zip(of_y).zip(&normalised) {
+            *sum += of_y * n;
+        }
+        for (sum, of_y) in of_shift.iter_mut().zip(of_y) {
+            *sum += of_y;
+        }
+
+        // With g = of_y·scale, the row's gradient is (g − mean(g) − n·mean(g·n)) / σ.
+        for ((g, of_y), scale) in of_row.iter_mut().zip(of_y).zip(scale) {
+            *g = of_y * scale;
+        }
+        let mean = mean_product(of_row, &ones);
+        let along_n = mean_product(of_row, &normalised);
+        for (g, n) in of_row.iter_mut().zip(&normalised) {
+            *g = inverse_sigma * (*g - mean - along_n * n);
+        }
+    }
+    [of_scale, of_shift].concat()
+}
+
+/// Writes `row` less its mean, and returns 1/σ.
+#[inline(always)]
+fn centre(row: &[f32], ones: &[f32], centred: &mut [f32]) -> f32 {
+    let mean = mean_product(row, ones);
+    for (centred, value) in centred.iter_mut().zip(row) {
+        *centred = value - mean;
+    }
+    (mean_product(centred, centred) + EPSILON).sqrt().recip()
+}
+
+/// The mean of `a·b`. A sum for each lane lets the compiler vectorise it.
+#[inline(always)]
+fn mean_product(a: &[f32], b: &[f32]) -> f32 {
+    let (vectors_a, rest_a) = a.as_chunks::<LANES>();
+    let (vectors_b, rest_b) = b.as_chunks::<LANES>();
+
+    let mut sums = [0.0; LANES];
+    for (a, b) in vectors_a.iter().zip(vectors_b) {
+        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    }
+    let rest: f32 = rest_a.iter().zip(rest_b).map(|(a, b)| a * b).sum();
+    (sums.iter().sum::<f32>() + rest) / a.len() as f32
 }

@@ -23,8 +23,10 @@ pub enum Onto<'a> {
     Bias(&'a [f32]),
 }
 
-/// `output [rows, columns] = onto + left [rows, depth] · right [depth, columns]`. `rows` is even, `columns` is a
-/// multiple of [`LANES`], and `right` and `output` have rows `stride` apart.
+/// `output [rows, columns] = onto + left [rows, depth] · right [depth, columns]`
+///
+/// `rows` is even, `columns` is a multiple of [`LANES`], and `right` and `output` have rows `stride`
+/// apart.
 #[derive(Clone, Copy)]
 pub struct Product<'a> {
     pub left: Left<'a>,
@@ -37,7 +39,13 @@ pub struct Product<'a> {
 }
 
 impl Product<'_> {
-    /// A call of its own keeps the kernel's registers apart from the caller's, and its code in one place.
+    /// Leaves the later columns of the output as they are.
+    pub fn first_columns(self, columns: usize) -> Self {
+        Self { columns, ..self }
+    }
+
+    /// A call of its own keeps the kernel's registers apart from the caller's, and its code in one
+    /// place.
     #[inline(never)]
     pub fn write<S: Simd>(&self, simd: S, output: &mut [f32]) {
         let Self {
@@ -48,17 +56,18 @@ impl Product<'_> {
             stride,
             ..
         } = *self;
-        assert!(
-            rows > 0 && depth > 0 && rows.is_multiple_of(2) && columns.is_multiple_of(S::F32_LANES)
-        );
-        assert!(
-            (rows - 1) * left.row_stride + (depth - 1) * left.column_stride < left.values.len()
-        );
-        assert!(
-            (depth - 1) * stride + columns <= self.right.len()
-                && (rows - 1) * stride + columns <= output.len()
-        );
-        assert!(!matches!(self.onto, Onto::Bias(bias) if bias.len() < columns));
+
+        // `block` relies on these, and checks no index itself.
+        assert!(rows > 0 && depth > 0);
+        assert!(rows.is_multiple_of(2) && columns.is_multiple_of(S::F32_LANES));
+        let last_left = (rows - 1) * left.row_stride + (depth - 1) * left.column_stride;
+        assert!(last_left < left.values.len());
+        assert!((depth - 1) * stride + columns <= self.right.len());
+        assert!((rows - 1) * stride + columns <= output.len());
+        if let Onto::Bias(bias) = self.onto {
+            assert!(columns <= bias.len());
+        }
+
         simd.vectorize(
             #[inline(always)]
             || {
@@ -73,6 +82,7 @@ impl Product<'_> {
         );
     }
 
+    /// All rows of the `VECTORS` vectors of columns from `column` on.
     #[inline(always)]
     fn panel<S: Simd, const VECTORS: usize>(&self, simd: S, output: &mut [f32], column: usize) {
         // 6 rows by 2 vectors fill AVX2's 16 registers.
@@ -87,6 +97,7 @@ impl Product<'_> {
         }
     }
 
+    /// `ROWS` rows of a panel, whose sums stay in registers.
     #[inline(always)]
     fn block<S: Simd, const ROWS: usize, const VECTORS: usize>(
         &self,
@@ -95,46 +106,48 @@ impl Product<'_> {
         row: usize,
         column: usize,
     ) {
-        // SAFETY: `write` checked the extent of every operand, and the block lies within `rows` and `columns`.
-        // Vectors are read and written unaligned. Bounds checks would halve the speed of the inner loop.
+        let Left {
+            values,
+            row_stride,
+            column_stride,
+        } = self.left;
+
+        // SAFETY: `write` checked the extent of every operand, and the block lies within `rows` and
+        // `columns`. Vectors are read and written unaligned. Bounds checks would halve the speed of
+        // the inner loop.
         unsafe {
             let output = output.as_mut_ptr().add(row * self.stride + column);
+            let left = values.as_ptr().add(row * row_stride);
+            let right = self.right.as_ptr().add(column);
+
             let mut sums = [[simd.splat_f32s(0.0); VECTORS]; ROWS];
-            let start = match self.onto {
+            let initial = match self.onto {
                 Onto::Zero => None,
                 Onto::Output => Some((output.cast_const(), self.stride)),
                 Onto::Bias(bias) => Some((bias.as_ptr().add(column), 0)),
             };
-            if let Some((start, stride)) = start {
+            if let Some((initial, stride)) = initial {
                 for (row, sums) in sums.iter_mut().enumerate() {
-                    *sums = start
-                        .add(row * stride)
-                        .cast::<[S::f32s; VECTORS]>()
-                        .read_unaligned();
+                    let source = initial.add(row * stride);
+                    *sums = source.cast::<[S::f32s; VECTORS]>().read_unaligned();
                 }
             }
-            let left = self.left.values.as_ptr().add(row * self.left.row_stride);
+
             for step in 0..self.depth {
-                let right = self
-                    .right
-                    .as_ptr()
-                    .add(step * self.stride + column)
-                    .cast::<[S::f32s; VECTORS]>()
-                    .read_unaligned();
+                let right = right.add(step * self.stride);
+                let right = right.cast::<[S::f32s; VECTORS]>().read_unaligned();
                 for (row, sums) in sums.iter_mut().enumerate() {
-                    let factor = simd.splat_f32s(
-                        *left.add(row * self.left.row_stride + step * self.left.column_stride),
-                    );
+                    let factor = *left.add(row * row_stride + step * column_stride);
+                    let factor = simd.splat_f32s(factor);
                     for (sum, right) in sums.iter_mut().zip(right) {
                         *sum = simd.mul_add_e_f32s(factor, right, *sum);
                     }
                 }
             }
+
             for (row, sums) in sums.into_iter().enumerate() {
-                output
-                    .add(row * self.stride)
-                    .cast::<[S::f32s; VECTORS]>()
-                    .write_unaligned(sums);
+                let target = output.add(row * self.stride);
+                target.cast::<[S::f32s; VECTORS]>().write_unaligned(sums);
             }
         }
     }

@@ -1,154 +1,26 @@
 //! The network's forward and backward pass over one tile of nodes.
+//!
+//! A tile's memory holds its stages one after another: the input, each hidden layer's activations,
+//! and the output. A stage has a row for each node, and an even number of rows.
 
 use super::{
-    buffer::zeros,
+    activation::{activate, multiply_by_slope},
     gather::Reader,
-    product::{LANES, Left, Onto, Product},
+    product::{LANES, Onto},
+    weights::{PaddedWeights, stride},
 };
-use crate::ops::{Activation, Mlp, mlp::Matrix};
-use aligned_vec::AVec;
+use crate::ops::Mlp;
 use pulp::Simd;
 use std::ops::Range;
 
-/// The distance between rows of a given width. Large powers of two would map all rows to the same cache sets.
-fn stride(width: usize) -> usize {
-    let padded = width.next_multiple_of(LANES);
-    if padded.is_multiple_of(128) {
-        padded + 2 * LANES
-    } else {
-        padded
-    }
-}
-
-/// A matrix with its bias as a last row, padded for SIMD.
-pub struct Dense {
-    shape: Matrix,
-    values: AVec<f32>,
-}
-
-impl Dense {
-    pub fn zeros(shape: Matrix) -> Self {
-        Self {
-            shape,
-            values: zeros((shape.rows + 1) * stride(shape.columns)),
-        }
-    }
-
-    /// Reads `rows` rows of the `packed` weights; one more than the matrix has takes in its bias.
-    pub fn unpack(shape: Matrix, rows: usize, packed: &[f32]) -> Self {
-        let mut dense = Self::zeros(shape);
-        for (row, source) in dense
-            .values
-            .chunks_mut(stride(shape.columns))
-            .zip(packed[shape.start..].chunks(shape.columns))
-            .take(rows)
-        {
-            row[..shape.columns].copy_from_slice(source);
-        }
-        dense
-    }
-
-    /// The inverse of [`Self::unpack`], adding.
-    pub fn add_to(&self, rows: usize, packed: &mut [f32]) {
-        for (row, target) in self
-            .values
-            .chunks(stride(self.shape.columns))
-            .zip(packed[self.shape.start..].chunks_mut(self.shape.columns))
-            .take(rows)
-        {
-            target
-                .iter_mut()
-                .zip(row)
-                .for_each(|(sum, value)| *sum += value);
-        }
-    }
-
-    pub fn transposed(&self) -> Self {
-        let Matrix { rows, columns, .. } = self.shape;
-        let mut transposed = Self::zeros(Matrix {
-            start: 0,
-            rows: columns,
-            columns: rows,
-        });
-        for (row, values) in self.values.chunks(stride(columns)).take(rows).enumerate() {
-            values[..columns]
-                .iter()
-                .enumerate()
-                .for_each(|(column, &value)| {
-                    transposed.values[column * stride(rows) + row] = value
-                });
-        }
-        transposed
-    }
-
-    fn bias(&self) -> &[f32] {
-        &self.values[self.shape.rows * stride(self.shape.columns)..]
-    }
-
-    /// `input [rows, in]` times the matrix.
-    fn times<'a>(&'a self, input: &'a [f32], rows: usize, onto: Onto<'a>) -> Product<'a> {
-        let left = Left {
-            values: input,
-            row_stride: stride(self.shape.rows),
-            column_stride: 1,
-        };
-        let columns = self.shape.columns;
-        Product {
-            left,
-            right: &self.values,
-            onto,
-            rows,
-            depth: self.shape.rows,
-            columns: columns.next_multiple_of(LANES),
-            stride: stride(columns),
-        }
-    }
-
-    /// Adds the gradient that `input [rows, in]` and the output's `gradient [rows, out]` give.
-    #[inline(always)]
-    fn add_gradient<S: Simd>(&mut self, simd: S, input: &[f32], gradient: &[f32], rows: usize) {
-        let (inputs, columns, stride_out) = (
-            self.shape.rows,
-            self.shape.columns.next_multiple_of(LANES),
-            stride(self.shape.columns),
-        );
-        let left = Left {
-            values: input,
-            row_stride: 1,
-            column_stride: stride(inputs),
-        };
-        Product {
-            left,
-            right: gradient,
-            onto: Onto::Output,
-            rows: inputs,
-            depth: rows,
-            columns,
-            stride: stride_out,
-        }
-        .write(simd, &mut self.values);
-        let bias = &mut self.values[inputs * stride_out..][..columns];
-        for row in gradient.chunks(stride_out).take(rows) {
-            bias.iter_mut()
-                .zip(row)
-                .for_each(|(sum, value)| *sum += value);
-        }
-    }
-}
-
-/// One matrix per layer, and the linear term's.
-pub struct Layers {
-    pub dense: Vec<Dense>,
-    pub linear: Option<Dense>,
-}
-
-/// Some nodes of one batch element. Its memory holds the stages one after another: input, hidden activations, output.
+/// Some nodes of one batch element.
 pub struct Tile<'a> {
     pub mlp: &'a Mlp,
-    /// Padded, as in [`Mlp::padded_widths`].
+    /// Of the stages, as in [`Mlp::padded_widths`].
     pub widths: &'a [usize],
     pub nodes: Range<usize>,
     pub reader: Reader<'a>,
+    /// Of all nodes.
     pub statics: &'a [f32],
     pub globals: &'a [f32],
 }
@@ -158,168 +30,165 @@ pub fn memory_len(widths: &[usize], nodes: usize) -> usize {
     widths.iter().map(|&width| stride(width)).sum::<usize>() * nodes.next_multiple_of(2)
 }
 
+/// What a tile's backward pass works with.
+pub struct BackwardPass<'a> {
+    pub transposed: &'a PaddedWeights,
+    /// The weights' gradients, which are added to.
+    pub of_weights: &'a mut PaddedWeights,
+    /// `[nodes, outputs]`
+    pub of_output: &'a [f32],
+    /// For the stages' gradients, and as large as the tile's memory.
+    pub scratch: &'a mut [f32],
+}
+
 impl Tile<'_> {
     fn rows(&self) -> usize {
         self.nodes.len().next_multiple_of(2)
     }
 
     fn stages<'m>(&self, mut memory: &'m mut [f32]) -> Vec<&'m mut [f32]> {
-        self.widths
-            .iter()
-            .map(|&width| {
-                memory
-                    .split_off_mut(..stride(width) * self.rows())
-                    .expect("sized by memory_len")
-            })
-            .collect()
+        let next_stage = |&width: &usize| {
+            let stage = memory.split_off_mut(..stride(width) * self.rows());
+            stage.expect("the memory is sized by memory_len")
+        };
+        self.widths.iter().map(next_stage).collect()
     }
 
-    /// Gathers the input and computes the hidden activations.
+    /// Each row gets its node's stencil, static inputs and global inputs, then zeros as padding.
     #[inline(always)]
-    pub fn activate<S: Simd>(&self, simd: S, weights: &Layers, memory: &mut [f32]) {
-        let (mlp, mut stages) = (self.mlp, self.stages(memory));
-        for (node, row) in (self.nodes.start..).zip(stages[0].chunks_mut(stride(self.widths[0]))) {
+    fn gather_input(&self, input: &mut [f32]) {
+        let mlp = self.mlp;
+        let width = self.widths[0];
+        for (node, row) in (self.nodes.start..).zip(input.chunks_mut(stride(width))) {
             if node == self.nodes.end {
                 row.fill(0.0);
                 break;
             }
-            let (gathered, rest) = row[..self.widths[0]].split_at_mut(mlp.gathered());
-            self.reader.read(node * mlp.points, gathered);
+
+            let (stencil, rest) = row[..width].split_at_mut(mlp.gathered());
+            self.reader.read(node * mlp.points, stencil);
             if !rest.is_empty() {
-                rest[..mlp.statics]
-                    .copy_from_slice(&self.statics[node * mlp.statics..][..mlp.statics]);
-                rest[mlp.statics..][..mlp.globals].copy_from_slice(self.globals);
-                rest[mlp.statics + mlp.globals..].fill(0.0);
-            }
-        }
-        for (layer, dense) in weights.dense[..mlp.hidden.len()].iter().enumerate() {
-            let (before, after) = stages.split_at_mut(layer + 1);
-            dense
-                .times(before[layer], self.rows(), Onto::Bias(dense.bias()))
-                .write(simd, after[0]);
-            for row in after[0].chunks_mut(stride(self.widths[layer + 1])) {
-                let row = row[..self.widths[layer + 1]].iter_mut();
-                match mlp.activation {
-                    // Unlike `max`, this passes NaN on, so that a diverged state is noticed. A condition would compile to
-                    // masked stores, which AMD processors run many times slower.
-                    Activation::Relu => row.for_each(|x| *x = 0.5 * (*x + x.abs())),
-                    Activation::Squareplus => {
-                        row.for_each(|x| *x = 0.5 * (*x + (*x * *x + 1.0).sqrt()) - 0.5)
-                    }
-                }
+                let (statics, rest) = rest.split_at_mut(mlp.statics);
+                let (globals, padding) = rest.split_at_mut(mlp.globals);
+                statics.copy_from_slice(&self.statics[node * mlp.statics..][..mlp.statics]);
+                globals.copy_from_slice(self.globals);
+                padding.fill(0.0);
             }
         }
     }
 
-    /// The last layer, after [`Self::activate`], into `output [nodes, outputs]`.
+    /// Fills every stage but the output.
     #[inline(always)]
-    pub fn finish<S: Simd>(
+    pub fn compute_hidden<S: Simd>(&self, simd: S, weights: &PaddedWeights, memory: &mut [f32]) {
+        let mut stages = self.stages(memory);
+        self.gather_input(stages[0]);
+
+        for (index, layer) in weights.layers[..self.mlp.hidden.len()].iter().enumerate() {
+            let (earlier, later) = stages.split_at_mut(index + 1);
+            let input = &*earlier[index];
+            let output = &mut *later[0];
+            let sums = layer.times(input, self.rows(), Onto::Bias(layer.bias()));
+            sums.write(simd, output);
+
+            let width = self.widths[index + 1];
+            for row in output.chunks_mut(stride(width)) {
+                activate(self.mlp.activation, &mut row[..width]);
+            }
+        }
+    }
+
+    /// The last layer, after [`Self::compute_hidden`], into `output [nodes, outputs]`.
+    #[inline(always)]
+    pub fn compute_output<S: Simd>(
         &self,
         simd: S,
-        weights: &Layers,
+        weights: &PaddedWeights,
         memory: &mut [f32],
         output: &mut [f32],
     ) {
         let mut stages = self.stages(memory);
-        let (last, dense) = (
-            stages.pop().expect("a network has an output"),
-            &weights.dense[self.mlp.hidden.len()],
-        );
-        dense
-            .times(
-                stages[self.mlp.hidden.len()],
-                self.rows(),
-                Onto::Bias(dense.bias()),
-            )
-            .write(simd, last);
+        let padded_output = stages.pop().expect("a network has an output");
+
+        let last = self.mlp.hidden.len();
+        let layer = &weights.layers[last];
+        let sums = layer.times(stages[last], self.rows(), Onto::Bias(layer.bias()));
+        sums.write(simd, padded_output);
         if let Some(linear) = &weights.linear {
-            linear
-                .times(stages[0], self.rows(), Onto::Output)
-                .write(simd, last);
+            let linear_term = linear.times(stages[0], self.rows(), Onto::Output);
+            linear_term.write(simd, padded_output);
         }
-        copy_rows(
-            last,
-            stride(self.mlp.outputs),
-            output,
-            self.mlp.outputs,
-            self.mlp.outputs,
-        );
+
+        let outputs = self.mlp.outputs;
+        copy_rows(padded_output, stride(outputs), output, outputs, outputs);
     }
 
-    /// From the activations in `memory` and `gradient [nodes, outputs]`, adds to `sums` and writes
-    /// `stencil_gradient [nodes, gathered]`. `scratch` is as large as `memory`.
+    /// From the stages in `memory`, adds to the weights' gradients and writes
+    /// `of_stencil [nodes, gathered]`.
     #[inline(always)]
     pub fn pull_back<S: Simd>(
         &self,
         simd: S,
-        transposed: &Layers,
-        sums: &mut Layers,
-        [memory, scratch]: [&mut [f32]; 2],
-        gradient: &[f32],
-        stencil_gradient: &mut [f32],
+        pass: BackwardPass<'_>,
+        memory: &mut [f32],
+        of_stencil: &mut [f32],
     ) {
-        let (mlp, rows, last) = (self.mlp, self.rows(), self.widths.len() - 1);
-        let (values, mut gradients) = (self.stages(memory), self.stages(scratch));
-        gradients[last].fill(0.0);
+        let BackwardPass {
+            transposed,
+            of_weights,
+            of_output,
+            scratch,
+        } = pass;
+        let rows = self.rows();
+        let outputs = self.mlp.outputs;
+        let gathered = self.mlp.gathered();
+        let last = self.widths.len() - 1;
+        let stages = self.stages(memory);
+        let mut of_stages = self.stages(scratch);
+
+        of_stages[last].fill(0.0);
         copy_rows(
-            gradient,
-            mlp.outputs,
-            gradients[last],
-            stride(mlp.outputs),
-            mlp.outputs,
+            of_output,
+            outputs,
+            of_stages[last],
+            stride(outputs),
+            outputs,
         );
-        for layer in (0..last).rev() {
-            let (before, after) = gradients.split_at_mut(layer + 1);
-            sums.dense[layer].add_gradient(simd, values[layer], after[0], rows);
-            if layer == 0 {
-                // Static and global inputs need no gradient.
-                let columns = mlp.gathered().next_multiple_of(LANES);
-                Product {
-                    columns,
-                    ..transposed.dense[0].times(after[0], rows, Onto::Zero)
-                }
-                .write(simd, before[0]);
-                if let (Some(sum), Some(linear)) = (&mut sums.linear, &transposed.linear) {
-                    sum.add_gradient(simd, values[0], after[last - 1], rows);
-                    Product {
-                        columns,
-                        ..linear.times(after[last - 1], rows, Onto::Output)
-                    }
-                    .write(simd, before[0]);
-                }
-                continue;
-            }
-            transposed.dense[layer]
-                .times(after[0], rows, Onto::Zero)
-                .write(simd, before[layer]);
-            let width = self.widths[layer];
-            for (row, values) in before[layer]
-                .chunks_mut(stride(width))
-                .zip(values[layer].chunks(stride(width)))
-            {
-                let pairs = row[..width].iter_mut().zip(values);
-                match mlp.activation {
-                    // A product, for the same reason as in `activate`.
-                    Activation::Relu => {
-                        pairs.for_each(|(gradient, &y)| *gradient *= f32::from(y > 0.0))
-                    }
-                    Activation::Squareplus => pairs.for_each(|(gradient, &y)| {
-                        let squared = (y + 0.5) * (y + 0.5);
-                        *gradient *= squared / (squared + 0.25);
-                    }),
-                }
+
+        // Every layer but the first. Layer `index` leads from stage `index` to the next.
+        for index in (1..last).rev() {
+            let (earlier, later) = of_stages.split_at_mut(index + 1);
+            let of_input = &mut *earlier[index];
+            let of_sums = &*later[0];
+            of_weights.layers[index].add_gradient(simd, stages[index], of_sums, rows);
+            let pulled_back = transposed.layers[index].times(of_sums, rows, Onto::Zero);
+            pulled_back.write(simd, of_input);
+
+            let width = self.widths[index];
+            let activations = stages[index].chunks(stride(width));
+            for (row, activations) in of_input.chunks_mut(stride(width)).zip(activations) {
+                multiply_by_slope(self.mlp.activation, &mut row[..width], activations);
             }
         }
-        copy_rows(
-            gradients[0],
-            stride(self.widths[0]),
-            stencil_gradient,
-            mlp.gathered(),
-            mlp.gathered(),
-        );
+
+        // The first layer and the linear term. Static and global inputs need no gradient.
+        let (of_input, later) = of_stages.split_first_mut().expect("a network has an input");
+        let columns = gathered.next_multiple_of(LANES);
+        of_weights.layers[0].add_gradient(simd, stages[0], later[0], rows);
+        let pulled_back = transposed.layers[0].times(later[0], rows, Onto::Zero);
+        pulled_back.first_columns(columns).write(simd, of_input);
+        if let (Some(of_linear), Some(linear)) = (&mut of_weights.linear, &transposed.linear) {
+            let of_output = &*later[last - 1];
+            of_linear.add_gradient(simd, stages[0], of_output, rows);
+            let pulled_back = linear.times(of_output, rows, Onto::Output);
+            pulled_back.first_columns(columns).write(simd, of_input);
+        }
+
+        let input_stride = stride(self.widths[0]);
+        copy_rows(of_input, input_stride, of_stencil, gathered, gathered);
     }
 }
 
+/// Copies the first `width` values of each row.
 #[inline(always)]
 fn copy_rows(
     source: &[f32],
@@ -328,10 +197,9 @@ fn copy_rows(
     target_stride: usize,
     width: usize,
 ) {
-    for (source, target) in source
-        .chunks_exact(source_stride)
-        .zip(target.chunks_exact_mut(target_stride))
-    {
+    let sources = source.chunks_exact(source_stride);
+    let targets = target.chunks_exact_mut(target_stride);
+    for (source, target) in sources.zip(targets) {
         target[..width].copy_from_slice(&source[..width]);
     }
 }
