@@ -1,24 +1,30 @@
 //! Summaries of lists of numbers.
 
-/// The value below which `share` of `values` lie; NaN if there are none. Reorders `values`.
+/// The one of `values` below which a `share` of them lie, with no interpolation; NaN if there are
+/// none. Reorders `values`.
 pub fn quantile(values: &mut [f64], share: f64) -> f64 {
     if values.is_empty() {
         return f64::NAN;
     }
     let rank = ((values.len() - 1) as f64 * share).round() as usize;
-    *values.select_nth_unstable_by(rank, f64::total_cmp).1
+    let (_below, value, _above) = values.select_nth_unstable_by(rank, f64::total_cmp);
+    *value
 }
 
+/// Of an even number of values, the upper of the middle two.
 pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     quantile(&mut values.into_iter().collect::<Vec<_>>(), 0.5)
 }
 
 /// The smallest and largest finite value; (∞, −∞) if there is none.
 pub fn bounds(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
-    let finite = values.into_iter().filter(|value| value.is_finite());
-    finite.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
-        (low.min(value), high.max(value))
-    })
+    let mut low = f64::INFINITY;
+    let mut high = f64::NEG_INFINITY;
+    for value in values.into_iter().filter(|value| value.is_finite()) {
+        low = low.min(value);
+        high = high.max(value);
+    }
+    (low, high)
 }
 
 /// Running mean and variance (Welford 1962). NaN values are passed over.
@@ -26,17 +32,19 @@ pub fn bounds(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
 pub struct Moments {
     count: f64,
     mean: f64,
+    /// The sum of squared deviations from the mean.
     squares: f64,
 }
 
 impl Moments {
     pub fn add(&mut self, value: f64) {
-        if !value.is_nan() {
-            self.count += 1.0;
-            let change = value - self.mean;
-            self.mean += change / self.count;
-            self.squares += change * (value - self.mean);
+        if value.is_nan() {
+            return;
         }
+        self.count += 1.0;
+        let from_old_mean = value - self.mean;
+        self.mean += from_old_mean / self.count;
+        self.squares += from_old_mean * (value - self.mean);
     }
 
     pub fn count(&self) -> usize {
@@ -52,6 +60,7 @@ impl Moments {
         }
     }
 
+    /// The mean squared deviation; 0 if there were no values.
     pub fn variance(&self) -> f64 {
         self.squares / self.count.max(1.0)
     }
@@ -74,27 +83,37 @@ impl Moments {
 impl FromIterator<f64> for Moments {
     fn from_iter<I: IntoIterator<Item = f64>>(values: I) -> Self {
         let mut moments = Self::default();
-        values.into_iter().for_each(|value| moments.add(value));
+        for value in values {
+            moments.add(value);
+        }
         moments
     }
 }
 
 /// Spearman's rank correlation; ties share their mean rank. NaN if either list is constant.
 pub fn rank_correlation(first: &[f64], second: &[f64]) -> f64 {
-    let (a, b) = (centred_ranks(first), centred_ranks(second));
-    let dot = |x: &[f64], y: &[f64]| x.iter().zip(y).map(|(x, y)| x * y).sum::<f64>();
-    dot(&a, &b) / (dot(&a, &a) * dot(&b, &b)).sqrt()
+    let first = centred_ranks(first);
+    let second = centred_ranks(second);
+    dot(&first, &second) / (dot(&first, &first) * dot(&second, &second)).sqrt()
 }
 
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// Each value's rank, less the mean of all ranks.
 fn centred_ranks(values: &[f64]) -> Vec<f64> {
-    let mut order: Vec<usize> = (0..values.len()).collect();
-    order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
+    let mut ascending: Vec<usize> = (0..values.len()).collect();
+    ascending.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
+
     let mut ranks = vec![0.0; values.len()];
-    let mut below = 0;
-    for tied in order.chunk_by(|&a, &b| values[a] == values[b]) {
-        let rank = below as f64 + (tied.len() as f64 - values.len() as f64) / 2.0;
-        tied.iter().for_each(|&index| ranks[index] = rank);
-        below += tied.len();
+    let mut smaller = 0;
+    for tied in ascending.chunk_by(|&a, &b| values[a] == values[b]) {
+        let rank = smaller as f64 + (tied.len() as f64 - values.len() as f64) / 2.0;
+        for &index in tied {
+            ranks[index] = rank;
+        }
+        smaller += tied.len();
     }
     ranks
 }
@@ -116,13 +135,26 @@ mod tests {
     }
 
     #[test]
-    fn moments_survive_a_large_offset_and_skip_nan() {
-        let moments: Moments = [1e9 + 4.0, f64::NAN, 1e9 + 7.0, 1e9 + 13.0, 1e9 + 16.0]
-            .into_iter()
-            .collect();
-        assert_eq!(
-            (moments.count(), moments.mean(), moments.sample_variance()),
-            (4, 1e9 + 10.0, 30.0)
-        );
+    fn moments_survive_a_large_offset() {
+        let moments = Moments::from_iter([4.0, 7.0, 13.0, 16.0].map(|value| 1e9 + value));
+        assert_eq!(moments.mean(), 1e9 + 10.0);
+        assert_eq!(moments.sample_variance(), 30.0);
+    }
+
+    #[test]
+    fn moments_skip_nan() {
+        let moments = Moments::from_iter([1.0, f64::NAN, 3.0]);
+        assert_eq!(moments.count(), 2);
+        assert_eq!(moments.mean(), 2.0);
+    }
+
+    #[test]
+    fn the_median_of_an_even_number_is_the_upper_middle_one() {
+        assert_eq!(median([4.0, 1.0, 3.0, 2.0]), 3.0);
+    }
+
+    #[test]
+    fn bounds_skip_what_is_not_finite() {
+        assert_eq!(bounds([2.0, f64::NAN, -1.0, f64::INFINITY]), (-1.0, 2.0));
     }
 }

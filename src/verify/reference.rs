@@ -1,246 +1,295 @@
-//! The same results in double precision, from the definitions. It shares no arithmetic with the kernels or the solver.
+//! The same results in double precision, from the definitions. It shares no arithmetic with the
+//! kernels or the solver.
+//!
+//! `of_x` is the gradient with respect to `x`.
 
 use super::case::{Case, SOLVER_STEPS, TRAINING_STEPS};
 use crate::ops::{Activation, Matrix};
 use nalgebra::{DMatrix, DVector};
+use ndarray::{Array3, ArrayView3};
 
-type Field = DVector<f64>;
+/// `[batch, nodes, channels]`, flattened.
+type FlatField = DVector<f64>;
+/// A column for each node of each batch element.
+type Columns = DMatrix<f64>;
 
-fn widen(values: &[f32]) -> Field {
-    Field::from_iterator(values.len(), values.iter().map(|&value| value.into()))
+/// One stage of the classical Runge–Kutta method.
+struct Stage {
+    /// The share of this stage's rate in the step.
+    weight: f64,
+    /// The next stage starts this share of a step along this stage's rate.
+    advance: f64,
+}
+
+const STAGES: [Stage; 4] = [
+    Stage {
+        weight: 1.0 / 6.0,
+        advance: 0.5,
+    },
+    Stage {
+        weight: 1.0 / 3.0,
+        advance: 0.5,
+    },
+    Stage {
+        weight: 1.0 / 3.0,
+        advance: 1.0,
+    },
+    Stage {
+        weight: 1.0 / 6.0,
+        advance: 0.0,
+    },
+];
+
+/// What the network's backward pass needs of its forward pass.
+struct Evaluation {
+    /// Of each layer.
+    inputs: Vec<Columns>,
+    /// Of each hidden layer's activation.
+    slopes: Vec<Columns>,
+    rate: FlatField,
+}
+
+/// The end of a solve, and the gradients of half its squared distance from the case's field.
+struct Solution {
+    end: FlatField,
+    of_start: FlatField,
+    of_weights: Vec<f64>,
+}
+
+fn activate(activation: Activation, x: f64) -> f64 {
+    match activation {
+        Activation::Relu => x.max(0.0),
+        Activation::Squareplus => (x + x.hypot(1.0) - 1.0) / 2.0,
+    }
+}
+
+fn activation_slope(activation: Activation, x: f64) -> f64 {
+    match activation {
+        Activation::Relu => f64::from(x > 0.0),
+        Activation::Squareplus => (1.0 + x / x.hypot(1.0)) / 2.0,
+    }
+}
+
+impl Case {
+    /// What [`Self::compute`] should give, in the same order.
+    pub fn reference(&self) -> Vec<Vec<f64>> {
+        let field = widen(&self.field);
+        let weights: Vec<f64> = self.weights.iter().map(|&weight| weight.into()).collect();
+        let flat = |field: &FlatField| field.as_slice().to_vec();
+        let mut results = Vec::new();
+
+        let gathered = self.gather(&field);
+        let of_field = self.scatter(&widen(&Self::probe(gathered.len())));
+        results.extend([flat(&gathered), flat(&of_field)]);
+
+        let rate = self.rate(&weights, &field);
+        let of_rate = widen(&Self::probe(rate.len()));
+        let mut of_weights = vec![0.0; weights.len()];
+        let of_field = self.pull_back(&weights, &field, &of_rate, &mut of_weights);
+        results.extend([flat(&rate), flat(&of_field), of_weights]);
+
+        let mut trained = weights.clone();
+        for step in 0..TRAINING_STEPS {
+            let solution = self.solve(&trained);
+            if step == 0 {
+                results.extend([flat(&solution.end), flat(&solution.of_start)]);
+            }
+            Self::descend(&mut trained, &solution.of_weights);
+        }
+        let changes = trained.iter().zip(&weights).map(|(new, old)| new - old);
+        results.push(changes.collect());
+        results
+    }
+
+    /// `values` as `[batch, rows, channels]`.
+    fn by_row<'a>(&self, values: &'a FlatField, rows: usize) -> ArrayView3<'a, f64> {
+        let shape = [self.batch, rows, self.mlp.channels];
+        ArrayView3::from_shape(shape, values.as_slice()).expect("it has the case's shape")
+    }
+
+    /// The values at the stencil points, `[batch, table rows, channels]`.
+    fn gather(&self, field: &FlatField) -> FlatField {
+        let field = self.by_row(field, self.table.sources());
+
+        let mut gathered = Array3::zeros([self.batch, self.table.rows(), self.mlp.channels]);
+        for ((element, row, channel), value) in gathered.indexed_iter_mut() {
+            let entries = self.table.row(row);
+            if entries.is_empty() {
+                *value = self.outside.into();
+            }
+            for entry in entries {
+                *value += f64::from(entry.weight) * field[[element, entry.index as usize, channel]];
+            }
+        }
+        FlatField::from_iterator(gathered.len(), gathered)
+    }
+
+    /// The adjoint of [`Self::gather`].
+    fn scatter(&self, of_gathered: &FlatField) -> FlatField {
+        let of_gathered = self.by_row(of_gathered, self.table.rows());
+
+        let mut of_field = Array3::zeros(self.shape());
+        for ((element, row, channel), gradient) in of_gathered.indexed_iter() {
+            for entry in self.table.row(row) {
+                let source = [element, entry.index as usize, channel];
+                of_field[source] += f64::from(entry.weight) * gradient;
+            }
+        }
+        FlatField::from_iterator(of_field.len(), of_field)
+    }
+
+    /// A node's stencil, its static inputs and the global ones, then zeros as padding.
+    fn network_input(&self, field: &FlatField) -> Columns {
+        let mlp = &self.mlp;
+        let nodes = self.table.nodes();
+        let padded_width = mlp.layers()[0].rows;
+        let gathered = self.gather(field);
+        let mut stencils = gathered.as_slice().chunks(mlp.gathered());
+
+        let mut values = Vec::new();
+        for element in 0..self.batch {
+            let globals = &self.globals[element * mlp.globals..][..mlp.globals];
+            for (node, stencil) in stencils.by_ref().take(nodes).enumerate() {
+                let statics = &self.statics[node * mlp.statics..][..mlp.statics];
+                let mut column = stencil.to_vec();
+                column.extend(statics.iter().chain(globals).map(|&x| f64::from(x)));
+                column.resize(padded_width, 0.0);
+                values.extend(column);
+            }
+        }
+        Columns::from_vec(padded_width, self.batch * nodes, values)
+    }
+
+    /// The network's output, with packed `weights`.
+    pub fn rate(&self, weights: &[f64], field: &FlatField) -> FlatField {
+        self.evaluate(weights, field).rate
+    }
+
+    fn evaluate(&self, weights: &[f64], field: &FlatField) -> Evaluation {
+        let mlp = &self.mlp;
+        let layers = mlp.layers();
+        let last = mlp.hidden.len();
+
+        let mut inputs = vec![self.network_input(field)];
+        let mut slopes = Vec::new();
+        for index in 0..last {
+            let sums = apply_layer(weights, layers[index], &inputs[index]);
+            inputs.push(sums.map(|x| activate(mlp.activation, x)));
+            slopes.push(sums.map(|x| activation_slope(mlp.activation, x)));
+        }
+
+        let mut output = apply_layer(weights, layers[last], &inputs[last]);
+        if mlp.linear {
+            output += matrix(weights, mlp.linear_term()) * &inputs[0];
+        }
+
+        Evaluation {
+            inputs,
+            slopes,
+            rate: first_rows(&output, mlp.outputs),
+        }
+    }
+
+    /// From the gradient of the rate at `field`, returns that of the field and adds to that of the
+    /// weights.
+    fn pull_back(
+        &self,
+        weights: &[f64],
+        field: &FlatField,
+        of_rate: &FlatField,
+        of_weights: &mut [f64],
+    ) -> FlatField {
+        let mlp = &self.mlp;
+        let linear = mlp.linear_term();
+        let Evaluation { inputs, slopes, .. } = self.evaluate(weights, field);
+
+        let of_output = Columns::from_row_slice(inputs[0].ncols(), mlp.outputs, of_rate.as_slice());
+        let of_output = of_output.transpose().resize_vertically(linear.columns, 0.0);
+
+        let mut of_layer = of_output.clone();
+        for (index, layer) in mlp.layers().into_iter().enumerate().rev() {
+            let of_matrix = &of_layer * inputs[index].transpose();
+            let of_bias = of_layer.column_sum();
+            add(&mut of_weights[layer.start..], of_matrix.as_slice());
+            add(&mut of_weights[layer.end()..], of_bias.as_slice());
+
+            of_layer = matrix(weights, layer).transpose() * of_layer;
+            if index > 0 {
+                of_layer.component_mul_assign(&slopes[index - 1]);
+            }
+        }
+
+        let mut of_input = of_layer;
+        if mlp.linear {
+            let of_matrix = &of_output * inputs[0].transpose();
+            add(&mut of_weights[linear.start..], of_matrix.as_slice());
+            of_input += matrix(weights, linear).transpose() * of_output;
+        }
+        self.scatter(&first_rows(&of_input, mlp.gathered()))
+    }
+
+    fn solve(&self, weights: &[f64]) -> Solution {
+        let step = self.duration / SOLVER_STEPS as f64;
+
+        let mut state = widen(&self.field);
+        let mut stage_fields = Vec::new();
+        for _ in 0..SOLVER_STEPS {
+            let step_start = state.clone();
+            let mut field = state.clone();
+            for stage in &STAGES {
+                let rate = self.rate(weights, &field);
+                stage_fields.push(field);
+                state += &rate * (stage.weight * step);
+                field = &step_start + rate * (stage.advance * step);
+            }
+        }
+
+        // The same stages backwards. A rate enters both the step's end and the next stage.
+        let mut of_state = &state - widen(&self.field);
+        let mut of_weights = vec![0.0; weights.len()];
+        for fields in stage_fields.chunks(STAGES.len()).rev() {
+            let of_step_end = of_state.clone();
+            let mut of_field = FlatField::zeros(state.len());
+            for (field, stage) in fields.iter().zip(&STAGES).rev() {
+                let of_rate = (&of_step_end * stage.weight + of_field * stage.advance) * step;
+                of_field = self.pull_back(weights, field, &of_rate, &mut of_weights);
+                of_state += &of_field;
+            }
+        }
+
+        Solution {
+            end: state,
+            of_start: of_state,
+            of_weights,
+        }
+    }
+}
+
+fn widen(values: &[f32]) -> FlatField {
+    FlatField::from_iterator(values.len(), values.iter().map(|&value| value.into()))
 }
 
 /// `[outputs, inputs]`, which in column-major order is the packed layout.
 fn matrix(weights: &[f64], shape: Matrix) -> DMatrix<f64> {
-    DMatrix::from_column_slice(
-        shape.columns,
-        shape.rows,
-        &weights[shape.start..shape.end()],
-    )
+    let values = &weights[shape.start..shape.end()];
+    DMatrix::from_column_slice(shape.columns, shape.rows, values)
 }
 
-impl Case {
-    /// Calls `visit(place in the gathered array, place in the field, weight)` for every term of the gather.
-    fn each_term(&self, mut visit: impl FnMut(usize, usize, f64)) {
-        let (table, channels) = (&self.table, self.mlp.channels);
-        for at in 0..self.batch * table.rows() * channels {
-            let (element, row) = (at / channels / table.rows(), at / channels % table.rows());
-            table.row(row).iter().for_each(|entry| {
-                visit(
-                    at,
-                    (element * table.sources() + entry.index as usize) * channels + at % channels,
-                    entry.weight.into(),
-                )
-            });
-        }
-    }
+/// The matrix times `input`, plus the bias.
+fn apply_layer(weights: &[f64], layer: Matrix, input: &Columns) -> Columns {
+    let bias = &weights[layer.end()..];
+    let sums = matrix(weights, layer) * input;
+    sums.map_with_location(|output, _, sum| sum + bias[output])
+}
 
-    fn gather(&self, field: &Field) -> Field {
-        let is_outside = |at: usize| {
-            self.table
-                .row(at / self.mlp.channels % self.table.rows())
-                .is_empty()
-        };
-        let mut gathered = Field::from_fn(field.len() * self.mlp.points, |at, _| {
-            if is_outside(at) {
-                self.outside.into()
-            } else {
-                0.0
-            }
-        });
-        self.each_term(|at, source, weight| gathered[at] += weight * field[source]);
-        gathered
-    }
+/// The first `count` values of each column, column after column.
+fn first_rows(columns: &Columns, count: usize) -> FlatField {
+    let rows = columns.rows(0, count);
+    FlatField::from_iterator(rows.len(), rows.iter().copied())
+}
 
-    fn scatter(&self, gradient: &Field) -> Field {
-        let mut field = Field::zeros(self.field.len());
-        self.each_term(|at, source, weight| field[source] += weight * gradient[at]);
-        field
-    }
-
-    /// Each layer's input with a column per node, each hidden layer's slopes, and the output.
-    fn stages(
-        &self,
-        weights: &[f64],
-        field: &Field,
-    ) -> (Vec<DMatrix<f64>>, Vec<DMatrix<f64>>, Field) {
-        let (mlp, nodes, gathered, layers) = (
-            &self.mlp,
-            self.table.nodes(),
-            self.gather(field),
-            self.mlp.layers(),
-        );
-        let input = |feature: usize, node: usize| match feature.checked_sub(mlp.gathered()) {
-            None => gathered[node * mlp.gathered() + feature],
-            Some(other) if other < mlp.statics => {
-                self.statics[node % nodes * mlp.statics + other].into()
-            }
-            Some(other) if other < mlp.statics + mlp.globals => {
-                self.globals[node / nodes * mlp.globals + other - mlp.statics].into()
-            }
-            Some(_) => 0.0,
-        };
-        let (mut inputs, mut slopes) = (
-            vec![DMatrix::from_fn(layers[0].rows, self.batch * nodes, input)],
-            Vec::new(),
-        );
-        let affine = |layer: Matrix, input: &DMatrix<f64>| {
-            (matrix(weights, layer) * input)
-                .map_with_location(|row, _, sum| sum + weights[layer.end() + row])
-        };
-        for &layer in &layers[..mlp.hidden.len()] {
-            let sums = affine(layer, &inputs[inputs.len() - 1]);
-            let is_smooth = mlp.activation == Activation::Squareplus;
-            inputs.push(sums.map(|x| {
-                if is_smooth {
-                    (x + x.hypot(1.0) - 1.0) / 2.0
-                } else {
-                    x.max(0.0)
-                }
-            }));
-            slopes.push(sums.map(|x| {
-                if is_smooth {
-                    (1.0 + x / x.hypot(1.0)) / 2.0
-                } else {
-                    f64::from(x > 0.0)
-                }
-            }));
-        }
-        let mut output = affine(layers[mlp.hidden.len()], &inputs[mlp.hidden.len()]);
-        if mlp.linear {
-            output += matrix(weights, mlp.linear_term()) * &inputs[0];
-        }
-        (
-            inputs,
-            slopes,
-            Field::from_iterator(field.len(), output.rows(0, mlp.outputs).iter().copied()),
-        )
-    }
-
-    pub fn rate(&self, weights: &[f64], field: &Field) -> Field {
-        self.stages(weights, field).2
-    }
-
-    /// Returns the field's gradient, and adds to the weights'.
-    fn pull_back(
-        &self,
-        weights: &[f64],
-        field: &Field,
-        gradient: &Field,
-        of_weights: &mut [f64],
-    ) -> Field {
-        let (mlp, (inputs, slopes, _), linear) = (
-            &self.mlp,
-            self.stages(weights, field),
-            self.mlp.linear_term(),
-        );
-        let mut add = |start: usize, values: &[f64]| {
-            of_weights[start..]
-                .iter_mut()
-                .zip(values)
-                .for_each(|(sum, value)| *sum += value)
-        };
-        let of_output = DMatrix::from_fn(linear.columns, inputs[0].ncols(), |row, node| {
-            if row < mlp.outputs {
-                gradient[node * mlp.outputs + row]
-            } else {
-                0.0
-            }
-        });
-        let mut of_stage = of_output.clone();
-        for (index, layer) in mlp.layers().into_iter().enumerate().rev() {
-            add(
-                layer.start,
-                (&of_stage * inputs[index].transpose()).as_slice(),
-            );
-            add(layer.end(), of_stage.column_sum().as_slice());
-            of_stage = matrix(weights, layer).transpose() * of_stage;
-            index
-                .checked_sub(1)
-                .into_iter()
-                .for_each(|hidden| of_stage.component_mul_assign(&slopes[hidden]));
-        }
-        if mlp.linear {
-            add(
-                linear.start,
-                (&of_output * inputs[0].transpose()).as_slice(),
-            );
-            of_stage += matrix(weights, linear).transpose() * of_output;
-        }
-        self.scatter(&Field::from_iterator(
-            field.len() * mlp.points,
-            of_stage.rows(0, mlp.gathered()).iter().copied(),
-        ))
-    }
-
-    /// Classical Runge–Kutta: the end, and the gradients of half its squared distance from the case's field.
-    fn solve(&self, weights: &[f64]) -> (Field, Field, Vec<f64>) {
-        const STAGES: [(f64, f64); 4] = [
-            (0.5, 1.0 / 6.0),
-            (0.5, 1.0 / 3.0),
-            (1.0, 1.0 / 3.0),
-            (0.0, 1.0 / 6.0),
-        ];
-        let (step, mut end, mut visited) = (
-            self.duration / SOLVER_STEPS as f64,
-            widen(&self.field),
-            Vec::new(),
-        );
-        for _ in 0..SOLVER_STEPS {
-            let (start, mut stage) = (end.clone(), end.clone());
-            for (ahead, share) in STAGES {
-                let rate = self.rate(weights, &stage);
-                end += &rate * (share * step);
-                visited.push(std::mem::replace(
-                    &mut stage,
-                    &start + rate * (ahead * step),
-                ));
-            }
-        }
-        let (mut of_state, mut of_weights) = (&end - widen(&self.field), vec![0.0; weights.len()]);
-        for stages in visited.chunks(STAGES.len()).rev() {
-            let (of_end, mut of_next) = (of_state.clone(), Field::zeros(end.len()));
-            for (stage, (ahead, share)) in stages.iter().zip(STAGES).rev() {
-                of_next = self.pull_back(
-                    weights,
-                    stage,
-                    &((&of_end * share + of_next * ahead) * step),
-                    &mut of_weights,
-                );
-                of_state += &of_next;
-            }
-        }
-        (end, of_state, of_weights)
-    }
-
-    /// What [`Self::compute`] should give.
-    pub fn reference(&self) -> Vec<Vec<f64>> {
-        let (field, weights) = (widen(&self.field), widen(&self.weights));
-        let (gathered, mut of_weights) = (self.gather(&field), Field::zeros(weights.len()));
-        let of_gather = self.scatter(&widen(&Self::probe(gathered.len())));
-        let of_field = self.pull_back(
-            weights.as_slice(),
-            &field,
-            &widen(&Self::probe(field.len())),
-            of_weights.as_mut_slice(),
-        );
-        let mut results = vec![
-            gathered,
-            of_gather,
-            self.rate(weights.as_slice(), &field),
-            of_field,
-            of_weights,
-        ];
-        let mut trained = weights.clone();
-        for step in 0..TRAINING_STEPS {
-            let (end, of_start, of_weights) = self.solve(trained.as_slice());
-            results.extend([end, of_start].into_iter().filter(|_| step == 0));
-            Self::descend(trained.as_mut_slice(), &of_weights);
-        }
-        results
-            .into_iter()
-            .chain([trained - weights])
-            .map(|result| result.as_slice().to_vec())
-            .collect()
+fn add(sums: &mut [f64], values: &[f64]) {
+    for (sum, value) in sums.iter_mut().zip(values) {
+        *sum += value;
     }
 }

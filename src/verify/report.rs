@@ -4,26 +4,7 @@ use crate::{Error, Result, files, ops::AdapterInfo};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
-const SKETCH: usize = 32;
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Check {
-    pub name: String,
-    /// What the difference is from.
-    pub against: String,
-    /// Relative, in the 2-norm; `None` if a value is not finite.
-    pub difference: Option<f64>,
-    pub tolerance: f64,
-    pub passed: bool,
-    /// Sums of the values with fixed signs. They keep distances, so two machines can be compared without the arrays.
-    sketch: Vec<Option<f64>>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct DeviceReport {
-    pub adapter: AdapterInfo,
-    pub checks: Vec<Check>,
-}
+const SKETCH_LEN: usize = 32;
 
 #[derive(Serialize, Deserialize)]
 pub struct Report {
@@ -42,6 +23,103 @@ struct Versions {
     wgpu: String,
 }
 
+#[derive(Serialize, Deserialize)]
+pub struct DeviceReport {
+    pub adapter: AdapterInfo,
+    pub checks: Vec<Check>,
+}
+
+/// One array that a device computed, against what was expected.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Check {
+    pub name: String,
+    /// Where the expected values come from.
+    pub against: String,
+    /// Relative, in the 2-norm; `None` if a value is not finite.
+    pub difference: Option<f64>,
+    pub tolerance: f64,
+    pub passed: bool,
+    /// See [`sketch`]. `None` is a sum that is not finite, which JSON cannot hold.
+    sketch: Vec<Option<f64>>,
+}
+
+impl Report {
+    pub(super) fn new(subject: String, devices: Vec<DeviceReport>) -> Self {
+        let mut checks = devices.iter().flat_map(|device| &device.checks);
+        Self {
+            passed: checks.all(|check| check.passed),
+            subject,
+            platform: format!("{} {}", std::env::consts::OS, std::env::consts::ARCH),
+            versions: Versions {
+                fieldcast: env!("CARGO_PKG_VERSION").into(),
+                burn: locked_version("burn").unwrap_or("unknown").into(),
+                wgpu: locked_version("wgpu").unwrap_or("unknown").into(),
+            },
+            devices,
+        }
+    }
+
+    pub fn read(path: &Path) -> Result<Self> {
+        serde_json::from_slice(&files::read(path)?).map_err(|error| {
+            let cause = format!("it is not a report of `fieldcast verify` ({error})");
+            Error::input(cause, "write one with `fieldcast verify --out FILE`").in_file(path)
+        })
+    }
+
+    /// Every device of this report against every device of the `other`.
+    pub fn compare(&self, other: &Self) -> Result<Self> {
+        if !self.is_comparable_to(other) {
+            return Err(Error::input(
+                "the reports are of different models or checks",
+                "run the same `fieldcast verify` command, of the same version, on both machines",
+            ));
+        }
+
+        let mut comparisons = Vec::new();
+        for ours in &self.devices {
+            for theirs in &other.devices {
+                comparisons.push(ours.compare(theirs));
+            }
+        }
+        Ok(Self::new(self.subject.clone(), comparisons))
+    }
+
+    fn is_comparable_to(&self, other: &Self) -> bool {
+        if self.subject != other.subject || self.devices.is_empty() || other.devices.is_empty() {
+            return false;
+        }
+        let first = &self.devices[0];
+        let mut devices = self.devices.iter().chain(&other.devices);
+        devices.all(|device| device.check_names().eq(first.check_names()))
+    }
+}
+
+impl DeviceReport {
+    fn check_names(&self) -> impl Iterator<Item = &str> {
+        self.checks.iter().map(|check| check.name.as_str())
+    }
+
+    /// Each side may be off by its own tolerance.
+    fn compare(&self, other: &Self) -> Self {
+        let against = format!("{} ({})", other.adapter.device, other.adapter.name);
+
+        let mut checks = Vec::new();
+        for (ours, theirs) in self.checks.iter().zip(&other.checks) {
+            checks.push(Check::new(
+                ours.name.clone(),
+                &against,
+                &ours.sketch_sums(),
+                &theirs.sketch_sums(),
+                ours.tolerance + theirs.tolerance,
+            ));
+        }
+        Self {
+            adapter: self.adapter.clone(),
+            checks,
+        }
+    }
+}
+
 impl Check {
     pub(super) fn new(
         name: String,
@@ -50,128 +128,58 @@ impl Check {
         expected: &[f64],
         tolerance: f64,
     ) -> Self {
-        let norm = |squares: &mut dyn Iterator<Item = f64>| {
-            squares.map(|value| value * value).sum::<f64>().sqrt()
-        };
-        let distance = norm(
-            &mut found
-                .iter()
-                .zip(expected)
-                .map(|(found, expected)| found - expected),
-        );
-        let difference = Some(distance / norm(&mut expected.iter().copied()).max(1e-30))
-            .filter(|difference| difference.is_finite() && found.len() == expected.len());
-        let mut sketch = [0.0; SKETCH];
-        for (index, value) in found.iter().enumerate() {
-            sketch[index % SKETCH] +=
-                if (index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 63 == 0 {
-                    *value
-                } else {
-                    -value
-                };
-        }
-        let passed = difference.is_some_and(|difference| difference <= tolerance);
+        let difference = relative_difference(found, expected);
+        let if_finite = |sum: f64| sum.is_finite().then_some(sum);
         Self {
             name,
             against: against.into(),
             difference,
             tolerance,
-            passed,
-            sketch: sketch.map(|sum| sum.is_finite().then_some(sum)).into(),
+            passed: difference.is_some_and(|difference| difference <= tolerance),
+            sketch: sketch(found).map(if_finite).into(),
         }
     }
+
+    fn sketch_sums(&self) -> Vec<f64> {
+        let sums = self.sketch.iter();
+        sums.map(|sum| sum.unwrap_or(f64::NAN)).collect()
+    }
+}
+
+/// `None` if the lengths differ or a value is not finite.
+fn relative_difference(found: &[f64], expected: &[f64]) -> Option<f64> {
+    if found.len() != expected.len() {
+        return None;
+    }
+    let mut squared_distance = 0.0;
+    let mut squared_norm = 0.0;
+    for (found, expected) in found.iter().zip(expected) {
+        squared_distance += (found - expected) * (found - expected);
+        squared_norm += expected * expected;
+    }
+
+    let difference = squared_distance.sqrt() / squared_norm.sqrt().max(1e-30);
+    difference.is_finite().then_some(difference)
+}
+
+/// A few sums of the values with fixed, scrambled signs. They roughly keep distances, so two
+/// machines can be compared without the arrays.
+fn sketch(values: &[f64]) -> [f64; SKETCH_LEN] {
+    // 2⁶⁴ over the golden ratio. The top bits of its multiples have no short period.
+    const SCRAMBLER: u64 = 0x9e37_79b9_7f4a_7c15;
+
+    let mut sums = [0.0; SKETCH_LEN];
+    for (index, &value) in values.iter().enumerate() {
+        let is_negated = (index as u64).wrapping_mul(SCRAMBLER) >> 63 == 1;
+        sums[index % SKETCH_LEN] += if is_negated { -value } else { value };
+    }
+    sums
 }
 
 /// The version of a dependency that this build was locked to.
-fn locked_version(name: &str) -> String {
-    let after = include_str!("../../Cargo.lock")
-        .split(&format!("name = \"{name}\""))
-        .nth(1);
-    after
-        .and_then(|entry| entry.split('"').nth(1))
-        .unwrap_or("unknown")
-        .into()
-}
-
-impl Report {
-    pub(super) fn new(subject: String, devices: Vec<DeviceReport>) -> Self {
-        Self {
-            passed: devices
-                .iter()
-                .flat_map(|device| &device.checks)
-                .all(|check| check.passed),
-            subject,
-            platform: format!("{} {}", std::env::consts::OS, std::env::consts::ARCH),
-            versions: Versions {
-                fieldcast: env!("CARGO_PKG_VERSION").into(),
-                burn: locked_version("burn"),
-                wgpu: locked_version("wgpu"),
-            },
-            devices,
-        }
-    }
-
-    pub fn read(path: &Path) -> Result<Self> {
-        let refuse = |error| {
-            Error::input(
-                format!("it is not a report of `fieldcast verify` ({error})"),
-                "write one with `fieldcast verify --out FILE`",
-            )
-            .in_file(path)
-        };
-        serde_json::from_slice(&files::read(path)?).map_err(refuse)
-    }
-
-    /// Every device of this report against every device of the `other`. Each may be off by its tolerance.
-    pub fn compare(&self, other: &Self) -> Result<Self> {
-        let names = |device: &DeviceReport| {
-            device
-                .checks
-                .iter()
-                .map(|check| check.name.clone())
-                .collect::<Vec<_>>()
-        };
-        let all = || self.devices.iter().chain(&other.devices);
-        if self.subject != other.subject
-            || self.devices.is_empty()
-            || other.devices.is_empty()
-            || all().any(|device| names(device) != names(&self.devices[0]))
-        {
-            return Err(Error::input(
-                "the reports are of different models or checks",
-                "run the same `fieldcast verify` command, of the same version, on both machines",
-            ));
-        }
-        let values = |check: &Check| {
-            check
-                .sketch
-                .iter()
-                .map(|sum| sum.unwrap_or(f64::NAN))
-                .collect::<Vec<f64>>()
-        };
-        let pair = |(ours, theirs): (&DeviceReport, &DeviceReport)| {
-            let against = format!("{} ({})", theirs.adapter.device, theirs.adapter.name);
-            let checks = ours.checks.iter().zip(&theirs.checks).map(|(a, b)| {
-                Check::new(
-                    a.name.clone(),
-                    &against,
-                    &values(a),
-                    &values(b),
-                    a.tolerance + b.tolerance,
-                )
-            });
-            DeviceReport {
-                adapter: ours.adapter.clone(),
-                checks: checks.collect(),
-            }
-        };
-        Ok(Self::new(
-            self.subject.clone(),
-            self.devices
-                .iter()
-                .flat_map(|ours| other.devices.iter().map(move |theirs| (ours, theirs)))
-                .map(pair)
-                .collect(),
-        ))
-    }
+fn locked_version(name: &str) -> Option<&'static str> {
+    let lock_file = include_str!("../../Cargo.lock");
+    let (_, entry) = lock_file.split_once(&format!("name = \"{name}\""))?;
+    // The entry's next quoted string is its version.
+    entry.split('"').nth(1)
 }
