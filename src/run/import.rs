@@ -9,17 +9,25 @@ use super::{
 use crate::{
     Config, DataOptions, Error, Result,
     data::{Quantity, Schema},
-    formats::read,
-    model::{Climate, Kind, Measures, Normalisation},
+    formats::read::{self, Array},
+    model::{Climate, Kind, Measures, Model, ModelSettings, Normalisation},
     ops::Device,
 };
-use std::path::Path;
+use std::{collections::HashMap, path::Path};
 
 /// The frames after the context in the authors' trajectories.
 const HORIZON: usize = 20;
 
+/// The authors' model is for 2-D data.
+const DIMS: usize = 2;
+/// The weight of h_spatial, `[encoder width, stencil points * channels]`.
+const SPATIAL_WEIGHT: &str = "q.h.hS.f.0.weight";
+/// The bias of the read-out of γ, `[latent channels]`.
+const GAMMA_BIAS: &str = "q.h.hR.f_gamma.0.bias";
+
 impl Run {
-    /// Sizes that the checkpoint shows are taken from it; `config` gives the rest. Returns the run and those sizes.
+    /// Sizes that the checkpoint shows are taken from it, and `config` gives the rest. Returns the
+    /// run, and the settings that the checkpoint changed.
     pub(crate) fn import(
         checkpoint: &Path,
         out: &Path,
@@ -28,88 +36,26 @@ impl Run {
         force: bool,
     ) -> Result<(Self, Vec<String>)> {
         options.check()?;
-        let tensors = read::state_dict(checkpoint)?;
-        let mismatch = |cause: String| {
-            let remedy = "give the --preset that it was trained with, and any change with --set, such as dynamics.hidden=[24,24] or stencil.rings=1";
-            Error::input(cause, remedy).in_file(checkpoint)
-        };
-        let find = |name: &str| {
-            tensors.get(name).ok_or_else(|| {
-                mismatch(format!("it has no {name}, so it is not a checkpoint of the authors' model, or not of these settings"))
-            })
-        };
-        let size = |name: &str, axis: usize| {
-            find(name).map(|tensor| tensor.shape.get(axis).copied().unwrap_or(0))
-        };
-        let layers = (0..)
-            .take_while(|layer| tensors.contains_key(&format!("q.h.hT.f.{layer}.linear1.weight")))
-            .count();
-        let mut resolved = config.clone().set("scaling.kind", "none")?;
-        for (key, value) in [
-            ("encoder.width", size("q.h.hS.f.0.weight", 0)?),
-            ("encoder.layers", layers),
-            ("model.latent", size("q.h.hR.f_gamma.0.bias", 0)?),
-        ] {
-            resolved = resolved.set(key, &value.to_string())?;
-        }
-        let taken = config.changes_in(&resolved);
-        if let Some(context) = options.context {
-            resolved = resolved.set("forecast.context", &context.to_string())?;
-        }
-        let resolved = resolved.resolve(&Measures {
-            channels: 1,
-            dims: 2,
-            spacing: 0.1 / 3.0,
-            frame_spacing: 1.0 / 24.0,
-            rate: 1.0,
-            context: 5,
-            ..Default::default()
-        });
-        let settings = resolved.settings()?;
+        let state_dict = StateDict::read(checkpoint)?;
 
+        let mut sized = state_dict.set_sizes(config.clone().set("scaling.kind", "none")?)?;
+        let taken = config.changes_in(&sized);
+        if let Some(context) = options.context {
+            sized = sized.set("forecast.context", &context.to_string())?;
+        }
+        let resolved = sized.resolve(&authors_measures());
+        let settings = resolved.settings()?;
         if settings.model.model.kind != Kind::LatentPde {
             return Err(Error::input(
                 "the authors' checkpoints hold the latent PDE, and model.kind is a baseline",
                 "leave model.kind as it is",
             ));
         }
-        let (inputs, points) = (
-            size("q.h.hS.f.0.weight", 1)?,
-            settings.model.stencil.offsets(2).len(),
-        );
-        if inputs == 0 || !inputs.is_multiple_of(points) {
-            return Err(mismatch(format!(
-                "its encoder reads {inputs} values, which a stencil of {points} points cannot give"
-            )));
-        }
-        let periods = options.periodic.clone().unwrap_or_default();
-        if ![0, 2].contains(&periods.len()) {
-            return Err(Error::input(
-                "the authors' model is 2-D",
-                "give --periodic two values, such as 1,1",
-            ));
-        }
-        let normalisation = Normalisation::unscaled(Schema {
-            channels: Quantity::numbered("u", inputs / points),
-            axes: Quantity::axes(2),
-            periods,
-            ..Schema::default()
-        });
+
+        let channels = state_dict.observed_channels(&settings.model)?;
+        let normalisation = Normalisation::unscaled(authors_schema(channels, options)?);
         let mut model = settings.build(normalisation.clone(), Climate::flat(&normalisation), 0)?;
-        for (name, range) in model.authors_layout() {
-            let values = &find(&name)?.values;
-            if values.len() != range.len() {
-                return Err(mismatch(format!(
-                    "its {name} has {} values, and these settings need {}",
-                    values.len(),
-                    range.len()
-                )));
-            }
-            model.weights.values[range]
-                .iter_mut()
-                .zip(values)
-                .for_each(|(weight, &value)| *weight = value as f32);
-        }
+        state_dict.copy_weights_to(&mut model)?;
 
         let manifest = Manifest {
             data: checkpoint.display().to_string(),
@@ -120,5 +66,111 @@ impl Run {
         store.define(&manifest, &resolved, &model.climate)?;
         store.put_best(&model.weights, &Best::default())?;
         Ok((Self::open(out)?, taken))
+    }
+}
+
+/// A checkpoint comes without data, so `auto` settings follow from what the authors' data is like.
+fn authors_measures() -> Measures {
+    Measures {
+        channels: 1,
+        dims: DIMS,
+        spacing: 0.1 / 3.0,
+        frame_spacing: 1.0 / 24.0,
+        rate: 1.0,
+        context: 5,
+        ..Default::default()
+    }
+}
+
+fn authors_schema(channels: usize, options: &DataOptions) -> Result<Schema> {
+    let periods = options.periodic.clone().unwrap_or_default();
+    if !periods.is_empty() && periods.len() != DIMS {
+        return Err(Error::input(
+            "the authors' model is 2-D",
+            "give --periodic two values, such as 1,1",
+        ));
+    }
+    Ok(Schema {
+        channels: Quantity::numbered("u", channels),
+        axes: Quantity::axes(DIMS),
+        periods,
+        ..Schema::default()
+    })
+}
+
+/// A checkpoint's tensors, by the authors' names.
+struct StateDict<'a> {
+    path: &'a Path,
+    tensors: HashMap<String, Array>,
+}
+
+impl<'a> StateDict<'a> {
+    fn read(path: &'a Path) -> Result<Self> {
+        let tensors = read::state_dict(path)?;
+        Ok(Self { path, tensors })
+    }
+
+    /// Sets the sizes that the tensors' shapes show.
+    fn set_sizes(&self, config: Config) -> Result<Config> {
+        let width = self.size(SPATIAL_WEIGHT, 0)?;
+        let latent = self.size(GAMMA_BIAS, 0)?;
+        let has_layer = |layer: &usize| {
+            let name = format!("q.h.hT.f.{layer}.linear1.weight");
+            self.tensors.contains_key(&name)
+        };
+        let layers = (0..).take_while(has_layer).count();
+
+        config
+            .set("encoder.width", &width.to_string())?
+            .set("encoder.layers", &layers.to_string())?
+            .set("model.latent", &latent.to_string())
+    }
+
+    fn observed_channels(&self, settings: &ModelSettings) -> Result<usize> {
+        let inputs = self.size(SPATIAL_WEIGHT, 1)?;
+        let points = settings.stencil.offsets(DIMS).len();
+        if inputs == 0 || !inputs.is_multiple_of(points) {
+            return Err(self.mismatch(format!(
+                "its encoder reads {inputs} values, which a stencil of {points} points cannot give"
+            )));
+        }
+        Ok(inputs / points)
+    }
+
+    fn copy_weights_to(&self, model: &mut Model) -> Result<()> {
+        for (name, range) in model.authors_layout() {
+            let values = &self.tensor(&name)?.values;
+            if values.len() != range.len() {
+                return Err(self.mismatch(format!(
+                    "its {name} has {} values, and these settings need {}",
+                    values.len(),
+                    range.len()
+                )));
+            }
+            for (weight, &value) in model.weights.values[range].iter_mut().zip(values) {
+                *weight = value as f32;
+            }
+        }
+        Ok(())
+    }
+
+    fn tensor(&self, name: &str) -> Result<&Array> {
+        self.tensors.get(name).ok_or_else(|| {
+            self.mismatch(format!(
+                "it has no {name}, so it is not a checkpoint of the authors' model, or not of \
+                 these settings"
+            ))
+        })
+    }
+
+    /// 0 if the tensor has no such axis.
+    fn size(&self, name: &str, axis: usize) -> Result<usize> {
+        Ok(self.tensor(name)?.shape.get(axis).copied().unwrap_or(0))
+    }
+
+    fn mismatch(&self, cause: String) -> Error {
+        let remedy = "give the --preset that it was trained with, and any change with --set, such \
+                      as dynamics.hidden=[24,24] or stencil.rings=1";
+        Error::input(cause, remedy).in_file(self.path)
     }
 }

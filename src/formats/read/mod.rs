@@ -21,7 +21,7 @@ mod zarr;
 
 #[cfg(test)]
 pub use arrays::Archive;
-pub use arrays::state_dict;
+pub use arrays::{Array, state_dict};
 pub use table::{decode_text, points};
 
 use crate::{Data, DataOptions, Error, Part, Result, data::Source};
