@@ -52,7 +52,7 @@ mod verify;
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use config::Config;
-pub use data::{Data, DataOptions, Part};
+pub use data::{Arrays, Data, DataOptions, Part};
 pub use error::{Error, Result};
 pub use forecast::{Forecast, Score, Scores, Series};
 pub use ops::Device;

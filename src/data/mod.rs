@@ -1,5 +1,6 @@
 //! Observations as read from files, in their own units: records, splits and windows. No tensors.
 
+mod arrays;
 mod calendar;
 mod dataset;
 mod layout;
@@ -13,6 +14,7 @@ mod stations;
 pub mod tidy;
 mod time_axis;
 
+pub use arrays::Arrays;
 pub use calendar::Civil;
 pub use dataset::Data;
 pub use layout::{
