@@ -4,10 +4,14 @@
 //!     cargo run --release --example forecast -- waves result
 
 use fieldcast::{
-    Budget, Config, Data, DataOptions, Device, Event, ForecastOptions, Run, Sampling, Time,
+    Budget, Config, Data, DataOptions, Device, Event, ForecastOptions, Result, Run, Sampling, Time,
     TrainOptions,
 };
-use std::{ops::ControlFlow, path::PathBuf, process::ExitCode};
+use std::{
+    ops::ControlFlow,
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
 
 fn main() -> ExitCode {
     let paths: Vec<PathBuf> = std::env::args_os().skip(1).map(PathBuf::from).collect();
@@ -15,36 +19,30 @@ fn main() -> ExitCode {
         eprintln!("usage: forecast DATA OUT");
         return ExitCode::from(2);
     };
-    learn_and_forecast(data, out).map_or_else(
-        |error| {
+
+    match learn_and_forecast(data, out) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
             eprintln!("error: {error}");
             ExitCode::FAILURE
-        },
-        |()| ExitCode::SUCCESS,
-    )
+        }
+    }
 }
 
-fn learn_and_forecast(data: &std::path::Path, out: &std::path::Path) -> fieldcast::Result<()> {
+fn learn_and_forecast(path: &Path, out: &Path) -> Result<()> {
     let mut reading = DataOptions::default();
     reading.channels = Some(vec![0]);
     reading.periodic = Some(vec![1.0, 1.0]);
-    let (data, device) = (Data::open(data, &reading)?, Device::open("auto")?);
+    let data = Data::open(path, &reading)?;
+    let device = Device::open("auto")?;
 
     let mut training = TrainOptions::default();
     training.config = Some(Config::preset("fast")?.set("dynamics.hidden", "[48, 48]")?);
     training.budget = Some(Budget::Steps(400));
-    let run = Run::train(&data, out.join("run"), &device, &training, |event| {
-        if let Event::Validated { step, mae, .. } = event {
-            println!("step {step}: validation MAE {mae:.4}");
-        }
-        ControlFlow::Continue(())
-    })?;
-    println!(
-        "test MAE {:.4}",
-        run.evaluate(&data, &device, &Sampling::default())?
-            .overall()
-            .mae
-    );
+    let run = Run::train(&data, out.join("run"), &device, &training, show_progress)?;
+
+    let scores = run.evaluate(&data, &device, &Sampling::default())?;
+    println!("test MAE {:.4}", scores.overall().mae);
 
     let mut asking = ForecastOptions::default();
     asking.times = Some(vec![Time::After(0.2), Time::After(0.4)]);
@@ -57,6 +55,15 @@ fn learn_and_forecast(data: &std::path::Path, out: &std::path::Path) -> fieldcas
         first.mean()[0],
         first.std()[0]
     );
+
     forecast.save(out.join("forecast.nc"))?;
-    forecast.draw(0, out).map(drop)
+    forecast.draw(0, out)?;
+    Ok(())
+}
+
+fn show_progress(event: Event) -> ControlFlow<()> {
+    if let Event::Validated { step, mae, .. } = event {
+        println!("step {step}: validation MAE {mae:.4}");
+    }
+    ControlFlow::Continue(())
 }

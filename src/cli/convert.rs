@@ -4,7 +4,10 @@ use super::{
     output::{Output, word},
     shared::{read_data, refuse_to_overwrite},
 };
-use crate::{DataOptions, Part, Result, formats::write::check_path};
+use crate::{
+    DataOptions, Part, Result,
+    formats::write::{Fields, Format},
+};
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -16,28 +19,47 @@ use std::path::PathBuf;
 pub struct Args {
     /// A file or folder of observations
     data: PathBuf,
-    /// The file to write: .npz, or else .nc, .csv or .pvd
+    /// The file to write: .npz, or else .nc, .zarr, .csv or .pvd
     #[arg(long, value_name = "FILE.npz")]
     out: PathBuf,
+    /// Give .nc or .zarr the dimension names and layout of DATA
+    #[arg(long)]
+    like_input: bool,
     #[command(flatten)]
     options: DataOptions,
 }
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
-    check_path(&args.out)?;
+    let format = Format::of(&args.out)?;
     refuse_to_overwrite(&args.data, &args.out)?;
     let data = read_data(&args.data, &args.options, &[Part::All], output)?;
-    data.guesses().iter().for_each(|guess| output.note(guess));
-    data.save(&args.out)?;
+    for guess in data.guesses() {
+        output.note(guess);
+    }
+
+    let fields = Fields {
+        like_input: args.like_input,
+        ..Fields::of_data(&data)
+    };
+    fields.save(&args.out)?;
+    if let Some(note) = fields.layout_note(format, "--like-input") {
+        output.note(note);
+    }
     if let Some([train, val, test]) = data.parts {
         output.note(format!(
             "the splits are now in one file; --split {train},{val},{test} gives them back"
         ));
     }
-    let report = json!({ "files": [args.out.to_string_lossy()], "trajectories": data.records.len(), "warnings": data.warnings() });
+
+    let report = json!({
+        "files": [args.out.to_string_lossy()],
+        "trajectories": data.records.len(),
+        "warnings": data.warnings(),
+    });
+    let out = word(&args.out);
     output.result(
         &report,
-        &format!("wrote {0}\nnext: fieldcast inspect {0}", word(&args.out)),
+        &format!("wrote {out}\nnext: fieldcast inspect {out}"),
     );
     Ok(())
 }

@@ -23,7 +23,10 @@ pub struct Args {
 pub fn run(args: Args, output: &Output) -> Result<()> {
     let (run, data, device) = args.using.open(&args.options, false, output)?;
     let scores = run.evaluate(&data, &device, &args.using.sampling())?;
-    scores.notes.iter().for_each(|note| output.note(note));
+    for note in &scores.notes {
+        output.note(note);
+    }
+
     let mut text = describe(&scores, &data.schema.time);
     if let Some(folder) = &args.png {
         text += &wrote(&draw_scores(&scores, &data.schema, folder)?);
@@ -38,60 +41,64 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 }
 
 fn describe(scores: &Scores, time: &TimeAxis) -> String {
-    let row = |label: String, score: &Score| {
-        let figures = [
-            score.mae,
-            score.rmse,
-            score.vrmse,
-            score.crps,
-            score.coverage90,
-            score.persistence_mae,
-            score.climatology_mae,
-        ];
-        std::iter::once(label)
-            .chain(figures.map(number))
-            .collect::<Vec<_>>()
-    };
-    let header = [
-        "",
-        "MAE",
-        "RMSE",
-        "VRMSE",
-        "CRPS",
-        "90% cover",
-        "persistence",
-        "climatology",
-    ];
-    let mut rows = vec![
-        header.map(String::from).to_vec(),
-        row("overall".into(), &scores.overall),
-    ];
-    rows.extend(
-        scores
-            .by_channel
-            .iter()
-            .map(|channel| row(format!("{} {}", channel.name, channel.unit), &channel.score)),
-    );
-    rows.extend(scores.by_lead.iter().map(|lead| {
-        row(
-            format!("lead {} (+{})", lead.lead, time.show_span(lead.time)),
-            &lead.score,
-        )
-    }));
-    let spread = match (scores.samples, scores.calibrated) {
-        (0, _) => "posterior means".into(),
-        (samples, calibrated) => {
-            let kind = if calibrated { "calibrated" } else { "raw" };
-            format!(
-                "{samples} samples, {kind} spread; its rank correlation with the error is {}",
-                number(scores.spread_error_correlation)
-            )
-        }
-    };
+    let mut rows = vec![HEADER.map(String::from).to_vec()];
+    rows.push(row("overall".into(), &scores.overall));
+    for channel in &scores.by_channel {
+        let label = format!("{} {}", channel.name, channel.unit);
+        rows.push(row(label, &channel.score));
+    }
+    for lead in &scores.by_lead {
+        let label = format!("lead {} (+{})", lead.lead, time.show_span(lead.time));
+        rows.push(row(label, &lead.score));
+    }
+
     format!(
-        "{}, {} values; {spread}\n{}",
+        "{}, {} values; {}\n{}",
         trajectories(scores.trajectories),
         scores.overall.count,
+        describe_spread(scores),
         table(&rows)
+    )
+}
+
+const HEADER: [&str; 8] = [
+    "",
+    "MAE",
+    "RMSE",
+    "VRMSE",
+    "CRPS",
+    "90% cover",
+    "persistence",
+    "climatology",
+];
+
+fn row(label: String, score: &Score) -> Vec<String> {
+    let figures = [
+        score.mae,
+        score.rmse,
+        score.vrmse,
+        score.crps,
+        score.coverage90,
+        score.persistence_mae,
+        score.climatology_mae,
+    ];
+    let mut row = vec![label];
+    row.extend(figures.map(number));
+    row
+}
+
+fn describe_spread(scores: &Scores) -> String {
+    let samples = scores.samples;
+    if samples == 0 {
+        return "posterior means".into();
+    }
+    let kind = if scores.calibrated {
+        "calibrated"
+    } else {
+        "raw"
+    };
+    let correlation = number(scores.spread_error_correlation);
+    format!(
+        "{samples} samples, {kind} spread; its rank correlation with the error is {correlation}"
     )
 }

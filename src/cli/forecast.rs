@@ -5,30 +5,37 @@ use super::{
     shared::{UseArgs, refuse_to_overwrite},
 };
 use crate::{
-    DataOptions, ForecastOptions, Result, Time,
-    formats::{read, write::check_path},
+    Data, DataOptions, Forecast, ForecastOptions, Result, Run, Time,
+    formats::{
+        read,
+        write::{Fields, Format},
+    },
     plot::draw_learning_curve,
 };
 use serde_json::json;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Forecast at any times and points, with a spread
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  fieldcast forecast air air.nc --out air.npz --png pictures\n  \
-    fieldcast forecast air air.nc --latest --times +6h:48h:6h --at towns.csv --out next.csv"
-)]
+#[command(after_help = "Examples:\n  \
+    fieldcast forecast air air.nc --like-input --out forecast.nc --png pictures\n  \
+    fieldcast forecast air air.nc --latest --times +6h:48h:6h --at towns.csv --out next.csv")]
 pub struct Args {
     #[command(flatten)]
     using: UseArgs,
-    /// The file to write: .npz, .nc, .csv, or .pvd for ParaView
+    /// The file to write: .npz, .nc, .zarr, .csv, or .pvd for ParaView
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
+    /// Give .nc or .zarr the dimension names and layout of DATA, so that xarray aligns the two
+    #[arg(long)]
+    like_input: bool,
     /// Start from the last frames of DATA, and forecast the future
     #[arg(long, conflicts_with = "on")]
     latest: bool,
-    /// Values on the data's time axis, dates, or +LEAD after the context, such as +6h; FIRST:LAST:STEP is a range
-    #[arg(long, value_delimiter = ',', num_args = 1.., allow_negative_numbers = true, value_name = "T,…")]
+    /// Values on the data's time axis, dates, or +LEAD after the context, such as +6h or +1mo;
+    /// FIRST:LAST:STEP is a range
+    #[arg(long, value_name = "T,…", value_delimiter = ',')]
+    #[arg(num_args = 1.., allow_negative_numbers = true)]
     times: Option<Vec<String>>,
     /// Points in a .csv, .npy or .npz file, or a grid such as 200x100 across the data's extent
     #[arg(long, value_name = "POINTS")]
@@ -53,66 +60,94 @@ pub struct Args {
 }
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
-    check_path(&args.out)?;
-    for input in std::iter::once(&args.using.data)
-        .chain(&args.at)
-        .chain([&args.using.run.join("metrics.csv")])
-    {
-        std::iter::once(&args.out)
-            .chain(&args.gif)
-            .try_for_each(|out| refuse_to_overwrite(input, out))?;
-    }
+    let format = Format::of(&args.out)?;
+    args.protect_inputs()?;
     let (run, data, device) = args.using.open(&args.options, args.latest, output)?;
-    let times = args
-        .times
-        .map(|words| {
-            words
-                .iter()
-                .map(|word| Time::parse(word, &data))
-                .collect::<Result<Vec<_>>>()
-        })
-        .transpose()?;
-    let (points, grid) = args
-        .at
-        .map(|path| read::points(&path, &data))
-        .transpose()?
-        .unzip();
-    let options = ForecastOptions {
-        sampling: args.using.sampling(),
-        latest: args.latest,
-        times: times.map(|times| times.concat()),
-        points,
-        quantiles: args.quantiles,
-        keep_samples: args.keep_samples,
-    };
-    let mut forecast = run.forecast(&data, &device, &options)?;
-    forecast.grid = grid.flatten().or(forecast.grid);
-    forecast.notes().iter().for_each(|note| output.note(note));
+
+    let forecast = run.forecast(&data, &device, &args.forecast_options(&data)?)?;
+    let mut notes = forecast.notes().to_vec();
+    notes.extend(Fields::of_forecast(&forecast).layout_note(format, "--like-input"));
+    for note in &notes {
+        output.note(note);
+    }
+
     forecast.save(&args.out)?;
-    let mut files = vec![args.out.clone()];
-    if let Some(folder) = &args.png {
-        files.extend(forecast.draw(args.show, folder)?);
-        files.extend(draw_learning_curve(&run, folder)?);
-    }
-    if let Some(path) = args.gif {
-        forecast.animate(args.show, &path)?;
-        files.push(path);
-    }
-    let (count, [times, points, channels]) =
-        (forecast.series().len(), forecast.series()[0].shape());
-    let report = json!({ "trajectories": count, "times": times, "points": points, "channels": channels, "files": names(&files), "notes": forecast.notes() });
-    let next = files
-        .get(1)
-        .map_or("next: add --png DIR for pictures".into(), |picture| {
-            format!("next: look at {}", word(picture))
-        });
-    output.result(
-        &report,
-        &format!(
-            "{} at {times} times and {points} points\n{}{next}",
-            trajectories(count),
-            wrote(&files)
-        ),
+    let pictures = args.draw(&forecast, &run)?;
+    let next = match pictures.first() {
+        Some(picture) => format!("look at {}", word(picture)),
+        None => "add --png DIR for pictures".into(),
+    };
+    let files = [vec![args.out], pictures].concat();
+
+    let count = forecast.series().len();
+    let [times, points, channels] = forecast.series()[0].shape();
+    let report = json!({
+        "trajectories": count,
+        "times": times,
+        "points": points,
+        "channels": channels,
+        "diverged_samples": forecast.diverged_samples(),
+        "files": names(&files),
+        "notes": notes,
+    });
+    let size = format!(
+        "{} at {times} times and {points} points",
+        trajectories(count)
     );
+    output.result(&report, &format!("{size}\n{}next: {next}", wrote(&files)));
     Ok(())
+}
+
+impl Args {
+    fn protect_inputs(&self) -> Result<()> {
+        let metrics = self.using.run.join("metrics.csv");
+        for input in [&self.using.data, &metrics].into_iter().chain(&self.at) {
+            for out in [&self.out].into_iter().chain(&self.gif) {
+                refuse_to_overwrite(input, out)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn forecast_options(&self, data: &Data) -> Result<ForecastOptions> {
+        let mut options = ForecastOptions {
+            sampling: self.using.sampling(),
+            latest: self.latest,
+            quantiles: self.quantiles.clone(),
+            keep_samples: self.keep_samples,
+            like_input: self.like_input,
+            ..ForecastOptions::default()
+        };
+        for word in self.times.iter().flatten() {
+            let times = options.times.get_or_insert_default();
+            times.extend(Time::parse(word, data)?);
+        }
+        if let Some(at) = &self.at {
+            match grid_sizes(at) {
+                Some(sizes) => options.grid = Some(sizes),
+                None => options.points = Some(read::points(at, data)?),
+            }
+        }
+        Ok(options)
+    }
+
+    /// Returns the files.
+    fn draw(&self, forecast: &Forecast, run: &Run) -> Result<Vec<PathBuf>> {
+        let mut files = Vec::new();
+        if let Some(folder) = &self.png {
+            files.extend(forecast.draw(self.show, folder)?);
+            files.extend(draw_learning_curve(run, folder)?);
+        }
+        if let Some(path) = &self.gif {
+            forecast.animate(self.show, path)?;
+            files.push(path.clone());
+        }
+        Ok(files)
+    }
+}
+
+/// The sizes in `200x100`, unless a file has that name.
+fn grid_sizes(at: &Path) -> Option<Vec<usize>> {
+    let text = at.to_str().filter(|_| !at.exists())?;
+    text.split('x').map(|size| size.parse().ok()).collect()
 }

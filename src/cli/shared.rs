@@ -109,6 +109,7 @@ impl UseArgs {
             samples: self.samples,
             seed: self.seed,
             raw: self.raw,
+            stop: None,
         }
     }
 

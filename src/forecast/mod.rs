@@ -16,7 +16,7 @@ mod tally;
 pub use calibration::Calibration;
 pub use forecaster::{ForecastConfig, Forecaster};
 pub use normal::HALF_WIDTH_90;
-pub use output::{Forecast, Series};
+pub use output::{Forecast, Quantile, Series};
 pub use query::{Draws, ForecastQuery};
 pub use scores::{Score, Scores};
 pub use scoring::Scorer;

@@ -28,6 +28,8 @@ pub struct Scorer<'a> {
     pub context: usize,
     pub draws: Draws,
     pub calibration: Option<&'a Calibration>,
+    /// The channels whose forecasts are cut off at 0.
+    pub non_negative: &'a [usize],
 }
 
 #[derive(Clone, Default)]
@@ -73,15 +75,16 @@ impl Scorer<'_> {
 
             let query = ForecastQuery::rest_of(trajectory, self.context, self.draws, index);
             let ensemble = forecaster.answer(self.model, &query)?;
-            let series = Series::new(
+            totals.diverged_samples += ensemble.diverged;
+            let mut series = Series::new(
                 self.model,
                 &query,
                 nodes.clone(),
-                &ensemble,
+                ensemble,
                 self.calibration,
             );
+            series.cut_off_at_zero(self.non_negative);
 
-            totals.diverged_samples += ensemble.diverged;
             self.add_trajectory(&mut totals, index, trajectory, &series, &climatology);
         }
 

@@ -1,13 +1,18 @@
 //! A trained model with what it came from: training it, storing it and using it.
 
+mod cautions;
 mod device_choice;
 mod folder;
 mod format;
 mod import;
 mod manifest;
 mod metrics;
+mod months;
 mod options;
+mod plan;
+mod points;
 mod predict;
+mod request;
 mod run_files;
 mod session;
 mod setup;
@@ -18,9 +23,8 @@ mod time;
 mod trained;
 
 pub use crate::train::Budget;
-pub use metrics::Row;
 pub use options::{Event, TrainOptions};
-pub use predict::{ForecastOptions, Sampling};
+pub use request::{ForecastOptions, Sampling};
 pub(crate) use setup::Setup;
 pub use time::Time;
 pub use trained::Run;

@@ -321,6 +321,7 @@ impl<'a> Session<'a> {
                 context,
                 draws: Draws::MEANS,
                 calibration: None,
+                non_negative: &[],
             };
             best.val_mae = Some(means.score(forecaster, &self.setup.validation)?.overall.mae);
         }

@@ -68,6 +68,7 @@ impl Validator {
             context: self.context,
             draws: Draws::MEANS,
             calibration: None,
+            non_negative: &[],
         };
         let of_means = means.score(&mut self.forecaster, &self.trajectories)?;
 

@@ -1,292 +1,230 @@
-//! CF NetCDF: on the input's grid if it had one, otherwise at nodes.
+//! Classic NetCDF, written a part at a time: a header that says where each variable starts, and
+//! then the variables. Everything is big-endian, and padded to four bytes.
 
-use super::{Column, Fields, Layer};
-use crate::{Result, files};
-use netcdf_reader::NcAttrValue;
-use netcdf_writer::{
-    DimensionId, NcFileBuilder, NcWriteFormat, NcWriteOptions, NcWriteType, VariableId,
+use super::dataset::{ByteOrder, Dataset, Dim, Values, Variable};
+use crate::{
+    Result,
+    data::{Attribute, Attributes},
+    files,
 };
-use std::{io, path::Path};
+use std::{
+    io::{self, Write},
+    path::Path,
+};
 
-type Built<T> = std::result::Result<T, netcdf_writer::Error>;
+const DIMENSION_LIST: u32 = 10;
+const VARIABLE_LIST: u32 = 11;
+const ATTRIBUTE_LIST: u32 = 12;
 
-/// Dimensions, and what is at each of their places in C order.
-type Placed<T> = (Vec<DimensionId>, Vec<T>);
-
-#[derive(Default)]
-struct Builder {
-    file: NcFileBuilder,
-    variables: Vec<String>,
-    /// Coordinates that are not named after a dimension.
-    auxiliary: Vec<String>,
+#[derive(Clone, Copy)]
+enum Type {
+    Char = 2,
+    Int = 4,
+    Float = 5,
+    Double = 6,
 }
 
-pub fn write(path: &Path, fields: &Fields<'_>) -> Result<()> {
-    files::write_with(path, |file| {
-        let written = build(fields).and_then(|built| {
-            built.write(
-                file,
-                NcWriteOptions {
-                    format: NcWriteFormat::AutoClassic,
-                },
-            )
-        });
-        written.map(drop).map_err(|error| {
-            if let netcdf_writer::Error::Io(error) = error {
-                error
-            } else {
-                io::Error::other(error)
-            }
-        })
-    })
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Version {
+    /// Every reader opens it, and the file may be of any size.
+    Offsets64 = 2,
+    /// For larger variables. It needs version 4.4 of the C library.
+    Data64 = 5,
 }
 
-fn build(fields: &Fields<'_>) -> Built<NcFileBuilder> {
-    let mut builder = Builder::default();
-    builder
-        .file
-        .add_attribute("Conventions", NcAttrValue::Chars("CF-1.8".into()))?;
-    builder.file.add_attribute(
-        "source",
-        NcAttrValue::Chars(format!("fieldcast {}", env!("CARGO_PKG_VERSION"))),
-    )?;
-    let (time_dims, frames) = builder.time(fields)?;
-    let (space_dims, cells) = builder.space(fields, time_dims[0])?;
-    let coordinates = builder.auxiliary.join(" ");
-    for (layer, kind) in fields
-        .layers
-        .iter()
-        .enumerate()
-        .filter(|(_, kind)| kind.members() > 0)
-    {
-        let (suffix, meaning, member_dim) = match kind {
-            Layer::Observed => ("", "", None),
-            Layer::Mean => ("", ", forecast mean", None),
-            Layer::Std => ("_std", ", forecast standard deviation", None),
-            Layer::Samples(count) => (
-                "_samples",
-                ", forecast samples",
-                Some(builder.file.add_dimension("sample", *count as u64)?),
-            ),
-            Layer::Quantiles(levels) => {
-                let dim = builder
-                    .file
-                    .add_dimension("quantile", levels.len() as u64)?;
-                builder.variable("quantile", &[dim], levels, &[])?;
-                ("_quantiles", ", forecast quantiles", Some(dim))
-            }
-        };
-        let dims: Vec<DimensionId> = member_dim
-            .iter()
-            .chain(&time_dims)
-            .chain(&space_dims)
-            .copied()
-            .collect();
-        for (channel, quantity) in fields.schema.channels.iter().enumerate() {
-            let mut values = Vec::new();
-            for column in (0..kind.members()).map(|member| Column {
-                name: String::new(),
-                layer,
-                member,
-                channel,
-            }) {
-                for &(block, time) in &frames {
-                    values.extend(cells.iter().map(|node| {
-                        node.map_or(f32::NAN, |node| {
-                            fields.value(&fields.blocks[block], &column, time, node)
-                        })
-                    }));
-                }
-            }
-            let attributes = [
-                ("units", &*quantity.unit),
-                ("long_name", &(quantity.name.clone() + meaning)),
-                ("coordinates", &coordinates),
-            ];
-            let (id, _) = builder.variable(
-                &(quantity.name.clone() + suffix),
-                &dims,
-                &values,
-                &attributes,
-            )?;
-            builder.file.add_variable_attribute(
-                id,
-                "_FillValue",
-                NcAttrValue::Floats(vec![f32::NAN]),
-            )?;
-        }
-    }
-    Ok(builder.file)
-}
-
-/// NetCDF allows few characters in a name.
-fn legal(name: &str) -> String {
-    let name: String = name
-        .chars()
-        .take(200)
-        .map(|c| if c.is_ascii_alphanumeric() { c } else { '_' })
-        .collect();
-    if name.starts_with(|c: char| c.is_ascii_alphabetic()) {
-        name
-    } else {
-        format!("v{name}")
-    }
-}
-
-impl Builder {
-    /// Returns the name that the variable got too.
-    fn variable<T: NcWriteType>(
-        &mut self,
-        name: &str,
-        dims: &[DimensionId],
-        values: &[T],
-        attributes: &[(&str, &str)],
-    ) -> Built<(VariableId, String)> {
-        let mut name = legal(name);
-        while self.variables.contains(&name) {
-            name.push('_');
-        }
-        self.variables.push(name.clone());
-        let id = self.file.add_variable::<T>(&name, dims)?;
-        for (key, text) in attributes.iter().filter(|(_, text)| !text.is_empty()) {
-            self.file
-                .add_variable_attribute(id, *key, NcAttrValue::Chars((*text).into()))?;
-        }
-        self.file.write_variable(id, values).map(|()| (id, name))
-    }
-
-    /// The dimensions of trajectories and time, and the (block, time) at each of their places.
-    fn time(&mut self, fields: &Fields<'_>) -> Built<Placed<(usize, usize)>> {
-        let (axis, blocks) = (&fields.schema.time, &fields.blocks);
-        let calendar = if axis.epoch().is_some() {
-            &axis.calendar
+impl Version {
+    /// The older version allows 4 GiB a variable, but some readers take its size as signed.
+    pub fn for_largest_variable(bytes: u64) -> Self {
+        if bytes <= i32::MAX as u64 {
+            Self::Offsets64
         } else {
-            ""
-        };
-        let attributes = [
-            ("units", &*axis.units),
-            ("calendar", calendar),
-            ("standard_name", "time"),
-        ];
-        let all: Vec<f64> = blocks
-            .iter()
-            .flat_map(|block| block.times)
-            .copied()
-            .collect();
-        // Windows of one record share one time axis, as their input did.
-        if all.is_sorted_by(|a, b| a < b)
-            && blocks.iter().all(|block| block.nodes == blocks[0].nodes)
-        {
-            let frames: Vec<(usize, usize)> = blocks
-                .iter()
-                .enumerate()
-                .flat_map(|(index, block)| (0..block.times.len()).map(move |time| (index, time)))
-                .collect();
-            let dim = self.file.add_dimension("time", all.len() as u64)?;
-            self.variable("time", &[dim], &all, &attributes)?;
-            if blocks.len() > 1 {
-                let (windows, leads): (Vec<i32>, Vec<i32>) = frames
-                    .iter()
-                    .map(|&(block, time)| (block as i32, time as i32 + 1))
-                    .unzip();
-                for (name, values, meaning) in [
-                    ("window", windows, "the forecast that this time belongs to"),
-                    ("lead", leads, "its place in that forecast"),
-                ] {
-                    let (_, name) =
-                        self.variable(name, &[dim], &values, &[("long_name", meaning)])?;
-                    self.auxiliary.push(name);
-                }
-            }
-            return Ok((vec![dim], frames));
+            Self::Data64
         }
-        let (times, count) = (fields.times(), fields.extent().0);
-        let is_shared = times.len() == count;
-        let dims = vec![
-            self.file.add_dimension("trajectory", blocks.len() as u64)?,
-            self.file
-                .add_dimension(if is_shared { "time" } else { "step" }, count as u64)?,
-        ];
-        let (_, name) =
-            self.variable("time", &dims[usize::from(is_shared)..], &times, &attributes)?;
-        self.auxiliary.extend((!is_shared).then_some(name));
-        Ok((
+    }
+}
+
+/// A variable as the file has it, where a text is an array of characters.
+struct Stored<'a> {
+    variable: &'a Variable<'a>,
+    dims: Vec<Dim>,
+    attributes: Attributes,
+    kind: Type,
+    /// Without the padding.
+    bytes: u64,
+}
+
+pub fn write(path: &Path, dataset: &Dataset<'_>) -> Result<()> {
+    let sizes = dataset.variables.iter().map(|one| Stored::new(one).size());
+    let version = Version::for_largest_variable(sizes.max().unwrap_or(0));
+    files::write_with(path, |file| write_as(file, dataset, version))
+}
+
+pub fn write_as(file: &mut impl Write, dataset: &Dataset<'_>, version: Version) -> io::Result<()> {
+    let variables: Vec<Stored<'_>> = dataset.variables.iter().map(Stored::new).collect();
+
+    // The header's length does not depend on the offsets in it.
+    let length = header(version, &dataset.attributes, &variables, 0).len();
+    file.write_all(&header(version, &dataset.attributes, &variables, length))?;
+
+    for variable in &variables {
+        variable.write_values(file)?;
+    }
+    Ok(())
+}
+
+impl<'a> Stored<'a> {
+    fn new(variable: &'a Variable<'a>) -> Self {
+        let mut dims = variable.dims.clone();
+        let mut attributes = variable.attributes.clone();
+        let (kind, item_size) = match variable.values {
+            Values::Doubles(_) => (Type::Double, 8),
+            Values::Singles(_) | Values::Field(_) => (Type::Float, 4),
+            Values::Integers(_) => (Type::Int, 4),
+            Values::Texts { width, unicode, .. } => {
+                dims.push(Dim::new(&format!("strlen{width}"), width));
+                if unicode {
+                    attributes.insert("_Encoding".into(), Attribute::Text("utf-8".into()));
+                }
+                (Type::Char, width)
+            }
+        };
+        Self {
+            variable,
             dims,
-            (0..blocks.len() * count)
-                .map(|frame| (frame / count, frame % count))
-                .collect(),
-        ))
+            attributes,
+            kind,
+            bytes: variable.count() as u64 * item_size as u64,
+        }
     }
 
-    /// The dimensions of space, and the node at each of their places.
-    fn space(
-        &mut self,
-        fields: &Fields<'_>,
-        trajectory: DimensionId,
-    ) -> Built<Placed<Option<usize>>> {
-        let unit = |name: &str, given: &str| match fields
-            .schema
-            .axes
-            .iter()
-            .position(|axis| axis.name == name)
-        {
-            Some(axis) if fields.schema.geographic => {
-                ["degrees_east", "degrees_north"][axis].to_string()
+    fn size(&self) -> u64 {
+        self.bytes.next_multiple_of(4)
+    }
+
+    fn write_values(&self, file: &mut impl Write) -> io::Result<()> {
+        if let Values::Texts { texts, width, .. } = &self.variable.values {
+            for text in texts {
+                file.write_all(text.as_bytes())?;
+                file.write_all(&vec![0; width - text.len()])?;
             }
-            _ => given.to_string(),
-        };
-        if let Some(grid) = fields.grid {
-            let dims = grid
-                .dims
-                .iter()
-                .map(|(name, size)| self.file.add_dimension(legal(name), *size as u64))
-                .collect::<Built<Vec<_>>>()?;
-            for coordinate in &grid.coordinates {
-                let (quantity, own) = (
-                    &coordinate.quantity,
-                    coordinate
-                        .dims
-                        .iter()
-                        .map(|&dim| dims[dim])
-                        .collect::<Vec<_>>(),
-                );
-                let (_, name) = self.variable(
-                    &quantity.name,
-                    &own,
-                    &coordinate.values,
-                    &[("units", &unit(&quantity.name, &quantity.unit))],
-                )?;
-                self.auxiliary.extend(
-                    grid.dims
-                        .iter()
-                        .all(|dim| dim.0 != quantity.name)
-                        .then_some(name),
-                );
-            }
-            return Ok((dims, grid.nodes.clone()));
-        }
-        let (axes, coordinates, nodes) =
-            (&fields.schema.axes, fields.coordinates(), fields.extent().1);
-        let dim = self.file.add_dimension("node", nodes as u64)?;
-        let dims = if coordinates.len() == nodes * axes.len() {
-            vec![dim]
         } else {
-            vec![trajectory, dim]
-        };
-        for (index, axis) in axes.iter().enumerate() {
-            let values: Vec<f64> = coordinates[index..]
-                .iter()
-                .step_by(axes.len())
-                .copied()
-                .collect();
-            let (_, name) = self.variable(
-                &axis.name,
-                &dims,
-                &values,
-                &[("units", &unit(&axis.name, &axis.unit))],
-            )?;
-            self.auxiliary.push(name);
+            for part in self.variable.parts(ByteOrder::Big) {
+                file.write_all(&part)?;
+            }
         }
-        Ok((vec![dim], (0..nodes).map(Some).collect()))
+        file.write_all(&vec![0; (self.size() - self.bytes) as usize])
+    }
+}
+
+/// The first variable's values are at the offset `start`.
+fn header(
+    version: Version,
+    attributes: &Attributes,
+    variables: &[Stored<'_>],
+    start: usize,
+) -> Vec<u8> {
+    let mut header = Header {
+        version,
+        bytes: vec![b'C', b'D', b'F', version as u8],
+    };
+    let unlimited_records = 0;
+    header.count(unlimited_records);
+
+    let mut dims: Vec<&Dim> = Vec::new();
+    for dim in variables.iter().flat_map(|variable| &variable.dims) {
+        if !dims.contains(&dim) {
+            dims.push(dim);
+        }
+    }
+    header.list(DIMENSION_LIST, dims.len());
+    for dim in &dims {
+        header.text(&dim.name);
+        header.count(dim.size as u64);
+    }
+
+    header.attributes(attributes, false);
+
+    let mut offset = start as u64;
+    header.list(VARIABLE_LIST, variables.len());
+    for stored in variables {
+        header.text(&stored.variable.name);
+        header.count(stored.dims.len() as u64);
+        for dim in &stored.dims {
+            let index = dims.iter().take_while(|&&other| other != dim).count();
+            header.count(index as u64);
+        }
+        let has_gaps = matches!(stored.variable.values, Values::Field(_));
+        header.attributes(&stored.attributes, has_gaps);
+        header.word(stored.kind as u32);
+        header.count(stored.size());
+        header.bytes.extend(offset.to_be_bytes());
+        offset += stored.size();
+    }
+    header.bytes
+}
+
+struct Header {
+    version: Version,
+    bytes: Vec<u8>,
+}
+
+impl Header {
+    fn word(&mut self, word: u32) {
+        self.bytes.extend(word.to_be_bytes());
+    }
+
+    fn count(&mut self, count: u64) {
+        match self.version {
+            Version::Offsets64 => self.word(count as u32),
+            Version::Data64 => self.bytes.extend(count.to_be_bytes()),
+        }
+    }
+
+    /// An empty list has no tag.
+    fn list(&mut self, tag: u32, length: usize) {
+        self.word(if length == 0 { 0 } else { tag });
+        self.count(length as u64);
+    }
+
+    fn text(&mut self, text: &str) {
+        self.count(text.len() as u64);
+        self.bytes.extend(text.as_bytes());
+        self.bytes.resize(self.bytes.len().next_multiple_of(4), 0);
+    }
+
+    fn numbers<const N: usize>(&mut self, kind: Type, numbers: &[[u8; N]]) {
+        self.word(kind as u32);
+        self.count(numbers.len() as u64);
+        self.bytes.extend(numbers.as_flattened());
+    }
+
+    /// `has_gaps` declares NaN as the missing value of an array of floats.
+    fn attributes(&mut self, attributes: &Attributes, has_gaps: bool) {
+        self.list(ATTRIBUTE_LIST, attributes.len() + usize::from(has_gaps));
+        for (name, attribute) in attributes {
+            self.text(name);
+            self.attribute(attribute);
+        }
+        if has_gaps {
+            self.text("_FillValue");
+            self.numbers(Type::Float, &[f32::NAN.to_be_bytes()]);
+        }
+    }
+
+    fn attribute(&mut self, attribute: &Attribute) {
+        match attribute {
+            Attribute::Text(text) => {
+                self.word(Type::Char as u32);
+                self.text(text);
+            }
+            Attribute::Integers(values) if values.iter().all(|&x| f64::from(x as i32) == x) => {
+                let words: Vec<_> = values.iter().map(|&x| (x as i32).to_be_bytes()).collect();
+                self.numbers(Type::Int, &words);
+            }
+            Attribute::Integers(values) | Attribute::Floats(values) => {
+                let words: Vec<_> = values.iter().map(|x| x.to_be_bytes()).collect();
+                self.numbers(Type::Double, &words);
+            }
+        }
     }
 }

@@ -1,135 +1,174 @@
 //! The native `.npz`, for observations and for forecasts.
 
-use super::{Column, Fields, Layer};
-use crate::{Result, data::Record, files};
-use npyz::{AutoSerialize, WriteOptions, WriterBuilder};
+use super::{
+    dataset::{Along, Axis, ByteOrder, Dataset, Dim, Field, Frame, Values, Variable},
+    fields::{Fields, Layer, padded},
+};
+use crate::{
+    Result,
+    data::{Attributes, Record},
+    files,
+};
 use std::{
-    io::{self, BufWriter, Seek, Write},
+    io::{self, Seek, Write},
     path::Path,
-    sync::Arc,
 };
 use zip::{CompressionMethod, ZipWriter, write::SimpleFileOptions};
 
-fn add<T: AutoSerialize, W: Write + Seek>(
-    zip: &mut ZipWriter<W>,
-    name: &str,
-    shape: &[usize],
-    values: impl IntoIterator<Item = T>,
-) -> io::Result<()> {
-    let is_large = shape.iter().product::<usize>() * size_of::<T>() > 1 << 31;
-    zip.start_file(
-        format!("{name}.npy"),
-        SimpleFileOptions::default()
-            .compression_method(CompressionMethod::Stored)
-            .large_file(is_large),
-    )?;
-    let shape: Vec<u64> = shape.iter().map(|&size| size as u64).collect();
-    let mut array = WriteOptions::<T>::new()
-        .default_dtype()
-        .shape(&shape)
-        .writer(BufWriter::with_capacity(1 << 16, zip))
-        .begin_nd()?;
-    array.extend(values)?;
-    array.finish()
-}
-
-/// `records` are those behind the blocks, if their static fields and parameters are to be kept.
-pub fn write(path: &Path, fields: &Fields<'_>, records: &[Arc<Record>]) -> Result<()> {
-    let (schema, count, (times, nodes)) = (fields.schema, fields.blocks.len(), fields.extent());
-    // With a first axis for the trajectories only if they differ.
-    let stacked = |len: usize, shape: &[usize]| {
-        if len == shape.iter().product::<usize>() {
-            shape.to_vec()
-        } else {
-            [&[count], shape].concat()
-        }
-    };
+pub fn write(path: &Path, fields: &Fields<'_>) -> Result<()> {
     files::write_with(path, |file| {
         let mut zip = ZipWriter::new(file);
-        let (t, x, channels) = (fields.times(), fields.coordinates(), schema.channels.len());
-        add(&mut zip, "t", &stacked(t.len(), &[times]), t)?;
-        add(
-            &mut zip,
-            "x",
-            &stacked(x.len(), &[nodes, schema.axes.len()]),
-            x,
-        )?;
-        for (layer, kind) in fields
-            .layers
-            .iter()
-            .enumerate()
-            .filter(|(_, kind)| kind.members() > 0)
-        {
-            let (name, outer) = match kind {
-                Layer::Observed => ("u", if count == 1 { vec![] } else { vec![count] }),
-                Layer::Mean => ("mean", vec![count]),
-                Layer::Std => ("std", vec![count]),
-                Layer::Samples(members) => ("samples", vec![count, *members]),
-                Layer::Quantiles(levels) => {
-                    add(
-                        &mut zip,
-                        "quantile_levels",
-                        &[levels.len()],
-                        levels.iter().copied(),
-                    )?;
-                    ("quantiles", vec![count, levels.len()])
-                }
-            };
-            let frames = fields.blocks.iter().flat_map(|block| {
-                (0..kind.members() * times).map(move |frame| (block, frame / times, frame % times))
-            });
-            let values = frames.flat_map(|(block, member, time)| {
-                (0..nodes * channels).map(move |at| {
-                    fields.value(
-                        block,
-                        &Column {
-                            name: String::new(),
-                            layer,
-                            member,
-                            channel: at % channels,
-                        },
-                        time,
-                        at / channels,
-                    )
-                })
-            });
-            add(
-                &mut zip,
-                name,
-                &[outer, vec![times, nodes, channels]].concat(),
-                values,
-            )?;
+        for array in dataset(fields).variables {
+            let is_large = array.count() * array.item_size() > 1 << 31;
+            start_array(&mut zip, &array.name, is_large)?;
+            zip.write_all(&header(&array.numpy_type(), &array.shape()))?;
+            for part in array.parts(ByteOrder::Little) {
+                zip.write_all(&part)?;
+            }
         }
-        if !records.is_empty() && !schema.statics.is_empty() {
-            let padded = records.iter().flat_map(|record| {
-                record
-                    .statics
-                    .iter()
-                    .copied()
-                    .chain(std::iter::repeat(f32::NAN))
-                    .take(nodes * schema.statics.len())
-            });
-            add(
-                &mut zip,
-                "static",
-                &[count, nodes, schema.statics.len()],
-                padded,
-            )?;
+
+        // Names, units and dates. A forecast has them in the archive's comment, which NumPy passes
+        // over, so that a script can take each of its arrays for numbers.
+        let schema = serde_json::to_string(fields.schema)?;
+        let is_forecast = fields.blocks[0].observations().is_none();
+        if is_forecast && schema.len() <= u16::MAX.into() {
+            zip.set_comment(schema)?;
+        } else {
+            start_array(&mut zip, "schema", false)?;
+            zip.write_all(&header("|u1", &[schema.len()]))?;
+            zip.write_all(schema.as_bytes())?;
         }
-        if !records.is_empty() && !schema.parameters.is_empty() {
-            add(
-                &mut zip,
-                "parameters",
-                &[count, schema.parameters.len()],
-                records
-                    .iter()
-                    .flat_map(|record| record.parameters.iter().copied()),
-            )?;
-        }
-        if !records.is_empty() {
-            let json = serde_json::to_vec(schema)?;
-            add(&mut zip, "schema", &[json.len()], json)?;
-        }
-        zip.finish().map(drop).map_err(io::Error::from)
+        zip.finish()?;
+        Ok(())
     })
+}
+
+fn start_array(zip: &mut ZipWriter<impl Write + Seek>, name: &str, large: bool) -> io::Result<()> {
+    let options = SimpleFileOptions::default()
+        .compression_method(CompressionMethod::Stored)
+        .large_file(large);
+    Ok(zip.start_file(format!("{name}.npy"), options)?)
+}
+
+/// The start of an `.npy` file of version 1, padded so that the values are aligned.
+fn header(numpy_type: &str, shape: &[usize]) -> Vec<u8> {
+    const MAGIC: &[u8] = b"\x93NUMPY\x01\x00";
+    let sizes: String = shape.iter().map(|size| format!("{size}, ")).collect();
+    let text = format!("{{'descr': '{numpy_type}', 'fortran_order': False, 'shape': ({sizes})}}");
+
+    let prefix = MAGIC.len() + size_of::<u16>();
+    let length = (prefix + text.len() + 1).next_multiple_of(64) - prefix;
+    let line = format!("{text:<width$}\n", width = length - 1);
+    [MAGIC, &(length as u16).to_le_bytes(), line.as_bytes()].concat()
+}
+
+pub fn dataset<'a>(fields: &'a Fields<'a>) -> Dataset<'a> {
+    let mut variables = vec![times(fields), positions(fields)];
+    for layer in &fields.layers {
+        if let Layer::Quantiles(quantiles) = layer {
+            let shares = quantiles.iter().map(|quantile| quantile.share()).collect();
+            let dims = [Dim::new("member", quantiles.len())];
+            let levels = Variable::new("quantile_levels", &dims, Values::Doubles(shares));
+            variables.push(levels);
+        }
+        variables.push(values(fields, layer));
+    }
+    variables.extend(statics_and_parameters(fields));
+
+    Dataset {
+        attributes: Attributes::new(),
+        variables,
+    }
+}
+
+fn trajectory_dim(fields: &Fields<'_>) -> Dim {
+    Dim::new("trajectory", fields.blocks.len())
+}
+
+/// With a first axis for the trajectories only if theirs differ.
+fn times<'a>(fields: &Fields<'_>) -> Variable<'a> {
+    let first = fields.blocks[0].times;
+    let time = Dim::new("time", fields.most_times());
+    if fields.blocks.iter().all(|block| block.times == first) {
+        return Variable::new("t", &[time], Values::Doubles(first.to_vec()));
+    }
+    let rows = fields.blocks.iter().map(|block| block.times.to_vec());
+    let table = Values::Doubles(padded(rows, time.size));
+    Variable::new("t", &[trajectory_dim(fields), time], table)
+}
+
+/// Likewise.
+fn positions<'a>(fields: &Fields<'_>) -> Variable<'a> {
+    let node = Dim::new("node", fields.most_nodes());
+    let axis = Dim::new("axis", fields.schema.axes.len());
+    let blocks = fields.blocks.iter();
+    let mut rows = blocks.map(|block| block.nodes.coordinates().to_vec());
+    if fields.share_nodes() {
+        let first = Values::Doubles(rows.next().unwrap_or_default());
+        return Variable::new("x", &[node, axis], first);
+    }
+    let table = Values::Doubles(padded(rows, node.size * axis.size));
+    Variable::new("x", &[trajectory_dim(fields), node, axis], table)
+}
+
+/// `[trajectories, members, times, nodes, channels]`, without the first two where they are idle.
+fn values<'a>(fields: &'a Fields<'a>, layer: &'a Layer) -> Variable<'a> {
+    let time = Dim::new("time", fields.most_times());
+    let node = Dim::new("node", fields.most_nodes());
+    let channel = Dim::new("channel", fields.schema.channels.len());
+
+    let mut frames = Vec::new();
+    for block in &fields.blocks {
+        frames.extend((0..time.size).map(|time| Some(Frame { block, time })));
+    }
+    let channels = (0..channel.size).map(Some).collect();
+
+    let mut axes = Axis::group(&[trajectory_dim(fields), time], Along::Frames);
+    axes.extend(Axis::group(&[node], Along::Cells));
+    axes.extend(Axis::group(&[channel], Along::Channels));
+    if matches!(layer, Layer::Quantiles(_) | Layer::Samples(_)) {
+        let member = Dim::new("member", layer.members());
+        axes.splice(1..1, Axis::group(&[member], Along::Members));
+    }
+    if matches!(layer, Layer::Observed) && fields.blocks.len() == 1 {
+        axes.remove(0);
+    }
+
+    let name = match layer {
+        Layer::Observed => "u",
+        Layer::Mean => "mean",
+        Layer::Std => "std",
+        Layer::Quantiles(_) => "quantiles",
+        Layer::Samples(_) => "samples",
+    };
+    let field = Field {
+        layer,
+        axes,
+        frames: frames.into(),
+        cells: None,
+        channels,
+    };
+    Variable::field(name, field)
+}
+
+fn statics_and_parameters<'a>(fields: &Fields<'_>) -> Vec<Variable<'a>> {
+    let blocks = fields.blocks.iter();
+    let records: Vec<&Record> = blocks.filter_map(|block| block.observations()).collect();
+    let trajectory = Dim::new("trajectory", records.len());
+
+    let node = Dim::new("node", fields.most_nodes());
+    let field = Dim::new("field", fields.schema.statics.len());
+    let rows = records.iter().map(|record| record.statics.clone());
+    let statics = Values::Singles(padded(rows, node.size * field.size));
+
+    let parameter = Dim::new("parameter", fields.schema.parameters.len());
+    let rows = records.iter().map(|record| record.parameters.clone());
+    let parameters = Values::Singles(padded(rows, parameter.size));
+
+    let mut variables = vec![
+        Variable::new("static", &[trajectory.clone(), node, field], statics),
+        Variable::new("parameters", &[trajectory, parameter], parameters),
+    ];
+    variables.retain(|variable| variable.count() > 0);
+    variables
 }

@@ -1,0 +1,87 @@
+//! What a reader of scores or forecasts should know about them.
+
+use super::{request::Sampling, trained::Run};
+use crate::{Data, Error, Result, forecast::Series};
+
+/// Fewer samples give too rough a spread for the calibration to mend.
+const FEWEST_CALIBRATED_SAMPLES: usize = 5;
+
+pub fn about_request(
+    run: &Run,
+    data: &Data,
+    sampling: &Sampling,
+    non_negative: &[usize],
+) -> Vec<String> {
+    let mut notes = Vec::new();
+    let trained = &run.model.normalisation.schema.channels;
+    for (trained, given) in trained.iter().zip(&data.schema.channels) {
+        if !trained.unit.is_empty() && !given.unit.is_empty() && trained.unit != given.unit {
+            notes.push(format!(
+                "{} is in {}, and the run was trained in {}; nothing is converted",
+                given.name, given.unit, trained.unit
+            ));
+        }
+    }
+
+    for &channel in non_negative {
+        notes.push(format!(
+            "{} is often 0 and never below, so its forecasts are cut off at 0 \
+             (override: --set forecast.non_negative=false)",
+            data.schema.channels[channel].name
+        ));
+    }
+
+    let wants_calibration = sampling.samples > 0 && !sampling.raw;
+    if wants_calibration && run.best.calibration.is_none() {
+        let note = "this run has no calibration, so the spread is the raw posterior's, \
+                    which is usually too narrow";
+        notes.push(note.into());
+    } else if wants_calibration && sampling.samples < FEWEST_CALIBRATED_SAMPLES {
+        let note = "the spread is calibrated for 10 samples, and is unreliable with so few";
+        notes.push(note.into());
+    }
+    notes
+}
+
+pub fn empty_contexts(series: &[Series]) -> Vec<String> {
+    let mut notes = Vec::new();
+    for (index, series) in series.iter().enumerate() {
+        if series.context.values().iter().all(|value| value.is_nan()) {
+            notes.push(format!(
+                "trajectory {index} has no observation in its context, \
+                 so its forecast starts from the training mean"
+            ));
+        }
+    }
+    notes
+}
+
+/// It is an error if no point is left.
+pub fn points_outside(series: &Series) -> Result<Option<String>> {
+    let [_, count, _] = series.shape();
+    match series.points_outside() {
+        0 => Ok(None),
+        outside if outside < count => Ok(Some(format!(
+            "{outside} of {count} points lie outside the observed domain and are left missing"
+        ))),
+        _ => Err(Error::input(
+            "every point lies outside the data's domain",
+            "give --at in the data's own coordinates; `fieldcast inspect` shows their range",
+        )),
+    }
+}
+
+pub fn respacing((observed, latent): (usize, usize)) -> String {
+    let mut note = format!(
+        "the {observed} nodes are spaced unlike those in training, so the PDE was solved on \
+         {latent} (override: --set forecast.respace=false)"
+    );
+    if observed < latent {
+        note += "; from coarser nodes the spread may be too narrow";
+    }
+    note
+}
+
+pub fn divergence(diverged: usize, drawn: usize) -> Option<String> {
+    (diverged > 0).then(|| format!("{diverged} of {drawn} samples diverged, and were left out"))
+}
