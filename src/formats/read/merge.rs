@@ -1,8 +1,9 @@
 //! Joins the files of a folder: as separate trajectories, or as pieces of one record.
 
 use super::{
-    dates::time_in_name,
+    file_times::times_in_names,
     limits::{claimed_len, dense_len},
+    listing::stem,
     request::Request,
 };
 use crate::{
@@ -54,7 +55,7 @@ pub fn pieces(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Sourc
             "`fieldcast inspect` on one of them lists what it has",
         ));
     }
-    name_times(&mut pieces)?;
+    name_times(&mut pieces, request)?;
     align_times(&mut pieces);
     let single = pieces.iter().all(|(_, source)| source.records.len() == 1);
     let frames = pieces
@@ -131,7 +132,7 @@ pub fn pieces(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Sourc
 }
 
 /// Gives each frame that has no time the one in its file's name, or else its place among the files.
-fn name_times(pieces: &mut [Piece<'_>]) -> Result<()> {
+fn name_times(pieces: &mut [Piece<'_>], request: &Request<'_>) -> Result<()> {
     let is_timeless =
         |source: &Source| matches!(source.records[0].times[..], [only] if only.is_nan());
     if !pieces.iter().any(|(_, source)| is_timeless(source)) {
@@ -148,16 +149,13 @@ fn name_times(pieces: &mut [Piece<'_>]) -> Result<()> {
         )
         .in_file(path));
     }
-    let named: Option<Vec<(f64, TimeAxis)>> = pieces
-        .iter()
-        .map(|(path, _)| time_in_name(&path.file_stem()?.to_string_lossy()))
-        .collect();
-    let named = named.filter(|times| times.iter().any(|time| time.0 != times[0].0));
+    let stems: Vec<String> = pieces.iter().map(|(path, _)| stem(path)).collect();
+    let named = times_in_names(&stems, request);
     for (index, (_, source)) in pieces.iter_mut().enumerate() {
         let (time, axis) = named
             .as_ref()
-            .map_or((index as f64, TimeAxis::default()), |times| {
-                times[index].clone()
+            .map_or((index as f64, TimeAxis::default()), |(times, axis)| {
+                (times[index], axis.clone())
             });
         source
             .records

@@ -4,6 +4,7 @@ mod arrays;
 mod cf;
 mod dates;
 mod failure;
+mod file_times;
 mod folder;
 mod hdf5;
 mod limits;
@@ -15,6 +16,8 @@ mod request;
 mod roles;
 mod shape;
 mod table;
+#[cfg(test)]
+mod testing;
 #[cfg(test)]
 mod tests;
 mod zarr;

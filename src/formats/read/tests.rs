@@ -129,11 +129,6 @@ fn repeats_and_shuffles_read_as_the_clean_file_with_a_warning() {
     for data in ["shuffled-and-repeated-times", "repeated-node"].map(open) {
         assert!(contents(&data) == contents(&open("clean")) && !data.warnings().is_empty());
     }
-    let disagreeing =
-        open_files(&[("a.csv", b"t,x,u\n0,0,1\n0,0,2.5\n0,1,3\n")], json!({})).unwrap();
-    assert!(
-        disagreeing.records[0].values == [1.75, 3.0] && disagreeing.warnings()[0].contains("1.5")
-    );
 }
 
 #[test]
@@ -204,151 +199,6 @@ fn random_data_survives_a_round_trip_through_every_format() {
                 .unwrap()
                 .contains(",'=a+1")
         );
-    }
-}
-
-const CLEAN: &str = "station,lat,lon,date,temp\nA,48.5,-3.25,2014-01-13 00:00,1280.5\nB,47,2,2014-01-13 00:00,\nA,48.5,-3.25,2014-02-01 18:30,-2\nB,47,2,2014-02-01 18:30,0.125\n";
-
-#[test]
-fn station_names_come_back_in_a_table_as_text() {
-    let long = CLEAN.replace("\nB,", "\n=B,");
-    let (early, late) = (
-        long.replace("2014", "2013").replace("A,48.5", "A,48"),
-        long.replace("=B,47", "C,46"),
-    );
-    let wide: [(&str, &[u8]); 2] = [
-        ("a.csv", b"date,A,=B\n2014-01-13,1,2\n2014-01-14,3,4\n"),
-        ("where.csv", b"name,lon,lat\n=B,2,47\nA,-3.25,48.5\n"),
-    ];
-    for (data, expected) in [
-        (
-            open_files(&[("a.csv", long.as_bytes())], json!({})),
-            &["47 '=B", "48.5 A"][..],
-        ),
-        (
-            open_files(&wide, json!({ "positions": "where.csv" })),
-            &["47 '=B", "48.5 A"],
-        ),
-        (
-            open_files(
-                &[("1.csv", early.as_bytes()), ("2.csv", late.as_bytes())],
-                json!({}),
-            ),
-            &["46 C", "47 '=B", "48 A", "48.5 A"],
-        ),
-    ] {
-        let folder = tempfile::tempdir().unwrap();
-        data.unwrap().save(&folder.path().join("out.csv")).unwrap();
-        let text = fs::read_to_string(folder.path().join("out.csv")).unwrap();
-        let rows: Vec<Vec<&str>> = text.lines().map(|line| line.split(',').collect()).collect();
-        assert_eq!([rows[0][3], rows[0][5]], ["lat", "station"]);
-        let named: std::collections::BTreeSet<String> = rows[1..]
-            .iter()
-            .map(|row| format!("{} {}", row[3], row[5]))
-            .collect();
-        assert_eq!(Vec::from_iter(named), expected);
-    }
-}
-
-#[test]
-fn a_table_reads_the_same_however_it_was_saved() {
-    let expected = contents(&open_files(&[("a.csv", CLEAN.as_bytes())], json!({})).unwrap());
-    assert_eq!(expected[0].0, [1389571200.0, 1391279400.0]);
-    let dated = |first: &str, second: &str| {
-        CLEAN
-            .replace("2014-01-13 00:00", first)
-            .replace("2014-02-01 18:30", second)
-    };
-    let texts = [
-        CLEAN
-            .replace(',', ";")
-            .replace('.', ",")
-            .replace("1280", "1.280"),
-        CLEAN.replace(',', "\t").replace('\n', "\r\n"),
-        format!(
-            "\u{feff}Weather, Brittany,,,\n\n{}\n,,,,\n",
-            CLEAN.to_uppercase()
-        ),
-        CLEAN
-            .replace("1280.5", "\"1,280.5\"")
-            .replace(",\n", ",N/A\n"),
-        dated("13/01/2014 00:00", "01/02/2014 18:30"),
-        dated("1/13/14 12:00 AM", "2/1/14 6:30 PM"),
-        dated("13 Jan 2014", "2014-02-01T19:30:00+01:00"),
-        dated("201401130000", "201402011830"),
-        CLEAN.replace("date,", "date,time,").replace(' ', ","),
-    ];
-    let utf16: Vec<u8> = CLEAN.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let latin: Vec<u8> = CLEAN
-        .bytes()
-        .map(|byte| if byte == b'A' { 0xc9 } else { byte })
-        .collect();
-    for bytes in texts
-        .iter()
-        .map(String::as_bytes)
-        .chain([&utf16[..], &latin])
-    {
-        assert_eq!(
-            contents(&open_files(&[("a.csv", bytes)], json!({})).unwrap()),
-            expected,
-            "{}",
-            String::from_utf8_lossy(bytes)
-        );
-    }
-    let wide: [(&str, &[u8]); 2] = [
-        (
-            "a.csv",
-            b"date,a,B\n2014-01-13,1280.5,\n2014-02-01 18:30,-2,0.125\n",
-        ),
-        ("where.csv", b"name,lon,lat\nB,2,47\nA,-3.25,48.5\n"),
-    ];
-    let per_time: [(&str, &[u8]); 2] = [
-        ("obs_2014-01-13.csv", b"lon,lat,temp\n-3.25,48.5,1280.5\n"),
-        (
-            "obs_20140201_1830.csv",
-            b"lon,lat,temp\n2,47,0.125\n-3.25,48.5,-2\n",
-        ),
-    ];
-    assert_eq!(
-        contents(&open_files(&wide, json!({ "positions": "where.csv" })).unwrap()),
-        expected
-    );
-    assert_eq!(
-        contents(&open_files(&per_time, json!({})).unwrap()),
-        expected
-    );
-}
-
-#[test]
-fn an_ambiguous_table_names_the_flag_that_settles_it() {
-    let dates = CLEAN
-        .replace("2014-01-13", "01/02/2014")
-        .replace("2014-02-01", "03/02/2014");
-    for (text, flag, settled) in [
-        (
-            dates.as_str(),
-            "--date-order",
-            json!({ "date_order": "dmy" }),
-        ),
-        (
-            "t;x;u\n0;1;1,234\n0;2;5\n",
-            "--decimal",
-            json!({ "decimal": "comma" }),
-        ),
-        (
-            "t,x,u\n0,1,2\n0,2,broken\n0,3,4\n",
-            "--missing",
-            json!({ "missing": ["broken"] }),
-        ),
-    ] {
-        let error = open_files(&[("a.csv", text.as_bytes())], json!({}))
-            .err()
-            .unwrap();
-        assert!(
-            error.remedy().contains(flag) && error.cause().contains("a.csv: line"),
-            "{error}"
-        );
-        assert!(open_files(&[("a.csv", text.as_bytes())], settled).is_ok());
     }
 }
 
@@ -505,15 +355,9 @@ fn a_pickle_that_calls_a_function_is_refused_unrun() {
 fn damaged_input_never_panics_our_parsers() {
     let pickled = b"\x80\x05\x8c\x01n\x8c\x0b_frombuffer\x93(C\x04\x01\x02\x03\x04\x8c\x01n\x8c\x05dtype\x93\x8c\x02u1\x89\x88\x87R\x94(K\x03\x8c\x01|tbK\x02K\x02\x86\x8c\x01FtR.";
     assert_eq!(pickle::array(pickled).unwrap().values, [1.0, 3.0, 2.0, 4.0]);
-    let (given, mut random) = (DataOptions::default(), Random::new(0, Purpose::Probe, 0));
-    let request = Request {
-        options: &given,
-        parts: &[Part::All],
-        in_folder: false,
-    };
+    let mut random = Random::new(0, Purpose::Probe, 0);
     let array = npy_bytes("<i2", "True", "(2, 2)", &[0; 8]);
-    let seeds: [&[u8]; 5] = [
-        CLEAN.as_bytes(),
+    let seeds: [&[u8]; 4] = [
         pickled,
         &array,
         b"Mon, 3rd Feb 14 6:30:15.5 pm +01:00",
@@ -538,12 +382,9 @@ fn damaged_input_never_panics_our_parsers() {
         }
         let text = String::from_utf8_lossy(&bytes);
         accepted += usize::from(match round % seeds.len() {
-            0 => table::read_bytes(&bytes, &request)
-                .and_then(|source| Data::from_source(Path::new(""), source, &given))
-                .is_ok(),
-            1 => pickle::array(&bytes).is_ok(),
-            2 => npy::array(&bytes[..], bytes.len() as u64).is_ok(),
-            3 => dates::seconds(&text, true).is_some() | dates::time_in_name(&text).is_some(),
+            0 => pickle::array(&bytes).is_ok(),
+            1 => npy::array(&bytes[..], bytes.len() as u64).is_ok(),
+            2 => dates::seconds(&text, true).is_some(),
             _ => ["standard", "julian", "360_day"].iter().any(|calendar| {
                 TimeAxis {
                     units: text.to_string(),

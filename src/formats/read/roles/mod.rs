@@ -1,7 +1,8 @@
 //! Guesses what a column, variable or dimension is for. Every format asks here.
 
 mod clues;
+pub mod labels;
 mod names;
 
 pub use clues::Clues;
-pub use names::{Role, role};
+pub use names::{Role, role, words};

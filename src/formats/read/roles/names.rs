@@ -26,11 +26,12 @@ pub enum Role {
 const NAMES: &[(Role, &str)] = &[
     (
         Role::Longitude,
-        "lon long lng longitude lons longitudes navlon xlong lonrho",
+        "lon long lng longitude lons longitudes navlon xlong lonrho lonu lonv lonpsi lonc xlongu \
+         xlongv",
     ),
     (
         Role::Latitude,
-        "lat latitude lats latitudes navlat xlat latrho",
+        "lat latitude lats latitudes navlat xlat latrho latu latv latpsi latc xlatu xlatv",
     ),
     (
         Role::X,
@@ -68,15 +69,20 @@ const AFFIXES: &[(Role, &str)] = &[
 /// The role that a name alone suggests; `None` for a field.
 pub fn role(name: &str) -> Option<Role> {
     let words = words(name);
-    let find = |table: &[(Role, &str)], word: &str| {
-        let mut rows = table.iter();
-        let found = rows.find(|(_, names)| names.split(' ').any(|name| name == word));
-        found.map(|&(role, _)| role)
-    };
+    lookup(NAMES, &words.concat())
+        .or_else(|| lookup(AFFIXES, words.last()?))
+        .or_else(|| lookup(AFFIXES, words.first()?))
+}
 
-    find(NAMES, &words.concat())
-        .or_else(|| find(AFFIXES, words.last()?))
-        .or_else(|| find(AFFIXES, words.first()?))
+/// Whether `word` is in a list that has spaces between its words.
+pub fn is_among(list: &str, word: &str) -> bool {
+    list.split(' ').any(|listed| listed == word)
+}
+
+/// The meaning of the first list that has `word`.
+pub fn lookup<T: Copy>(table: &[(T, &str)], word: &str) -> Option<T> {
+    let found = table.iter().find(|(_, list)| is_among(list, word));
+    found.map(|&(meaning, _)| meaning)
 }
 
 /// The lower-case words of `air_temp`, `Air Temp` or `airTemp`.

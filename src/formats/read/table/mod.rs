@@ -1,46 +1,46 @@
-//! Tables: rows of observations, in text or another container.
+//! Tables: rows of observations, in text, a workbook or Parquet.
+//!
+//! A container becomes a [`sheet::Sheet`] of text cells (`load`). `pipeline` then finds where
+//! (`places`), when (`times`) and what (`channels`, or `wide`) each row observes, and `assemble`
+//! sorts the observations into records.
 
-mod columns;
-mod layouts;
+mod assemble;
+mod channels;
+mod collection;
+mod context;
+mod delimited;
+mod groups;
+mod header;
+mod load;
 mod numbers;
+mod parquet;
+mod pipeline;
 mod places;
+mod point_list;
 mod points;
 mod sheet;
-mod text;
-
+mod station_list;
 #[cfg(test)]
-pub use layouts::read_bytes;
+mod tests;
+mod text;
+mod time_columns;
+mod times;
+mod wavering;
+mod wide;
+mod workbook;
+
+pub use collection::read_folder;
+pub use load::among;
 pub use points::points;
 pub use text::decode_text;
 
-use super::{listing::Listing, merge, probe::Probe, request::Request};
-use crate::{Error, Result, data::Source, files};
-use std::path::PathBuf;
-
-pub const ENDINGS: &[&str] = &["csv", "tsv", "tab", "txt", "dat"];
+use super::{probe::Probe, request::Request};
+use crate::{Result, data::Source};
 
 /// `None` if the file is not a table. It is asked after the formats that a signature tells.
 pub fn read(file: &Probe<'_>, request: &Request<'_>) -> Result<Option<Source>> {
-    match file.ending.as_str() {
-        "xlsx" | "ods" => Err(Error::input("it is a spreadsheet", "save it as CSV")),
-        ending if ENDINGS.contains(&ending) || ending.is_empty() => {
-            layouts::read(file.path, request).map(Some)
-        }
-        _ => Ok(None),
-    }
-}
-
-/// The tables of a folder. A README.txt beside the data is not data.
-pub fn among(listing: &Listing<'_>) -> Vec<PathBuf> {
-    let tables = listing.having(ENDINGS);
-    if tables.iter().all(|path| files::extension(path) == "txt") {
-        tables
-    } else {
-        listing.having(&ENDINGS[..3])
-    }
-}
-
-/// Reads and joins the tables of a folder, of which there is at least one.
-pub fn read_folder(paths: &[PathBuf], request: &Request<'_>) -> Result<Source> {
-    merge::read_each(paths, request, layouts::read)
+    let is_table = load::is_table(file);
+    is_table
+        .then(|| collection::read_file(file.path, request))
+        .transpose()
 }

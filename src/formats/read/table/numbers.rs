@@ -1,7 +1,8 @@
 //! Columns of numbers, with either decimal mark.
 
-use super::sheet::Sheet;
+use super::sheet::{NumberStyle, Sheet};
 use crate::{Result, data::DataOptions};
+use std::collections::HashSet;
 
 /// `mq` is Météo-France's.
 const MISSING: [&str; 17] = [
@@ -29,7 +30,9 @@ fn parse(cell: &str, mark: char) -> Option<f64> {
     if let Some(value) = cell.parse().ok().filter(|_| mark == '.') {
         return Some(value);
     }
-    let (cell, thousands) = (plain(cell), if mark == '.' { ',' } else { '.' });
+
+    let cell = plain(cell);
+    let thousands = if mark == '.' { ',' } else { '.' };
     let (whole, fraction) = cell.split_once(mark).unwrap_or((&cell, ""));
     let grouped_well = whole.split(thousands).skip(1).all(|group| group.len() == 3)
         && !fraction.contains(thousands);
@@ -51,9 +54,19 @@ fn evident_mark(cell: &str) -> Option<char> {
     }
 }
 
+/// A cell's number with either decimal mark, for judging a column and not for reading it.
+pub fn any_number(cell: &str) -> Option<f64> {
+    parse(cell, '.').or_else(|| parse(cell, ','))
+}
+
 impl<'a> Numbers<'a> {
     pub fn new(sheet: &'a Sheet, options: &'a DataOptions) -> Self {
-        let mark = sheet.rows.iter().flatten().find_map(evident_mark);
+        let mark = match sheet.style {
+            NumberStyle::Typed => None,
+            _ => (0..sheet.row_count())
+                .flat_map(|row| sheet.cells.iter().map(move |cells| cells.get(row)))
+                .find_map(evident_mark),
+        };
         Self {
             sheet,
             options,
@@ -62,72 +75,93 @@ impl<'a> Numbers<'a> {
     }
 
     pub fn is_missing(&self, cell: &str) -> bool {
-        MISSING
-            .into_iter()
-            .chain(self.options.missing.iter().flatten().map(String::as_str))
-            .any(|word| cell.eq_ignore_ascii_case(word))
+        let given = self.options.missing.iter().flatten().map(String::as_str);
+        let mut words = MISSING.into_iter().chain(given);
+        words.any(|word| cell.eq_ignore_ascii_case(word))
     }
 
-    /// Whether a column has numbers, and more of them than of any one word.
+    /// A column's cells that are not missing.
+    pub fn present(&self, column: usize) -> impl Iterator<Item = &'a str> {
+        let cells = self.sheet.cells[column].iter();
+        cells.filter(|cell| !self.is_missing(cell))
+    }
+
+    /// Whether a column has more numbers than different words.
     pub fn is_numeric(&self, column: usize) -> bool {
-        let present = || {
-            self.sheet
-                .cells(column)
-                .filter(|cell| !self.is_missing(cell))
-        };
-        let is_number = |cell: &&str| parse(cell, '.').or_else(|| parse(cell, ',')).is_some();
-        let mut words: Vec<&str> = present()
-            .filter(|cell| !is_number(cell))
-            .take(10_000)
-            .collect();
-        words.sort_unstable();
-        words.dedup();
-        present().filter(is_number).nth(words.len()).is_some()
+        const MOST_WORDS: usize = 10_000;
+        let mut words = HashSet::new();
+        let mut numbers = 0;
+        for cell in self.present(column) {
+            if any_number(cell).is_some() {
+                numbers += 1;
+            } else if words.len() < MOST_WORDS {
+                words.insert(cell);
+            }
+            if numbers > MOST_WORDS {
+                break;
+            }
+        }
+        numbers > words.len()
+    }
+
+    /// Whether a column has nothing but whole numbers, as codes and counters do.
+    pub fn is_whole(&self, column: usize) -> bool {
+        let is_whole = |cell: &str| any_number(cell).is_some_and(|number| number.fract() == 0.0);
+        self.present(column).all(is_whole)
     }
 
     /// NaN is missing.
     pub fn column(&self, column: usize) -> Result<Vec<f64>> {
-        let cells = self.sheet.cells(column);
-        let given = self
-            .options
-            .decimal
-            .as_deref()
-            .map(|mark| if mark == "comma" { ',' } else { '.' });
-        let mark = given
-            .or_else(|| cells.clone().find_map(evident_mark))
-            .or(self.mark);
-        // Without evidence a point is a point, unless semicolons suggest a comma's locale.
-        let is_doubtful = |cell: &str| {
-            (cell.contains(',') || (cell.contains('.') && self.sheet.separator == b';'))
-                && parse(cell, ',').is_some()
+        let mark = self.decimal_mark(column)?;
+        let number = |(row, cell): (usize, &str)| {
+            if self.is_missing(cell) {
+                return Ok(f64::NAN);
+            }
+            let value = self.stored(cell).or_else(|| parse(cell, mark));
+            value.ok_or_else(|| {
+                let remedy = "correct it, name it with --missing if it means that, or pick other \
+                              columns with --var";
+                self.sheet.refuse(row, column, "is not a number", remedy)
+            })
         };
-        if let Some(row) = cells
-            .clone()
-            .position(is_doubtful)
-            .filter(|_| mark.is_none())
+        self.sheet.cells[column]
+            .iter()
+            .enumerate()
+            .map(number)
+            .collect()
+    }
+
+    /// The cell's number, if the container stored it as one.
+    fn stored(&self, cell: &str) -> Option<f64> {
+        (self.sheet.style == NumberStyle::Typed).then(|| cell.parse().ok())?
+    }
+
+    fn decimal_mark(&self, column: usize) -> Result<char> {
+        let cells = self.sheet.cells[column].iter();
+        let given = self.options.decimal.as_deref();
+        let given = given.map(|mark| if mark == "comma" { ',' } else { '.' });
+        let mut written = cells.clone().filter(|cell| self.stored(cell).is_none());
+        if let Some(mark) = given
+            .or_else(|| written.find_map(evident_mark))
+            .or(self.mark)
         {
-            return Err(self.sheet.refuse(
+            return Ok(mark);
+        }
+
+        // Without evidence a point is a point, unless semicolons suggest a comma's country.
+        let doubts_points = self.sheet.style == NumberStyle::TextWithSemicolons;
+        let is_doubtful = |cell: &str| {
+            let has_mark = cell.contains(',') || (doubts_points && cell.contains('.'));
+            has_mark && parse(cell, ',').is_some()
+        };
+        match cells.clone().position(is_doubtful) {
+            None => Ok('.'),
+            Some(row) => Err(self.sheet.refuse(
                 row,
                 column,
                 "could have a decimal mark or a separator of thousands",
                 "say which mark is decimal with --decimal point or --decimal comma",
-            ));
+            )),
         }
-        let number = |(row, cell): (usize, &str)| {
-            let value = if self.is_missing(cell) {
-                Some(f64::NAN)
-            } else {
-                parse(cell, mark.unwrap_or('.'))
-            };
-            value.ok_or_else(|| {
-                self.sheet.refuse(
-                    row,
-                    column,
-                    "is not a number",
-                    "correct it, name it with --missing if it means that, or pick other columns with --var",
-                )
-            })
-        };
-        cells.enumerate().map(number).collect()
     }
 }

@@ -1,119 +1,145 @@
-//! Where each row of a table is: in its own columns, or in a table of stations.
+//! Where each row of a table is, going by its own columns.
 
 use super::{
-    numbers::Numbers,
-    sheet::{Sheet, load},
+    context::{Table, columns_of},
+    groups::Groups,
 };
 use crate::{
-    Error, Result,
-    data::{DataOptions, Notes, Quantity, select::find},
-    formats::read::roles::Role,
+    Result,
+    data::{Notes, Quantity, tidy::position_key},
+    formats::read::roles::{
+        Role,
+        labels::{Topic, axis, topic},
+        role,
+    },
 };
-use std::{collections::HashMap, path::Path};
+use ndarray::Array2;
 
 /// A position and static fields for each row of a table.
+#[derive(Clone)]
 pub struct Places {
     pub axes: Vec<Quantity>,
     pub geographic: bool,
     pub statics: Vec<Quantity>,
-    /// The axes, then the static fields.
-    columns: Vec<Vec<f64>>,
+    /// `[row, axis]`
+    positions: Array2<f64>,
+    /// `[row, static field]`
+    static_values: Array2<f64>,
     /// The table's columns that were used.
-    pub used: Vec<usize>,
+    pub columns: Vec<usize>,
 }
 
 impl Places {
-    /// `None` if the table has no coordinates.
-    pub fn of(
-        sheet: &Sheet,
-        options: &DataOptions,
-        numbers: &Numbers<'_>,
-        notes: &mut Notes,
-    ) -> Result<Option<Self>> {
-        let (axes, geographic) = sheet.axes(options)?;
-        if axes.is_empty() {
-            return Ok(None);
-        }
+    pub fn read(table: &Table<'_>, axes: &[usize], notes: &mut Notes) -> Result<Self> {
+        let sheet = table.sheet;
+        let quantities = sheet.quantities(axes);
         notes.guess(
-            format!(
-                "the coordinates are {}",
-                Quantity::list(&sheet.quantities(&axes))
-            ),
+            format!("the coordinates are {}", Quantity::list(&quantities)),
             "--axes",
         );
-        let statics: Vec<usize> = options
-            .statics
-            .iter()
-            .flatten()
-            .map(|name| find(&sheet.columns, name, "column"))
-            .collect::<Result<_>>()?;
-        let used = [&axes[..], &statics].concat();
-        let columns = used
-            .iter()
-            .map(|&column| numbers.column(column))
-            .collect::<Result<_>>()?;
-        Ok(Some(Self {
-            axes: sheet.quantities(&axes),
-            geographic,
-            statics: sheet.quantities(&statics),
-            columns,
-            used,
-        }))
-    }
 
-    /// The table of `--positions`, and the row of each station's name in lower case.
-    pub fn of_stations(
-        path: &Path,
-        options: &DataOptions,
-        notes: &mut Notes,
-    ) -> Result<(Self, HashMap<String, usize>)> {
-        let mut read = || {
-            let sheet = load(path, options, notes)?;
-            let no_axes = || {
-                Error::input(
-                    "it has no coordinates",
-                    "call their columns x, y or longitude, latitude, or name them with --axes",
-                )
-            };
-            let places = Self::of(&sheet, options, &Numbers::new(&sheet, options), notes)?
-                .ok_or_else(no_axes)?;
-            let mut labels: Vec<usize> = sheet.with_role(Role::Station).collect();
-            labels.extend(
-                (0..sheet.columns.len())
-                    .find(|column| labels.is_empty() && !places.used.contains(column)),
-            );
-            let mut rows = HashMap::new();
-            for (index, &label) in labels.iter().enumerate() {
-                for (row, name) in sheet.cells(label).enumerate() {
-                    if places.position(*rows.entry(name.to_lowercase()).or_insert(row))
-                        != places.position(row)
-                        && index == 0
-                        && !places.position(row).iter().any(|x| x.is_nan())
-                    {
-                        return Err(sheet.refuse(
-                            row,
-                            label,
-                            "has two different positions",
-                            "list each station once",
-                        ));
-                    }
-                }
+        let matrix = |columns: &[usize]| -> Result<Array2<f64>> {
+            let mut matrix = Array2::zeros((sheet.row_count(), columns.len()));
+            for (index, &column) in columns.iter().enumerate() {
+                let values = ndarray::Array1::from(table.numbers.column(column)?);
+                matrix.column_mut(index).assign(&values);
             }
-            Ok((places, rows))
+            Ok(matrix)
         };
-        read().map_err(|error| error.in_file(path))
+        let statics = table.find(table.options.statics.as_deref().unwrap_or_default())?;
+        let roles: Vec<_> = axes
+            .iter()
+            .map(|&column| axis(sheet.name(column)))
+            .collect();
+
+        Ok(Self {
+            axes: quantities,
+            geographic: roles == [Some(Role::Longitude), Some(Role::Latitude)],
+            statics: sheet.quantities(&statics),
+            positions: matrix(axes)?,
+            static_values: matrix(&statics)?,
+            columns: [axes, &statics].concat(),
+        })
     }
 
-    pub fn position(&self, row: usize) -> Vec<f64> {
-        self.columns[..self.axes.len()]
-            .iter()
-            .map(|column| column[row])
-            .collect()
+    pub fn position(&self, row: usize) -> &[f64] {
+        let position = self.positions.row(row).to_slice();
+        position.expect("rows are contiguous")
+    }
+
+    pub fn key(&self, row: usize) -> [u64; 3] {
+        position_key(self.position(row))
     }
 
     pub fn statics(&self, row: usize) -> impl Iterator<Item = f32> {
-        self.columns[self.axes.len()..]
-            .iter()
-            .map(move |column| column[row] as f32)
+        let values = self.static_values.row(row).into_iter();
+        values.map(|&value| value as f32)
     }
+}
+
+/// The coordinate columns. There may be none.
+pub fn axis_columns(table: &Table<'_>) -> Result<Vec<usize>> {
+    if let Some(names) = &table.options.axes {
+        return table.find(names);
+    }
+    let trained = table.request.trained();
+    if let Some(columns) = trained.and_then(|schema| columns_of(table.sheet, &schema.axes)) {
+        return Ok(columns);
+    }
+
+    // A plain `x` comes before a label that only suggests it.
+    let column_for = |wanted: Role| {
+        let plain = table.candidates(|name| role(name) == Some(wanted));
+        let suggested = table.candidates(|name| axis(name) == Some(wanted));
+        let numeric = suggested.filter(|&column| table.numbers.is_numeric(column));
+        plain.chain(numeric).next()
+    };
+    if let (Some(longitude), Some(latitude)) =
+        (column_for(Role::Longitude), column_for(Role::Latitude))
+    {
+        return Ok(vec![longitude, latitude]);
+    }
+    Ok([Role::X, Role::Y, Role::Z]
+        .into_iter()
+        .filter_map(column_for)
+        .collect())
+}
+
+/// Takes a guessed `z` from the axes if it is a field: each place has one `z` at a time, and it
+/// keeps changing.
+pub fn drop_changing_z(table: &Table<'_>, axes: &mut Vec<usize>, frames: &Groups) {
+    let sheet = table.sheet;
+    let is_guessed = table.options.axes.is_none() && table.request.trained().is_none();
+    let [horizontal @ .., z] = &axes[..] else {
+        return;
+    };
+    if !is_guessed || horizontal.is_empty() || axis(sheet.name(*z)) != Some(Role::Z) {
+        return;
+    }
+
+    let heights = || sheet.cells[*z].iter();
+    let places = Groups::of_columns(sheet, horizontal);
+    let changes = places.split_by(heights()).count() > 2 * places.count();
+    let is_only_value = table
+        .sheet
+        .named(|name| !name.is_empty())
+        .filter(|column| !axes.contains(column) && table.numbers.is_numeric(*column))
+        .all(|column| frames.determine(sheet.cells[column].iter()));
+    if (changes || is_only_value) && places.and(frames).determine(heights()) {
+        axes.pop();
+    }
+}
+
+/// The columns that may name each row's station, those with the plainest label first.
+pub fn station_columns(table: &Table<'_>) -> Vec<usize> {
+    let named =
+        table.candidates(|name| topic(name) == Some(Topic::Station) && axis(name).is_none());
+    let mut columns: Vec<usize> = named.collect();
+    // `station_pressure` is a field.
+    columns.retain(|&column| {
+        let is_plain = role(table.sheet.name(column)) == Some(Role::Station);
+        is_plain || !table.numbers.is_numeric(column) || table.numbers.is_whole(column)
+    });
+    columns.sort_by_cached_key(|&column| role(table.sheet.name(column)) != Some(Role::Station));
+    columns
 }

@@ -1,6 +1,6 @@
 //! A file with the points of `--at`.
 
-use super::layouts::read_points;
+use super::point_list::read_points;
 use crate::formats::read::{arrays::npy, failure::guarded};
 use crate::{Data, Error, Result, files};
 use std::path::Path;
