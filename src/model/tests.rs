@@ -45,9 +45,9 @@ fn parity(case: &str, periods: [f64; 2]) {
         Data::open(folder.join("data.npz"), &options).unwrap(),
     );
     let pde = model.latent_pde().unwrap();
-    let mut archive = Archive::open(&folder.join("expected.npz")).unwrap();
-    let mut expected = |name: &str| archive.required(name).unwrap().0.values;
-    let mut single = |name: &str| {
+    let archive = Archive::open(&folder.join("expected.npz")).unwrap();
+    let expected = |name: &str| archive.required(name).unwrap().0.values;
+    let single = |name: &str| {
         expected(name)
             .iter()
             .map(|&value| value as f32)
@@ -62,7 +62,7 @@ fn parity(case: &str, periods: [f64; 2]) {
     let states = single("s");
 
     for device in devices() {
-        let mut check = |name: &str, found: &[f32], tolerance: f64| {
+        let check = |name: &str, found: &[f32], tolerance: f64| {
             let error = relative_error(found, &expected(name));
             assert!(error < tolerance, "{case} {name} on {device}: {error:e}");
         };

@@ -72,6 +72,21 @@ pub fn integer_seconds(text: &str) -> Option<f64> {
     }
 }
 
+/// Like [`integer_seconds`], where a label such as `YYMMDD` may say that the year is short.
+pub fn labelled_integer_seconds(label: &str, text: &str) -> Option<f64> {
+    if !label
+        .get(..6)
+        .is_some_and(|start| start.eq_ignore_ascii_case("yymmdd"))
+        || text.len() > label.len()
+    {
+        return integer_seconds(text);
+    }
+    // As a number, 050131 has lost its first zero.
+    let digits = format!("{text:0>width$}", width = label.len());
+    let year = full_year(digits.get(..2)?.parse().ok()?);
+    integer_seconds(&format!("{year}{}", &digits[2..]))
+}
+
 pub fn midnight(year: i16, month: i16, day: i16) -> Option<f64> {
     let date = Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok()?;
     let epoch = Date::constant(1970, 1, 1);
@@ -240,6 +255,11 @@ impl Words {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::{
+        data::TimeAxis,
+        formats::read::testing::mutated,
+        random::{Purpose, Random},
+    };
 
     /// `date -u -d '2014-01-31' +%s`
     const JANUARY_31: f64 = 1_391_126_400.0;
@@ -284,6 +304,24 @@ mod tests {
         ] {
             assert_eq!(integer_seconds(text), Some(JANUARY_31 + since), "{text}");
         }
+    }
+
+    #[test]
+    fn changed_dates_and_units_never_panic() {
+        let mut random = Random::new(0, Purpose::Probe, 0);
+        let mut accepted = 0;
+        for _ in 0..4000 {
+            let date = mutated(b"Mon, 3rd Feb 14 6:30:15.5 pm +01:00", &mut random);
+            accepted += usize::from(seconds(&String::from_utf8_lossy(&date), true).is_some());
+
+            let units = mutated(b"days since 1992-10-8 15:15:42.5 -0600", &mut random);
+            for calendar in ["standard", "julian", "360_day"] {
+                let units = String::from_utf8_lossy(&units).into();
+                let calendar = calendar.into();
+                accepted += usize::from(TimeAxis { units, calendar }.date(-1e6).is_some());
+            }
+        }
+        assert!((500..15_500).contains(&accepted), "{accepted}");
     }
 
     #[test]

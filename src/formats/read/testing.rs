@@ -6,8 +6,9 @@ use crate::{
     data::{Record, Source},
     files,
     random::{Purpose, Random},
+    testing::fixture,
 };
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub fn options(flags: serde_json::Value) -> DataOptions {
     serde_json::from_value(flags).unwrap()
@@ -93,4 +94,34 @@ pub fn assert_survives_mutations(name: &str, bytes: &[u8], read: Reader) {
     }
     // Both outcomes occur, so the changes reach deep into the parser.
     assert!((10..ROUNDS - 10).contains(&accepted), "{name}: {accepted}");
+}
+
+/// A file of `tests/fixtures/containers`.
+pub fn container(name: &str) -> PathBuf {
+    fixture("containers").join(name)
+}
+
+/// The field that the files of [`container`] hold.
+pub fn plane(time: f64, x: f64, y: f64) -> f64 {
+    time + 10.0 * x + 100.0 * y
+}
+
+/// Checks that `count` values are observed, and that each is that of [`plane`].
+#[track_caller]
+pub fn assert_holds_plane(data: &Data, count: usize) {
+    let mut observed = 0;
+    for record in &data.records {
+        for (frame, &time) in record.times.iter().enumerate() {
+            let nodes = record
+                .frame(frame)
+                .chunks(record.channels)
+                .zip(record.nodes.iter());
+            for (values, at) in nodes.filter(|(values, _)| !values[0].is_nan()) {
+                let expected = plane(time, at[0], at[1]) as f32;
+                assert_eq!(values, vec![expected; values.len()], "at {time} and {at:?}");
+                observed += values.len();
+            }
+        }
+    }
+    assert_eq!(observed, count);
 }

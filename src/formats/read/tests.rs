@@ -1,7 +1,4 @@
-use super::{
-    arrays::{npy, pickle},
-    *,
-};
+use super::*;
 use crate::{
     Data,
     data::{Nodes, Quantity, Record, Schema, TimeAxis},
@@ -202,49 +199,6 @@ fn random_data_survives_a_round_trip_through_every_format() {
     }
 }
 
-fn npy_bytes(descriptor: &str, fortran: &str, shape: &str, data: &[u8]) -> Vec<u8> {
-    let header =
-        format!("{{'descr': '{descriptor}', 'fortran_order': {fortran}, 'shape': {shape}, }}\n");
-    [
-        b"\x93NUMPY\x01\x00",
-        &(header.len() as u16).to_le_bytes()[..],
-        header.as_bytes(),
-        data,
-    ]
-    .concat()
-}
-
-#[test]
-fn arrays_of_any_type_and_order_are_read_and_false_headers_refused() {
-    let read =
-        |bytes: Vec<u8>| npy::array(&bytes[..], bytes.len() as u64).map(|(array, _)| array.values);
-    assert_eq!(
-        read(npy_bytes(
-            ">i2",
-            "True",
-            "(2, 3)",
-            &[0, 1, 0, 4, 0, 2, 0, 5, 0, 3, 255, 250]
-        ))
-        .unwrap(),
-        [1.0, 2.0, 3.0, 4.0, 5.0, -6.0]
-    );
-    assert_eq!(
-        read(npy_bytes("<f2", "False", "(1,)", &[0, 0xbe])).unwrap(),
-        [-1.5]
-    );
-    for shape in [
-        "(1000000000,)",
-        "(100000, 100000, 100000)",
-        "((((((((((((((((((((((((((((((1,),),),),),),),),),),),),),),),),),),),),),),),),),),),),),)",
-    ] {
-        assert!(
-            read(npy_bytes("<f8", "False", shape, &[0; 64]))
-                .unwrap_err()
-                .is_bad_input()
-        );
-    }
-}
-
 #[test]
 fn cf_packing_fills_and_any_order_of_dimensions() {
     let mut file = netcdf_writer::NcFileBuilder::new();
@@ -309,92 +263,4 @@ fn zarr_3_is_read() {
         format!("{:?} {:?}", record.nodes.coordinates(), record.values),
         "[0.0, 7.0] [1.0, 0.0, 256.0, NaN]"
     );
-}
-
-#[test]
-fn images_are_ordered_skipped_shrunk_and_smoothed() {
-    let folder = tempfile::tempdir().unwrap();
-    for frame in 0..12 {
-        image::GrayImage::from_fn(8, 4, |x, y| {
-            [if (x, y) == (0, 0) { 20 * frame } else { 0 }].into()
-        })
-        .save(folder.path().join(format!("frame{frame}.png")))
-        .unwrap();
-    }
-    let open = |smooth: f64| {
-        Data::open(
-            folder.path(),
-            &options(json!({ "skip": 2, "every": 4, "downsample": 2, "smooth": smooth })),
-        )
-        .unwrap()
-        .records[0]
-            .clone()
-    };
-    let (sharp, smooth) = (open(0.0), open(1.0));
-    assert!(
-        sharp.times == [2.0, 6.0, 10.0]
-            && sharp.nodes.point(0) == [1.0, 3.0]
-            && (sharp.frame(2)[0] - 50.0 / 255.0).abs() < 1e-6
-    );
-    let weights = |count: i32| {
-        (0..count)
-            .map(|distance| (-0.5 * (distance * distance) as f32).exp())
-            .sum::<f32>()
-    };
-    assert!((smooth.frame(2)[0] - 50.0 / 255.0 / weights(4) / weights(2)).abs() < 1e-6);
-}
-
-#[test]
-fn a_pickle_that_calls_a_function_is_refused_unrun() {
-    let error = pickle::array(b"\x80\x02cbuiltins\nprint\nX\x02\x00\x00\x00hi\x85R.").unwrap_err();
-    assert!(error.cause().contains("nothing in it was run"));
-}
-
-/// Our own parsers are called without the guard that catches panics.
-#[test]
-fn damaged_input_never_panics_our_parsers() {
-    let pickled = b"\x80\x05\x8c\x01n\x8c\x0b_frombuffer\x93(C\x04\x01\x02\x03\x04\x8c\x01n\x8c\x05dtype\x93\x8c\x02u1\x89\x88\x87R\x94(K\x03\x8c\x01|tbK\x02K\x02\x86\x8c\x01FtR.";
-    assert_eq!(pickle::array(pickled).unwrap().values, [1.0, 3.0, 2.0, 4.0]);
-    let mut random = Random::new(0, Purpose::Probe, 0);
-    let array = npy_bytes("<i2", "True", "(2, 2)", &[0; 8]);
-    let seeds: [&[u8]; 4] = [
-        pickled,
-        &array,
-        b"Mon, 3rd Feb 14 6:30:15.5 pm +01:00",
-        b"days since 1992-10-8 15:15:42.5 -0600",
-    ];
-    let mut accepted = 0;
-    for round in 0..20_000 {
-        let mut bytes = seeds[round % seeds.len()].to_vec();
-        for _ in 0..1 + random.below(4) {
-            let (at, other, any) = (
-                random.below(bytes.len()),
-                random.below(bytes.len()),
-                random.below(256) as u8,
-            );
-            match random.below(5) {
-                0 => bytes[at] = any,
-                1 => bytes[at] = bytes[other],
-                2 => bytes.insert(at, bytes[other]),
-                3 => bytes.truncate(at + 1),
-                _ => drop(bytes.drain(at.min(other) + 1..=at.max(other))),
-            }
-        }
-        let text = String::from_utf8_lossy(&bytes);
-        accepted += usize::from(match round % seeds.len() {
-            0 => pickle::array(&bytes).is_ok(),
-            1 => npy::array(&bytes[..], bytes.len() as u64).is_ok(),
-            2 => dates::seconds(&text, true).is_some(),
-            _ => ["standard", "julian", "360_day"].iter().any(|calendar| {
-                TimeAxis {
-                    units: text.to_string(),
-                    calendar: (*calendar).into(),
-                }
-                .date(-1e6)
-                .is_some()
-            }),
-        });
-    }
-    // Both outcomes are common, so the changes reach deep into the parsers.
-    assert!((1000..19_000).contains(&accepted), "{accepted}");
 }

@@ -1,298 +1,241 @@
 //! NumPy's `.npy` and `.npz`.
 
-use super::array::{Array, Native, decode};
-use crate::formats::read::{
-    failure::{damaged, open},
-    limits::claimed_len,
-    request::Request,
-    shape::lattice,
+use super::{
+    array::{Array, item_size},
+    bundle::Bundle,
+    stored::{MAX_COMPRESSION, Stored, about, check_claim, stream_bytes},
 };
 use crate::{
     Error, Result,
-    data::{Quantity, Schema, Source, TimeAxis},
+    formats::read::{
+        dates,
+        failure::{damaged, open, unsupported},
+    },
 };
 use npyz::{DType, NpyHeader, Order};
 use std::{
+    cell::RefCell,
     fs::File,
     io::{BufReader, Read},
     path::Path,
 };
-use zip::ZipArchive;
+use zip::{ZipArchive, result::ZipError};
 
+pub const MAGIC: &[u8] = b"\x93NUMPY";
 /// NumPy itself refuses headers over 10,000 bytes.
 const MAX_HEADER: usize = 10_000;
 /// The header parser recurses into brackets, and takes exponential time in their depth.
 const MAX_BRACKETS: usize = 6;
-/// Deflate cannot compress by more.
-const MAX_COMPRESSION: u64 = 1040;
 
-/// Reads one array of at most `bytes`, and gives its NumPy type too.
-pub fn array(mut reader: impl Read, bytes: u64) -> Result<(Array, String)> {
-    let mut header = vec![0; 12];
-    reader.read_exact(&mut header).map_err(damaged)?;
-    if !header.starts_with(b"\x93NUMPY") {
-        return Err(damaged("it is not a NumPy array"));
-    }
-    let length = match header[6] {
-        1 => 10 + usize::from(u16::from_le_bytes([header[8], header[9]])),
-        _ => 12 + u32::from_le_bytes([header[8], header[9], header[10], header[11]]) as usize,
-    };
-    if !(12..=MAX_HEADER).contains(&length) {
-        return Err(damaged(format!("its header claims {length} bytes")));
-    }
-    header.resize(length, 0);
-    reader.read_exact(&mut header[12..]).map_err(damaged)?;
-    let not_numbers = |kind: &str| {
-        Error::input(
-            format!("it holds {kind}, not plain numbers"),
-            "save a float or integer array; objects are never unpickled",
-        )
-    };
-    if header[10..]
-        .iter()
-        .filter(|byte| b"([{".contains(byte))
-        .count()
-        > MAX_BRACKETS
-    {
-        return Err(not_numbers("a nested type"));
-    }
-    let header = NpyHeader::from_reader(&header[..]).map_err(damaged)?;
-    let DType::Plain(kind) = header.dtype() else {
-        return Err(not_numbers("a structured type"));
-    };
-    let descriptor = kind.to_string();
-    let size = decode(&descriptor, &[])
-        .and(kind.num_bytes())
-        .ok_or_else(|| not_numbers(&format!("the type {descriptor}")))?;
-    let shape: Vec<usize> = header.shape().iter().map(|&size| size as usize).collect();
-    let count = claimed_len(
-        &shape,
-        bytes.saturating_sub(length as u64),
-        1.000001 / size as f64,
-    )?;
-    // In pieces, so that memory grows only with what is really there.
-    let (mut values, mut piece) = (Vec::new(), vec![0; size << 14]);
-    while values.len() < count {
-        let piece = &mut piece[..size * (count - values.len()).min(1 << 14)];
-        reader.read_exact(piece).map_err(damaged)?;
-        values.extend(decode(&descriptor, piece).unwrap_or_default());
-    }
-    // An archive checks its checksum on reaching the end.
-    reader.read(&mut [0]).map(drop).map_err(damaged)?;
-    Ok((
-        if header.order() == Order::Fortran {
-            Array::from_fortran(shape, &values)
-        } else {
-            Array { shape, values }
-        },
-        descriptor,
-    ))
+struct Header {
+    shape: Vec<usize>,
+    is_fortran: bool,
+    numpy_type: String,
 }
 
+impl Header {
+    /// Of an array of at most `bytes`. `None` if it holds objects or records.
+    fn read(reader: &mut dyn Read, bytes: u64) -> Result<Option<Self>> {
+        let mut text = vec![0; 12];
+        reader.read_exact(&mut text).map_err(damaged)?;
+        if !text.starts_with(MAGIC) {
+            return Err(damaged("it is not a NumPy array"));
+        }
+        let length = match text[6] {
+            1 => 10 + usize::from(u16::from_le_bytes([text[8], text[9]])),
+            _ => 12 + u32::from_le_bytes([text[8], text[9], text[10], text[11]]) as usize,
+        };
+        if !(12..=MAX_HEADER).contains(&length) {
+            return Err(damaged(format!("its header claims {length} bytes")));
+        }
+        text.resize(length, 0);
+        reader.read_exact(&mut text[12..]).map_err(damaged)?;
+
+        let brackets = text[10..].iter().filter(|byte| b"([{".contains(byte));
+        let has_objects = text.windows(4).any(|word| word == b"'|O'");
+        if has_objects || brackets.count() > MAX_BRACKETS {
+            return Ok(None);
+        }
+        let header = NpyHeader::from_reader(&text[..]).map_err(damaged)?;
+        let DType::Plain(kind) = header.dtype() else {
+            return Ok(None);
+        };
+        let numpy_type = kind.to_string();
+        let text_size = kind
+            .num_bytes()
+            .filter(|&size| is_text(&numpy_type) && (1..=256).contains(&size));
+        let Some(size) = item_size(&numpy_type).or(text_size) else {
+            return Ok(None);
+        };
+
+        let shape: Vec<usize> = header.shape().iter().map(|&size| size as usize).collect();
+        check_claim(&shape, size, bytes.saturating_sub(length as u64))?;
+        let is_fortran = header.order() == Order::Fortran;
+        Ok(Some(Self {
+            shape,
+            is_fortran,
+            numpy_type,
+        }))
+    }
+}
+
+/// Takes the bytes of an array, and a bound on their number.
+type Visitor<'v> = &'v mut dyn FnMut(&mut dyn Read, u64) -> Result<()>;
+
+/// `visit` opens the array anew each time. `None` if it does not hold numbers.
+fn stored<'a>(
+    name: &str,
+    visit: impl Fn(Visitor<'_>) -> Result<()> + 'a,
+) -> Result<Option<Stored<'a>>> {
+    let mut header = None;
+    visit(&mut |reader, bytes| {
+        header = Header::read(reader, bytes)?;
+        Ok(())
+    })?;
+    let Some(Header {
+        shape,
+        is_fortran,
+        numpy_type,
+    }) = header
+    else {
+        return Ok(None);
+    };
+
+    let count = shape.iter().product();
+    if is_text(&numpy_type) {
+        let mut values = None;
+        visit(&mut |reader, bytes| {
+            Header::read(reader, bytes)?;
+            values = written_dates(reader, &numpy_type, count);
+            Ok(())
+        })?;
+        return Ok(values.map(|values| Stored::dates(name, Array { shape, values })));
+    }
+
+    let own_type = numpy_type.clone();
+    let mut array = Stored::new(name, shape, move |sink| {
+        visit(&mut |mut reader, bytes| {
+            Header::read(reader, bytes)?;
+            stream_bytes(&mut reader, &own_type, count, sink)?;
+            // An archive checks its checksum on reaching the end.
+            reader.read(&mut [0]).map(drop).map_err(damaged)
+        })
+    });
+    array.is_fortran = is_fortran;
+    array.numpy_type = numpy_type;
+    Ok(Some(array))
+}
+
+fn is_text(numpy_type: &str) -> bool {
+    numpy_type.contains(['U', 'S'])
+}
+
+/// Seconds since 1970, if each text is a date that cannot be read in two ways.
+fn written_dates(reader: &mut dyn Read, numpy_type: &str, count: usize) -> Option<Vec<f64>> {
+    let letters: usize = numpy_type.rsplit(['U', 'S']).next()?.parse().ok()?;
+    let mut bytes = vec![0; letters * if numpy_type.contains('U') { 4 } else { 1 }];
+    let date = |_| {
+        reader.read_exact(&mut bytes).ok()?;
+        let text = String::from_utf8_lossy(&bytes).replace('\0', "");
+        dates::seconds(&text, true).filter(|&seconds| Some(seconds) == dates::seconds(&text, false))
+    };
+    (0..count).map(date).collect()
+}
+
+fn not_numbers() -> Error {
+    Error::input(
+        "it holds text, objects, records or complex values, not plain numbers",
+        "save a float or integer array; objects are never unpickled",
+    )
+}
+
+pub fn open_file<'a>(name: &str, path: &'a Path) -> Result<Stored<'a>> {
+    let array = stored(name, move |visit| {
+        let (file, bytes) = open(path)?;
+        visit(&mut BufReader::new(file), bytes)
+    });
+    array
+        .and_then(|array| array.ok_or_else(not_numbers))
+        .map_err(|error| error.in_file(path))
+}
+
+/// An array and its NumPy type.
 pub fn file(path: &Path) -> Result<(Array, String)> {
-    let (file, bytes) = open(path)?;
-    array(BufReader::new(file), bytes).map_err(|error| error.in_file(path))
+    let array = open_file("", path)?;
+    Ok((array.load()?, array.numpy_type))
 }
 
-pub struct Archive(ZipArchive<BufReader<File>>, u64);
+/// A zip archive.
+pub struct Archive {
+    zip: RefCell<ZipArchive<BufReader<File>>>,
+    bytes: u64,
+}
 
 impl Archive {
     pub fn open(path: &Path) -> Result<Self> {
         let (file, bytes) = open(path)?;
-        Ok(Self(
-            ZipArchive::new(BufReader::new(file)).map_err(damaged)?,
-            bytes,
-        ))
+        let zip = RefCell::new(ZipArchive::new(BufReader::new(file)).map_err(damaged)?);
+        Ok(Self { zip, bytes })
     }
 
-    pub fn names(&mut self) -> Vec<String> {
-        (0..self.0.len())
-            .filter_map(|index| Some(self.0.by_index_raw(index).ok()?.name().ok()?.to_string()))
-            .collect()
+    pub fn names(&self) -> Vec<String> {
+        let mut zip = self.zip.borrow_mut();
+        let indices = 0..zip.len();
+        let name = |index| Some(zip.by_index_raw(index).ok()?.name().ok()?.to_string());
+        indices.filter_map(name).collect()
     }
 
-    /// The bytes of a member, and a bound on their number; `None` if there is no such member.
-    pub fn member(&mut self, name: &str) -> Result<Option<(impl Read + '_, u64)>> {
-        match self.0.by_name(name) {
-            Err(zip::result::ZipError::FileNotFound) => Ok(None),
-            Err(error) => Err(damaged(error)),
-            Ok(member) => {
-                let bytes = member.size().min(
-                    member
-                        .compressed_size()
-                        .min(self.1)
-                        .saturating_mul(MAX_COMPRESSION),
-                );
-                Ok(Some((member.take(bytes + 1), bytes)))
+    pub fn visit(&self, name: &str, visit: Visitor<'_>) -> Result<()> {
+        let mut zip = self.zip.borrow_mut();
+        let member = zip.by_name(name).map_err(|error| match error {
+            ZipError::FileNotFound => damaged(format!("{name} is missing")),
+            ZipError::Io(_) | ZipError::InvalidArchive(_) => damaged(error),
+            _ => unsupported(
+                format!("a kind of zip archive ({error})"),
+                "save it again with np.savez or torch.save",
+            ),
+        })?;
+        let packed = member.compressed_size().min(self.bytes);
+        let bytes = member.size().min(packed.saturating_mul(MAX_COMPRESSION));
+        visit(&mut member.take(bytes + 1), bytes)
+    }
+
+    fn array(&self, name: &str) -> Result<Option<Stored<'_>>> {
+        let member = format!("{name}.npy");
+        stored(name, move |visit| self.visit(&member, visit)).map_err(|error| about(name, error))
+    }
+
+    /// An array and its NumPy type.
+    pub fn required(&self, name: &str) -> Result<(Array, String)> {
+        if !self.names().contains(&format!("{name}.npy")) {
+            let remedy = format!("save it with np.savez(file, {name}=…)");
+            return Err(Error::input(format!("it has no array `{name}`"), remedy));
+        }
+        let array = self
+            .array(name)?
+            .ok_or_else(|| about(name, not_numbers()))?;
+        Ok((array.load()?, array.numpy_type))
+    }
+
+    pub fn bundle(&self) -> Result<Bundle<'_>> {
+        let mut bundle = Bundle::new(".npz", Vec::new());
+        for name in self
+            .names()
+            .iter()
+            .filter_map(|name| name.strip_suffix(".npy"))
+        {
+            match self.array(name)? {
+                Some(array) => bundle.arrays.push(array),
+                // Counting the frames instead would hide that their times were lost.
+                None if ["t", "x", "u", "time", "times", "dates"].contains(&name) => {
+                    return Err(about(name, not_numbers()));
+                }
+                None => bundle.skipped.push(name.into()),
             }
         }
-    }
 
-    pub fn array(&mut self, name: &str) -> Result<Option<(Array, String)>> {
-        let read = self
-            .member(&format!("{name}.npy"))?
-            .map(|(member, bytes)| array(member, bytes))
-            .transpose();
-        read.map_err(|error| {
-            Error::input(format!("array {name}: {}", error.cause()), error.remedy())
-        })
+        let comment = self.zip.borrow().comment().to_vec();
+        bundle.schema = comment.starts_with(b"{").then_some(comment);
+        Ok(bundle)
     }
-
-    pub fn required(&mut self, name: &str) -> Result<(Array, String)> {
-        self.array(name)?.ok_or_else(|| {
-            let found: Vec<String> = self
-                .names()
-                .iter()
-                .take(20)
-                .map(|name| name.trim_end_matches(".npy").to_string())
-                .collect();
-            Error::input(
-                format!("it has no array `{name}`, only: {}", found.join(", ")),
-                "save it with np.savez(file, t=times, x=positions, u=values)",
-            )
-        })
-    }
-}
-
-pub fn read(path: &Path, request: &Request<'_>) -> Result<Source> {
-    let mut archive = Archive::open(path)?;
-    let ((t, time_type), x, u) = (
-        archive.required("t")?,
-        archive.required("x")?.0,
-        archive.required("u")?.0,
-    );
-    let mut optional = |name: &str| Ok::<_, Error>(archive.array(name)?.map(|(array, _)| array));
-    let (statics, parameters, described) = (
-        optional("static")?,
-        optional("parameters")?,
-        optional("schema")?,
-    );
-    let mut source = Native {
-        t,
-        x,
-        u,
-        statics,
-        parameters,
-    }
-    .into_source(request)?;
-    source.schema.time = time_axis(&time_type)?;
-    source.notes.format = "native .npz".into();
-    // `convert` keeps names and units as JSON in an array of bytes. If the arrays were edited since, it no longer applies.
-    let described = described.and_then(|array| {
-        serde_json::from_slice::<Schema>(
-            &array
-                .values
-                .iter()
-                .map(|&byte| byte as u8)
-                .collect::<Vec<_>>(),
-        )
-        .ok()
-    });
-    let fits = |schema: &Schema| {
-        source.schema.check_matches(schema, "").is_ok()
-            && [0, schema.axes.len()].contains(&schema.periods.len())
-    };
-    match described {
-        Some(schema) if fits(&schema) => source.schema = schema,
-        Some(_) => source
-            .notes
-            .warn("the stored names and units do not fit the arrays, and were ignored"),
-        None => {}
-    }
-    Ok(source)
-}
-
-/// A lone array has no times or positions, so it is taken as frames of a regular grid.
-pub fn read_grid(path: &Path, request: &Request<'_>) -> Result<Source> {
-    let (u, _) = file(path)?;
-    let (frames, sides, channels, layout) = match u.shape[..] {
-        [frames, width] => (frames, vec![width], 1, "[time, x]"),
-        [frames, height, width] => (frames, vec![height, width], 1, "[time, y, x]"),
-        [frames, height, width, channels] if channels < width.min(height) => (
-            frames,
-            vec![height, width],
-            channels,
-            "[time, y, x, channel]",
-        ),
-        _ => {
-            return Err(Error::input(
-                format!(
-                    "an array of shape {:?} does not say where or when its values are",
-                    u.shape
-                ),
-                "put it in a folder as u.npy, with t.npy and x.npy",
-            ));
-        }
-    };
-    if u.values.is_empty() {
-        return Err(Error::input(
-            "the array is empty",
-            "check that the file is complete",
-        ));
-    }
-    let counting = |count: usize| (0..count).map(|index| index as f64).collect::<Vec<f64>>();
-    let lines = Quantity::axes(sides.len())
-        .into_iter()
-        .rev()
-        .zip(sides.iter().map(|&side| counting(side)))
-        .collect();
-    let (nodes, grid) = lattice(lines, &(0..sides.len()).rev().collect::<Vec<_>>());
-    let (t, x) = (
-        Array {
-            shape: vec![frames],
-            values: counting(frames),
-        },
-        Array {
-            shape: vec![nodes.len(), sides.len()],
-            values: nodes.coordinates().to_vec(),
-        },
-    );
-    let mut source = Native {
-        t,
-        x,
-        u: Array {
-            shape: vec![frames, nodes.len(), channels],
-            ..u
-        },
-        statics: None,
-        parameters: None,
-    }
-    .into_source(request)?;
-    (source.grid, source.notes.format) = (Some(grid), ".npy".into());
-    source.notes.warn(format!("the array has no times or positions, so it is read as {layout} on a regular grid; for others, give a folder with t.npy, x.npy and u.npy"));
-    Ok(source)
-}
-
-/// The meaning of NumPy's `datetime64` and `timedelta64`.
-pub fn time_axis(descriptor: &str) -> Result<TimeAxis> {
-    let Some((kind, unit)) = descriptor.trim_end_matches(']').split_once('[') else {
-        return Ok(TimeAxis::default());
-    };
-    let units = [
-        ("W", "weeks"),
-        ("D", "days"),
-        ("h", "hours"),
-        ("m", "minutes"),
-        ("s", "seconds"),
-        ("ms", "milliseconds"),
-        ("us", "microseconds"),
-        ("ns", "nanoseconds"),
-    ];
-    let (_, name) = (units.into_iter().find(|&(code, _)| code == unit)).ok_or_else(|| {
-        Error::input(
-            format!("the times count in [{unit}], which is not supported"),
-            "convert them with t.astype('datetime64[s]')",
-        )
-    })?;
-    Ok(if kind.ends_with("M8") {
-        TimeAxis {
-            units: format!("{name} since 1970-01-01"),
-            ..TimeAxis::unix()
-        }
-    } else {
-        TimeAxis {
-            units: name.into(),
-            ..TimeAxis::default()
-        }
-    })
 }

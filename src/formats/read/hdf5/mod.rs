@@ -5,7 +5,7 @@ mod pdebench;
 mod well;
 
 use super::{
-    failure::{damaged, open},
+    failure::{self as reading, damaged},
     limits::{MAX_VALUES, claimed_compressed_len},
     request::Request,
     shape::lattice,
@@ -54,8 +54,11 @@ struct File {
     bytes: u64,
 }
 
-/// `None` if the file has neither layout; it may be NetCDF 4 then.
-pub fn read(path: &Path, request: &Request<'_>) -> Result<Option<Source>> {
+pub fn failure(error: hdf5_reader::error::Error) -> Error {
+    damaged(error)
+}
+
+pub fn open(path: &Path) -> Result<Hdf5File> {
     let mut filters = FilterRegistry::new();
     filters.register(
         LZF_FILTER,
@@ -70,13 +73,15 @@ pub fn read(path: &Path, request: &Request<'_>) -> Result<Option<Source>> {
                 .map_err(|error| std::io::Error::other(error.to_string()).into())
         }),
     );
+    Hdf5File::open_with_options(path, OpenOptions::default().with_filter_registry(filters))
+        .map_err(failure)
+}
+
+/// `None` if the file has neither layout; it may be NetCDF 4 then.
+pub fn read(path: &Path, request: &Request<'_>) -> Result<Option<Source>> {
     let file = File {
-        hdf5: Hdf5File::open_with_options(
-            path,
-            OpenOptions::default().with_filter_registry(filters),
-        )
-        .map_err(damaged)?,
-        bytes: open(path)?.1,
+        hdf5: open(path)?,
+        bytes: reading::open(path)?.1,
     };
     let contents = if file.hdf5.group("dimensions").is_ok() {
         Some(well::contents(&file)?)

@@ -37,7 +37,7 @@ const AXIS_QUALIFIERS: &str = "m km cm mm ft deg degree degrees dd dec decimal w
 const HEMISPHERES: &str = "n e";
 
 const TIME_WORDS: &str = "time times date dates datetime timestamp timestep datum zeit \
-    zeitstempel zeitpunkt uhrzeit fecha tijd epoch utc gmt yyyymm yyyymmdd yyyymmddhh \
+    zeitstempel zeitpunkt uhrzeit fecha tijd epoch utc gmt yymmdd yyyymm yyyymmdd yyyymmddhh \
     yyyymmddhhmm aaaammjj aaaammjjhh hhmm hrmn";
 const COUNTER_NAMES: &str = "t tt ts tstar tspan tvec teval tlist tgrid step steps frame frames \
     iter iteration snapshot elapsed week";
@@ -108,7 +108,8 @@ const TOPIC_NAMES: &[(Topic, &str)] = &[
     ),
     (
         Topic::Annotation,
-        "mdl poc detectionlimit uncertainty validity verification valid tz timezone utcoffset",
+        "mdl poc detectionlimit uncertainty validity verification valid tz timezone utcoffset \
+         nodenumber cellnumber nodeindex cellindex pointindex",
     ),
 ];
 /// In order of precedence: `parameter_code` names a quantity, and `station_code` a station.
@@ -128,7 +129,7 @@ const TOPIC_WORDS: &[(Topic, &str)] = &[
     (
         Topic::Annotation,
         "id ids code flag flags qc qn qualifier attributes remark remarks comment comments note \
-         notes nodenumber cellnumber unnamed vtk",
+         notes unnamed vtk",
     ),
 ];
 
@@ -193,6 +194,17 @@ pub fn date_part(label: &str) -> Option<DatePart> {
     let mut words = words(label);
     words.retain(|word| !is_among("utc gmt local lst obs", word));
     lookup(DATE_PARTS, &words.concat())
+}
+
+/// The field whose uncertainty a label gives: `u` for `u_std`, `u_q0.05` and `u_sample3`.
+pub fn spread_of(label: &str) -> Option<&str> {
+    let (field, ending) = label.rsplit_once('_')?;
+    let is_numbered = |stem| {
+        ending
+            .strip_prefix(stem)
+            .is_some_and(|rest| rest.parse::<f64>().is_ok())
+    };
+    (ending == "std" || is_numbered("q") || is_numbered("sample")).then_some(field)
 }
 
 pub fn topic(label: &str) -> Option<Topic> {

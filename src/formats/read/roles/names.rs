@@ -61,7 +61,10 @@ const NAMES: &[(Role, &str)] = &[
 
 /// Words that give a role to any name that they start or end, as in `temp_qc` and `qc_temp`.
 const AFFIXES: &[(Role, &str)] = &[
-    (Role::Flag, "flag flags qc qa qf qflag quality status"),
+    (
+        Role::Flag,
+        "flag flags qc qa qf qflag quality qualität qualité calidad status",
+    ),
     (Role::Mask, "mask landmask seamask lsm"),
     (Role::Id, "id code"),
 ];

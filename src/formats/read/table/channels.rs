@@ -12,7 +12,7 @@ use crate::{
     data::{Notes, Quantity},
     formats::read::roles::{
         Role,
-        labels::{Topic, axis, date_part, may_count_time, mentions_time, topic},
+        labels::{Topic, axis, date_part, may_count_time, mentions_time, spread_of, topic},
         role,
     },
 };
@@ -127,7 +127,7 @@ fn kind_columns(table: &Table<'_>, rows: &Rows<'_>) -> Vec<usize> {
             Some(Topic::Parameter) if is_text() => Kind::ParameterName,
             Some(Topic::Parameter) => Kind::ParameterCode,
             Some(Topic::Level) => Kind::Level,
-            None if is_text() && !is_timely() => Kind::Text,
+            None | Some(Topic::Value) if is_text() && !is_timely() => Kind::Text,
             Some(Topic::Station | Topic::Annotation) if has_value_column && is_text() => Kind::Tag,
             _ => continue,
         };
@@ -249,6 +249,9 @@ fn is_labelled_aside(table: &Table<'_>, rows: &Rows<'_>, column: usize) -> bool 
         let can_tell = rows.frames.count() < table.sheet.row_count();
         let is_doubtful = name.len() <= 3 && role(name).is_none_or(|_| name.len() == 1);
         return rows.frames.determine(cells()) && (can_tell || !is_doubtful);
+    }
+    if let Some(field) = spread_of(name) {
+        return table.sheet.named(|name| name == field).next().is_some();
     }
     if let Some(axis) = axis(name) {
         return axis != Role::Z || rows.places.determine(cells());

@@ -9,6 +9,7 @@ use crate::{
     data::{Notes, Source},
     formats::read::{failure::guarded, merge, request::Request},
 };
+use ndarray::{ArrayView3, Axis};
 use std::path::{Path, PathBuf};
 
 /// The columns that are added to the rows of a table that is named after its station.
@@ -58,11 +59,49 @@ pub fn read_folder(paths: &[PathBuf], request: &Request<'_>) -> Result<Source> {
         return pipeline::source(&joined, list.as_ref(), &request, notes);
     }
 
-    merge::read_each(&paths, request, |path, request| {
+    let mut source = merge::read_each(&paths, request, |path, request| {
         guarded(path, || {
             read_with(path, list.as_ref(), request, notes.clone())
         })
-    })
+    })?;
+    let options = request.options;
+    if options.var.is_none() && request.trained().is_none() && paths.len() > 1 {
+        drop_node_numbers(&mut source);
+    }
+    Ok(source)
+}
+
+/// Only a series of files shows that a column of whole numbers never changes, and is no field.
+fn drop_node_numbers(source: &mut Source) {
+    const FEWEST_FRAMES: usize = 6;
+    let [record] = &mut source.records[..] else {
+        return;
+    };
+    let shape = [record.times.len(), record.nodes.len(), record.channels];
+    let values = ArrayView3::from_shape(shape, &record.values).expect("a record has this shape");
+    let is_number = |&channel: &usize| {
+        let frames = values.index_axis(Axis(2), channel);
+        let first = frames.row(0);
+        let is_steady = frames.rows().into_iter().all(|frame| frame == first);
+        is_steady
+            && first.iter().all(|value| value.fract() == 0.0)
+            && first.iter().any(|&value| value != first[0])
+    };
+    let (numbers, fields): (Vec<usize>, Vec<usize>) = (0..record.channels).partition(is_number);
+    if record.times.len() < FEWEST_FRAMES || numbers.is_empty() || fields.is_empty() {
+        return;
+    }
+
+    record.values = values.select(Axis(2), &fields).iter().copied().collect();
+    record.channels = fields.len();
+    let all = std::mem::take(&mut source.schema.channels);
+    source.schema.channels = fields.iter().map(|&field| all[field].clone()).collect();
+    for number in numbers {
+        source.notes.guess(
+            format!("{} never changes, and is not forecast", all[number].name),
+            "--var",
+        );
+    }
 }
 
 fn given_list(request: &Request<'_>, notes: &mut Notes) -> Result<Option<StationList>> {

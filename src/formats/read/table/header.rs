@@ -4,6 +4,7 @@ use super::sheet::{Cells, MAX_BYTES, MAX_COLUMNS, NumberStyle, Sheet, too_large}
 use crate::{
     Error, Result,
     data::{Notes, Quantity},
+    formats::read::roles::{Role, labels::axis},
 };
 use csv::StringRecord;
 use std::collections::HashMap;
@@ -64,11 +65,13 @@ pub fn sheet(
     notes: &mut Notes,
 ) -> Result<Sheet> {
     let mut top = Vec::new();
+    let mut stated = Vec::new();
     let mut uncommented = 0;
     while uncommented < SAMPLE_ROWS
         && let Some(row) = rows.next().transpose()?
     {
         uncommented += usize::from(!row.is_comment());
+        stated.extend(stated_coordinate(&row));
         // Of a block of comments, only the last could be the header.
         top.pop_if(|above: &mut Row| above.is_comment() && row.is_comment());
         top.push(row);
@@ -113,7 +116,26 @@ pub fn sheet(
             "check that the file is complete",
         ));
     }
+
+    let is_placed = sheet.named(|name| axis(name).is_some()).next().is_some();
+    if let [(first, one), (second, other)] = &stated[..]
+        && !is_placed
+    {
+        sheet.add_constant(first, one)?;
+        sheet.add_constant(second, other)?;
+    }
     Ok(sheet)
+}
+
+/// The name and number of a line such as `# Latitude: 48.5`, above a station's table.
+fn stated_coordinate(row: &Row) -> Option<(String, String)> {
+    let line = row.cells.iter().take(4).collect::<Vec<_>>().join(" ");
+    let (label, number) = line.trim().rsplit_once([' ', ':', '='])?;
+    let label = label.trim_matches(['#', '%', ':', '=', ' ']);
+    let is_stated = row.filled() <= 3
+        && axis(label).is_some_and(|role| role != Role::Z)
+        && number.parse::<f64>().is_ok();
+    is_stated.then(|| (label.into(), number.into()))
 }
 
 /// The header is the first row about as full as the fullest; a title above it has few cells.

@@ -88,6 +88,13 @@ impl StationList {
             labels.extend(named.filter(|&column| column <= 1 || !table.numbers.is_numeric(column)));
             labels.extend((0..sheet.columns.len()).find(unused));
         }
+        let codes = sheet.named(|name| role(name) == Some(Role::Id));
+        labels.extend(
+            codes
+                .filter(unused)
+                .filter(|code| !labels.contains(code))
+                .collect::<Vec<_>>(),
+        );
         let names = labels
             .first()
             .map(|&label| sheet.cells[label].iter().map(String::from));

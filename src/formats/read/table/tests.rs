@@ -2,7 +2,8 @@ use crate::{
     Data, DataOptions,
     data::{Quantity, Schema, TimeAxis},
     formats::read::testing::{
-        assert_survives_mutations, channel_names, observations, open, open_with,
+        assert_holds_plane, assert_survives_mutations, channel_names, container, observations,
+        open, open_with,
     },
 };
 use serde_json::{Value, json};
@@ -169,6 +170,14 @@ fn a_file_per_station_is_placed_by_the_list_beside_it() {
 }
 
 #[test]
+fn a_station_s_position_may_stand_above_its_table() {
+    let first =
+        "# Latitude: 48.5\n# Longitude: -3.25\ndate,temp\n2014-01-13,1280.5\n2014-02-01 18:30,-2\n";
+    let second = "# Latitude: 47\n# Longitude: 2\ndate,temp\n2014-01-13,\n2014-02-01 18:30,0.125\n";
+    assert_reads_as_clean(&[("a.csv", first), ("b.csv", second)], json!({}));
+}
+
+#[test]
 fn a_position_that_wavers_in_its_last_digit_is_one_station() {
     let text = CLEAN.replace("A,48.5,-3.25,2014-02", "A,48.5001,-3.25,2014-02");
     assert_reads_as_clean(&[("a.csv", text)], json!({}));
@@ -187,6 +196,18 @@ fn flags_codes_and_heights_are_not_channels() {
         format!("{},{place}.5,{time}.{place},{},3", 700 + place, time % 2)
     });
     assert_eq!(channel_names(&read(&text, json!({}))), ["temp"]);
+}
+
+#[test]
+fn the_node_numbers_of_a_file_per_time_are_not_a_channel() {
+    let names: Vec<String> = (0..6).map(|time| format!("flow_{time}.csv")).collect();
+    let text = |time: usize| format!("label,x,p\n17,0,{time}.5\n4,1,{time}.25\n");
+    let files: Vec<_> = names
+        .iter()
+        .enumerate()
+        .map(|(time, name)| (&**name, text(time)))
+        .collect();
+    assert_eq!(channel_names(&open(&files, json!({})).unwrap()), ["p"]);
 }
 
 #[test]
@@ -326,4 +347,37 @@ fn changed_tables_never_panic() {
     for text in [CLEAN, &parts, pivoted] {
         assert_survives_mutations("a.csv", text.as_bytes(), super::read);
     }
+}
+
+#[test]
+fn parquet_is_read_with_its_timestamps_and_row_groups() {
+    let data = Data::open(container("table.parquet"), &DataOptions::default());
+    assert_holds_plane(&data.unwrap(), 60);
+}
+
+#[test]
+fn an_unsupported_compression_is_not_called_damage() {
+    let error = Data::open(container("brotli.parquet"), &DataOptions::default());
+    let error = error.err().unwrap();
+    assert!(
+        error
+            .cause()
+            .contains("Brotli compression, which is not supported"),
+        "{error}"
+    );
+}
+
+#[test]
+fn a_workbook_s_table_is_found_among_its_sheets() {
+    let data = Data::open(container("table.xlsx"), &DataOptions::default());
+    assert_holds_plane(&data.unwrap(), 60);
+}
+
+#[test]
+fn the_spread_of_a_forecast_is_not_a_channel() {
+    let header = "time,x,y,u,u_std,u_q0.05,u_sample0";
+    let text = long(header, |time, _| {
+        format!("{time}.1,{time}.2,{time}.3,{time}.4")
+    });
+    assert_eq!(channel_names(&read(&text, json!({}))), ["u"]);
 }

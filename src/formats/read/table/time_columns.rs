@@ -135,11 +135,12 @@ fn is_dated(table: &Table<'_>, column: usize) -> bool {
 
     // Six or seven digits make a date only under a name that says so.
     let name = table.sheet.name(column).to_lowercase();
-    let says_date = ["date", "datum", "month", "yyyy"]
+    let says_date = ["date", "datum", "month", "yymm"]
         .iter()
         .any(|word| name.contains(word));
-    let shortest = if says_date { 6 } else { 8 };
-    let is_date = |cell: &str| cell.len() >= shortest && dates::integer_seconds(cell).is_some();
+    let is_long_enough = |cell: &str| says_date || cell.len() >= 8;
+    let is_date =
+        |cell: &str| is_long_enough(cell) && dates::labelled_integer_seconds(&name, cell).is_some();
     !was_undated(table) && table.numbers.present(column).all(is_date)
 }
 

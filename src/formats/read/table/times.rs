@@ -71,6 +71,13 @@ fn counted(table: &Table<'_>, column: usize, notes: &mut Notes) -> Result<Times>
         return Ok(Times::dated(of_row.iter().map(seconds).collect()));
     }
 
+    if name.contains("dat") && all_within(1e5, 1e8) {
+        notes.warn(format!(
+            "{} is read as plain numbers; for dates, write them as 20140131 or call the column YYMMDD",
+            quantity.name
+        ));
+    }
+
     // The years 1979 to 2096 of Unix time.
     let is_stamp = ["stamp", "epoch", "unix", "date", "utc"]
         .iter()
@@ -110,7 +117,10 @@ fn written_dates(table: &Table<'_>, column: usize, notes: &mut Notes) -> Result<
     let read = |day_first: bool| -> std::result::Result<Vec<f64>, usize> {
         let mut known = std::collections::HashMap::new();
         let seconds = |(row, cell)| {
-            let parse = || dates::integer_seconds(cell).or_else(|| dates::seconds(cell, day_first));
+            let parse = || {
+                dates::labelled_integer_seconds(sheet.name(column), cell)
+                    .or_else(|| dates::seconds(cell, day_first))
+            };
             known.entry(cell).or_insert_with(parse).ok_or(row)
         };
         sheet.cells[column]
