@@ -1,13 +1,13 @@
-// Adds up the workgroups' partial weight gradients, in a fixed order.
+// Adds up the slots of weight_gradient.wgsl, in a fixed order.
 
 struct Args {
     slots: u32,
     quads: u32,
 }
 
-@group(0) @binding(0) var<storage, read_write> args: Args;
+@group(0) @binding(0) var<storage, read> args: Args;
 // [slots, quads]
-@group(0) @binding(1) var<storage, read_write> partial_sums: array<vec4f>;
+@group(0) @binding(1) var<storage, read> partial_sums: array<vec4f>;
 @group(0) @binding(2) var<storage, read_write> output: array<vec4f>;
 
 @compute @workgroup_size(THREADS)

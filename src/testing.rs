@@ -29,10 +29,6 @@ macro_rules! on_each_device {
 }
 pub(crate) use on_each_device;
 
-pub fn devices() -> Vec<Device> {
-    vec![Device::cpu(), gpu()]
-}
-
 /// A path below `tests/fixtures`.
 pub fn fixture(path: &str) -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR"))
@@ -55,21 +51,15 @@ pub fn relative_error<A: Copy + Into<f64>, B: Copy + Into<f64>>(
     expected: &[B],
 ) -> f64 {
     assert_eq!(found.len(), expected.len());
-    let largest = |values: &mut dyn Iterator<Item = f64>| {
-        values
-            .map(|value| {
-                if value.is_nan() {
-                    f64::INFINITY
-                } else {
-                    value.abs()
-                }
-            })
-            .fold(0.0, f64::max)
-    };
-    largest(
-        &mut found
-            .iter()
-            .zip(expected)
-            .map(|(&a, &b)| a.into() - b.into()),
-    ) / largest(&mut expected.iter().map(|&value| value.into())).max(1e-300)
+    let mut largest_difference: f64 = 0.0;
+    let mut largest_expected: f64 = 1e-300;
+    for (&found, &expected) in found.iter().zip(expected) {
+        let difference = (found.into() - expected.into()).abs();
+        if difference.is_nan() {
+            return f64::INFINITY;
+        }
+        largest_difference = largest_difference.max(difference);
+        largest_expected = largest_expected.max(expected.into().abs());
+    }
+    largest_difference / largest_expected
 }

@@ -1,17 +1,22 @@
-// Reading through a table. `table` starts with a (start, end) pair per row, which points at that row's
-// (index, weight) pairs in the same buffer. `source` is [batch, sources, CHANNELS].
+// Reading through a table. `table` starts with a (start, end) pair per row, which points at that
+// row's (index, weight) pairs in the same buffer. `source` is [batch, sources, CHANNELS].
 
-// Channels `first..first + 4` of one row. `base` is the batch element's first source.
-fn read_row(row: u32, base: u32, first: u32) -> vec4f {
+const CHANNEL_QUADS = (CHANNELS + 3u) / 4u;
+
+// Four channels from `channel` on, summed over every `stride`th entry of a row from entry `first`.
+// `base` is the batch element's first source.
+fn read_entries(row: u32, base: u32, channel: u32, first: u32, stride: u32) -> vec4f {
     let span = table[row];
     // An empty row lies outside the domain.
-    var sum = vec4f(select(0.0, OUTSIDE, span.x == span.y));
-    for (var index = span.x; index < span.y; index++) {
+    var sum = vec4f(select(0.0, OUTSIDE, span.x == span.y && first == 0u));
+    for (var index = span.x + first; index < span.y; index += stride) {
         let entry = table[index];
         let at = (base + entry.x) * CHANNELS;
-        sum += bitcast<f32>(entry.y) * source_quad(at + first, at + CHANNELS - 1u);
+        sum += bitcast<f32>(entry.y) * source_quad(at + channel, at + CHANNELS - 1u);
     }
     return sum;
 }
 
-const CHANNEL_QUADS = (CHANNELS + 3u) / 4u;
+fn read_row(row: u32, base: u32, channel: u32) -> vec4f {
+    return read_entries(row, base, channel, 0u, 1u);
+}

@@ -1,13 +1,12 @@
 // A tile of nodes in workgroup memory, and the layers of the network over it.
 //
-// A vec4 holds one feature of four nodes (a quad), and an invocation works on 4 nodes by 4 features at a time:
-// 8 vector loads feed 64 multiply-adds. Neighbouring invocations read neighbouring weights.
-// Layer l maps WIDTH[l] features at FEATURE[l] to WIDTH[l + 1] at FEATURE[l + 1]. Its matrix [in, out] starts at
-// vec4 MATRIX[l] and is followed by its bias. All widths are multiples of 4.
+// An invocation works on 4 nodes by 4 features at a time: 8 vector loads feed 64 multiply-adds.
+// Neighbouring invocations read neighbouring weights.
 
 struct Args {
     nodes: u32,
-    // This dispatch covers `node_count` nodes from `first_node`, which is node `table_node` of the bound table.
+    // This dispatch covers `node_count` nodes from `first_node`, which is node `table_node` of the
+    // bound table.
     first_node: u32,
     node_count: u32,
     table_node: u32,
@@ -17,13 +16,12 @@ struct Args {
     globals: array<f32>,
 }
 
-@group(0) @binding(0) var<storage, read_write> args: Args;
-@group(0) @binding(1) var<storage, read_write> table: array<vec2u>;
-@group(0) @binding(2) var<storage, read_write> source: array<Source>;
-@group(0) @binding(3) var<storage, read_write> statics: array<f32>;
-@group(0) @binding(4) var<storage, read_write> weights: array<vec4f>;
+@group(0) @binding(0) var<storage, read> args: Args;
+@group(0) @binding(1) var<storage, read> table: array<vec2u>;
+@group(0) @binding(2) var<storage, read> source: array<Source>;
+@group(0) @binding(3) var<storage, read> statics: array<f32>;
+@group(0) @binding(4) var<storage, read> weights: array<vec4f>;
 
-const TILE_LEN = TILE_FEATURES * QUADS;
 var<workgroup> tile: array<vec4f, TILE_LEN>;
 
 const GATHERED = POINTS * CHANNELS;
@@ -42,9 +40,14 @@ fn store_block(feature: u32, quad: u32, block: mat4x4f) {
     tile[at + 3u] = block[3];
 }
 
-// Columns are four inputs; rows are four outputs.
+// Columns are four outputs; rows are four inputs.
 fn load_weights(at: u32, stride: u32) -> mat4x4f {
-    return mat4x4f(weights[at], weights[at + stride], weights[at + 2u * stride], weights[at + 3u * stride]);
+    return transpose(mat4x4f(
+        weights[at],
+        weights[at + stride],
+        weights[at + 2u * stride],
+        weights[at + 3u * stride],
+    ));
 }
 
 // The quad's nodes, counted from the dispatch's first. Those past the end repeat the last.
@@ -55,28 +58,35 @@ fn quad_nodes(group: u32, quad: u32) -> vec4u {
 // Where this workgroup's tile starts among the kept ones, [batch, tiles, TILE_LEN].
 fn kept_start(group: vec3u) -> u32 {
     let size = 4u * QUADS;
-    return (group.y * ((args.nodes + size - 1u) / size) + args.first_node / size + group.x) * TILE_LEN;
+    let tiles = (args.nodes + size - 1u) / size;
+    return (group.y * tiles + args.first_node / size + group.x) * TILE_LEN;
+}
+
+// The place of a node of the dispatch in an array [batch, nodes].
+fn node_place(group: vec3u, node: u32) -> u32 {
+    return group.y * args.nodes + args.first_node + node;
 }
 
 fn load_inputs(thread: u32, group: vec3u) {
     for (var item = thread; item < QUADS * POINTS * CHANNEL_QUADS; item += THREADS) {
-        let first = 4u * (item % CHANNEL_QUADS);
+        let channel = 4u * (item % CHANNEL_QUADS);
         let point = item / CHANNEL_QUADS % POINTS;
         let quad = item / (CHANNEL_QUADS * POINTS);
         let rows = (args.table_node + quad_nodes(group.x, quad)) * POINTS + point;
         let base = group.y * args.nodes;
         let block = transpose(mat4x4f(
-            read_row(rows.x, base, first),
-            read_row(rows.y, base, first),
-            read_row(rows.z, base, first),
-            read_row(rows.w, base, first),
+            read_row(rows.x, base, channel),
+            read_row(rows.y, base, channel),
+            read_row(rows.z, base, channel),
+            read_row(rows.w, base, channel),
         ));
         for (var lane = 0u; lane < 4u; lane++) {
-            if first + lane < CHANNELS {
-                tile[quad * TILE_FEATURES + point * CHANNELS + first + lane] = block[lane];
+            if channel + lane < CHANNELS {
+                tile[quad * TILE_FEATURES + point * CHANNELS + channel + lane] = block[lane];
             }
         }
     }
+
     // Then the static inputs, the global ones, and zeros up to the padded width.
     let others = WIDTH[0] - GATHERED;
     for (var item = thread; item < QUADS * others; item += THREADS) {
@@ -94,27 +104,26 @@ fn load_inputs(thread: u32, group: vec3u) {
     workgroupBarrier();
 }
 
-// Outputs `4 * column..4 * column + 4` of `inputs` features at `feature` times the matrix at `matrix`.
-fn product(feature: u32, inputs: u32, matrix: u32, columns: u32, column: u32, quad: u32) -> mat4x4f {
+// Outputs `4 * column..4 * column + 4` of `stage` times the matrix at vec4 `start`, whose rows have
+// `columns` vec4s.
+fn product(stage: u32, start: u32, columns: u32, column: u32, quad: u32) -> mat4x4f {
+    let first = FEATURE[stage];
+    let inputs = WIDTH[stage];
     var sum = mat4x4f();
     for (var input = 0u; input < inputs; input += 4u) {
-        sum += load_block(feature + input, quad) * transpose(load_weights(matrix + input * columns + column, columns));
+        let block = load_weights(start + input * columns + column, columns);
+        sum += load_block(first + input, quad) * block;
     }
     return sum;
 }
 
+// `base` is where the batch element's weights start.
 fn affine(layer: u32, base: u32, column: u32, quad: u32) -> mat4x4f {
     let columns = WIDTH[layer + 1u] / 4u;
-    let matrix = base + MATRIX[layer];
-    let bias = weights[matrix + WIDTH[layer] * columns + column];
-    return product(FEATURE[layer], WIDTH[layer], matrix, columns, column, quad) + mat4x4f(bias.xxxx, bias.yyyy, bias.zzzz, bias.wwww);
-}
-
-fn activate(x: vec4f) -> vec4f {
-    if SMOOTH {
-        return 0.5 * (x + sqrt(x * x + 1.0)) - 0.5;
-    }
-    return max(x, vec4f());
+    let start = base + MATRIX[layer];
+    let bias = weights[start + WIDTH[layer] * columns + column];
+    let biases = mat4x4f(bias.xxxx, bias.yyyy, bias.zzzz, bias.wwww);
+    return product(layer, start, columns, column, quad) + biases;
 }
 
 fn hidden_layers(thread: u32, base: u32) {
@@ -122,9 +131,11 @@ fn hidden_layers(thread: u32, base: u32) {
         let columns = WIDTH[layer + 1u] / 4u;
         let first = FEATURE[layer + 1u];
         for (var item = thread; item < QUADS * columns; item += THREADS) {
-            let sum = affine(layer, base, item % columns, item / columns);
-            let block = mat4x4f(activate(sum[0]), activate(sum[1]), activate(sum[2]), activate(sum[3]));
-            store_block(first + 4u * (item % columns), item / columns, block);
+            let column = item % columns;
+            let quad = item / columns;
+            let x = affine(layer, base, column, quad);
+            let y = mat4x4f(activate(x[0]), activate(x[1]), activate(x[2]), activate(x[3]));
+            store_block(first + 4u * column, quad, y);
         }
         workgroupBarrier();
     }

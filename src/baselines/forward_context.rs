@@ -25,17 +25,13 @@ pub struct ForwardContext<'a> {
     /// The model's time from that start to each wanted field.
     pub leads: Vec<f64>,
     is_training: bool,
-    /// The parameters that have been used so far, by the index of their first weight.
-    uploads: RefCell<BTreeMap<usize, Upload<'a>>>,
+    /// What has been used so far, by the index of its first weight. In training, each tensor is a
+    /// leaf of the tape.
+    parameters: RefCell<BTreeMap<usize, Tensor<2>>>,
+    /// Likewise, with the weights packed for the kernels.
+    networks: RefCell<BTreeMap<usize, (&'a Network, Tensor<3>)>>,
     /// The stencils with which each row reads only itself, by their number of rows.
     identity_stencils: RefCell<HashMap<usize, Stencil>>,
-}
-
-/// Weights on the device. In training they are a leaf of the tape.
-struct Upload<'a> {
-    tensor: Tensor<2>,
-    /// The network whose kernel layout the weights are packed in, if any.
-    packed_for: Option<&'a Network>,
 }
 
 /// The data.
@@ -80,13 +76,14 @@ impl<'a> ForwardContext<'a> {
             context_frames,
             leads,
             is_training: false,
-            uploads: RefCell::default(),
+            parameters: RefCell::default(),
+            networks: RefCell::default(),
             identity_stencils: RefCell::default(),
         }
     }
 
     pub fn device(&self) -> &'a Device {
-        self.subdomain.stencil.device()
+        self.subdomain.device()
     }
 
     /// What the model's `lay_out` returned for these nodes.
@@ -172,28 +169,27 @@ impl<'a> ForwardContext<'a> {
 /// The weights. Each parameter is uploaded at its first use.
 impl<'a> ForwardContext<'a> {
     pub fn parameter(&self, slot: &Slot) -> Tensor<2> {
-        let mut uploads = self.uploads.borrow_mut();
-        let upload = uploads.entry(slot.range.start).or_insert_with(|| Upload {
-            tensor: self.upload(slot.values(&self.model.weights), slot.shape),
-            packed_for: None,
-        });
-        upload.tensor.clone()
+        let upload = || self.upload(slot.values(&self.model.weights), slot.shape);
+        let mut parameters = self.parameters.borrow_mut();
+        parameters
+            .entry(slot.range.start)
+            .or_insert_with(upload)
+            .clone()
     }
 
-    fn packed_weights(&self, network: &'a Network) -> Tensor<2> {
-        let mut uploads = self.uploads.borrow_mut();
-        let upload = uploads.entry(network.mean.start).or_insert_with(|| {
+    fn packed_weights(&self, network: &'a Network) -> Tensor<3> {
+        let mut networks = self.networks.borrow_mut();
+        let (_, packed) = networks.entry(network.mean.start).or_insert_with(|| {
             let packed = network.draw(&self.model.weights, &[]);
-            let shape = [1, packed.len()];
-            Upload {
-                tensor: self.upload(packed, shape),
-                packed_for: Some(network),
-            }
+            (
+                network,
+                self.upload(packed, [1, 1, network.mlp.packed_len()]),
+            )
         });
-        upload.tensor.clone()
+        packed.clone()
     }
 
-    fn upload(&self, values: Vec<f32>, shape: [usize; 2]) -> Tensor<2> {
+    fn upload<const D: usize>(&self, values: Vec<f32>, shape: [usize; D]) -> Tensor<D> {
         if self.is_training {
             self.device().leaf(values, shape)
         } else {
@@ -210,7 +206,8 @@ impl<'a> ForwardContext<'a> {
     pub fn mlp(&self, network: &'a Network, x: Tensor<2>) -> Tensor<2> {
         let [rows, _] = x.dims();
         let kernel = self.mlp_kernel(network, rows);
-        kernel.apply(x.unsqueeze(), Vec::new()).flatten(0, 1)
+        let output = kernel.apply(x.unsqueeze::<3>().into(), Vec::new());
+        output.into_tensor().flatten(0, 1)
     }
 
     /// `network` with its weights, ready for inputs of so many `rows`.
@@ -220,7 +217,7 @@ impl<'a> ForwardContext<'a> {
         let stencil = stencils
             .entry(rows)
             .or_insert_with(|| Stencil::new(self.device(), Table::identity(rows), 0.0));
-        Neighbourhood::new(stencil, &network.mlp, None, weights)
+        Neighbourhood::new(stencil, &network.mlp, None, weights.into())
     }
 
     /// Adds the gradient of `loss` to `gradient`, and returns the value of `loss`.
@@ -230,10 +227,16 @@ impl<'a> ForwardContext<'a> {
         // One read brings back the loss and the gradient of every upload that it depends on.
         let mut tensors = vec![loss];
         let mut destinations = Vec::new();
-        for (&first_weight, upload) in self.uploads.borrow().iter() {
-            if let Some(of_upload) = upload.tensor.grad(&tape_gradients) {
-                tensors.push(of_upload.reshape([-1]));
-                destinations.push((first_weight, upload.packed_for));
+        for (&first_weight, parameter) in self.parameters.borrow().iter() {
+            if let Some(of_parameter) = parameter.grad(&tape_gradients) {
+                tensors.push(of_parameter.reshape([-1]));
+                destinations.push((first_weight, None));
+            }
+        }
+        for (&first_weight, (network, packed)) in self.networks.borrow().iter() {
+            if let Some(of_packed) = packed.grad(&tape_gradients) {
+                tensors.push(of_packed.reshape([-1]));
+                destinations.push((first_weight, Some(*network)));
             }
         }
         let mut on_host = self.device().read_all(tensors)?;

@@ -21,6 +21,6 @@ impl LinearMap {
 
     /// Like [`Self::apply`], with a leading batch axis.
     pub fn apply_to_batch(&self, values: Tensor<3>) -> Tensor<3> {
-        self.0.gather(values)
+        self.0.gather(values.into()).into_tensor()
     }
 }

@@ -11,29 +11,27 @@ pub struct Args {}
 
 pub fn run(_: Args, output: &Output) -> Result<()> {
     let devices = Device::list();
-    let auto = devices
-        .get(1)
-        .filter(|adapter| !adapter.software)
-        .unwrap_or(&devices[0])
-        .device
-        .clone();
-    let mut rows = vec![
-        ["--device", "name", "back end", "driver", ""]
-            .map(String::from)
-            .to_vec(),
-    ];
+    let best_gpu = devices.iter().find(|info| info.is_hardware_gpu());
+
+    let header = ["--device", "name", "back end", "driver", ""];
+    let mut rows = vec![header.map(String::from).to_vec()];
     for info in devices.iter().cloned() {
+        let remark = if info.software { "software" } else { "" };
         rows.push(vec![
             info.device,
             info.name,
             info.backend,
             info.driver,
-            if info.software { "software" } else { "" }.into(),
+            remark.into(),
         ]);
     }
-    output.result(
-        &json!({ "devices": devices, "auto": auto }),
-        &format!("{}auto takes {auto}\nnext: fieldcast verify", table(&rows)),
-    );
+
+    let auto = best_gpu.map_or("cpu", |gpu| &gpu.device);
+    let mut text = format!("{}auto takes {auto}", table(&rows));
+    if best_gpu.is_some() {
+        text += ", unless the CPU trains your job faster";
+    }
+    text += "\nnext: fieldcast verify";
+    output.result(&json!({ "devices": devices, "auto": auto }), &text);
     Ok(())
 }

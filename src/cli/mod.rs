@@ -15,6 +15,7 @@ mod shared;
 mod simulate;
 mod study;
 mod train;
+mod training_display;
 mod verify;
 
 use crate::{Error, Result, error::panic_text};

@@ -10,7 +10,7 @@ use std::sync::{Arc, LazyLock};
 
 #[derive(clap::Args)]
 pub struct DeviceArg {
-    /// auto, cpu, gpu or gpu:N. `gpu` accepts a software adapter; `auto` takes a hardware GPU or else the CPU
+    /// auto, cpu, gpu or gpu:N. `gpu` accepts a software adapter; `auto` takes the CPU unless a hardware GPU trains faster
     #[arg(long, default_value = "auto")]
     device: String,
 }
@@ -18,13 +18,22 @@ pub struct DeviceArg {
 impl DeviceArg {
     pub fn open(&self, output: &Output) -> Result<Device> {
         let device = Device::open(&self.device)?;
-        let why = if self.device == "auto" && device.kind() == "cpu" {
-            "; no hardware GPU was found"
-        } else {
-            ""
-        };
-        output.note(format!("device: {device}{why}"));
+        announce(&device, output);
         Ok(device)
+    }
+
+    /// Under `auto`, a run is used on the device that won the race for its training.
+    fn open_for(&self, run: &Run, output: &Output) -> Result<Device> {
+        let device = run.device_for(&Device::open(&self.device)?);
+        announce(&device, output);
+        Ok(device)
+    }
+}
+
+fn announce(device: &Device, output: &Output) {
+    match device.why_not_gpu() {
+        Some(reason) => output.note(format!("device: {device}; {reason}")),
+        None => output.note(format!("device: {device}")),
     }
 }
 
@@ -61,9 +70,11 @@ impl ConfigArgs {
         if let Some(path) = &self.config {
             config = config.merge_file(path)?;
         }
-        self.set.iter().try_fold(config, |config, text| {
-            assignment(text).and_then(|(key, value)| config.set(key, value))
-        })
+        for text in &self.set {
+            let (key, value) = assignment(text)?;
+            config = config.set(key, value)?;
+        }
+        Ok(config)
     }
 }
 
@@ -121,16 +132,15 @@ impl UseArgs {
         output: &Output,
     ) -> Result<(Run, Data, Device)> {
         let mut run = Run::open(&self.run)?;
-        self.set
-            .iter()
-            .try_for_each(|text| assignment(text).and_then(|(key, value)| run.set(key, value)))?;
-        let data = read_data(
-            &self.data,
-            &options.or(run.data_options()),
-            &[if whole { Part::All } else { self.on }],
-            output,
-        )?;
-        Ok((run, data, self.device.open(output)?))
+        for text in &self.set {
+            let (key, value) = assignment(text)?;
+            run.set(key, value)?;
+        }
+
+        let part = if whole { Part::All } else { self.on };
+        let data = read_data(&self.data, &options.or(run.data_options()), &[part], output)?;
+        let device = self.device.open_for(&run, output)?;
+        Ok((run, data, device))
     }
 }
 
@@ -141,9 +151,9 @@ pub fn read_data(
     output: &Output,
 ) -> Result<Data> {
     let data = Data::open_parts(path, options, parts)?;
-    data.warnings()
-        .iter()
-        .for_each(|warning| output.warning(warning));
+    for warning in data.warnings() {
+        output.warning(warning);
+    }
     Ok(data)
 }
 
@@ -184,10 +194,10 @@ pub struct EveryDevice {
 
 impl EveryDevice {
     pub fn open(&self) -> Result<Vec<Device>> {
-        let names = self.device.clone().map_or_else(
-            || Device::list().into_iter().map(|info| info.device).collect(),
-            |name| vec![name],
-        );
-        names.iter().map(|name| Device::open(name)).collect()
+        if let Some(name) = &self.device {
+            return Ok(vec![Device::open(name)?]);
+        }
+        let all = Device::list().into_iter();
+        all.map(|info| Device::open(&info.device)).collect()
     }
 }

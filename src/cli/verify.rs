@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     DataOptions, Error, Part, Result, Run, files,
-    verify::{Check, Report, verify},
+    verify::{DeviceReport, Report, verify},
 };
 use std::path::PathBuf;
 
@@ -38,82 +38,72 @@ pub struct Args {
 }
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
-    let (report, ending) = if let [first, second] = &args.compare[..] {
-        (
-            Report::read(first)?.compare(&Report::read(second)?)?,
-            String::new(),
-        )
-    } else {
-        let run = args.run.as_ref().map(Run::open).transpose()?;
-        let data = run
-            .as_ref()
-            .zip(args.data)
-            .map(|(run, path)| {
-                read_data(
-                    &path,
-                    &args.options.or(run.data_options()),
-                    &[Part::Train],
-                    output,
-                )
-            })
-            .transpose()?;
-        let report = verify(
-            &args.devices.open()?,
-            run.as_ref().zip(data.as_ref()),
-            |device| output.note(format!("checking {device}")),
-        )?;
-        files::write_with(&args.out, |file| {
-            Ok(serde_json::to_writer_pretty(file, &report)?)
-        })?;
-        (
-            report,
-            format!(
-                "wrote {0}\nnext: on another machine too, then fieldcast verify --compare {0} OTHER.json",
-                word(&args.out)
-            ),
-        )
+    let report = match &args.compare[..] {
+        [first, second] => Report::read(first)?.compare(&Report::read(second)?)?,
+        _ => check_devices(&args, output)?,
     };
-    let mut text = String::new();
-    for device in &report.devices {
-        let row = |check: &Check| {
-            let difference = check.difference.map_or("not finite".into(), |difference| {
-                format!("{difference:.1e}")
-            });
-            vec![
-                format!("  {}", check.name),
-                check.against.clone(),
-                difference,
-                format!("{:.0e}", check.tolerance),
-                if check.passed { "ok" } else { "FAILED" }.into(),
-            ]
-        };
-        let header = ["  check", "against", "difference", "tolerance"]
-            .map(String::from)
-            .to_vec();
-        let rows: Vec<Vec<String>> = std::iter::once(header)
-            .chain(device.checks.iter().map(row))
-            .collect();
+
+    let mut text: String = report.devices.iter().map(describe).collect();
+    text += if report.passed {
+        "passed\n"
+    } else {
+        "FAILED\n"
+    };
+    if args.compare.is_empty() {
+        let out = word(&args.out);
         text += &format!(
-            "{}: {}, {}\n{}",
-            device.adapter.device,
-            device.adapter.name,
-            device.adapter.driver,
-            table(&rows)
+            "wrote {out}\n\
+             next: on another machine too, then fieldcast verify --compare {out} OTHER.json"
         );
     }
-    output.result(
-        &report,
-        &format!(
-            "{text}{}\n{ending}",
-            if report.passed { "passed" } else { "FAILED" }
-        ),
-    );
-    if report.passed {
-        Ok(())
-    } else {
-        Err(Error::failure(
+    output.result(&report, &text);
+
+    if !report.passed {
+        return Err(Error::failure(
             "some results differ by more than their tolerance",
             "use a device that passed, update the driver, and send us the report",
-        ))
+        ));
     }
+    Ok(())
+}
+
+/// Also writes the report.
+fn check_devices(args: &Args, output: &Output) -> Result<Report> {
+    let mut own = None;
+    if let (Some(run), Some(data)) = (&args.run, &args.data) {
+        let run = Run::open(run)?;
+        let reading = args.options.or(run.data_options());
+        own = Some((run, read_data(data, &reading, &[Part::Train], output)?));
+    }
+
+    let own = own.as_ref().map(|(run, data)| (run, data));
+    let report = verify(&args.devices.open()?, own, |device| {
+        output.note(format!("checking {device}"));
+    })?;
+    files::write_with(&args.out, |file| {
+        Ok(serde_json::to_writer_pretty(file, &report)?)
+    })?;
+    Ok(report)
+}
+
+fn describe(device: &DeviceReport) -> String {
+    let header = ["  check", "against", "difference", "tolerance"];
+    let mut rows = vec![header.map(String::from).to_vec()];
+    for check in &device.checks {
+        let difference = match check.difference {
+            Some(difference) => format!("{difference:.1e}"),
+            None => "not finite".into(),
+        };
+        rows.push(vec![
+            format!("  {}", check.name),
+            check.against.clone(),
+            difference,
+            format!("{:.0e}", check.tolerance),
+            if check.passed { "ok" } else { "FAILED" }.into(),
+        ]);
+    }
+
+    let adapter = &device.adapter;
+    let heading = format!("{}: {}, {}", adapter.device, adapter.name, adapter.driver);
+    format!("{heading}\n{}", table(&rows))
 }

@@ -95,9 +95,8 @@ impl Scorer<'_> {
     fn climatology(&self, nodes: &Nodes) -> Array2<f64> {
         let normalisation = &self.model.normalisation;
         let scalings = &normalisation.channels;
-        let scaled = self
-            .model
-            .climate_at(&normalisation.domain.embed_all(nodes));
+        let points = normalisation.domain.embed_all(nodes);
+        let scaled = self.model.climate.at(normalisation, &points);
 
         let pairs = scaled.iter().zip(scalings.iter().cycle());
         let means = pairs.map(|(&mean, scaling)| scaling.undo(mean.into()));

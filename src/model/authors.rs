@@ -1,6 +1,6 @@
 //! The names that the authors' implementation gives the weights.
 
-use super::Model;
+use super::method::Model;
 use std::ops::Range;
 
 impl Model {

@@ -1,44 +1,52 @@
-//! The causal encoder: a polynomial in time through each node's last frames, then a stencil network.
-//!
-//! It handles irregular times exactly, and sees the same input in training as in forecasting.
+//! The causal encoder: a polynomial in time through each node's last frames, then a stencil
+//! network. It handles irregular times exactly, and sees the same input in training as in
+//! forecasting.
 
 use super::{
-    ModelSettings, Normalisation, Weights,
-    config::EncoderConfig,
-    encoder::{EncoderInput, Posterior, Tape},
+    config::{EncoderConfig, ModelSettings},
+    filling::Filled,
     network::{Initialisation, Network},
-    scaled_record::Filled,
+    normalisation::Normalisation,
+    posterior::{EncoderInput, EncoderTape, Posterior},
+    weights::Weights,
 };
 use crate::{
-    ops::{Mlp, Neighbourhood},
+    ops::{Field, Mlp},
     random::Random,
 };
-use burn::tensor::Tensor;
 use nalgebra::{DMatrix, DVector};
+use ndarray::{Array2, Array3, Array4, ArrayViewMut3, s};
 
-/// Keeps the fit defined when there are fewer frames than coefficients. The last serves all higher powers.
+/// Keeps the fit defined when there are fewer frames than coefficients. One for each power; the
+/// last serves all higher ones.
 const RIDGE: [f64; 3] = [1e-6, 1e-4, 1e-3];
+/// An untrained encoder is this sure of its state.
 const LOG_TAU_OFFSET: f32 = -3.5;
+const MIN_LOG_TAU: f32 = -30.0;
 
-pub struct Causal {
+/// The features of a node and channel. After these two come the polynomial's coefficients from the
+/// first power on, so that power p is feature p + 1.
+const VALUE: usize = 0;
+const FIT_LESS_VALUE: usize = 1;
+
+pub struct CausalEncoder {
     pub(super) network: Network,
     config: EncoderConfig,
     channels: usize,
     latent: usize,
 }
 
-impl Causal {
+impl CausalEncoder {
     pub(super) fn new(
         settings: &ModelSettings,
         normalisation: &Normalisation,
         weights: &mut Weights,
         random: &mut Random,
     ) -> Self {
-        let (config, channels, latent) = (
-            settings.encoder.clone(),
-            normalisation.channels.len(),
-            settings.model.latent,
-        );
+        let config = settings.encoder.clone();
+        let channels = normalisation.channels.len();
+        let latent = settings.model.latent;
+
         let mlp = Mlp {
             points: settings.stencil.offsets(normalisation.domain.dims()).len(),
             channels: channels * (config.degree + 2),
@@ -49,26 +57,17 @@ impl Causal {
             activation: settings.model.activation,
             linear: false,
         };
-        let gain = |output: usize| {
-            if output < channels.min(latent) {
-                config.correction
-            } else {
-                1.0
-            }
+        let mut gains = vec![1.0; mlp.outputs];
+        gains[..channels.min(latent)].fill(config.correction);
+        let initialisation = Initialisation {
+            name: "encoder",
+            gain: &|output| gains[output],
+            silent: false,
+            log_sigma: None,
         };
-        let network = Network::new(
-            mlp,
-            &Initialisation {
-                name: "encoder",
-                gain: &gain,
-                silent: false,
-                log_sigma: None,
-            },
-            weights,
-            random,
-        );
+
         Self {
-            network,
+            network: Network::new(mlp, &initialisation, weights, random),
             config,
             channels,
             latent,
@@ -76,152 +75,125 @@ impl Causal {
     }
 
     pub(super) fn infer(&self, weights: &Weights, input: &EncoderInput<'_>) -> Posterior {
-        self.encode(
-            input,
-            input.subdomain.stencil.device().tensor(
-                self.network.draw(weights, &[]),
-                [1, self.network.mlp.packed_len()],
-            ),
-        )
+        let theta = self.network.upload(input.subdomain.device(), weights, &[]);
+        self.encode(std::slice::from_ref(input), theta)
     }
 
     pub(super) fn train<'a>(
         &'a self,
         weights: &'a Weights,
-        input: &EncoderInput<'_>,
-    ) -> (Posterior, Tape<'a>) {
-        let leaf = input.subdomain.stencil.device().leaf(
-            self.network.draw(weights, &[]),
-            [1, self.network.mlp.packed_len()],
-        );
-        let finish = move |of_leaf: &[f32], gradient: &mut [f32]| {
+        inputs: &[EncoderInput<'_>],
+    ) -> (Posterior, EncoderTape<'a>) {
+        let device = inputs[0].subdomain.device();
+        let leaf = self.network.upload(device, weights, &[]).into_leaf();
+        let posterior = self.encode(inputs, leaf.clone());
+
+        let add_gradient = Box::new(move |of_leaf: &[f32], gradient: &mut [f32]| {
             self.network.add_gradient(weights, &[], of_leaf, gradient);
             Ok(())
-        };
-        (
-            self.encode(input, leaf.clone()),
-            Tape {
-                leaf,
-                finish: Box::new(finish),
-            },
-        )
+        });
+        (posterior, EncoderTape { leaf, add_gradient })
     }
 
-    fn encode(&self, input: &EncoderInput<'_>, theta: Tensor<2>) -> Posterior {
-        let (subdomain, states, width) = (
-            input.subdomain,
-            input.frames.len(),
-            self.network.mlp.channels,
-        );
-        let (device, nodes) = (subdomain.stencil.device(), subdomain.nodes.len());
-        let features: Vec<f32> = input
-            .frames
-            .iter()
-            .flat_map(|&frame| self.features(input, frame))
-            .collect();
-        let mut offsets = vec![LOG_TAU_OFFSET; states * nodes * 2 * self.latent];
-        for (offsets, features) in offsets
-            .chunks_mut(2 * self.latent)
-            .zip(features.chunks(width))
-        {
-            (0..self.latent).for_each(|channel| {
-                offsets[channel] = if channel < self.channels {
-                    features[channel]
-                } else {
-                    0.0
-                }
-            });
+    fn encode(&self, inputs: &[EncoderInput<'_>], theta: Field) -> Posterior {
+        let subdomain = inputs[0].subdomain;
+        let device = subdomain.device();
+        let states = inputs.len() * inputs[0].frames.len();
+        let nodes = subdomain.nodes.len();
+
+        let mut features = Array4::zeros((states, nodes, self.config.degree + 2, self.channels));
+        let mut globals = Vec::new();
+        for (state, features) in features.outer_iter_mut().enumerate() {
+            let input = &inputs[state % inputs.len()];
+            let frame = input.frames[state / inputs.len()];
+            self.write_features(input, frame, features);
+            globals.extend(input.scaled_record.globals(frame, 0.0));
         }
-        let network = Neighbourhood::new(
-            &subdomain.stencil,
-            &self.network.mlp,
-            subdomain.statics.clone(),
-            theta,
-        );
-        let output = network.apply(
-            device.tensor(features, [states, nodes, width]),
-            input
-                .scaled_record
-                .globals(input.frames, &vec![0.0; states]),
-        );
-        let output = output + device.tensor(offsets, [states, nodes, 2 * self.latent]);
+
+        // The network only corrects a first guess, in which γ is the observed value.
+        let mut guess = Array3::zeros((states, nodes, 2 * self.latent));
+        let observed = ..self.channels.min(self.latent);
+        let values = features.slice(s![.., .., VALUE, observed]);
+        guess.slice_mut(s![.., .., observed]).assign(&values);
+        guess
+            .slice_mut(s![.., .., self.latent..])
+            .fill(LOG_TAU_OFFSET);
+
+        let (features, _) = features.into_raw_vec_and_offset();
+        let features = device.field(features, [states, nodes, self.network.mlp.channels]);
+        let network = subdomain.network(&self.network.mlp, theta);
+        let output = network.apply(features, globals) + device.field_of(guess);
+
+        let gamma = output.clone().narrow(2, 0, self.latent);
+        let log_tau = output.narrow(2, self.latent, self.latent);
+        let log_tau = log_tau.clamp(MIN_LOG_TAU, self.config.max_log_tau as f32);
         Posterior {
-            gamma: output.clone().narrow(2, 0, self.latent),
-            tau: output
-                .narrow(2, self.latent, self.latent)
-                .clamp(-30.0, self.config.max_log_tau as f32)
-                .exp(),
+            gamma,
+            tau: log_tau.exp(),
         }
     }
 
-    /// `[nodes, degree + 2, channels]`: the value at `frame`, the fit's departure from it, and the fit's derivatives.
-    fn features(&self, input: &EncoderInput<'_>, frame: usize) -> Vec<f32> {
-        let (scaled_record, terms) = (input.scaled_record, self.config.degree + 1);
-        let recent = (frame + 1)
-            .saturating_sub(self.config.frames)
-            .max(input.visible.start)..frame + 1;
-        let ages: Vec<f64> = recent
-            .clone()
-            .map(|other| {
-                scaled_record.elapsed(frame, scaled_record.record.times[other]) / self.config.window
-            })
-            .collect();
-        let frames: Vec<Filled> = recent
-            .map(|other| scaled_record.filled(other, input.subdomain))
-            .collect();
-        let (last, complete) = (&frames[frames.len() - 1], self.fit(&ages, |_| 1.0));
-        let mut features = vec![0.0; last.values.len() * (terms + 1)];
-        for at in 0..last.values.len() {
-            let gapped = frames
-                .iter()
-                .any(|frame| frame.confidence[at] != 1.0)
-                .then(|| self.fit(&ages, |index| frames[index].confidence[at].into()));
-            let mut coefficients = gapped
-                .as_ref()
-                .unwrap_or(&complete)
-                .chunks(frames.len())
-                .map(|row| {
-                    row.iter()
-                        .zip(&frames)
-                        .map(|(weight, frame)| weight * frame.values[at])
-                        .sum::<f32>()
-                });
-            let fitted = coefficients.next().unwrap_or(0.0);
-            let value = fitted + last.confidence[at] * (last.values[at] - fitted);
-            let slots = features
-                [at / self.channels * self.channels * (terms + 1) + at % self.channels..]
-                .iter_mut()
-                .step_by(self.channels);
-            [value, fitted - value]
-                .into_iter()
-                .chain(coefficients)
-                .zip(slots)
-                .for_each(|(feature, slot)| *slot = feature);
+    /// Fills `features [nodes, features, channels]` from the frames up to `frame`.
+    fn write_features(
+        &self,
+        input: &EncoderInput<'_>,
+        frame: usize,
+        mut features: ArrayViewMut3<'_, f32>,
+    ) {
+        let record = input.scaled_record;
+        let first = (frame + 1).saturating_sub(self.config.frames);
+        let mut ages = Vec::new();
+        let mut frames: Vec<Filled> = Vec::new();
+        for other in first.max(input.visible.start)..=frame {
+            ages.push(record.elapsed(frame, record.record.times[other]) / self.config.window);
+            frames.push(record.filled(other, input.subdomain));
         }
-        features
+        let last = &frames[frames.len() - 1];
+        let fit_without_gaps = self.fit(&ages, |_| 1.0);
+
+        for place in 0..last.values.len() {
+            let confidence = |index: usize| f64::from(frames[index].confidence[place]);
+            let has_gaps = (0..frames.len()).any(|index| confidence(index) != 1.0);
+            let own_fit = has_gaps.then(|| self.fit(&ages, confidence));
+            let fit = own_fit.as_ref().unwrap_or(&fit_without_gaps);
+            let coefficient = |power: usize| -> f32 {
+                let term = |index: usize| fit[[power, index]] * frames[index].values[place];
+                (0..frames.len()).map(term).sum()
+            };
+
+            // Where the last frame has a gap, the polynomial stands in for it.
+            let fitted = coefficient(0);
+            let value = fitted + last.confidence[place] * (last.values[place] - fitted);
+
+            let node = place / self.channels;
+            let channel = place % self.channels;
+            features[[node, VALUE, channel]] = value;
+            features[[node, FIT_LESS_VALUE, channel]] = fitted - value;
+            for power in 1..=self.config.degree {
+                features[[node, power + 1, channel]] = coefficient(power);
+            }
+        }
     }
 
-    /// `[coefficients, frames]`: weighted least squares as a linear map of the frames' values.
-    fn fit(&self, ages: &[f64], confidence: impl Fn(usize) -> f64) -> Vec<f32> {
-        let terms = self.config.degree + 1;
-        let powers = DMatrix::from_fn(ages.len(), terms, |frame, power| {
+    /// `[powers, frames]`: weighted least squares as a linear map of the frames' values. A frame
+    /// weighs its confidence times a Gaussian of its age.
+    fn fit(&self, ages: &[f64], confidence: impl Fn(usize) -> f64) -> Array2<f32> {
+        let frames = ages.len();
+        let powers = self.config.degree + 1;
+
+        let design = DMatrix::from_fn(frames, powers, |frame, power| {
             ages[frame].powi(power as i32)
         });
-        let weighted = DMatrix::from_fn(terms, ages.len(), |power, frame| {
-            powers[(frame, power)] * confidence(frame) * (-0.5 * ages[frame].powi(2)).exp()
+        let weighted = DMatrix::from_fn(powers, frames, |power, frame| {
+            design[(frame, power)] * confidence(frame) * (-0.5 * ages[frame].powi(2)).exp()
         });
-        let ridge = DVector::from_fn(terms, |power, _| RIDGE[power.min(RIDGE.len() - 1)]);
-        let solved = (&weighted * powers + DMatrix::from_diagonal(&ridge))
-            .cholesky()
-            .map(|factor| factor.solve(&weighted));
-        solved.map_or_else(
-            || vec![0.0; terms * ages.len()],
-            |map| {
-                map.transpose()
-                    .iter()
-                    .map(|&weight| weight as f32)
-                    .collect()
-            },
-        )
+        let ridge = DVector::from_fn(powers, |power, _| RIDGE[power.min(RIDGE.len() - 1)]);
+        let normal_matrix = &weighted * design + DMatrix::from_diagonal(&ridge);
+
+        let Some(cholesky) = normal_matrix.cholesky() else {
+            return Array2::zeros((powers, frames));
+        };
+        let map = cholesky.solve(&weighted);
+        Array2::from_shape_fn((powers, frames), |index| map[index] as f32)
     }
 }

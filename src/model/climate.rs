@@ -1,7 +1,10 @@
 //! The usual state of the field: its mean over the training frames.
 
 use super::normalisation::Normalisation;
-use crate::data::{Nodes, Trajectory, channel_moments};
+use crate::{
+    data::{Nodes, Trajectory, channel_moments},
+    geometry::{Interpolant, Interpolation, Mesh, Point},
+};
 use std::sync::Arc;
 
 /// Each node's mean. A climate that is the same everywhere has a single node.
@@ -13,6 +16,18 @@ pub struct Climate {
 }
 
 impl Climate {
+    /// The training mean at `points`, `[points, channels]`, scaled.
+    pub fn at(&self, normalisation: &Normalisation, points: &[Point]) -> Vec<f32> {
+        let domain = &normalisation.domain;
+        let mesh = Mesh::new(domain, domain.embed_all(&self.nodes), false);
+        let nearest = Interpolant {
+            method: Interpolation::Idw,
+            neighbours: 4,
+        };
+        let table = nearest.table(&mesh, points, true);
+        table.apply(&self.means, normalisation.channels.len())
+    }
+
     /// No knowledge: the scaled value 0 everywhere.
     pub fn flat(normalisation: &Normalisation) -> Self {
         Self::uniform(normalisation, vec![0.0; normalisation.channels.len()])

@@ -1,16 +1,15 @@
 //! The observation function g: from the latent field to the observed channels.
 
 use super::{
-    ModelSettings, Weights,
-    config::DecoderKind,
+    config::{DecoderKind, ModelSettings},
     network::{Initialisation, Network},
+    weights::Weights,
 };
 use crate::{
     geometry::Table,
-    ops::{Device, Mlp, Neighbourhood, Stencil},
+    ops::{Device, Field, Mlp, Neighbourhood, Stencil},
     random::Random,
 };
-use burn::tensor::Tensor;
 
 pub struct Decoder {
     channels: usize,
@@ -25,32 +24,10 @@ impl Decoder {
         weights: &mut Weights,
         random: &mut Random,
     ) -> Self {
-        let latent = settings.model.latent;
-        let network = (settings.decoder.kind == DecoderKind::Mlp).then(|| {
-            let (hidden, activation) = (settings.decoder.hidden.clone(), settings.model.activation);
-            let mlp = Mlp {
-                points: 1,
-                channels: latent,
-                statics: 0,
-                globals: 0,
-                hidden,
-                outputs: channels,
-                activation,
-                linear: true,
-            };
-            let initialisation = Initialisation {
-                name: "decoder",
-                gain: &|_| 1.0,
-                silent: true,
-                log_sigma: Some(settings.model.log_sigma),
-            };
-            let network = Network::new(mlp, &initialisation, weights, random);
-            // It starts as the selector, which the encoders are built for.
-            let linear = network.mean.end - channels * latent;
-            (0..channels.min(latent))
-                .for_each(|channel| weights.values[linear + channel * latent + channel] = 1.0);
-            network
-        });
+        let network = match settings.decoder.kind {
+            DecoderKind::Selector => None,
+            DecoderKind::Mlp => Some(new_network(settings, channels, weights, random)),
+        };
         Self { channels, network }
     }
 
@@ -58,14 +35,48 @@ impl Decoder {
         self.network.as_ref().map_or(0, Network::noise_len)
     }
 
-    /// `z [batch, points, latent]` to `[batch, points, channels]`. `theta` is a packed draw of the network, if there is one.
-    pub fn decode(&self, device: &Device, theta: Option<Tensor<2>>, z: Tensor<3>) -> Tensor<3> {
-        match self.network.as_ref().zip(theta) {
-            Some((network, theta)) => {
-                let pointwise = Stencil::new(device, Table::identity(z.dims()[1]), 0.0);
-                Neighbourhood::new(&pointwise, &network.mlp, None, theta).apply(z, Vec::new())
-            }
-            None => z.narrow(2, 0, self.channels),
-        }
+    /// `z [batch, points, latent]` to `[batch, points, channels]`. `theta` is a packed draw of the
+    /// network, if there is one.
+    pub fn decode(&self, device: &Device, theta: Option<Field>, z: Field) -> Field {
+        let Some((network, theta)) = self.network.as_ref().zip(theta) else {
+            return z.narrow(2, 0, self.channels);
+        };
+        let [_, points, _] = z.dims();
+        let pointwise = Stencil::new(device, Table::identity(points), 0.0);
+        Neighbourhood::new(&pointwise, &network.mlp, None, theta).apply(z, Vec::new())
     }
+}
+
+/// It starts as the selector, which the encoders are built for.
+fn new_network(
+    settings: &ModelSettings,
+    channels: usize,
+    weights: &mut Weights,
+    random: &mut Random,
+) -> Network {
+    let latent = settings.model.latent;
+    let mlp = Mlp {
+        points: 1,
+        channels: latent,
+        statics: 0,
+        globals: 0,
+        hidden: settings.decoder.hidden.clone(),
+        outputs: channels,
+        activation: settings.model.activation,
+        linear: true,
+    };
+    let initialisation = Initialisation {
+        name: "decoder",
+        gain: &|_| 1.0,
+        silent: true,
+        log_sigma: Some(settings.model.log_sigma),
+    };
+    let network = Network::new(mlp, &initialisation, weights, random);
+
+    let linear_term = network.mean.end - channels * latent..network.mean.end;
+    let rows = weights.values[linear_term].chunks_mut(latent);
+    for (channel, row) in rows.take(latent).enumerate() {
+        row[channel] = 1.0;
+    }
+    network
 }

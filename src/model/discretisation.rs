@@ -1,226 +1,172 @@
-//! The geometry of one set of nodes, computed once: where the latent field lives and what its stencils read.
+//! The geometry of one set of nodes, computed once: where the latent field lives and what its
+//! stencils read.
 
-use super::{Layout, Model, ScaledRecord};
+use super::{climate::Climate, config::ModelSettings, normalisation::Normalisation};
 use crate::{
     Error, Result,
-    data::{Nodes, Record, Schema},
-    geometry::{Interpolant, Interpolation, Mesh, Point, Table, respace},
+    data::Nodes,
+    geometry::{Interpolant, Interpolation, Mesh, Table, respace},
     ops::{Device, Stencil},
 };
-use std::{collections::HashMap, sync::Arc};
+use std::{any::Any, sync::Arc};
+
+/// What a method computes once for a set of nodes.
+pub type Layout = Box<dyn Any + Send + Sync>;
 
 pub struct Discretisation {
-    nodes: Arc<Nodes>,
-    /// The data's nodes that are ever observed. The others are land or dead sensors.
+    /// All of the data's nodes.
+    pub(super) nodes: Arc<Nodes>,
+    /// Those that are ever observed. The others are land or dead sensors.
     pub live: Vec<usize>,
     /// Of the live nodes.
     pub observed: Mesh,
-    /// Other nodes for the latent field, and the interpolation to them.
-    pub(super) respaced: Option<(Mesh, Table)>,
+    /// `None` if the latent field lives on the live nodes.
+    pub(super) respaced: Option<Respaced>,
     pub stencil: Stencil,
     pub layout: Layout,
-    /// Moves values between node sets.
+    /// Moves values between sets of nodes.
     pub(super) transfer: Interpolant,
     /// `[latent nodes, any]`: boundary flags, position and climatology.
     pub(super) inputs: Vec<f32>,
 }
 
-impl Discretisation {
-    fn new(
-        model: &Model,
-        device: &Device,
-        nodes: &Arc<Nodes>,
-        live: Vec<usize>,
-        adapt: bool,
-    ) -> Result<Self> {
-        let (config, domain) = (&model.settings.stencil, &model.normalisation.domain);
-        if live.len() <= domain.dims() {
-            let cause = format!(
-                "a trajectory has {} observed nodes, and a {}-D field needs at least {}",
-                live.len(),
-                domain.dims(),
-                domain.dims() + 1
-            );
-            return Err(Error::input(
-                cause,
-                "use data with more nodes, or raise --nodes",
-            ));
-        }
-        if config.interpolation == Interpolation::Linear && domain.dims() == 3 {
-            return Err(Error::input(
-                "linear interpolation is for 1-D and 2-D data, and this is 3-D",
-                "set stencil.interpolation to spline, idw or knn",
-            ));
-        }
-        let observed = Mesh::new(
-            domain,
-            live.iter()
-                .map(|&node| domain.embed(nodes.point(node)))
-                .collect(),
-            config.holes,
-        );
-        // A mean of neighbours would blur a field that is only being moved.
-        let transfer = if config.interpolation == Interpolation::Linear {
-            config.interpolant()
-        } else {
-            Interpolant::spline(domain.dims())
+/// Nodes for the latent field that are as far apart as those of the training data.
+pub(super) struct Respaced {
+    mesh: Mesh,
+    pub from_observed: Table,
+}
+
+/// Makes discretisations for one model.
+pub(super) struct Discretiser<'a> {
+    pub settings: &'a ModelSettings,
+    pub normalisation: &'a Normalisation,
+    pub climate: &'a Climate,
+    pub device: &'a Device,
+    pub respace: bool,
+    pub lay_out: &'a dyn Fn(&Mesh) -> Result<Layout>,
+}
+
+impl Discretiser<'_> {
+    pub fn discretise(&self, nodes: &Arc<Nodes>, live: Vec<usize>) -> Result<Discretisation> {
+        self.check(live.len())?;
+        let config = &self.settings.stencil;
+        let domain = &self.normalisation.domain;
+
+        let points = live.iter().map(|&node| domain.embed(nodes.point(node)));
+        let observed = Mesh::new(domain, points.collect(), config.holes);
+        let transfer = match config.interpolation {
+            Interpolation::Linear => config.interpolant(),
+            // A mean of neighbours would blur a field that is only being moved.
+            _ => Interpolant::spline(domain.dims()),
         };
-        let respaced = (adapt && model.normalisation.spacing > 0.0)
-            .then(|| respace(&observed, model.normalisation.spacing, config.holes))
-            .flatten()
-            .map(|mesh| {
-                let table = transfer.table(&observed, mesh.nodes(), true);
-                (mesh, table)
-            });
-        let mesh = respaced.as_ref().map_or(&observed, |(mesh, _)| mesh);
-        let layout = model.method.lay_out(mesh, device)?;
+
+        let respaced = self.respaced(&observed, &transfer);
+        let mesh = respaced.as_ref().map_or(&observed, |other| &other.mesh);
+        let layout = (self.lay_out)(mesh)?;
         let table = config.table(mesh);
-        let inputs = node_inputs(model, mesh, &table);
-        let stencil = Stencil::new(device, table, config.outside_value());
-        Ok(Self {
+        let inputs = self.node_inputs(mesh, &table);
+
+        Ok(Discretisation {
             nodes: nodes.clone(),
             live,
             observed,
             respaced,
-            stencil,
+            stencil: Stencil::new(self.device, table, config.outside_value()),
             layout,
             transfer,
             inputs,
         })
     }
 
+    fn check(&self, live_nodes: usize) -> Result<()> {
+        let dims = self.normalisation.domain.dims();
+        if live_nodes <= dims {
+            let needed = dims + 1;
+            return Err(Error::input(
+                format!(
+                    "a trajectory has {live_nodes} observed nodes, and a {dims}-D field needs at \
+                     least {needed}"
+                ),
+                "use data with more nodes, or raise --nodes",
+            ));
+        }
+        if self.settings.stencil.interpolation == Interpolation::Linear && dims == 3 {
+            return Err(Error::input(
+                "linear interpolation is for 1-D and 2-D data, and this is 3-D",
+                "set stencil.interpolation to spline, idw or knn",
+            ));
+        }
+        Ok(())
+    }
+
+    fn respaced(&self, observed: &Mesh, transfer: &Interpolant) -> Option<Respaced> {
+        let trained_spacing = self.normalisation.spacing;
+        if !(self.respace && trained_spacing > 0.0) {
+            return None;
+        }
+        let mesh = respace(observed, trained_spacing, self.settings.stencil.holes)?;
+        Some(Respaced {
+            from_observed: transfer.table(observed, mesh.nodes(), true),
+            mesh,
+        })
+    }
+
+    fn node_inputs(&self, mesh: &Mesh, table: &Table) -> Vec<f32> {
+        let config = &self.settings.inputs;
+        let channels = self.normalisation.channels.len();
+        let climate_at_nodes = || self.climate.at(self.normalisation, mesh.nodes());
+        let climate = config.climatology.then(climate_at_nodes);
+
+        let mut inputs = Vec::new();
+        for (node, point) in mesh.nodes().iter().enumerate() {
+            if config.boundary {
+                // A stencil's first point is the node itself.
+                let rows = node * table.points() + 1..(node + 1) * table.points();
+                inputs.extend(rows.map(|row| f32::from(table.row(row).is_empty())));
+            }
+            if config.position {
+                inputs.extend(mesh.domain.position_features(point));
+            }
+            if let Some(climate) = &climate {
+                inputs.extend(&climate[node * channels..][..channels]);
+            }
+        }
+        inputs
+    }
+}
+
+impl Discretisation {
     /// The nodes that the latent field lives on.
     pub fn mesh(&self) -> &Mesh {
-        self.respaced
-            .as_ref()
-            .map_or(&self.observed, |(mesh, _)| mesh)
+        let respaced = self.respaced.as_ref();
+        respaced.map_or(&self.observed, |respaced| &respaced.mesh)
     }
 
-    /// Interpolation from the latent nodes to `points`, or to the data's nodes. Points outside the domain get empty rows.
+    /// Interpolation from the latent nodes to `points`, or to the data's nodes. Points outside the
+    /// domain get empty rows.
     pub fn readout(&self, points: Option<&Nodes>) -> Table {
-        let embedded: Vec<Point> = self
-            .observed
-            .domain
-            .embed_all(points.unwrap_or(&self.nodes));
-        let Some((mesh, _)) = &self.respaced else {
-            return self.transfer.table_with_edge(&self.observed, &embedded);
+        let points = points.unwrap_or(&self.nodes);
+        let points = self.observed.domain.embed_all(points);
+        let Some(respaced) = &self.respaced else {
+            return self.transfer.table_with_edge(&self.observed, &points);
         };
+
         // The data's own nodes say where the domain ends; thinned ones stop short of its edge.
-        let extrapolated = Interpolant {
+        let spline = Interpolant {
             method: Interpolation::Spline,
             ..self.transfer
-        }
-        .table(mesh, &embedded, true);
+        };
+        let extrapolated = spline.table(&respaced.mesh, &points, true);
         let mut table = Table::new(extrapolated.sources(), 1);
-        for (row, point) in embedded.iter().enumerate() {
-            table.push(
-                if self.observed.contains(point) {
-                    extrapolated.row(row)
-                } else {
-                    &[]
-                }
-                .iter()
-                .copied(),
-            );
+        for (row, point) in points.iter().enumerate() {
+            let is_inside = self.observed.contains(point);
+            let entries = if is_inside {
+                extrapolated.row(row)
+            } else {
+                &[]
+            };
+            table.push(entries.iter().copied());
         }
         table
-    }
-}
-
-impl Model {
-    /// The training mean at `points`, `[points, channels]`, scaled.
-    pub fn climate_at(&self, points: &[Point]) -> Vec<f32> {
-        let domain = &self.normalisation.domain;
-        let mesh = Mesh::new(domain, domain.embed_all(&self.climate.nodes), false);
-        Interpolant {
-            method: Interpolation::Idw,
-            neighbours: 4,
-        }
-        .table(&mesh, points, true)
-        .apply(&self.climate.means, self.normalisation.channels.len())
-    }
-}
-
-fn node_inputs(model: &Model, mesh: &Mesh, table: &Table) -> Vec<f32> {
-    let (config, channels) = (&model.settings.inputs, model.normalisation.channels.len());
-    let climate = config.climatology.then(|| model.climate_at(mesh.nodes()));
-    let mut inputs = Vec::new();
-    for (node, point) in mesh.nodes().iter().enumerate() {
-        if config.boundary {
-            inputs.extend(
-                (1..table.points())
-                    .map(|point| f32::from(table.row(node * table.points() + point).is_empty())),
-            );
-        }
-        if config.position {
-            inputs.extend(mesh.domain.position_features(point));
-        }
-        inputs.extend(
-            climate
-                .iter()
-                .flat_map(|climate| &climate[node * channels..][..channels]),
-        );
-    }
-    inputs
-}
-
-/// Makes each record's scaled_record once, and one discretisation for all records on the same nodes.
-pub struct RecordCache {
-    device: Device,
-    schema: Schema,
-    adapt: bool,
-    scenes: Vec<Arc<Discretisation>>,
-    /// By the record's address, which the scaled_record keeps alive.
-    episodes: HashMap<usize, Arc<ScaledRecord>>,
-}
-
-impl RecordCache {
-    /// For records with this `schema`. With `adapt`, nodes of another density than in training are respaced.
-    pub fn new(device: &Device, schema: &Schema, adapt: bool) -> Self {
-        Self {
-            device: device.clone(),
-            schema: schema.clone(),
-            adapt,
-            scenes: Vec::new(),
-            episodes: HashMap::new(),
-        }
-    }
-
-    pub fn device(&self) -> &Device {
-        &self.device
-    }
-
-    pub fn scaled_record(
-        &mut self,
-        model: &Model,
-        record: &Arc<Record>,
-    ) -> Result<Arc<ScaledRecord>> {
-        let key = Arc::as_ptr(record) as usize;
-        if !self.episodes.contains_key(&key) {
-            let live = record.live_nodes();
-            let known = self.scenes.iter().position(|discretisation| {
-                discretisation.nodes == record.nodes && discretisation.live == live
-            });
-            if known.is_none() {
-                self.scenes.push(Arc::new(Discretisation::new(
-                    model,
-                    &self.device,
-                    &record.nodes,
-                    live,
-                    self.adapt,
-                )?));
-            }
-            let discretisation = &self.scenes[known.unwrap_or(self.scenes.len() - 1)];
-            self.episodes.insert(
-                key,
-                Arc::new(ScaledRecord::new(
-                    model,
-                    discretisation,
-                    record,
-                    &self.schema.time,
-                )),
-            );
-        }
-        Ok(self.episodes[&key].clone())
     }
 }

@@ -1,50 +1,70 @@
-//! The latent PDE ∂z/∂t = F_θ(z(t, N_S(x))), as a system of ODEs at the nodes (section 3.1 of the paper).
+//! The latent PDE ∂z/∂t = F_θ(z(t, N_S(x))), as a system of ODEs at the nodes (section 3.1 of the
+//! paper).
 
 use super::{
-    ModelSettings, Normalisation, ScaledRecord, Subdomain, Weights,
+    config::ModelSettings,
     network::{Initialisation, Network},
+    normalisation::Normalisation,
+    scaled_record::{ScaledRecord, Subdomain},
+    weights::Weights,
 };
 use crate::{
     Result,
     ode::{Problem, SolverConfig},
-    ops::{Mlp, Neighbourhood},
+    ops::{Field, Mlp},
     random::Random,
 };
-use burn::tensor::Tensor;
 
 pub struct Dynamics {
     pub network: Network,
 }
 
-/// Latent fields to be carried forward together.
+/// Latent fields to be carried forward together. The batch has the first start of each course,
+/// then the second of each, and so on.
 pub struct Rollout<'a> {
-    pub scaled_record: &'a ScaledRecord,
     pub subdomain: &'a Subdomain,
     pub solver: &'a SolverConfig,
-    /// The frame at which each batch element starts.
-    pub frames: &'a [usize],
-    /// `[batch][outputs]`, on the record's time axis.
-    pub times: &'a [Vec<f64>],
+    /// With equally many starts, and equally many times for each.
+    pub courses: Vec<Course<'a>>,
+}
+
+/// Solves within one record.
+pub struct Course<'a> {
+    pub scaled_record: &'a ScaledRecord,
+    /// The frames that they start from.
+    pub starts: Vec<usize>,
+    /// `[starts][outputs]`, on the record's time axis.
+    pub times: Vec<Vec<f64>>,
+}
+
+impl Course<'_> {
+    /// `[starts][outputs]`: the model's time since the start.
+    fn elapsed(&self) -> Vec<Vec<f64>> {
+        let mut elapsed = Vec::new();
+        for (&start, times) in self.starts.iter().zip(&self.times) {
+            let since_start = |&time: &f64| self.scaled_record.elapsed(start, time);
+            elapsed.push(times.iter().map(since_start).collect());
+        }
+        elapsed
+    }
 }
 
 impl Rollout<'_> {
     fn problem(&self) -> Problem {
-        let elapsed = |(&frame, times): (&usize, &Vec<f64>)| {
-            times
-                .iter()
-                .map(|&time| self.scaled_record.elapsed(frame, time))
-                .collect()
-        };
-        Problem::new(
-            self.subdomain.stencil.device(),
-            self.solver,
-            &self
-                .frames
-                .iter()
-                .zip(self.times)
-                .map(elapsed)
-                .collect::<Vec<_>>(),
-        )
+        let device = self.subdomain.device();
+        let problem = |course: &Course<'_>| Problem::new(device, self.solver, &course.elapsed());
+        Problem::side_by_side(&self.courses.iter().map(problem).collect::<Vec<_>>())
+    }
+
+    /// The network's global inputs, when each batch element is so far on from its start.
+    fn globals(&self, elapsed: &[f64]) -> Vec<f32> {
+        let mut globals = Vec::new();
+        for (index, of_courses) in elapsed.chunks(self.courses.len()).enumerate() {
+            for (course, &elapsed) in self.courses.iter().zip(of_courses) {
+                globals.extend(course.scaled_record.globals(course.starts[index], elapsed));
+            }
+        }
+        globals
     }
 }
 
@@ -55,14 +75,14 @@ impl Dynamics {
         weights: &mut Weights,
         random: &mut Random,
     ) -> Self {
-        let (config, latent) = (&settings.dynamics, settings.model.latent);
+        let config = &settings.dynamics;
         let mlp = Mlp {
             points: settings.stencil.offsets(normalisation.domain.dims()).len(),
-            channels: latent,
+            channels: settings.model.latent,
             statics: normalisation.static_inputs(settings),
             globals: normalisation.global_inputs(settings),
             hidden: config.hidden.clone(),
-            outputs: latent,
+            outputs: settings.model.latent,
             activation: settings.model.activation,
             linear: config.linear,
         };
@@ -77,44 +97,25 @@ impl Dynamics {
         }
     }
 
-    /// F_θ on a subdomain, for packed weights `theta [1 or batch, len]`.
-    fn rate(&self, subdomain: &Subdomain, theta: Tensor<2>) -> Neighbourhood {
-        Neighbourhood::new(
-            &subdomain.stencil,
-            &self.network.mlp,
-            subdomain.statics.clone(),
-            theta,
-        )
+    /// z at all of the rollout's times, `[outputs * batch, nodes, latent]`, from
+    /// `start [batch, nodes, latent]`. Differentiable in `start` and `theta`.
+    pub fn solve(&self, rollout: &Rollout<'_>, theta: Field, start: Field) -> Result<Field> {
+        let rate = rollout.subdomain.network(&self.network.mlp, theta);
+        let globals = |elapsed: &[f64]| rollout.globals(elapsed);
+        rollout.problem().solve_through(rate, start, globals)
     }
 
-    /// z at all of the rollout's times, `[outputs * batch, nodes, latent]`, from `start [batch, nodes, latent]`.
-    /// Differentiable in `start` and `theta`.
-    pub fn solve(
-        &self,
-        rollout: &Rollout<'_>,
-        theta: Tensor<2>,
-        start: Tensor<3>,
-    ) -> Result<Tensor<3>> {
-        rollout
-            .problem()
-            .solve_through(self.rate(rollout.subdomain, theta), start, |elapsed| {
-                rollout.scaled_record.globals(rollout.frames, elapsed)
-            })
-    }
-
-    /// Hands z `[batch, nodes, latent]` at each of the rollout's times to `emit`, without gradients.
+    /// Hands z `[batch, nodes, latent]` at each of the rollout's times to `emit`, without
+    /// gradients. `theta` may have one draw for each batch element.
     pub fn stream(
         &self,
         rollout: &Rollout<'_>,
-        theta: Tensor<2>,
-        start: Tensor<3>,
-        emit: impl FnMut(usize, Tensor<3>) -> Result<()>,
+        theta: Field,
+        start: Field,
+        emit: impl FnMut(usize, Field) -> Result<()>,
     ) -> Result<()> {
-        let rate = self.rate(rollout.subdomain, theta);
-        rollout.problem().stream(
-            start,
-            |z, elapsed| rate.evaluate(z, rollout.scaled_record.globals(rollout.frames, elapsed)),
-            emit,
-        )
+        let network = rollout.subdomain.network(&self.network.mlp, theta);
+        let rate = |z, elapsed: &[f64]| network.evaluate(z, rollout.globals(elapsed));
+        rollout.problem().stream(start, rate, emit)
     }
 }

@@ -1,12 +1,34 @@
-//! The training objective: the evidence lower bound with multiple shooting (section 4.1 of the paper).
+//! The training objective: the evidence lower bound with multiple shooting (section 4.1 of the
+//! paper).
+//!
+//! An example is cut into blocks. Block b has its own initial state s_b, from which the PDE is
+//! solved to give the latent field z. With one sample of each s_b and of the weights θ,
+//!
+//! ```text
+//! ELBO = Σ ln N(u; g(z), σ_u²)                         (i)     the solves fit the observations u
+//!      − KL(q(s_1) ‖ N(0, 1))                          (ii)    the first state is plausible
+//!      − Σ KL(q(s_b) ‖ N(end of block b − 1, σ_c²))    (iii)   the blocks join up
+//!      − KL(q(θ) ‖ p(θ))                               (iv, v) the weights are plausible
+//! ```
+//!
+//! The loss is −ELBO. An example's terms are multiplied by its `weight`, so that they stand for
+//! all the training data, and (ii) and (iii) by `objective.state_weight` too. A name `of_x` is the
+//! gradient of the loss with respect to x.
 
 use super::{
-    EncoderInput, Example, LatentPde, Method, Model, Shooting, Terms, dynamics::Rollout,
-    encoder::Posterior,
+    config::{ObjectiveConfig, Shooting},
+    dynamics::{Course, Rollout},
+    group::Group,
+    latent_pde::LatentPde,
+    likelihood::{Observations, log_likelihood},
+    method::{Example, Model, Terms},
+    posterior::{AddGradient, EncoderInput, EncoderTape, Posterior},
 };
-use crate::{Result, random::Random};
-use burn::tensor::Tensor;
-use std::f64::consts::TAU;
+use crate::{
+    Result,
+    ops::{Field, LossTerm},
+    random::Random,
+};
 
 /// The objective at a model's current weights.
 pub struct Elbo<'a> {
@@ -14,9 +36,9 @@ pub struct Elbo<'a> {
     pub model: &'a Model,
 }
 
-/// The standard normal draws of one step.
+/// The standard normal draws ε of one step.
 pub struct Noise {
-    /// One weight sample serves the whole step.
+    /// One sample of the weights serves the whole step.
     pub dynamics: Vec<f32>,
     pub decoder: Vec<f32>,
     /// Per example, `[blocks, nodes, latent]`.
@@ -27,293 +49,333 @@ pub struct Noise {
 impl Noise {
     pub fn draw(pde: &LatentPde, batch: &[Example], random: &mut Random) -> Self {
         let latent = pde.dynamics.network.mlp.channels;
+        let for_states =
+            |example: &Example| example.blocks() * example.subdomain.nodes.len() * latent;
         Self {
             dynamics: random.normals(pde.dynamics.network.noise_len()),
             decoder: random.normals(pde.decoder.noise_len()),
-            states: batch
-                .iter()
-                .map(|example| {
-                    random
-                        .normals((example.knots.len() - 1) * example.subdomain.nodes.len() * latent)
-                })
-                .collect(),
+            states: Vec::from_iter(batch.iter().map(|one| random.normals(for_states(one)))),
             dropout_seed: random.below(1 << 31) as u64,
         }
     }
 }
 
-impl Example {
-    fn blocks(&self) -> usize {
-        self.knots.len() - 1
-    }
+/// A group whose work is with the device.
+struct Pending<'a> {
+    results: Results<Field>,
+    observations: Observations,
+    add_encoder_gradient: AddGradient<'a>,
+}
 
-    /// The frame of each output of each block, `[blocks][outputs]`. Output 0 is the block's start; a short block repeats its end.
-    fn output_frames(&self) -> Vec<Vec<usize>> {
-        let longest = self
-            .knots
-            .windows(2)
-            .map(|block| block[1] - block[0])
-            .max()
-            .unwrap_or(0);
-        self.knots
-            .windows(2)
-            .map(|block| {
-                (0..=longest)
-                    .map(|output| (block[0] + output).min(block[1]))
-                    .collect()
-            })
-            .collect()
+/// What the device computes for a group: first as fields there, then as values on the host.
+struct Results<T> {
+    misfit: T,
+    state_divergence: T,
+    of_encoder: T,
+    of_dynamics: T,
+    of_decoder: Option<T>,
+}
+
+impl<T> Results<T> {
+    fn map<U>(&self, mut convert: impl FnMut(&T) -> U) -> Results<U> {
+        Results {
+            misfit: convert(&self.misfit),
+            state_divergence: convert(&self.state_divergence),
+            of_encoder: convert(&self.of_encoder),
+            of_dynamics: convert(&self.of_dynamics),
+            of_decoder: self.of_decoder.as_ref().map(convert),
+        }
     }
 }
 
-impl Elbo<'_> {
-    /// The negative ELBO of a batch and its gradient, laid out like the weights.
+/// The objective.
+impl<'a> Elbo<'a> {
+    /// The loss of a batch, and its gradient, laid out like the weights.
     pub fn loss(&self, batch: &[Example], noise: &Noise) -> Result<(Terms, Vec<f32>)> {
-        let (mut terms, mut gradient) =
-            (Terms::default(), vec![0.0; self.model.weights.values.len()]);
-        for (index, example) in batch.iter().enumerate() {
-            self.add_example(example, noise, index, &mut terms, &mut gradient)?;
+        let weights = &self.model.weights;
+        let mut terms = Terms::default();
+        let mut gradient = vec![0.0; weights.values.len()];
+
+        // Terms (i) to (iii), on the device.
+        let groups = Group::split(batch, |example| self.group_capacity(example));
+        let pending = groups.iter().map(|group| self.evaluate(group, noise));
+        let pending: Vec<Pending<'_>> = pending.collect::<Result<_>>()?;
+        let results = read_back(&groups[0], &pending)?;
+
+        for ((group, pending), results) in groups.iter().zip(pending).zip(results) {
+            self.add_weight_gradients(&results, noise, &mut gradient);
+            (pending.add_encoder_gradient)(&results.of_encoder, &mut gradient)?;
+            self.add_likelihood(
+                group,
+                &pending.observations,
+                &results,
+                &mut terms,
+                &mut gradient,
+            );
+            self.add_state_divergence(group, &results, &mut terms);
         }
-        terms.kl_weights = self
-            .pde
-            .posteriors()
-            .map(|network| {
-                network.divergence(
-                    &self.model.weights,
-                    self.model.settings.model.prior,
-                    &mut gradient,
-                )
-            })
-            .sum();
+
+        // Terms (iv) and (v), in closed form on the host.
+        let prior = self.model.settings.model.prior;
+        for network in self.pde.networks_with_posterior() {
+            terms.kl_weights += network.divergence(weights, prior, &mut gradient);
+        }
         terms.loss += terms.kl_weights;
         Ok((terms, gradient))
     }
 
-    /// Samples the shooting states s_b ~ q(s_b) and solves all blocks as one batch: z `[outputs * blocks, nodes, latent]`.
+    /// Terms (i) to (iii) of a group, value by value, and their gradients.
+    fn evaluate(&self, group: &Group<'_>, noise: &Noise) -> Result<Pending<'a>> {
+        let device = group.subdomain().device();
+        let weights = &self.model.weights;
+        let LatentPde {
+            dynamics, decoder, ..
+        } = self.pde;
+
+        // q(s_b) from the encoder, and θ ~ q(θ).
+        let (posterior, encoder_tape) = self.encode(group, noise);
+        let dynamics_theta = dynamics
+            .network
+            .upload(device, weights, &noise.dynamics)
+            .into_leaf();
+        let decoder_theta = (decoder.network.as_ref())
+            .map(|network| network.upload(device, weights, &noise.decoder).into_leaf());
+
+        // s_b ~ q(s_b), and z from each.
+        let z = self.shoot(group, &posterior, dynamics_theta.clone(), noise)?;
+
+        // Term (i).
+        let decoded = decoder.decode(device, decoder_theta.clone(), z.clone());
+        let sigma_u = self.pde.observation_noise(weights);
+        let observations = Observations::of(group, &sigma_u, self.objective().shooting);
+        let misfit = observations.misfit(device, decoded);
+
+        // Terms (ii) and (iii).
+        let state_divergence = self.state_divergence(group, posterior, z);
+
+        // The loss is misfit / 2 + state_weight × divergence, and constants.
+        let weighted = |values: &Field, factor: f64| LossTerm {
+            row_weights: group.row_weights(factor, values.dims()[0]),
+            values: values.clone(),
+        };
+        let loss = vec![
+            weighted(&misfit, 0.5),
+            weighted(&state_divergence, self.objective().state_weight),
+        ];
+        let mut leaves = vec![encoder_tape.leaf, dynamics_theta];
+        leaves.extend(decoder_theta);
+        let mut gradients = Field::gradients(device, loss, &leaves).into_iter();
+
+        let results = Results {
+            misfit: misfit.detached(),
+            state_divergence: state_divergence.detached(),
+            of_encoder: gradients.next().expect("it is the first leaf"),
+            of_dynamics: gradients.next().expect("it is the second leaf"),
+            of_decoder: gradients.next(),
+        };
+        Ok(Pending {
+            results,
+            observations,
+            add_encoder_gradient: encoder_tape.add_gradient,
+        })
+    }
+
+    fn encode(&self, group: &Group<'_>, noise: &Noise) -> (Posterior, EncoderTape<'a>) {
+        let inputs = group.examples.iter().map(|example| EncoderInput {
+            scaled_record: &example.scaled_record,
+            subdomain: group.subdomain(),
+            visible: example.visible.clone(),
+            frames: &example.knots[..self.states(example)],
+        });
+        let inputs: Vec<EncoderInput<'_>> = inputs.collect();
+        let dropout_seed = noise.dropout_seed + group.places[0] as u64;
+        self.pde
+            .encoder
+            .train(&self.model.weights, &inputs, dropout_seed)
+    }
+
+    /// Samples each block's initial state, and solves all blocks at once. Returns z,
+    /// `[outputs * blocks * examples, nodes, latent]`.
     pub(super) fn shoot(
         &self,
-        example: &Example,
+        group: &Group<'_>,
         posterior: &Posterior,
-        theta: Tensor<2>,
-        noise: &[f32],
-    ) -> Result<Tensor<3>> {
-        let (
-            Example {
-                scaled_record,
-                subdomain,
-                ..
-            },
-            blocks,
-        ) = (example, example.blocks());
-        let noise = subdomain.stencil.device().tensor(
-            noise.to_vec(),
-            [
-                blocks,
-                subdomain.nodes.len(),
-                self.model.settings.model.latent,
-            ],
-        );
-        let states = posterior.gamma.clone().narrow(0, 0, blocks)
-            + posterior.tau.clone().narrow(0, 0, blocks) * noise;
-        let times: Vec<Vec<f64>> = example
-            .output_frames()
-            .iter()
-            .map(|frames| {
-                frames
-                    .iter()
-                    .map(|&frame| scaled_record.record.times[frame])
-                    .collect()
-            })
-            .collect();
-        self.pde.dynamics.solve(
-            &Rollout {
-                scaled_record,
-                subdomain,
-                solver: &self.model.settings.solver,
-                frames: &example.knots[..blocks],
-                times: &times,
-            },
-            theta,
-            states,
-        )
+        theta: Field,
+        noise: &Noise,
+    ) -> Result<Field> {
+        let subdomain = group.subdomain();
+        let [_, nodes, latent] = posterior.gamma.dims();
+
+        let mut epsilon = Vec::new();
+        for block in 0..group.blocks() {
+            for &place in &group.places {
+                epsilon.extend(&noise.states[place][block * nodes * latent..][..nodes * latent]);
+            }
+        }
+        let shape = [group.blocks() * group.len(), nodes, latent];
+        let states = posterior.sample(subdomain.device().field(epsilon, shape));
+
+        let outputs = group.outputs();
+        let courses = group.examples.iter().map(|example| Course {
+            scaled_record: &example.scaled_record,
+            starts: example.knots[..group.blocks()].to_vec(),
+            times: example.block_times(outputs),
+        });
+        let rollout = Rollout {
+            subdomain,
+            solver: &self.model.settings.solver,
+            courses: courses.collect(),
+        };
+        self.pde.dynamics.solve(&rollout, theta, states)
     }
 
-    fn add_example(
+    /// KL(N(γ, τ²) ‖ N(m, σ²)) = (τ² + (γ − m)²) / 2σ² − ln τ + (ln σ − ½) for each value of each
+    /// state, but for the last bracket, which has no gradient.
+    fn state_divergence(&self, group: &Group<'_>, posterior: Posterior, z: Field) -> Field {
+        let subdomain = group.subdomain();
+        let device = subdomain.device();
+        let Posterior { gamma, tau } = posterior;
+        let [states, nodes, latent] = gamma.dims();
+        let first_states = group.len();
+
+        // An example's first state has the prior N(0, 1).
+        let zeros = vec![0.0; first_states * nodes * latent];
+        let mut prior_means = vec![device.field(zeros, [first_states, nodes, latent])];
+        let mut half_precision = vec![0.5; first_states];
+
+        // Each later one has N(end of the block before, σ_c²). The ends are z's last outputs.
+        if states > first_states {
+            let first_end = z.dims()[0] - group.blocks() * group.len();
+            prior_means.push(z.narrow(0, first_end, states - first_states));
+            half_precision.resize(states, (0.5 / self.objective().sigma_c.powi(2)) as f32);
+        }
+
+        let squares = tau.clone().square() + (gamma - Field::concatenate(prior_means)).square();
+        let divergence = squares * device.field(half_precision, [states, 1, 1]) - tau.log();
+        if subdomain.core < nodes {
+            return divergence.narrow(1, 0, subdomain.core);
+        }
+        divergence
+    }
+
+    /// The number of an example's knots that have a state. A lone block is tied to the encoder at
+    /// its end too; a whole trajectory has no state at its last frame.
+    fn states(&self, example: &Example) -> usize {
+        match self.objective().shooting {
+            Shooting::Random => example.knots.len(),
+            Shooting::All => example.blocks(),
+        }
+    }
+
+    fn objective(&self) -> &'a ObjectiveConfig {
+        &self.model.settings.objective
+    }
+}
+
+/// Adding up on the host.
+impl Elbo<'_> {
+    fn add_weight_gradients(
         &self,
-        example: &Example,
+        results: &Results<Vec<f32>>,
         noise: &Noise,
-        index: usize,
+        gradient: &mut [f32],
+    ) {
+        let weights = &self.model.weights;
+        let dynamics = &self.pde.dynamics.network;
+        dynamics.add_gradient(weights, &noise.dynamics, &results.of_dynamics, gradient);
+
+        if let (Some(decoder), Some(of_theta)) = (&self.pde.decoder.network, &results.of_decoder) {
+            decoder.add_gradient(weights, &noise.decoder, of_theta, gradient);
+        }
+    }
+
+    /// Term (i), with its gradient for ln σ_u.
+    fn add_likelihood(
+        &self,
+        group: &Group<'_>,
+        observations: &Observations,
+        results: &Results<Vec<f32>>,
         terms: &mut Terms,
         gradient: &mut [f32],
-    ) -> Result<()> {
-        let (objective, device) = (
-            &self.model.settings.objective,
-            example.subdomain.stencil.device(),
-        );
-        // A lone block is tied to the encoder at its end too. A whole trajectory has no state at its last frame.
-        let states = if objective.shooting == Shooting::Random {
-            example.knots.len()
-        } else {
-            example.blocks()
-        };
-        let input = EncoderInput {
-            scaled_record: &example.scaled_record,
-            subdomain: &example.subdomain,
-            visible: example.visible.clone(),
-            frames: &example.knots[..states],
-        };
-        let (posterior, encoder) = self.pde.encoder.train(
-            &self.model.weights,
-            &input,
-            noise.dropout_seed + index as u64,
-        );
+    ) {
+        let sigma_u = self.pde.observation_noise(&self.model.weights);
+        let of_log_noise = &mut gradient[self.pde.log_noise.clone()];
 
-        let networks = self.pde.posteriors().zip([&noise.dynamics, &noise.decoder]);
-        let thetas: Vec<Tensor<2>> = networks
-            .clone()
-            .map(|(network, noise)| {
-                device.leaf(
-                    network.draw(&self.model.weights, noise),
-                    [1, network.mlp.packed_len()],
-                )
-            })
-            .collect();
-        let z = self.shoot(example, &posterior, thetas[0].clone(), &noise.states[index])?;
-        let (misfit, counts) = self.misfit(
-            example,
-            self.pde
-                .decoder
-                .decode(device, thetas.get(1).cloned(), z.clone()),
-        );
-        let (divergence, divergence_constant) = self.state_divergence(example, posterior, z);
+        let misfits = observations.total_misfit(group, &results.misfit);
+        for ((example, channel), &misfit) in misfits.indexed_iter() {
+            let weight = group.examples[example].weight;
+            let count = observations.counts[[example, channel]];
+            let log_likelihood = log_likelihood(misfit, count, sigma_u[channel]);
 
-        // The root is a list of the loss's terms: the gradient of their sum needs no sum on the device.
-        let scaled = [(&misfit, 0.5), (&divergence, objective.state_weight)]
-            .map(|(term, factor)| term.clone().reshape([-1]) * (factor * example.weight));
-        let grads = Tensor::<1>::cat(scaled.to_vec(), 0).backward();
-        let of_leaves = thetas.iter().chain([&encoder.leaf]).map(|leaf| {
-            leaf.grad(&grads)
-                .expect("the loss depends on every leaf")
-                .reshape([-1])
-        });
-        let read = device.read_all(
-            [misfit, divergence]
-                .map(|term| term.without_autodiff().reshape([-1]))
-                .into_iter()
-                .chain(of_leaves)
-                .collect(),
-        )?;
-        networks
-            .zip(&read[2..])
-            .for_each(|((network, noise), of_theta)| {
-                network.add_gradient(&self.model.weights, noise, of_theta, gradient)
-            });
-        (encoder.finish)(&read[read.len() - 1], gradient)?;
-
-        let mut log_likelihood = 0.0;
-        for (channel, (&count, sigma)) in counts.iter().zip(self.pde.noise(self.model)).enumerate()
-        {
-            let squares: f64 = read[0][channel..]
-                .iter()
-                .step_by(counts.len())
-                .map(|&square| f64::from(square))
-                .sum();
-            log_likelihood -= 0.5 * squares + count * (f64::from(sigma).ln() + 0.5 * TAU.ln());
-            if objective.learn_sigma_u {
-                gradient[self.pde.log_noise.start + channel] +=
-                    (example.weight * (count - squares)) as f32;
+            terms.log_likelihood += log_likelihood;
+            terms.loss -= weight * log_likelihood;
+            terms.observations += weight * count;
+            if self.objective().learn_sigma_u {
+                of_log_noise[channel] += (weight * (count - misfit)) as f32;
             }
         }
-        let kl_states =
-            read[1].iter().map(|&term| f64::from(term)).sum::<f64>() + divergence_constant;
-        terms.log_likelihood += log_likelihood;
-        terms.kl_states += kl_states;
-        terms.loss -= example.weight * (log_likelihood - objective.state_weight * kl_states);
-        terms.observations += example.weight * counts.iter().sum::<f64>();
-        Ok(())
     }
 
-    /// ((g(z) − u)/σ_u)² for term (i), 0 where nothing is observed; and the number of observations per channel.
-    fn misfit(&self, example: &Example, predicted: Tensor<3>) -> (Tensor<3>, Vec<f64>) {
-        let (subdomain, sigma, frames) = (
-            &example.subdomain,
-            self.pde.noise(self.model),
-            example.output_frames(),
-        );
-        let (mut targets, mut precision, mut counts) =
-            (Vec::new(), Vec::new(), vec![0.0; sigma.len()]);
-        for output in 0..frames[0].len() {
-            for (block, frames) in frames.iter().enumerate() {
-                // Each frame counts once. A block's start belongs to the block before, or else to s_1.
-                let scored = if output == 0 {
-                    block == 0 && self.model.settings.objective.shooting == Shooting::All
-                } else {
-                    frames[output] > frames[output - 1]
-                };
-                let observed = example.scaled_record.observed(
-                    frames[output],
-                    subdomain.nodes[..if scored { subdomain.core } else { 0 }]
-                        .iter()
-                        .copied(),
-                );
-                let end = targets.len() + subdomain.nodes.len() * sigma.len();
-                for (value, channel) in observed.into_iter().zip((0..sigma.len()).cycle()) {
-                    targets.push(if value.is_nan() { 0.0 } else { value });
-                    precision.push(if value.is_nan() {
-                        0.0
-                    } else {
-                        sigma[channel].recip()
-                    });
-                    counts[channel] += f64::from(!value.is_nan());
-                }
-                targets.resize(end, 0.0);
-                precision.resize(end, 0.0);
-            }
-        }
-        let [targets, precision] = [targets, precision]
-            .map(|values| subdomain.stencil.device().tensor(values, predicted.dims()));
-        (((predicted - targets) * precision).square(), counts)
-    }
-
-    /// KL(q(s_b) ‖ p(s_b)) per value, and the constant that completes its sum. The prior is N(0, 1) for the first state,
-    /// term (ii), and N(end of the block before, σ_c²) for the others, term (iii).
-    fn state_divergence(
+    /// Terms (ii) and (iii), with the bracket that [`Self::state_divergence`] leaves out.
+    fn add_state_divergence(
         &self,
-        example: &Example,
-        Posterior { gamma, tau }: Posterior,
-        z: Tensor<3>,
-    ) -> (Tensor<3>, f64) {
-        let (device, sigma_c, [states, nodes, latent]) = (
-            example.subdomain.stencil.device(),
-            self.model.settings.objective.sigma_c,
-            gamma.dims(),
-        );
-        let mut prior_means = vec![device.tensor(vec![0.0; nodes * latent], [1, nodes, latent])];
-        if states > 1 {
-            prior_means.push(
-                z.clone()
-                    .narrow(0, z.dims()[0] - example.blocks(), states - 1),
-            );
-        }
-        let half_precision = (0..states)
-            .map(|state| {
-                if state == 0 {
-                    0.5
-                } else {
-                    (0.5 / sigma_c.powi(2)) as f32
-                }
-            })
-            .collect();
-        let squares = tau.clone().square() + (gamma - Tensor::cat(prior_means, 0)).square();
-        let divergence = squares * device.tensor(half_precision, [states, 1, 1]) - tau.log();
-        let core = example.subdomain.core;
-        (
-            if core < nodes {
-                divergence.narrow(1, 0, core)
+        group: &Group<'_>,
+        results: &Results<Vec<f32>>,
+        terms: &mut Terms,
+    ) {
+        let objective = self.objective();
+        let state_len = group.subdomain().core * self.model.settings.model.latent;
+
+        for (row, values) in results.state_divergence.chunks(state_len).enumerate() {
+            let is_first_state = row < group.len();
+            let prior_sigma = if is_first_state {
+                1.0
             } else {
-                divergence
-            },
-            (core * latent) as f64 * ((states - 1) as f64 * sigma_c.ln() - 0.5 * states as f64),
-        )
+                objective.sigma_c
+            };
+            let from_device: f64 = values.iter().copied().map(f64::from).sum();
+            let divergence = from_device + state_len as f64 * (prior_sigma.ln() - 0.5);
+
+            let weight = group.examples[group.example_of_row(row)].weight;
+            terms.kl_states += divergence;
+            terms.loss += weight * objective.state_weight * divergence;
+        }
     }
+
+    /// How many examples like this one are solved together. An adaptive solver would make them
+    /// share their steps, and so change their results.
+    fn group_capacity(&self, example: &Example) -> usize {
+        let device = example.subdomain.device();
+        let can_share =
+            self.pde.encoder.takes_several_inputs() && !self.model.settings.solver.is_adaptive();
+        if !(can_share && device.prefers_wide_work()) {
+            return 1;
+        }
+
+        // The largest fields are the solves at all outputs, and the gradients of the stencils.
+        let mlp = &self.pde.dynamics.network.mlp;
+        let solved = (example.longest_block() + 1) * mlp.channels;
+        let gathered = mlp.points * mlp.channels.max(self.pde.encoder.channels());
+        let values = example.knots.len() * example.subdomain.nodes.len() * solved.max(gathered);
+        device.max_values() / values
+    }
+}
+
+/// One round trip serves all groups of a step.
+fn read_back(any_group: &Group<'_>, pending: &[Pending<'_>]) -> Result<Vec<Results<Vec<f32>>>> {
+    let mut fields = Vec::new();
+    for Pending { results, .. } in pending {
+        results.map(|field| fields.push(field.clone()));
+    }
+
+    let mut on_host = any_group
+        .subdomain()
+        .device()
+        .read_fields(&fields)?
+        .into_iter();
+    let mut next = |_: &Field| on_host.next().expect("each field is read");
+    Ok(pending
+        .iter()
+        .map(|one| one.results.map(&mut next))
+        .collect())
 }

@@ -1,41 +1,17 @@
-//! The encoder h: from observations around a frame to the posterior q(s) = N(γ, τ²) of the latent field there.
+//! The encoder h: from the observations around a frame to the posterior of the latent field there.
 
 use super::{
-    ModelSettings, Normalisation, ScaledRecord, Subdomain, Weights, causal::Causal,
-    config::EncoderKind, transformer::Transformer,
+    causal::CausalEncoder,
+    config::{EncoderKind, ModelSettings},
+    normalisation::Normalisation,
+    posterior::{EncoderInput, EncoderTape, Posterior},
+    transformer::Transformer,
+    weights::Weights,
 };
-use crate::{Result, random::Random};
-use burn::tensor::Tensor;
-use std::ops::Range;
-
-/// A diagonal Gaussian over latent fields `[states, nodes, latent]`.
-pub struct Posterior {
-    pub gamma: Tensor<3>,
-    pub tau: Tensor<3>,
-}
-
-/// What to encode.
-pub struct EncoderInput<'a> {
-    pub scaled_record: &'a ScaledRecord,
-    pub subdomain: &'a Subdomain,
-    /// The frames that may be looked at.
-    pub visible: Range<usize>,
-    /// The frames whose states are wanted, ascending.
-    pub frames: &'a [usize],
-}
-
-/// The encoder's share of a training step's backward pass.
-pub struct Tape<'a> {
-    /// Its gradient is read back with the step's others.
-    pub leaf: Tensor<2>,
-    /// Takes the gradient of `leaf`, and adds that of the encoder's weights.
-    pub finish: Finish<'a>,
-}
-
-pub type Finish<'a> = Box<dyn FnOnce(&[f32], &mut [f32]) -> Result<()> + 'a>;
+use crate::random::Random;
 
 pub enum Encoder {
-    Causal(Causal),
+    Causal(CausalEncoder),
     Transformer(Transformer),
 }
 
@@ -48,7 +24,7 @@ impl Encoder {
     ) -> Self {
         match settings.encoder.kind {
             EncoderKind::Causal => {
-                Self::Causal(Causal::new(settings, normalisation, weights, random))
+                Self::Causal(CausalEncoder::new(settings, normalisation, weights, random))
             }
             EncoderKind::Transformer => {
                 Self::Transformer(Transformer::new(settings, normalisation, weights, random))
@@ -64,6 +40,11 @@ impl Encoder {
         }
     }
 
+    /// Whether [`Self::train`] takes more than one input.
+    pub(super) fn takes_several_inputs(&self) -> bool {
+        matches!(self, Self::Causal(_))
+    }
+
     pub fn infer(&self, weights: &Weights, input: &EncoderInput<'_>) -> Posterior {
         match self {
             Self::Causal(encoder) => encoder.infer(weights, input),
@@ -71,16 +52,20 @@ impl Encoder {
         }
     }
 
-    /// Like [`Self::infer`], on the tape, and with dropout drawn from `seed`.
+    /// Like [`Self::infer`], on the tape and with dropout. The `inputs` have the same subdomain and
+    /// equally many frames. The first states of all come first, then the second ones, and so on.
     pub(super) fn train<'a>(
         &'a self,
         weights: &'a Weights,
-        input: &EncoderInput<'_>,
-        seed: u64,
-    ) -> (Posterior, Tape<'a>) {
+        inputs: &[EncoderInput<'_>],
+        dropout_seed: u64,
+    ) -> (Posterior, EncoderTape<'a>) {
         match self {
-            Self::Causal(encoder) => encoder.train(weights, input),
-            Self::Transformer(encoder) => encoder.train(weights, input, seed),
+            Self::Causal(encoder) => encoder.train(weights, inputs),
+            Self::Transformer(encoder) => {
+                assert_eq!(inputs.len(), 1);
+                encoder.train(weights, &inputs[0], dropout_seed)
+            }
         }
     }
 }

@@ -1,13 +1,27 @@
 //! What training and forecasting ask of a model. The latent PDE and the baselines answer alike.
 
-use super::{Model, ScaledRecord, Subdomain, Weights};
+use super::{
+    climate::Climate,
+    config::ModelSettings,
+    discretisation::Layout,
+    normalisation::Normalisation,
+    scaled_record::{ScaledRecord, Subdomain},
+    weights::Weights,
+};
 use crate::{Result, geometry::Mesh, ops::Device, random::Random};
 use std::{any::Any, ops::Range, sync::Arc};
 
-/// What a method computes once for a set of nodes.
-pub type Layout = Box<dyn Any + Send + Sync>;
+/// A method with its weights, and what it took from its training data.
+pub struct Model {
+    pub settings: ModelSettings,
+    pub normalisation: Normalisation,
+    pub climate: Climate,
+    pub weights: Weights,
+    pub method: Box<dyn Method>,
+}
 
-/// Takes a time's index, the number of the first ensemble member, and scaled fields `[members, nodes, channels]`.
+/// Takes a time's index, the number of the first ensemble member, and scaled fields
+/// `[members, nodes, channels]`.
 pub type Emit<'a> = &'a mut dyn FnMut(usize, usize, &[f32]) -> Result<()>;
 
 pub trait Method: Any + Send + Sync {
@@ -44,6 +58,28 @@ pub struct Example {
     pub weight: f64,
     /// The share of training that is behind.
     pub done: f64,
+}
+
+impl Example {
+    pub(super) fn blocks(&self) -> usize {
+        self.knots.len() - 1
+    }
+
+    /// In frame intervals.
+    pub(super) fn longest_block(&self) -> usize {
+        let lengths = self.knots.array_windows().map(|[start, end]| end - start);
+        lengths.max().unwrap_or(0)
+    }
+
+    /// `[blocks][outputs]`: the times of each block's frames. A short block repeats its end.
+    pub(super) fn block_times(&self, outputs: usize) -> Vec<Vec<f64>> {
+        let times = &self.scaled_record.record.times;
+        let of_block = |&[start, end]: &[usize; 2]| {
+            let frames = start..start + outputs;
+            frames.map(|frame| times[frame.min(end)]).collect()
+        };
+        self.knots.array_windows().map(of_block).collect()
+    }
 }
 
 /// The parts of the loss. The first two are summed over the batch and not yet weighted.

@@ -1,19 +1,30 @@
-//! An MLP's weights: their Gaussian posterior q(θ), and the way to and from the kernels' packed layout.
+//! An MLP's weights: their Gaussian posterior q(θ) = N(μ, σ²), and the way to and from the packed
+//! layout that the kernels read.
 
-use super::{Weights, config::Prior};
-use crate::{ops::Mlp, random::Random};
+use super::{config::Prior, weights::Weights};
+use crate::{
+    ops::{Device, Field, Matrix, Mlp},
+    random::Random,
+};
 use std::ops::Range;
 
 pub struct Network {
     pub mlp: Mlp,
-    /// Layer by layer, matrix then bias, and last the linear term.
+    /// μ in the weights: layer by layer, matrix then bias, and last the linear term.
     pub mean: Range<usize>,
-    /// `None` for point estimates.
+    /// ln σ in the weights; `None` for point estimates.
     pub(super) log_sigma: Option<Range<usize>>,
-    /// Per weight, its place in the packed layout and the factor that it enters with.
-    places: Vec<(usize, f32)>,
-    /// Per weight, the number of inputs of its layer.
-    fan_ins: Vec<f32>,
+    /// One for each entry of `mean`.
+    roles: Vec<WeightRole>,
+}
+
+struct WeightRole {
+    /// Its place in the packed layout.
+    packed: usize,
+    /// The factor that it enters the network with.
+    gain: f32,
+    /// The number of inputs of its layer.
+    fan_in: f32,
 }
 
 pub struct Initialisation<'a> {
@@ -26,147 +37,161 @@ pub struct Initialisation<'a> {
     pub log_sigma: Option<f64>,
 }
 
+/// A layer, or the linear term.
+struct Layer {
+    label: String,
+    packed: Matrix,
+    inputs: usize,
+    outputs: usize,
+    has_bias: bool,
+    is_output: bool,
+}
+
+impl Layer {
+    fn all_of(mlp: &Mlp) -> Vec<Self> {
+        let widths = mlp.widths();
+        let mut layers = Vec::new();
+        for (index, packed) in mlp.layers().into_iter().enumerate() {
+            layers.push(Self {
+                label: index.to_string(),
+                packed,
+                inputs: widths[index],
+                outputs: widths[index + 1],
+                has_bias: true,
+                is_output: index == mlp.hidden.len(),
+            });
+        }
+        if mlp.linear {
+            layers.push(Self {
+                label: "linear".into(),
+                packed: mlp.linear_term(),
+                inputs: widths[0],
+                outputs: mlp.outputs,
+                has_bias: false,
+                is_output: true,
+            });
+        }
+        layers
+    }
+
+    /// Appends its parameters to `weights`, uniform within 1/√inputs of 0.
+    fn initialise(&self, how: &Initialisation<'_>, weights: &mut Weights, random: &mut Random) {
+        let name = format!("{}.{}", how.name, self.label);
+        let bound = if self.is_output && how.silent {
+            0.0
+        } else {
+            (self.inputs as f64).sqrt().recip()
+        };
+        let mut uniform = |_| bound * (2.0 * random.uniform() - 1.0);
+
+        let shape = [self.outputs, self.inputs];
+        weights.add(&format!("{name}.weight"), &shape, &mut uniform);
+        if self.has_bias {
+            weights.add(&format!("{name}.bias"), &[self.outputs], &mut uniform);
+        }
+    }
+
+    /// In the order of its parameters. A stored matrix is the transpose of the packed one.
+    fn roles(&self, output_gain: &dyn Fn(usize) -> f64) -> Vec<WeightRole> {
+        let role = |matrix: Matrix, row: usize, output: usize| WeightRole {
+            packed: matrix.start + row * matrix.columns + output,
+            gain: if self.is_output {
+                output_gain(output) as f32
+            } else {
+                1.0
+            },
+            fan_in: self.inputs as f32,
+        };
+
+        let mut roles = Vec::new();
+        for output in 0..self.outputs {
+            roles.extend((0..self.inputs).map(|input| role(self.packed, input, output)));
+        }
+        if self.has_bias {
+            roles.extend((0..self.outputs).map(|output| role(self.packed.bias(), 0, output)));
+        }
+        roles
+    }
+}
+
 impl Network {
+    /// Adds freshly initialised parameters to `weights`.
     pub fn new(
         mlp: Mlp,
         initialisation: &Initialisation<'_>,
         weights: &mut Weights,
         random: &mut Random,
     ) -> Self {
-        let (name, widths, start) = (initialisation.name, mlp.widths(), weights.values.len());
-        let mut places = Vec::new();
-        let mut fan_ins = Vec::new();
-        let linear = mlp.linear.then(|| {
-            (
-                "linear".to_string(),
-                mlp.linear_term(),
-                [widths[0], mlp.outputs],
-            )
-        });
-        let layers = mlp.layers().into_iter().enumerate().map(|(index, matrix)| {
-            (
-                index.to_string(),
-                matrix,
-                [widths[index], widths[index + 1]],
-            )
-        });
-        for (index, (label, matrix, [inputs, outputs])) in layers.chain(linear).enumerate() {
-            let is_output = index >= mlp.hidden.len();
-            let bound = if is_output && initialisation.silent {
-                0.0
-            } else {
-                (inputs as f64).sqrt().recip()
-            };
-            let gain = |output: usize| {
-                if is_output {
-                    (initialisation.gain)(output) as f32
-                } else {
-                    1.0
-                }
-            };
-            weights.add(
-                &format!("{name}.{label}.weight"),
-                &[outputs, inputs],
-                |_| bound * (2.0 * random.uniform() - 1.0),
-            );
-            places.extend((0..outputs * inputs).map(|at| {
-                (
-                    matrix.start + at % inputs * matrix.columns + at / inputs,
-                    gain(at / inputs),
-                )
-            }));
-            if index <= mlp.hidden.len() {
-                weights.add(&format!("{name}.{label}.bias"), &[outputs], |_| {
-                    bound * (2.0 * random.uniform() - 1.0)
-                });
-                places.extend((0..outputs).map(|output| (matrix.end() + output, gain(output))));
-            }
-            fan_ins.resize(places.len(), inputs as f32);
+        let start = weights.values.len();
+        let mut roles = Vec::new();
+        for layer in Layer::all_of(&mlp) {
+            layer.initialise(initialisation, weights, random);
+            roles.extend(layer.roles(initialisation.gain));
         }
         let mean = start..weights.values.len();
-        let log_sigma = initialisation
-            .log_sigma
-            .map(|initial| weights.add(&format!("{name}.log_sigma"), &[mean.len()], |_| initial));
+
+        let name = format!("{}.log_sigma", initialisation.name);
+        let add_log_sigma = |initial| weights.add(&name, &[mean.len()], |_| initial);
         Self {
+            log_sigma: initialisation.log_sigma.map(add_log_sigma),
             mlp,
             mean,
-            log_sigma,
-            places,
-            fan_ins,
+            roles,
         }
     }
 
-    /// How many standard normal numbers one draw takes.
+    /// How many standard normal numbers ε one draw takes.
     pub fn noise_len(&self) -> usize {
-        self.log_sigma.as_ref().map_or(0, Range::len)
+        self.log_sigmas().len()
     }
 
-    /// σ·ε for each weight; nothing if `noise` is empty.
-    fn deviations<'a>(
-        &self,
-        weights: &'a Weights,
-        noise: &'a [f32],
-    ) -> impl Iterator<Item = f32> + 'a {
-        weights.values[self.log_sigma.clone().unwrap_or_default()]
-            .iter()
-            .zip(noise)
-            .map(|(log_sigma, noise)| log_sigma.exp() * noise)
-    }
+    /// The packed draw θ = μ + σ·ε. An empty `epsilon` gives the mean.
+    pub fn draw(&self, weights: &Weights, epsilon: &[f32]) -> Vec<f32> {
+        let means = &weights.values[self.mean.clone()];
+        let mut deviations = self.deviations(weights, epsilon);
 
-    /// The packed draw θ = μ + σ·ε. Empty `noise` gives the mean.
-    pub fn draw(&self, weights: &Weights, noise: &[f32]) -> Vec<f32> {
         let mut packed = vec![0.0; self.mlp.packed_len()];
-        let deviations = self
-            .deviations(weights, noise)
-            .chain(std::iter::repeat(0.0));
-        for ((&(place, gain), mean), deviation) in self
-            .places
-            .iter()
-            .zip(&weights.values[self.mean.clone()])
-            .zip(deviations)
-        {
-            packed[place] = gain * (mean + deviation);
+        for (role, mean) in self.roles.iter().zip(means) {
+            packed[role.packed] = role.gain * (mean + deviations.next().unwrap_or(0.0));
         }
         packed
+    }
+
+    /// [`Self::draw`] on a device, `[1, 1, len]`.
+    pub fn upload(&self, device: &Device, weights: &Weights, epsilon: &[f32]) -> Field {
+        device.field(self.draw(weights, epsilon), [1, 1, self.mlp.packed_len()])
     }
 
     /// Carries the gradient of a packed draw back to μ and ln σ.
     pub fn add_gradient(
         &self,
         weights: &Weights,
-        noise: &[f32],
+        epsilon: &[f32],
         of_packed: &[f32],
         gradient: &mut [f32],
     ) {
-        let of_weights = || {
-            self.places
-                .iter()
-                .map(|&(place, gain)| gain * of_packed[place])
-        };
-        gradient[self.mean.clone()]
-            .iter_mut()
-            .zip(of_weights())
-            .for_each(|(sum, value)| *sum += value);
-        let of_log_sigma = of_weights()
-            .zip(self.deviations(weights, noise))
-            .map(|(value, deviation)| value * deviation);
-        gradient[self.log_sigma.clone().unwrap_or_default()]
-            .iter_mut()
-            .zip(of_log_sigma)
-            .for_each(|(sum, value)| *sum += value);
+        let roles = self.roles.iter();
+        let of_theta = roles.map(|role| role.gain * of_packed[role.packed]);
+        for (of_mean, of_theta) in gradient[self.mean.clone()].iter_mut().zip(of_theta.clone()) {
+            *of_mean += of_theta;
+        }
+
+        let terms = of_theta.zip(self.deviations(weights, epsilon));
+        for (of_log_sigma, (of_theta, deviation)) in
+            gradient[self.log_sigmas()].iter_mut().zip(terms)
+        {
+            *of_log_sigma += of_theta * deviation;
+        }
     }
 
-    /// KL(q(θ) ‖ p(θ)), terms (iv) and (v) of the ELBO. Adds its gradient.
+    /// KL(q(θ) ‖ p(θ)), term (iv) or (v) of the ELBO. Adds its gradient.
     pub fn divergence(&self, weights: &Weights, prior: Prior, gradient: &mut [f32]) -> f64 {
         let mut total = 0.0;
-        let places = self
-            .mean
-            .clone()
-            .zip(self.log_sigma.clone().unwrap_or_default());
-        for ((at_mean, at_sigma), &fan_in) in places.zip(&self.fan_ins) {
+        let places = self.mean.clone().zip(self.log_sigmas());
+        for ((at_mean, at_sigma), role) in places.zip(&self.roles) {
             let precision = match prior {
                 Prior::Standard => 1.0,
-                Prior::FanIn => fan_in,
+                Prior::FanIn => role.fan_in,
             };
             let mean = weights.values[at_mean];
             let log_sigma = weights.values[at_sigma];
@@ -182,8 +207,19 @@ impl Network {
 
     /// Lowers each ln σ to at most `limit`.
     pub fn limit_log_sigma(&self, weights: &mut Weights, limit: f32) {
-        for log_sigma in &mut weights.values[self.log_sigma.clone().unwrap_or_default()] {
+        for log_sigma in &mut weights.values[self.log_sigmas()] {
             *log_sigma = log_sigma.min(limit);
         }
+    }
+
+    /// Empty for point estimates.
+    fn log_sigmas(&self) -> Range<usize> {
+        self.log_sigma.clone().unwrap_or_default()
+    }
+
+    /// σ·ε for each weight; nothing if `epsilon` is empty.
+    fn deviations(&self, weights: &Weights, epsilon: &[f32]) -> impl Iterator<Item = f32> {
+        let pairs = weights.values[self.log_sigmas()].iter().zip(epsilon);
+        pairs.map(|(log_sigma, epsilon)| log_sigma.exp() * epsilon)
     }
 }

@@ -1,39 +1,21 @@
-//! One record as the model sees it: scaled, on the latent nodes, with its gaps filled for the encoder.
+//! One record as the model sees it: scaled, on the latent nodes, with its gaps filled for the
+//! encoder.
 
-use super::{Discretisation, Model, normalisation::Affine};
+use super::{
+    discretisation::Discretisation,
+    filling::Filled,
+    normalisation::{Affine, Normalisation},
+};
 use crate::{
     data::{Record, TimeAxis},
-    geometry::{Interpolant, Interpolation, Search},
-    ops::Stencil,
+    geometry::Search,
+    ops::{Device, Field, Mlp, Neighbourhood, Stencil},
 };
-use burn::tensor::Tensor;
-use rayon::prelude::*;
 use std::{
     f64::consts::TAU,
     ops::Range,
     sync::{Arc, OnceLock},
 };
-
-/// Below this confidence a filled value is a guess, and an earlier frame knows better.
-const KNOWN: f32 = 0.1;
-
-/// A frame with no gaps, `[nodes, channels]`. Confidence is 1 for an observation and falls to 0 deep in a gap.
-#[derive(Clone)]
-pub struct Filled {
-    pub values: Vec<f32>,
-    pub confidence: Vec<f32>,
-}
-
-impl Filled {
-    /// The places that are observed or near an observation, with their values.
-    pub fn known(&self) -> impl Iterator<Item = (usize, f32)> {
-        self.values
-            .iter()
-            .copied()
-            .enumerate()
-            .filter(|&(at, _)| self.confidence[at] > KNOWN)
-    }
-}
 
 pub struct ScaledRecord {
     pub record: Arc<Record>,
@@ -44,10 +26,15 @@ pub struct ScaledRecord {
     parameters: Vec<f32>,
     /// One unit of the model's time on the record's axis.
     time_scale: f64,
-    /// Per cycle, its phase at the record's time 0 and per unit of the record's time.
-    phases: Vec<(f64, f64)>,
+    cycles: Vec<Cycle>,
     /// Per frame; `None` if it can be read straight from the record.
     filled: Vec<OnceLock<Option<Filled>>>,
+}
+
+/// A period of known forcing, on the record's time axis. Both are in radians.
+struct Cycle {
+    phase_at_zero: f64,
+    per_unit: f64,
 }
 
 /// The latent nodes that a step works on: all of them, or a patch.
@@ -57,64 +44,61 @@ pub struct Subdomain {
     pub nodes: Vec<u32>,
     /// The first this many nodes count in the loss. The rest are a halo.
     pub core: usize,
-    /// `[nodes, static inputs]`
-    pub statics: Option<Tensor<2>>,
+    /// `[1, nodes, static inputs]`
+    pub statics: Option<Field>,
 }
 
+impl Subdomain {
+    pub fn device(&self) -> &Device {
+        self.stencil.device()
+    }
+
+    /// A stencil network on these nodes, with the packed weights `theta`.
+    pub fn network(&self, mlp: &Mlp, theta: Field) -> Neighbourhood {
+        Neighbourhood::new(&self.stencil, mlp, self.statics.clone(), theta)
+    }
+}
+
+/// Time.
 impl ScaledRecord {
+    /// `periods` are those of the cycles, in the training data's unit of time.
     pub(super) fn new(
-        model: &Model,
-        discretisation: &Arc<Discretisation>,
+        normalisation: &Normalisation,
+        periods: &[f64],
+        discretisation: Arc<Discretisation>,
         record: &Arc<Record>,
         axis: &TimeAxis,
     ) -> Self {
-        let normalisation = &model.normalisation;
-        let scaled = |values: &[f32], affines: &[Affine]| {
-            values
-                .iter()
-                .zip(affines)
-                .map(|(&x, affine)| if x.is_nan() { 0.0 } else { affine.apply(x) })
-                .collect::<Vec<f32>>()
-        };
         let fields = normalisation.statics.len();
-        let mut statics: Vec<f32> = discretisation
-            .live
-            .iter()
-            .flat_map(|node| {
-                scaled(
-                    &record.statics[node * fields..][..fields],
-                    &normalisation.statics,
-                )
-            })
-            .collect();
-        if let Some((_, table)) = &discretisation.respaced {
-            statics = table.apply(&statics, fields);
+        let mut statics = Vec::new();
+        for node in &discretisation.live {
+            let at_node = &record.statics[node * fields..][..fields];
+            statics.extend(scaled_or_zero(at_node, &normalisation.statics));
         }
-        // The record may count time in other units, or from another date, than the training data did.
-        let to_training = normalisation.schema.time.convert(axis);
-        let ratio = axis
-            .seconds_per_unit()
-            .zip(normalisation.schema.time.seconds_per_unit())
-            .map_or(1.0, |(theirs, ours)| theirs / ours);
+        if let Some(respaced) = &discretisation.respaced {
+            statics = respaced.from_observed.apply(&statics, fields);
+        }
+
+        // The record may count time in other units, or from another date, than the training data.
+        let training_axis = &normalisation.schema.time;
+        let zero_in_training = training_axis.convert(axis)(0.0);
+        let unit_in_training = match (axis.seconds_per_unit(), training_axis.seconds_per_unit()) {
+            (Some(own), Some(in_training)) => own / in_training,
+            _ => 1.0,
+        };
+        let cycle = |period: &f64| Cycle {
+            phase_at_zero: TAU * (zero_in_training / period).fract(),
+            per_unit: TAU * unit_in_training / period,
+        };
+
         Self {
             record: record.clone(),
-            discretisation: discretisation.clone(),
+            discretisation,
             channels: normalisation.channels.clone(),
             statics,
-            parameters: scaled(&record.parameters, &normalisation.parameters),
-            time_scale: normalisation.time_scale / ratio,
-            phases: model
-                .settings
-                .inputs
-                .cycles
-                .iter()
-                .map(|period| {
-                    (
-                        TAU * (to_training(0.0) / period).fract(),
-                        TAU * ratio / period,
-                    )
-                })
-                .collect(),
+            parameters: scaled_or_zero(&record.parameters, &normalisation.parameters).collect(),
+            time_scale: normalisation.time_scale / unit_in_training,
+            cycles: periods.iter().map(cycle).collect(),
             filled: vec![OnceLock::new(); record.times.len()],
         }
     }
@@ -124,108 +108,95 @@ impl ScaledRecord {
         (time - self.record.times[frame]) / self.time_scale
     }
 
-    /// The global inputs of each batch element, at the model's time `elapsed` after its `frame`.
-    pub fn globals(&self, frames: &[usize], elapsed: &[f64]) -> Vec<f32> {
-        let mut globals = Vec::new();
-        for (&frame, elapsed) in frames.iter().zip(elapsed) {
-            let time = self.record.times[frame] + elapsed * self.time_scale;
-            globals.extend(
-                self.phases
-                    .iter()
-                    .flat_map(|(start, rate)| <[f64; 2]>::from((start + rate * time).sin_cos()))
-                    .map(|x| x as f32),
-            );
-            globals.extend(&self.parameters);
-        }
-        globals
+    /// The inputs that are the same at all nodes, at the model's time `elapsed` after `frame`: the
+    /// sine and cosine of each cycle, then the record's parameters.
+    pub fn globals(&self, frame: usize, elapsed: f64) -> impl Iterator<Item = f32> {
+        let time = self.record.times[frame] + elapsed * self.time_scale;
+        let of_cycles = self.cycles.iter().flat_map(move |cycle| {
+            let (sine, cosine) = (cycle.phase_at_zero + cycle.per_unit * time).sin_cos();
+            [sine as f32, cosine as f32]
+        });
+        of_cycles.chain(self.parameters.iter().copied())
     }
+}
 
+/// Nodes.
+impl ScaledRecord {
     /// Whether both have the same latent nodes, with the same static inputs.
     pub fn has_nodes_of(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.discretisation, &other.discretisation) && self.statics == other.statics
     }
 
     pub fn whole(&self) -> Subdomain {
-        let nodes: Vec<u32> = (0..self.discretisation.mesh().nodes().len() as u32).collect();
-        self.subdomain(self.discretisation.stencil.clone(), nodes.len(), nodes)
+        let count = self.discretisation.mesh().nodes().len();
+        let stencil = self.discretisation.stencil.clone();
+        self.subdomain(stencil, count, (0..count as u32).collect())
     }
 
     /// The `core` nodes nearest to `centre`, within a halo that brings them to `total`.
     pub fn patch(&self, centre: usize, core: usize, total: usize) -> Subdomain {
-        let (whole, nodes) = (
-            &self.discretisation.stencil,
-            Search::new(self.discretisation.mesh()).around(centre, total),
-        );
-        self.subdomain(
-            Stencil::new(
-                whole.device(),
-                whole.table().restricted(&nodes),
-                whole.outside(),
-            ),
-            core.min(nodes.len()),
-            nodes,
-        )
+        let nodes = Search::new(self.discretisation.mesh()).around(centre, total);
+        let whole = &self.discretisation.stencil;
+        let table = whole.table().restricted(&nodes);
+        let stencil = Stencil::new(whole.device(), table, whole.outside());
+        self.subdomain(stencil, core.min(nodes.len()), nodes)
     }
 
     fn subdomain(&self, stencil: Stencil, core: usize, nodes: Vec<u32>) -> Subdomain {
-        let count = self.discretisation.mesh().nodes().len();
-        let tables =
-            [&self.discretisation.inputs, &self.statics].map(|table| (table, table.len() / count));
-        let width = tables[0].1 + tables[1].1;
-        let rows = || {
-            nodes.iter().flat_map(|&node| {
-                tables
-                    .iter()
-                    .flat_map(move |(table, width)| &table[node as usize * width..][..*width])
-            })
-        };
-        let statics = (width > 0).then(|| {
-            stencil
-                .device()
-                .tensor(rows().copied().collect(), [nodes.len(), width])
-        });
+        let all_nodes = self.discretisation.mesh().nodes().len();
+        let mut statics = Vec::new();
+        for &node in &nodes {
+            for table in [&self.discretisation.inputs, &self.statics] {
+                statics.extend(row(table, node, table.len() / all_nodes));
+            }
+        }
+
+        let width = statics.len() / nodes.len();
+        let upload = || stencil.device().field(statics, [1, nodes.len(), width]);
         Subdomain {
+            statics: (width > 0).then(upload),
             stencil,
             nodes,
             core,
-            statics,
         }
     }
+}
 
+/// Values.
+impl ScaledRecord {
     /// A frame's scaled values at some live `nodes`, `[nodes, channels]`. NaN is missing.
     pub fn observed(&self, frame: usize, nodes: impl Iterator<Item = u32>) -> Vec<f32> {
-        let (values, width) = (self.record.frame(frame), self.channels.len());
-        let mut scaled = Vec::with_capacity(nodes.size_hint().0 * width);
+        let values = self.record.frame(frame);
+        let channels = self.channels.len();
+
+        let mut scaled = Vec::with_capacity(nodes.size_hint().0 * channels);
         for node in nodes {
-            scaled.extend(
-                values[self.discretisation.live[node as usize] * width..]
-                    .iter()
-                    .zip(&self.channels)
-                    .map(|(&value, affine)| affine.apply(value)),
-            );
+            let at_node = &values[self.discretisation.live[node as usize] * channels..];
+            for (&value, affine) in at_node.iter().zip(&self.channels) {
+                scaled.push(affine.apply(value));
+            }
         }
         scaled
     }
 
     pub fn filled(&self, frame: usize, subdomain: &Subdomain) -> Filled {
-        let width = self.channels.len();
-        let rows = |table: &[f32]| {
-            subdomain
-                .nodes
-                .iter()
-                .flat_map(|&node| &table[node as usize * width..][..width])
-                .copied()
-                .collect()
+        let nodes = subdomain.nodes.iter().copied();
+        let Some(filled) = self.filled[frame].get_or_init(|| self.fill(frame)) else {
+            let values = self.observed(frame, nodes);
+            return Filled {
+                confidence: vec![1.0; values.len()],
+                values,
+            };
         };
-        match self.filled[frame].get_or_init(|| self.fill(frame)) {
-            Some(filled) => Filled {
-                values: rows(&filled.values),
-                confidence: rows(&filled.confidence),
-            },
-            None => Filled {
-                values: self.observed(frame, subdomain.nodes.iter().copied()),
-                confidence: vec![1.0; subdomain.nodes.len() * width],
-            },
+
+        let channels = self.channels.len();
+        let at_nodes = |table: &[f32]| {
+            let rows = nodes.clone().flat_map(|node| row(table, node, channels));
+            rows.copied().collect()
+        };
+        Filled {
+            values: at_nodes(&filled.values),
+            confidence: at_nodes(&filled.confidence),
         }
     }
 
@@ -233,9 +204,9 @@ impl ScaledRecord {
     pub fn latest(&self, frames: Range<usize>, subdomain: &Subdomain) -> Vec<f32> {
         let mut latest = vec![None; subdomain.nodes.len() * self.channels.len()];
         for frame in frames.rev() {
-            self.filled(frame, subdomain)
-                .known()
-                .for_each(|(at, value)| _ = latest[at].get_or_insert(value));
+            for (place, value) in self.filled(frame, subdomain).known() {
+                latest[place].get_or_insert(value);
+            }
             if !latest.contains(&None) {
                 break;
             }
@@ -243,59 +214,27 @@ impl ScaledRecord {
         latest.into_iter().map(Option::unwrap_or_default).collect()
     }
 
-    /// Fills a frame's gaps from that frame alone, so that nothing leaks from the future.
     fn fill(&self, frame: usize) -> Option<Filled> {
-        let (discretisation, width) = (&self.discretisation, self.channels.len());
+        let discretisation = &self.discretisation;
         let observed = self.observed(frame, 0..discretisation.live.len() as u32);
-        if discretisation.respaced.is_none() && !observed.iter().any(|value| value.is_nan()) {
-            return None;
-        }
-        let interpolant = Interpolant {
-            method: Interpolation::Spline,
-            neighbours: discretisation.transfer.neighbours,
-        };
-        let blank: Vec<bool> = (0..width)
-            .map(|channel| {
-                observed[channel..]
-                    .iter()
-                    .step_by(width)
-                    .all(|value| value.is_nan())
-            })
-            .collect();
-        let fill_one = |search: &mut Search<'_>, (at, &value): (usize, &f32)| {
-            let at_node = |node: usize| observed[node * width + at % width];
-            if !value.is_nan() {
-                return (value, 1.0);
-            }
-            let found = (!blank[at % width])
-                .then(|| interpolant.fill(search, at / width, |node| !at_node(node).is_nan()))
-                .flatten();
-            found.map_or((0.0, 0.0), |(entries, gap)| {
-                (
-                    entries
-                        .iter()
-                        .map(|entry| entry.weight * at_node(entry.index as usize))
-                        .sum(),
-                    (-(gap / 2.0).powi(2)).exp() as f32,
-                )
-            })
-        };
-        let (values, confidence): (Vec<f32>, Vec<f32>) = observed
-            .par_iter()
-            .enumerate()
-            .with_min_len(256)
-            .map_init(|| Search::new(&discretisation.observed), fill_one)
-            .unzip();
-        Some(match &discretisation.respaced {
-            Some((_, table)) => Filled {
-                values: table.apply(&values, width),
-                confidence: table
-                    .apply(&confidence, width)
-                    .iter()
-                    .map(|c| c.clamp(0.0, 1.0))
-                    .collect(),
-            },
-            None => Filled { values, confidence },
-        })
+        let has_gaps = observed.iter().any(|value| value.is_nan());
+        let needs_filling = has_gaps || discretisation.respaced.is_some();
+        needs_filling.then(|| Filled::new(discretisation, &observed))
     }
+}
+
+/// Of a `table [nodes, width]`.
+fn row(table: &[f32], node: u32, width: usize) -> &[f32] {
+    &table[node as usize * width..][..width]
+}
+
+fn scaled_or_zero(values: &[f32], affines: &[Affine]) -> impl Iterator<Item = f32> {
+    let pairs = values.iter().zip(affines);
+    pairs.map(|(&value, affine)| {
+        if value.is_nan() {
+            0.0
+        } else {
+            affine.apply(value)
+        }
+    })
 }

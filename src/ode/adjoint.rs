@@ -1,77 +1,119 @@
-//! The discrete adjoint: the exact gradient of the steps that a solve took, by walking them backwards.
+//! The discrete adjoint: the exact gradient of the steps that a solve took, by walking them back.
 //!
-//! It gives what taping every stage would, with a fraction of the dispatches, and rejected steps cost nothing.
+//! It gives what taping every stage would, with a fraction of the dispatches, and rejected steps
+//! cost nothing. A name `of_x` is the gradient of the loss with respect to x.
 
-use super::{Problem, solve::Path};
+use super::{control::Step, problem::Problem, solve::Path};
 use crate::{
     Result,
-    ops::{Neighbourhood, Sum, mix, record},
+    ops::{Field, Neighbourhood, Sum, mix},
 };
-use burn::tensor::Tensor;
 
 impl Problem {
-    /// Solves with a stencil network as the rate, as one differentiable operation of `start` and the network's weights.
-    /// `globals` gives the network's global inputs from each batch element's time.
+    /// Solves with a stencil network as the rate, as one differentiable operation of `start` and
+    /// the network's weights. `globals` gives its global inputs from each batch element's time.
     pub fn solve_through(
         self,
         mut rate: Neighbourhood,
-        start: Tensor<3>,
+        start: Field,
         globals: impl Fn(&[f64]) -> Vec<f32>,
-    ) -> Result<Tensor<3>> {
+    ) -> Result<Field> {
         if rate.is_taped_by_burn() {
-            return self.solve_taped(start, |state, times| rate.evaluate(state, globals(times)));
+            let evaluate = |state, times: &[f64]| (rate.evaluate(state, globals(times)), ());
+            return Ok(self.solve(start, evaluate)?.0);
         }
-        let (states, path) = self.solve(start.clone().without_autodiff(), |state, times| {
-            rate.evaluate_traced(state, globals(times))
-        })?;
-        Ok(record((start, rate.weights()), states, move |gradient| {
-            let of_start = self.adjoint(path, &gradient, |trace, of_rate| {
-                rate.pull_back(trace, of_rate)
-            });
-            (Some(of_start), Some(rate.weight_gradient()))
-        }))
+
+        let evaluate = |state, times: &[f64]| rate.evaluate_traced(state, globals(times));
+        let (outputs, path) = self.solve(self.device.adopt(&start), evaluate)?;
+
+        let weights = rate.weights();
+        let pull_back = move |of_outputs: Field| {
+            let adjoint = Adjoint {
+                problem: &self,
+                of_outputs: self.device.adopt(&of_outputs),
+                pull_back: &mut |trace, of_rate| rate.pull_back(trace, of_rate),
+                of_end: Sum::default(),
+                of_end_rate: Sum::default(),
+            };
+            let of_start = adjoint.walk_back(path);
+            [Some(of_start), Some(rate.weight_gradient())]
+        };
+        Ok(Field::derived(outputs, [&start, &weights], pull_back))
+    }
+}
+
+struct Adjoint<'a, T> {
+    problem: &'a Problem,
+    /// `[outputs * batch, nodes, channels]`
+    of_outputs: Field,
+    /// Turns the gradient of a traced evaluation's rate into that of its state.
+    pull_back: &'a mut dyn FnMut(T, Field) -> Field,
+    /// For the step to be walked next: what the later steps add to the gradients of its end, and of
+    /// the rate there.
+    of_end: Sum,
+    of_end_rate: Sum,
+}
+
+impl<T> Adjoint<'_, T> {
+    /// The gradient of the start.
+    fn walk_back(mut self, path: Path<T>) -> Field {
+        for (step, traces) in path.steps.into_iter().rev() {
+            self.step_back(step, traces);
+        }
+
+        let of_first_rate = std::mem::take(&mut self.of_end_rate);
+        let through_rate = self.through_evaluation(path.first_trace, of_first_rate);
+        let mut of_start = std::mem::take(&mut self.of_end);
+        of_start.extend(through_rate);
+        self.total(of_start)
     }
 
-    /// The gradient of the start, given that of the outputs' stack. `pull_back` turns the gradient of one traced
-    /// evaluation's rate into that of its state.
-    fn adjoint<T>(
-        &self,
-        path: Path<T>,
-        gradient: &Tensor<3>,
-        mut pull_back: impl FnMut(T, Tensor<3>) -> Tensor<3>,
-    ) -> Tensor<3> {
-        let (tableau, [_, nodes, channels]) = (self.config.method.tableau(), gradient.dims());
-        let total = |sum: Sum| mix(&self.device, sum, [self.durations.len(), nodes, channels]);
-        // The gradients of a step's end and of the rate there, as far as later steps give them.
-        let (mut of_end, mut of_end_rate) = (Sum::default(), Sum::default());
-        for (step, mut traces) in path.steps.into_iter().rev() {
-            // The gradients of the stages' states, last stage first.
-            let mut of_stages: Vec<Tensor<3>> = Vec::new();
-            for stage in (0..=tableau.last_stage()).rev() {
-                let mut of_rate = std::mem::take(&mut of_end_rate);
-                for (weights, of_stage) in tableau.a.iter().rev().zip(&of_stages) {
-                    of_rate.add(of_stage, self.scaled(&step, weights[stage]));
-                }
-                (0..self.outputs()).for_each(|output| {
-                    of_rate.add_layer(gradient, output, self.dense_weights(&step, output, stage))
-                });
-                let Some(trace) = traces.pop() else {
-                    // The first stage's rate belongs to the step before.
-                    of_end_rate = of_rate;
-                    break;
-                };
-                let mut of_stage = Sum::of(&pull_back(trace, total(of_rate)));
-                of_stage.extend(std::mem::take(&mut of_end));
-                of_stages.push(total(of_stage));
-            }
-            of_stages
-                .iter()
-                .for_each(|of_stage| of_end.extend(Sum::of(of_stage)));
-            (0..self.outputs()).for_each(|output| {
-                of_end.add_layer(gradient, output, self.within(&step, output, |_, _| 1.0))
-            });
+    fn step_back(&mut self, step: Step, traces: Vec<T>) {
+        // The gradients of the stages' states, from the last stage back. The last one's state is
+        // the step's end, so that one alone finds terms from later steps.
+        let mut of_states: Vec<Field> = Vec::new();
+        for (index, trace) in traces.into_iter().enumerate().rev() {
+            let of_rate = self.of_rate(step, index + 1, &of_states);
+            let mut of_state = self.through_evaluation(trace, of_rate);
+            of_state.extend(std::mem::take(&mut self.of_end));
+            of_states.push(self.total(of_state));
         }
-        of_end.extend(Sum::of(&pull_back(path.first, total(of_end_rate))));
-        total(of_end)
+
+        // This step's first rate and state are those at the end of the step before.
+        self.of_end_rate = self.of_rate(step, 0, &of_states);
+        for of_state in &of_states {
+            self.of_end.extend(Sum::of(of_state));
+        }
+        for output in 0..self.problem.outputs() {
+            let weights = self.problem.start_weights(step, output);
+            self.of_end.add_layer(&self.of_outputs, output, weights);
+        }
+    }
+
+    /// A stage's rate enters the states of all later stages, and the outputs within the step.
+    fn of_rate(&mut self, step: Step, stage: usize, of_later_states: &[Field]) -> Sum {
+        let problem = self.problem;
+        let mut of_rate = std::mem::take(&mut self.of_end_rate);
+
+        let later_coefficients = problem.tableau().a.iter().rev();
+        for (coefficients, of_state) in later_coefficients.zip(of_later_states) {
+            of_rate.add(of_state, problem.rate_weights(step, coefficients[stage]));
+        }
+        for output in 0..problem.outputs() {
+            let weights = problem.dense_weights(step, output, stage);
+            of_rate.add_layer(&self.of_outputs, output, weights);
+        }
+        of_rate
+    }
+
+    fn through_evaluation(&mut self, trace: T, of_rate: Sum) -> Sum {
+        let of_rate = self.total(of_rate);
+        Sum::of(&(self.pull_back)(trace, of_rate))
+    }
+
+    fn total(&self, sum: Sum) -> Field {
+        let [_, nodes, channels] = self.of_outputs.dims();
+        let shape = [self.problem.batch(), nodes, channels];
+        mix(&self.problem.device, sum, shape)
     }
 }

@@ -1,12 +1,17 @@
-//! Explicit Runge–Kutta solvers with dense output, and their exact gradients. Knows nothing of the model.
+//! Explicit Runge–Kutta solvers with dense output, and their exact gradients. Knows nothing of the
+//! model.
+//!
+//! A `problem` says when states are wanted. `solve` steps through it with a scheme's `tableau`
+//! under step `control`, and `adjoint` walks the same steps back.
 
 mod adjoint;
 mod control;
+mod problem;
 mod solve;
 mod tableau;
 #[cfg(test)]
 mod tests;
 
 pub use control::SolverConfig;
-pub use solve::Problem;
-pub use tableau::Method;
+pub use problem::Problem;
+pub use tableau::Scheme;

@@ -1,100 +1,50 @@
-//! Stepping. Each batch element has its own duration: all are stretched to [0, 1] and share their steps.
+//! Stepping through a problem. A `rate` takes a state and each batch element's time.
 
-use super::{SolverConfig, control::Controller};
+use super::{
+    control::{Step, StepSizeController},
+    problem::Problem,
+};
 use crate::{
     Result,
-    ops::{Device, Sum, mix, stack},
+    ops::{Field, Sum, mix, stack},
 };
 use burn::tensor::Tensor;
-use std::ops::Range;
-
-/// An initial value problem for a batch of fields `[batch, nodes, channels]`.
-#[derive(Clone)]
-pub struct Problem {
-    pub(super) device: Device,
-    pub(super) config: SolverConfig,
-    /// `[batch][outputs]`, as shares of the element's duration.
-    shares: Vec<Vec<f64>>,
-    pub(super) durations: Vec<f64>,
-}
 
 /// The accepted steps of a solve, with a trace `T` of each evaluation for the way back.
 pub struct Path<T> {
-    pub(super) first: T,
-    pub(super) steps: Vec<(Range<f64>, Vec<T>)>,
+    /// Of the rate at the start.
+    pub(super) first_trace: T,
+    /// The traces of a step start with its second stage. The first is the last of the step before.
+    pub(super) steps: Vec<(Step, Vec<T>)>,
+}
+
+/// One try at a step.
+struct Stages<T> {
+    /// Of every stage.
+    rates: Vec<Field>,
+    /// From the second stage on.
+    traces: Vec<T>,
+    end: Field,
+}
+
+/// Collects the terms of each output, whose batch elements may lie in different steps.
+struct PendingOutputs {
+    sums: Vec<Sum>,
+    /// How many outputs have been handed on.
+    emitted: usize,
 }
 
 impl Problem {
-    /// `times [batch][outputs]` are where states are wanted: ascending, from 0, and equally many for each element.
-    pub fn new(device: &Device, config: &SolverConfig, times: &[Vec<f64>]) -> Self {
-        let durations: Vec<f64> = times
-            .iter()
-            .map(|times| times.last().copied().unwrap_or(0.0))
-            .collect();
-        let shares = times.iter().zip(&durations).map(|(times, &duration)| {
-            times
-                .iter()
-                .map(|time| if duration > 0.0 { time / duration } else { 0.0 })
-                .collect()
-        });
-        Self {
-            device: device.clone(),
-            config: config.clone(),
-            shares: shares.collect(),
-            durations,
-        }
-    }
-
-    pub(super) fn outputs(&self) -> usize {
-        self.shares[0].len()
-    }
-
-    /// Per batch element, `weight` of how far through `step` its `output` lies; 0 if that is in another step.
-    pub(super) fn within(
-        &self,
-        step: &Range<f64>,
-        output: usize,
-        weight: impl Fn(usize, f64) -> f64,
-    ) -> Vec<f64> {
-        let per_element = self.shares.iter().map(|shares| shares[output]).enumerate();
-        let inside = |share: f64| share <= step.end && (share > step.start || step.start == 0.0);
-        per_element
-            .map(|(element, share)| {
-                if inside(share) {
-                    weight(element, (share - step.start) / (step.end - step.start))
-                } else {
-                    0.0
-                }
-            })
-            .collect()
-    }
-
-    /// The weights of `stage`'s rate in `output`.
-    pub(super) fn dense_weights(&self, step: &Range<f64>, output: usize, stage: usize) -> Vec<f64> {
-        let tableau = self.config.method.tableau();
-        self.within(step, output, |element, theta| {
-            (step.end - step.start) * self.durations[element] * tableau.dense(stage, theta)
-        })
-    }
-
-    /// `weight` times each element's step size.
-    pub(super) fn scaled(&self, step: &Range<f64>, weight: f64) -> impl Iterator<Item = f64> {
-        let share = step.end - step.start;
-        self.durations
-            .iter()
-            .map(move |duration| weight * share * duration)
-    }
-
     /// All outputs as a stack `[outputs * batch, nodes, channels]`, and the path for the adjoint.
-    /// `rate` takes a state and each element's time.
     pub(super) fn solve<T>(
         &self,
-        start: Tensor<3>,
-        rate: impl FnMut(Tensor<3>, &[f64]) -> (Tensor<3>, T),
-    ) -> Result<(Tensor<3>, Path<T>)> {
-        let (shape, mut outputs) = (start.dims(), Vec::new());
-        let path = self.integrate(start, rate, |_, sum| {
-            outputs.push(sum);
+        start: Field,
+        rate: impl FnMut(Field, &[f64]) -> (Field, T),
+    ) -> Result<(Field, Path<T>)> {
+        let shape = start.dims();
+        let mut outputs = Vec::new();
+        let path = self.integrate(start, rate, |_, output| {
+            outputs.push(output);
             Ok(())
         })?;
         Ok((stack(&self.device, &outputs, shape), path))
@@ -102,111 +52,147 @@ impl Problem {
 
     /// Like [`Self::solve`] for any `rate` in Burn's operations, with every stage on Burn's tape.
     pub fn solve_taped(
-        self,
+        mut self,
         start: Tensor<3>,
         mut rate: impl FnMut(Tensor<3>, &[f64]) -> Tensor<3>,
     ) -> Result<Tensor<3>> {
-        Ok(Self {
-            device: self.device.plain(),
-            ..self
-        }
-        .solve(start, |state, times| (rate(state, times), ()))?
-        .0)
+        self.device = self.device.plain();
+        let (states, _) = self.solve(start.into(), |state, times| {
+            (rate(state.into_tensor(), times).into(), ())
+        })?;
+        Ok(states.into_tensor())
     }
 
     /// Hands each output to `emit` as soon as it is known, and keeps nothing.
     pub fn stream(
         &self,
-        start: Tensor<3>,
-        mut rate: impl FnMut(Tensor<3>, &[f64]) -> Tensor<3>,
-        mut emit: impl FnMut(usize, Tensor<3>) -> Result<()>,
+        start: Field,
+        mut rate: impl FnMut(Field, &[f64]) -> Field,
+        mut emit: impl FnMut(usize, Field) -> Result<()>,
     ) -> Result<()> {
         let shape = start.dims();
         self.integrate(
             start,
             |state, times| (rate(state, times), ()),
-            |output, sum| emit(output, mix(&self.device, sum, shape)),
-        )
-        .map(drop)
+            |index, output| emit(index, mix(&self.device, output, shape)),
+        )?;
+        Ok(())
     }
 
     fn integrate<T>(
         &self,
-        mut state: Tensor<3>,
-        mut rate: impl FnMut(Tensor<3>, &[f64]) -> (Tensor<3>, T),
+        start: Field,
+        mut rate: impl FnMut(Field, &[f64]) -> (Field, T),
         mut emit: impl FnMut(usize, Sum) -> Result<()>,
     ) -> Result<Path<T>> {
-        let (tableau, shape) = (self.config.method.tableau(), state.dims());
-        let mut controller = Controller::new(
-            &self.config,
-            self.durations.iter().copied().fold(0.0, f64::max),
-        );
-        let (mut first_rate, first) = rate(state.clone(), &vec![0.0; shape[0]]);
-        let mut path = Path {
-            first,
-            steps: Vec::new(),
+        let mut controller = StepSizeController::new(&self.config, self.steps);
+        let mut outputs = PendingOutputs {
+            sums: vec![Sum::default(); self.outputs()],
+            emitted: 0,
         };
-        let mut pending = vec![Sum::default(); self.outputs()];
-        let mut emitted = 0;
+        let mut steps = Vec::new();
+
+        let mut state = start;
+        let (mut first_rate, first_trace) = rate(state.clone(), &self.times_at(0.0));
         while let Some(step) = controller.propose()? {
-            let weighted = |mut sum: Sum, weights: &[f64], rates: &[Tensor<3>]| {
-                weights
-                    .iter()
-                    .zip(rates)
-                    .for_each(|(&weight, rate)| sum.add(rate, self.scaled(&step, weight)));
-                mix(&self.device, sum, shape)
-            };
-            let (mut rates, mut traces, mut end) =
-                (vec![first_rate.clone()], Vec::new(), state.clone());
-            for weights in &tableau.a[1..] {
-                let share = step.start + weights.iter().sum::<f64>() * (step.end - step.start);
-                end = weighted(Sum::of(&state), weights, &rates);
-                let (value, trace) = rate(
-                    end.clone(),
-                    &self
-                        .durations
-                        .iter()
-                        .map(|duration| share * duration)
-                        .collect::<Vec<_>>(),
-                );
-                rates.push(value);
-                traces.push(trace);
-            }
-            let mut error = None;
-            if !tableau.error.is_empty() {
-                let fields = [
-                    weighted(Sum::default(), tableau.error, &rates),
-                    state.clone(),
-                    end.clone(),
-                ];
-                let read = self.device.read_all(
-                    fields
-                        .map(|field| field.without_autodiff().reshape([-1]))
-                        .to_vec(),
-                )?;
-                error = Some(controller.error_ratio(&read[0], &read[1], &read[2], shape[0]));
-            }
-            if !controller.judge(&step, error) {
+            let mut stages = self.try_step(step, &state, &first_rate, &mut rate);
+            let error_ratio = self.error_ratio(step, &state, &stages)?;
+            if !controller.judge(step, error_ratio) {
                 continue;
             }
-            for (output, sum) in pending.iter_mut().enumerate().skip(emitted) {
-                if self.shares.iter().all(|shares| shares[output] > step.end) {
-                    break;
-                }
-                sum.add(&state, self.within(&step, output, |_, _| 1.0));
-                rates.iter().enumerate().for_each(|(stage, rate)| {
-                    sum.add(rate, self.dense_weights(&step, output, stage))
-                });
-            }
-            while emitted < pending.len()
-                && self.shares.iter().all(|shares| shares[emitted] <= step.end)
-            {
-                emit(emitted, std::mem::take(&mut pending[emitted]))?;
-                emitted += 1;
-            }
-            (state, first_rate) = (end, rates.swap_remove(tableau.last_stage()));
-            path.steps.push((step, traces));
+
+            outputs.add_step(self, step, &state, &stages.rates);
+            outputs.emit_complete(self, step, &mut emit)?;
+
+            state = stages.end;
+            first_rate = stages.rates.pop().expect("a step has stages");
+            steps.push((step, stages.traces));
         }
-        Ok(path)
+        Ok(Path { first_trace, steps })
+    }
+
+    /// Evaluates k_i = f(t + c_i h, y + h Σ_j a_ij k_j), stage after stage.
+    fn try_step<T>(
+        &self,
+        step: Step,
+        start: &Field,
+        first_rate: &Field,
+        rate: &mut impl FnMut(Field, &[f64]) -> (Field, T),
+    ) -> Stages<T> {
+        let mut stages = Stages {
+            rates: vec![first_rate.clone()],
+            traces: Vec::new(),
+            end: start.clone(),
+        };
+
+        for coefficients in &self.tableau().a[1..] {
+            let state = self.add_rates(Sum::of(start), step, coefficients, &stages.rates);
+            let point = step.start + coefficients.iter().sum::<f64>() * step.size();
+            let (stage_rate, trace) = rate(state.clone(), &self.times_at(point));
+
+            stages.rates.push(stage_rate);
+            stages.traces.push(trace);
+            stages.end = state;
+        }
+        stages
+    }
+
+    /// `sum` + h Σ_j coefficient_j rate_j
+    fn add_rates(&self, mut sum: Sum, step: Step, coefficients: &[f64], rates: &[Field]) -> Field {
+        for (&coefficient, rate) in coefficients.iter().zip(rates) {
+            sum.add(rate, self.rate_weights(step, coefficient));
+        }
+        mix(&self.device, sum, rates[0].dims())
+    }
+
+    /// The estimated error over the tolerance, for the worst batch element. `None` for fixed steps.
+    fn error_ratio<T>(&self, step: Step, start: &Field, stages: &Stages<T>) -> Result<Option<f64>> {
+        if !self.config.is_adaptive() {
+            return Ok(None);
+        }
+
+        let error = self.add_rates(Sum::default(), step, self.tableau().error, &stages.rates);
+        let fields = [error, start.clone(), stages.end.clone()];
+        let [error, before, after] = self.device.read_each(fields)?;
+
+        let field_len = error.len() / self.batch();
+        let states = before.chunks(field_len).zip(after.chunks(field_len));
+        let mut worst: f64 = 0.0;
+        for (error, (before, after)) in error.chunks(field_len).zip(states) {
+            worst = worst.max(self.config.error_ratio(error, before, after));
+        }
+        Ok(Some(worst))
+    }
+}
+
+impl PendingOutputs {
+    /// Adds the dense output of an accepted step wherever it is wanted.
+    fn add_step(&mut self, problem: &Problem, step: Step, start: &Field, rates: &[Field]) {
+        for (output, sum) in self.sums.iter_mut().enumerate().skip(self.emitted) {
+            if !problem.has_reached(step, output).any(|reached| reached) {
+                break;
+            }
+            sum.add(start, problem.start_weights(step, output));
+            for (stage, rate) in rates.iter().enumerate() {
+                sum.add(rate, problem.dense_weights(step, output, stage));
+            }
+        }
+    }
+
+    /// Hands on the outputs that every batch element has reached.
+    fn emit_complete(
+        &mut self,
+        problem: &Problem,
+        step: Step,
+        emit: &mut impl FnMut(usize, Sum) -> Result<()>,
+    ) -> Result<()> {
+        for (output, sum) in self.sums.iter_mut().enumerate().skip(self.emitted) {
+            if !problem.has_reached(step, output).all(|reached| reached) {
+                break;
+            }
+            emit(output, std::mem::take(sum))?;
+            self.emitted += 1;
+        }
+        Ok(())
     }
 }

@@ -1,10 +1,11 @@
-//! The solvers, each a tableau. In both the last stage is the step's end, and so the next step's first.
+//! The Runge–Kutta schemes, each a Butcher tableau. In both, the last stage is the step's end, and
+//! so the next step's first.
 
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Method {
+pub enum Scheme {
     Rk4,
     Dopri5,
 }
@@ -80,7 +81,7 @@ const DOPRI5: Tableau = Tableau {
     ],
 };
 
-impl Method {
+impl Scheme {
     pub fn tableau(self) -> &'static Tableau {
         match self {
             Self::Rk4 => &RK4,
@@ -107,9 +108,8 @@ impl Tableau {
         } else {
             0.0
         };
-        theta * theta * (3.0 - 2.0 * theta) * solution
-            + start_slope
-            + end_slope
-            + (theta * (1.0 - theta)).powi(2) * self.quartic[stage]
+        let to_end = theta * theta * (3.0 - 2.0 * theta) * solution;
+        let hermite = to_end + start_slope + end_slope;
+        hermite + (theta * (1.0 - theta)).powi(2) * self.quartic[stage]
     }
 }

@@ -1,13 +1,14 @@
-use super::*;
+use super::{Problem, Scheme, SolverConfig};
 use crate::{
     Result,
-    ops::{Activation, Device, Stencil},
-    testing::{devices, relative_error},
-    verify::Case,
+    ops::{Activation, Device, Field, Stencil},
+    testing::{on_each_device, relative_error},
+    verify::{Case, with_probed_gradients},
 };
-use burn::tensor::Tensor;
 
-fn config(method: Method, step: f64, tolerance: f64) -> SolverConfig {
+on_each_device!(the_adjoint_gives_the_gradient_of_the_taped_solve);
+
+fn config(method: Scheme, step: f64, tolerance: f64) -> SolverConfig {
     SolverConfig {
         method,
         step,
@@ -17,75 +18,91 @@ fn config(method: Method, step: f64, tolerance: f64) -> SolverConfig {
     }
 }
 
-/// y' = −2ty², y(0) = 1, whose solution is 1/(1 + t²). Returns the errors at `times`, and the number of evaluations.
-fn errors(config: &SolverConfig, times: &[Vec<f64>]) -> Result<(Vec<f64>, usize)> {
-    let (device, batch, mut evaluations) = (Device::cpu(), times.len(), 0);
-    let rate = |y: Tensor<3>, t: &[f64]| {
-        evaluations += 1;
-        (
-            y.square() * device.tensor(t.iter().map(|t| -2.0 * *t as f32).collect(), [batch, 1, 1]),
-            (),
-        )
-    };
-    let (states, _) = Problem::new(&device, config, times)
-        .solve(device.tensor(vec![1.0; batch], [batch, 1, 1]), rate)?;
-    let errors = device
-        .read(states)?
-        .iter()
-        .enumerate()
-        .map(|(at, &y)| (f64::from(y) - 1.0 / (1.0 + times[at % batch][at / batch].powi(2))).abs())
-        .collect();
-    Ok((errors, evaluations))
+/// The solution of the test problem y' = −2ty², y(0) = 1.
+fn exact(time: f64) -> f64 {
+    1.0 / (1.0 + time * time)
 }
 
-/// The tableau's own error on the same problem with fixed steps, in f64, which leaves room to see the order.
-/// At the end, and the worst at a point inside each step.
-fn tableau_errors(method: Method, steps: usize) -> [f64; 2] {
-    let (tableau, size) = (method.tableau(), 1.0 / steps as f64);
-    let (exact, mut y, mut inside) = (|t: f64| 1.0 / (1.0 + t * t), 1.0, 0f64);
+struct Solved {
+    /// `[outputs, batch]`
+    values: Vec<f32>,
+    evaluations: usize,
+}
+
+fn solve(problem: &Problem) -> Result<Solved> {
+    let device = Device::cpu();
+    let shape = [problem.batch(), 1, 1];
+    let mut evaluations = 0;
+    let rate = |y: Field, times: &[f64]| {
+        evaluations += 1;
+        let factors = times.iter().map(|&time| -2.0 * time as f32);
+        (y.square() * device.field(factors.collect(), shape), ())
+    };
+
+    let (states, _) = problem.solve(device.field(vec![1.0; shape[0]], shape), rate)?;
+    Ok(Solved {
+        values: device.read_field(states)?,
+        evaluations,
+    })
+}
+
+fn solve_until(config: &SolverConfig, end: f64) -> Result<Solved> {
+    solve(&Problem::new(&Device::cpu(), config, &[vec![end]]))
+}
+
+/// A tableau's own errors on the test problem with fixed steps. They are computed in f64, which
+/// leaves room to see the order.
+struct TableauErrors {
+    at_end: f64,
+    /// The worst at a point inside each step.
+    dense: f64,
+}
+
+fn tableau_errors(scheme: Scheme, steps: usize) -> TableauErrors {
+    let tableau = scheme.tableau();
+    let size = 1.0 / steps as f64;
+    let mut y = 1.0;
+    let mut dense_error: f64 = 0.0;
+
     for start in (0..steps).map(|step| step as f64 * size) {
-        let (mut rates, mut end) = (Vec::<f64>::new(), y);
+        let mut rates: Vec<f64> = Vec::new();
+        let mut state = y;
         for row in tableau.a {
-            end = y + size * row.iter().zip(&rates).map(|(a, k)| a * k).sum::<f64>();
-            rates.push(-2.0 * (start + size * row.iter().sum::<f64>()) * end * end);
+            state = y + size * row.iter().zip(&rates).map(|(a, k)| a * k).sum::<f64>();
+            let time = start + size * row.iter().sum::<f64>();
+            rates.push(-2.0 * time * state * state);
         }
-        let dense = y + size
-            * rates
-                .iter()
-                .enumerate()
-                .map(|(stage, k)| tableau.dense(stage, 0.4) * k)
-                .sum::<f64>();
-        (y, inside) = (end, inside.max((dense - exact(start + 0.4 * size)).abs()));
+
+        let terms = (0..rates.len()).map(|stage| tableau.dense(stage, 0.4) * rates[stage]);
+        let inside = y + size * terms.sum::<f64>();
+        dense_error = dense_error.max((inside - exact(start + 0.4 * size)).abs());
+        y = state;
     }
-    [(y - exact(1.0)).abs(), inside]
+    TableauErrors {
+        at_end: (y - exact(1.0)).abs(),
+        dense: dense_error,
+    }
 }
 
 #[test]
-fn the_solvers_and_their_dense_output_show_their_order() {
-    for (method, order) in [(Method::Rk4, 4.0), (Method::Dopri5, 5.0)] {
-        for (coarse, fine) in tableau_errors(method, 32)
-            .into_iter()
-            .zip(tableau_errors(method, 64))
-        {
-            assert!(
-                ((coarse / fine).log2() - order).abs() < 0.3,
-                "{method:?}: {}",
-                (coarse / fine).log2()
-            );
+fn the_schemes_and_their_dense_output_show_their_order() {
+    for (scheme, order) in [(Scheme::Rk4, 4.0), (Scheme::Dopri5, 5.0)] {
+        let coarse = tableau_errors(scheme, 32);
+        let fine = tableau_errors(scheme, 64);
+        for ratio in [coarse.at_end / fine.at_end, coarse.dense / fine.dense] {
+            assert!((ratio.log2() - order).abs() < 0.3, "{scheme:?}: {ratio}");
         }
     }
 }
 
 #[test]
 fn the_stepper_makes_the_errors_of_its_tableau() {
-    for method in [Method::Rk4, Method::Dopri5] {
-        // So loose a tolerance that dopri5 takes the whole span in one step.
-        let steps = if method == Method::Rk4 { 3 } else { 1 };
-        let (found, _) = errors(&config(method, 1.0 / steps as f64, 1e3), &[vec![1.0]]).unwrap();
-        assert!(
-            (found[0] / tableau_errors(method, steps)[0] - 1.0).abs() < 0.01,
-            "{method:?}"
-        );
+    // The tolerance is so loose that dopri5 takes the whole span in one step.
+    for (scheme, steps) in [(Scheme::Rk4, 3), (Scheme::Dopri5, 1)] {
+        let solved = solve_until(&config(scheme, 1.0 / steps as f64, 1e3), 1.0).unwrap();
+        let error = (f64::from(solved.values[0]) - exact(1.0)).abs();
+        let expected = tableau_errors(scheme, steps).at_end;
+        assert!((error / expected - 1.0).abs() < 0.01, "{scheme:?}");
     }
 }
 
@@ -96,87 +113,85 @@ fn dopri5_meets_its_tolerance_for_each_element_of_a_batch() {
         vec![0.05, 0.05, 0.2, 0.9],
         vec![0.0; 4],
     ];
-    let [(loose, few), (tight, many)] = [1e-3, 1e-6]
-        .map(|tolerance| errors(&config(Method::Dopri5, 0.1, tolerance), &times).unwrap());
-    assert!(
-        loose.iter().all(|&error| error < 1e-2)
-            && tight.iter().all(|&error| error < 1e-5)
-            && few < many
-    );
+    let mut expected = Vec::new();
+    for output in 0..4 {
+        expected.extend(times.iter().map(|times| exact(times[output])));
+    }
+
+    let [loose, tight] = [1e-3, 1e-6].map(|tolerance| {
+        let config = config(Scheme::Dopri5, 0.1, tolerance);
+        solve(&Problem::new(&Device::cpu(), &config, &times)).unwrap()
+    });
+    assert!(relative_error(&loose.values, &expected) < 1e-2);
+    assert!(relative_error(&tight.values, &expected) < 1e-5);
+    assert!(loose.evaluations < tight.evaluations);
 }
 
 #[test]
 fn rounding_neither_adds_a_step_nor_misses_the_last_time() {
     for steps in [3, 7, 10, 49] {
-        let (found, evaluations) = errors(
-            &config(Method::Rk4, 0.1, 0.0),
-            &[vec![(0..steps).map(|_| 0.1).sum()]],
-        )
-        .unwrap();
-        assert!(found[0] < 1e-5 && evaluations == 4 * steps + 1);
+        let end: f64 = (0..steps).map(|_| 0.1).sum();
+        let solved = solve_until(&config(Scheme::Rk4, 0.1, 0.0), end).unwrap();
+        assert!((f64::from(solved.values[0]) - exact(end)).abs() < 1e-5);
+        assert_eq!(solved.evaluations, 4 * steps + 1);
     }
 }
 
 #[test]
-fn a_failed_solve_names_the_setting_to_change() {
-    assert!(
-        errors(&config(Method::Rk4, 1e-4, 0.0), &[vec![1.0]])
-            .unwrap_err()
-            .remedy()
-            .contains("solver.max_steps")
-    );
-    let device = Device::cpu();
-    let explosion = Problem::new(&device, &config(Method::Dopri5, 0.1, 1e-5), &[vec![2.0]]).stream(
-        device.tensor(vec![1.0], [1, 1, 1]),
-        |y, _| y.square(),
-        |_, _| Ok(()),
-    );
-    let error = explosion.unwrap_err();
-    assert!(
-        error.cause().contains("shrank") && error.remedy().contains("solver.rtol"),
-        "{error}"
-    );
+fn problems_side_by_side_give_what_they_do_alone() {
+    // Steps this long make errors far above the tolerance below.
+    let config = config(Scheme::Rk4, 0.8, 0.0);
+    let problems = [vec![0.3, 0.7], vec![1.0, 2.3]];
+    let problems = problems.map(|times| Problem::new(&Device::cpu(), &config, &[times]));
+    let [short, long] = problems.each_ref().map(|one| solve(one).unwrap().values);
+
+    let together = solve(&Problem::side_by_side(&problems)).unwrap().values;
+    assert!(relative_error(&together, &[short[0], long[0], short[1], long[1]]) < 1e-6);
 }
 
 #[test]
-fn the_adjoint_gives_the_gradient_of_the_taped_solve() {
+fn a_solve_that_runs_out_of_steps_names_the_setting_to_change() {
+    let error = solve_until(&config(Scheme::Rk4, 1e-4, 0.0), 1.0)
+        .err()
+        .unwrap();
+    assert!(error.remedy().contains("solver.max_steps"), "{error}");
+}
+
+#[test]
+fn a_solution_that_explodes_stops_the_adaptive_solver() {
+    let device = Device::cpu();
+    let problem = Problem::new(&device, &config(Scheme::Dopri5, 0.1, 1e-5), &[vec![2.0]]);
+    let start = device.field(vec![1.0], [1, 1, 1]);
+
+    let error = problem
+        .stream(start, |y, _| y.square(), |_, _| Ok(()))
+        .unwrap_err();
+    assert!(error.cause().contains("shrank"), "{error}");
+    assert!(error.remedy().contains("solver.rtol"), "{error}");
+}
+
+/// The outputs of a solve through a network, and the gradients of its start and its weights.
+fn differentiate(device: &Device, config: &SolverConfig) -> Vec<Vec<f32>> {
     let case = Case::random(31, 3, &[12], Activation::Squareplus, 3);
+    let start = case.field_leaf(device);
+    let weights = case.upload_weights(device, &case.weights).into_leaf();
+    let stencil = Stencil::new(device, case.table.clone(), case.outside);
+
     let times = [vec![0.0, 0.07, 0.11, 0.5], vec![0.02, 0.2, 0.3, 0.3]];
+    let rate = case.bind(&stencil, weights.clone());
+    let clock = |times: &[f64]| times.iter().flat_map(|&time| [time as f32, 1.0]).collect();
+    let states = Problem::new(device, config, &times).solve_through(rate, start.clone(), clock);
+    with_probed_gradients(device, states.unwrap(), &[start, weights]).unwrap()
+}
+
+fn the_adjoint_gives_the_gradient_of_the_taped_solve(device: &Device) {
     for config in [
-        config(Method::Rk4, 0.15, 0.0),
-        config(Method::Dopri5, 0.5, 1e-5),
+        config(Scheme::Rk4, 0.15, 0.0),
+        config(Scheme::Dopri5, 0.5, 1e-5),
     ] {
-        let gradients = |device: &Device| {
-            let (start, weights) = (
-                device.leaf(case.field.clone(), case.shape()),
-                device.leaf(case.weights.clone(), [1, case.weights.len()]),
-            );
-            let rate = case.bind(
-                &Stencil::new(device, case.table.clone(), case.outside),
-                weights.clone(),
-            );
-            let clock = |times: &[f64]| times.iter().flat_map(|&time| [time as f32, 1.0]).collect();
-            let states = Problem::new(device, &config, &times)
-                .solve_through(rate, start.clone(), clock)
-                .unwrap();
-            let grads = (states.clone()
-                * device.tensor(Case::probe(4 * case.field.len()), states.dims()))
-            .backward();
-            [
-                device.read(start.grad(&grads).unwrap()).unwrap(),
-                device.read(weights.grad(&grads).unwrap()).unwrap(),
-            ]
-        };
-        let taped = gradients(&Device::cpu().plain());
-        for device in devices() {
-            assert!(
-                gradients(&device)
-                    .iter()
-                    .zip(&taped)
-                    .all(|(found, taped)| relative_error(found, taped) < 1e-4),
-                "{:?} on {device}",
-                config.method
-            );
+        let taped = differentiate(&Device::cpu().plain(), &config);
+        for (found, taped) in differentiate(device, &config).iter().zip(&taped) {
+            assert!(relative_error(found, taped) < 1e-4, "{:?}", config.method);
         }
     }
 }

@@ -2,6 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+/// A traced evaluation keeps its activations up to this many values. Larger ones are recomputed.
+pub(super) const MAX_KEPT: usize = 1 << 20;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Activation {
@@ -10,7 +13,8 @@ pub enum Activation {
     Squareplus,
 }
 
-/// A network whose input is a gathered stencil, then static inputs per node, then global ones per batch element.
+/// A network whose input is a gathered stencil, then static inputs per node, then global ones per
+/// batch element.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Mlp {
     pub points: usize,
@@ -24,7 +28,8 @@ pub struct Mlp {
     pub linear: bool,
 }
 
-/// A matrix `[rows, columns]` (inputs by outputs) in the packed weights. Both sizes are padded with zeros to multiples of 4.
+/// A matrix `[rows, columns]` (inputs by outputs) in the packed weights. Both sizes are padded with
+/// zeros to multiples of 4.
 #[derive(Clone, Copy)]
 pub struct Matrix {
     pub start: usize,
@@ -33,9 +38,17 @@ pub struct Matrix {
 }
 
 impl Matrix {
-    /// Where the matrix ends; a layer's bias starts there.
     pub fn end(&self) -> usize {
         self.start + self.rows * self.columns
+    }
+
+    /// A layer's bias, which follows its matrix.
+    pub fn bias(&self) -> Self {
+        Self {
+            start: self.end(),
+            rows: 1,
+            columns: self.columns,
+        }
     }
 }
 
@@ -46,34 +59,29 @@ impl Mlp {
 
     /// Input, hidden and output widths, without padding.
     pub fn widths(&self) -> Vec<usize> {
-        [
-            &[self.gathered() + self.statics + self.globals],
-            &self.hidden[..],
-            &[self.outputs],
-        ]
-        .concat()
+        let inputs = self.gathered() + self.statics + self.globals;
+        [&[inputs], &self.hidden[..], &[self.outputs]].concat()
     }
 
     pub(super) fn padded_widths(&self) -> Vec<usize> {
-        self.widths()
-            .iter()
-            .map(|width| width.next_multiple_of(4))
-            .collect()
+        let widths = self.widths().into_iter();
+        widths.map(|width| width.next_multiple_of(4)).collect()
     }
 
     /// Each layer's matrix, which its bias follows.
     pub fn layers(&self) -> Vec<Matrix> {
+        let mut layers = Vec::new();
         let mut start = 0;
-        let next = |pair: &[usize]| {
-            let matrix = Matrix {
+        for &[rows, columns] in self.padded_widths().array_windows() {
+            let layer = Matrix {
                 start,
-                rows: pair[0],
-                columns: pair[1],
+                rows,
+                columns,
             };
-            start = matrix.end() + matrix.columns;
-            matrix
-        };
-        self.padded_widths().windows(2).map(next).collect()
+            start = layer.bias().end();
+            layers.push(layer);
+        }
+        layers
     }
 
     /// The linear term's matrix, after the layers. It has no rows if there is no such term.
@@ -81,7 +89,7 @@ impl Mlp {
         let layers = self.layers();
         let last = layers[layers.len() - 1];
         Matrix {
-            start: last.end() + last.columns,
+            start: last.bias().end(),
             rows: if self.linear { layers[0].rows } else { 0 },
             columns: last.columns,
         }
@@ -95,10 +103,8 @@ impl Mlp {
     /// Multiplications and additions of one forward pass at one node, without the gather.
     pub fn flops(&self) -> usize {
         let widths = self.widths();
-        2 * (widths
-            .windows(2)
-            .map(|pair| pair[0] * pair[1])
-            .sum::<usize>()
-            + usize::from(self.linear) * widths[0] * self.outputs)
+        let in_layers: usize = widths.array_windows().map(|[from, to]| from * to).sum();
+        let in_linear_term = usize::from(self.linear) * widths[0] * self.outputs;
+        2 * (in_layers + in_linear_term)
     }
 }

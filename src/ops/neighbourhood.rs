@@ -1,197 +1,203 @@
 //! Neighbourhood evaluation: gather and an MLP in one pass over tiles of nodes.
 
-use super::{Mlp, Stencil, cpu, device::Kernels, gpu, plain, record, wide};
-use burn::tensor::Tensor;
+use super::{
+    cpu::{Activations, CpuEvaluator},
+    device::Kernels,
+    field::Field,
+    gpu::{Array, GpuEvaluator, Recorder},
+    kernel_inputs::KernelInputs,
+    mlp::Mlp,
+    plain,
+    stencil::Stencil,
+    wide::WideEvaluator,
+};
 
-/// A traced evaluation keeps its activations up to this many values. Larger ones are recomputed.
-pub(super) const MAX_KEPT: usize = 1 << 20;
-
-/// Everything that stays fixed while a network is evaluated on many fields.
-#[derive(Clone)]
-pub(super) struct Bound {
-    pub stencil: Stencil,
-    pub mlp: Mlp,
-    /// `[nodes, statics]`; `None` if there are none.
-    pub statics: Option<Tensor<2>>,
-    /// Packed, `[1, len]` or one set per batch element.
-    pub weights: Tensor<2>,
-}
-
-enum Engine {
-    Cpu(Box<cpu::CpuEvaluator>),
-    Gpu(Box<gpu::Network>),
-    /// Too wide for a tile in workgroup memory.
-    Wide(Box<wide::Network>),
-    Plain,
-}
+const TAPED_BY_BURN: &str = "Burn differentiates the plain twin";
 
 /// A network with its weights, ready to be evaluated on a stencil many times.
 pub struct Neighbourhood {
-    bound: Bound,
+    stencil: Stencil,
+    mlp: Mlp,
     /// As given, perhaps on the tape.
-    weights: Tensor<2>,
-    engine: Engine,
+    weights: Field,
+    engine: Box<Engine>,
+}
+
+enum Engine {
+    Cpu(CpuEvaluator, KernelInputs),
+    Gpu(GpuEvaluator, Recorder),
+    /// On a GPU, but too wide for a tile in workgroup memory.
+    Wide(Box<WideEvaluator>, KernelInputs),
+    Plain(KernelInputs),
 }
 
 /// What the backward pass needs of one evaluation.
 pub struct Trace {
-    field: Tensor<3>,
+    field: Field,
     globals: Vec<f32>,
     kept: Kept,
 }
 
-/// The activations, in the form of the engine that kept them.
+/// The activations, if they were small enough, in the form of the engine that kept them.
 #[derive(Default)]
 struct Kept {
-    cpu: Option<cpu::Activations>,
-    gpu: Option<Tensor<3>>,
+    cpu: Option<Activations>,
+    gpu: Option<Array>,
 }
 
 impl Neighbourhood {
-    /// `weights` are packed as [`Mlp::layers`] says: `[1, len]`, or `[batch, len]` if no gradient is wanted.
-    pub fn new(
-        stencil: &Stencil,
-        mlp: &Mlp,
-        statics: Option<Tensor<2>>,
-        weights: Tensor<2>,
-    ) -> Self {
-        assert_eq!(
-            (stencil.table().points(), stencil.table().sources()),
-            (mlp.points, stencil.table().nodes())
-        );
-        assert_eq!(
-            statics
-                .as_ref()
-                .map_or([stencil.table().nodes(), 0], Tensor::dims),
-            [stencil.table().nodes(), mlp.statics]
-        );
-        assert!(
-            weights.dims()[1] == mlp.packed_len()
-                && (weights.dims()[0] == 1 || !weights.is_autodiff())
-        );
-        let bound = Bound {
+    /// `statics` are `[1, nodes, statics]`. `weights` are packed as [`Mlp::layers`] says:
+    /// `[1, 1, len]` or, if no gradient is wanted, `[batch, 1, len]`.
+    pub fn new(stencil: &Stencil, mlp: &Mlp, statics: Option<Field>, weights: Field) -> Self {
+        let table = stencil.table();
+        let [sets, _, packed_len] = weights.dims();
+        let static_shape = statics.as_ref().map_or([1, table.nodes(), 0], Field::dims);
+        assert_eq!(table.points(), mlp.points);
+        assert_eq!(table.sources(), table.nodes());
+        assert_eq!(static_shape, [1, table.nodes(), mlp.statics]);
+        assert_eq!(packed_len, mlp.packed_len());
+        assert!(sets == 1 || !weights.is_tracked());
+
+        Self {
             stencil: stencil.clone(),
             mlp: mlp.clone(),
-            statics,
-            weights: weights.clone().without_autodiff(),
-        };
-        let engine = match stencil.device().kernels {
-            Kernels::Cpu => Engine::Cpu(Box::new(cpu::CpuEvaluator::new(&bound))),
-            Kernels::Gpu(limits) => gpu::Network::new(&bound, limits)
-                .map(Box::new)
-                .map_or_else(|| Engine::Wide(Box::default()), Engine::Gpu),
-            Kernels::Plain => Engine::Plain,
-        };
-        Self {
-            bound,
+            engine: Box::new(Engine::new(stencil, mlp, statics, &weights)),
             weights,
-            engine,
         }
     }
 
-    /// One differentiable evaluation: `field [batch, nodes, channels]` and `globals [batch, globals]` to `[batch, nodes, outputs]`.
-    pub fn apply(mut self, field: Tensor<3>, globals: Vec<f32>) -> Tensor<3> {
-        if self.is_taped_by_burn() || !(field.is_autodiff() || self.weights.is_autodiff()) {
+    /// One differentiable evaluation: `field [batch, nodes, channels]` and
+    /// `globals [batch, globals]` to `[batch, nodes, outputs]`.
+    pub fn apply(mut self, field: Field, globals: Vec<f32>) -> Field {
+        if self.is_taped_by_burn() {
             return self.evaluate(field, globals);
         }
-        let (output, trace) = self.evaluate_traced(field.clone().without_autodiff(), globals);
-        let field_is_tracked = field.is_autodiff();
-        record((field, self.weights.clone()), output, move |gradient| {
-            let stencil_gradient = self.pull_back_to_stencil(trace, gradient);
-            (
-                field_is_tracked.then(|| self.bound.stencil.scatter(stencil_gradient)),
-                Some(self.weight_gradient()),
-            )
+
+        let weights = self.weights();
+        let field_is_tracked = field.is_tracked();
+        let keep = field_is_tracked || weights.is_tracked();
+        let (output, trace) = self.forward(self.stencil.device().adopt(&field), globals, keep);
+
+        Field::derived(output, [&field, &weights], move |of_output| {
+            let of_stencil = self.pull_back_to_stencil(trace, of_output);
+            let of_field = field_is_tracked.then(|| self.stencil.scatter(of_stencil));
+            [of_field, Some(self.weight_gradient())]
         })
     }
 
     /// The weights as they were given, perhaps on the tape.
-    pub fn weights(&self) -> Tensor<2> {
+    pub fn weights(&self) -> Field {
         self.weights.clone()
     }
 
     /// Whether Burn differentiates [`Self::evaluate`] itself. Otherwise [`Self::pull_back`] does.
     pub fn is_taped_by_burn(&self) -> bool {
-        matches!(self.engine, Engine::Plain)
+        matches!(*self.engine, Engine::Plain(_))
     }
 
-    pub fn evaluate(&self, field: Tensor<3>, globals: Vec<f32>) -> Tensor<3> {
-        self.forward(field, &globals, false).0
+    pub fn evaluate(&self, field: Field, globals: Vec<f32>) -> Field {
+        self.forward(field, globals, false).0
     }
 
-    pub fn evaluate_traced(&self, field: Tensor<3>, globals: Vec<f32>) -> (Tensor<3>, Trace) {
-        let (output, kept) = self.forward(field.clone(), &globals, true);
-        (
-            output,
-            Trace {
-                field,
-                globals,
-                kept,
-            },
-        )
+    pub fn evaluate_traced(&self, field: Field, globals: Vec<f32>) -> (Field, Trace) {
+        self.forward(field, globals, true)
     }
 
-    /// The gradient of a traced evaluation's field. That of the weights adds up until [`Self::weight_gradient`].
-    pub fn pull_back(&mut self, trace: Trace, gradient: Tensor<3>) -> Tensor<3> {
-        let stencil_gradient = self.pull_back_to_stencil(trace, gradient);
-        self.bound.stencil.scatter(stencil_gradient)
+    /// The gradient of a traced evaluation's field. That of the weights adds up until
+    /// [`Self::weight_gradient`].
+    pub fn pull_back(&mut self, trace: Trace, of_output: Field) -> Field {
+        let of_stencil = self.pull_back_to_stencil(trace, of_output);
+        self.stencil.scatter(of_stencil)
     }
 
-    /// The sum over all pull-backs so far, `[1, len]`.
-    pub fn weight_gradient(self) -> Tensor<2> {
-        match self.engine {
-            Engine::Cpu(network) => network.weight_gradient(&self.bound),
-            Engine::Gpu(network) => network.weight_gradient(&self.bound),
-            Engine::Wide(network) => network.weight_gradient(&self.bound),
-            Engine::Plain => unreachable!("Burn differentiates the plain twin"),
+    /// The sum over all pull-backs so far, `[1, 1, len]`.
+    pub fn weight_gradient(self) -> Field {
+        match *self.engine {
+            Engine::Cpu(evaluator, inputs) => evaluator.weight_gradient(&inputs).into(),
+            Engine::Gpu(evaluator, _) => evaluator.weight_gradient().into(),
+            Engine::Wide(evaluator, inputs) => evaluator.weight_gradient(&inputs).into(),
+            Engine::Plain(_) => unreachable!("{TAPED_BY_BURN}"),
         }
     }
 
-    fn forward(&self, field: Tensor<3>, globals: &[f32], keep: bool) -> (Tensor<3>, Kept) {
+    fn forward(&self, field: Field, globals: Vec<f32>, keep: bool) -> (Field, Trace) {
         let [batch, nodes, channels] = field.dims();
-        assert_eq!(
-            (nodes, channels, globals.len()),
-            (
-                self.bound.stencil.table().nodes(),
-                self.bound.mlp.channels,
-                batch * self.bound.mlp.globals
-            )
-        );
+        assert_eq!(nodes, self.stencil.table().nodes());
+        assert_eq!(channels, self.mlp.channels);
+        assert_eq!(globals.len(), batch * self.mlp.globals);
         assert!([1, batch].contains(&self.weights.dims()[0]));
-        let mut kept = Kept::default();
-        let output;
-        match &self.engine {
-            Engine::Cpu(network) => {
-                (output, kept.cpu) = network.forward(&self.bound, field, globals, keep)
-            }
-            Engine::Gpu(network) => {
-                (output, kept.gpu) = network.forward(&self.bound, field, globals, keep)
-            }
-            Engine::Wide(_) => {
-                output = plain::neighbourhood(&self.bound, &self.bound.weights, field, globals)
-            }
-            Engine::Plain => {
-                output = plain::neighbourhood(&self.bound, &self.weights, field, globals)
-            }
-        }
-        (output, kept)
-    }
 
-    fn pull_back_to_stencil(&mut self, trace: Trace, gradient: Tensor<3>) -> Tensor<3> {
-        let Trace {
+        let mut kept = Kept::default();
+        let output: Field = match &*self.engine {
+            Engine::Cpu(evaluator, inputs) => {
+                let field = field.clone().into_tensor();
+                let (output, activations) = evaluator.forward(inputs, field, &globals, keep);
+                kept.cpu = activations;
+                output.into()
+            }
+            Engine::Gpu(evaluator, gpu) => {
+                let (output, activations) = evaluator.forward(&field.to_array(gpu), &globals, keep);
+                kept.gpu = activations;
+                output.into()
+            }
+            Engine::Wide(_, inputs) => {
+                let output = plain::neighbourhood(inputs, field.clone(), &globals);
+                self.stencil.device().adopt(&output.into())
+            }
+            Engine::Plain(inputs) => plain::neighbourhood(inputs, field.clone(), &globals).into(),
+        };
+
+        let trace = Trace {
             field,
             globals,
             kept,
-        } = trace;
-        match &mut self.engine {
-            Engine::Cpu(network) => {
-                network.backward(&self.bound, field, &globals, kept.cpu, gradient)
+        };
+        (output, trace)
+    }
+
+    fn pull_back_to_stencil(&mut self, trace: Trace, of_output: Field) -> Field {
+        let globals = &trace.globals;
+        match &mut *self.engine {
+            Engine::Cpu(evaluator, inputs) => {
+                let [field, of_output] = [trace.field, of_output].map(Field::into_tensor);
+                let kept = trace.kept.cpu;
+                Field::from(evaluator.backward(inputs, field, globals, kept, of_output))
             }
-            Engine::Gpu(network) => {
-                network.backward(&self.bound, field, &globals, kept.gpu, gradient)
+            Engine::Gpu(evaluator, gpu) => {
+                let [field, of_output] = [trace.field, of_output].map(|one| one.to_array(gpu));
+                Field::from(evaluator.backward(&field, globals, trace.kept.gpu, &of_output))
             }
-            Engine::Wide(network) => network.backward(&self.bound, field, &globals, gradient),
-            Engine::Plain => unreachable!("Burn differentiates the plain twin"),
+            Engine::Wide(evaluator, inputs) => {
+                let of_output = of_output.into_tensor();
+                Field::from(evaluator.backward(inputs, trace.field, globals, of_output))
+            }
+            Engine::Plain(_) => unreachable!("{TAPED_BY_BURN}"),
+        }
+    }
+}
+
+impl Engine {
+    fn new(stencil: &Stencil, mlp: &Mlp, statics: Option<Field>, weights: &Field) -> Self {
+        let as_tensors = |weights: Field| KernelInputs {
+            stencil: stencil.clone(),
+            mlp: mlp.clone(),
+            statics: statics.clone().map(Field::into_tensor),
+            weights: weights.into_tensor(),
+        };
+
+        match stencil.device().kernels() {
+            Kernels::Cpu => {
+                let inputs = as_tensors(weights.detached());
+                Self::Cpu(CpuEvaluator::new(&inputs), inputs)
+            }
+            Kernels::Gpu(gpu) if GpuEvaluator::can_run(mlp) => {
+                let table = stencil.on_gpu(gpu).clone();
+                let statics = statics.as_ref().map(|statics| statics.to_array(gpu));
+                let evaluator = GpuEvaluator::new(mlp, table, statics, weights.to_array(gpu));
+                Self::Gpu(evaluator, gpu.clone())
+            }
+            Kernels::Gpu(_) => Self::Wide(Box::default(), as_tensors(weights.detached())),
+            Kernels::Plain => Self::Plain(as_tensors(weights.clone())),
         }
     }
 }

@@ -1,189 +1,177 @@
-use super::*;
-use crate::{
-    testing::{devices, relative_error},
-    verify::Case,
+use super::{
+    Activation::{Relu, Squareplus},
+    Device, Field, Stencil, Sum, layer_norm, stack,
 };
-use Activation::{Relu, Squareplus};
+use crate::{
+    testing::{on_each_device, relative_error},
+    verify::{Case, widen, with_probed_gradients},
+};
 
-/// Every result of `case` on each device agrees with the plain twin and with double precision.
-pub(super) fn assert_agreement(case: &Case, devices: &[Device]) {
-    let (twin, reference) = (
-        case.compute(&Device::cpu().plain()).unwrap(),
-        case.reference(),
-    );
-    for device in devices {
-        for (index, found) in case.compute(device).unwrap().iter().enumerate() {
-            let errors = [
-                relative_error(found, &twin[index]),
-                relative_error(found, &reference[index]),
-            ];
-            assert!(
-                errors.iter().all(|&error| error < 1e-4),
-                "result {index} on {device} for {:?}: {errors:?}",
-                case.mlp
-            );
-        }
-    }
-}
+on_each_device!(
+    the_kernels_agree_on_odd_sizes,
+    the_kernels_agree_on_a_table_of_more_than_65535_rows,
+    the_kernels_agree_on_layers_too_wide_for_a_gpu_tile,
+    the_gradient_of_the_field_passes_finite_differences,
+    the_gradient_of_the_weights_passes_finite_differences,
+    each_batch_element_can_have_its_own_weights,
+    a_mix_of_many_fields_is_their_weighted_sum,
+    the_arithmetic_of_fields_has_its_analytic_gradient,
+    slices_and_joins_pass_their_gradient_to_the_right_places,
+);
 
-#[test]
-fn the_three_implementations_agree_on_odd_sizes() {
-    for (seed, (nodes, channels, hidden)) in [
-        (1, 1, &[5][..]),
-        (37, 3, &[]),
-        (151, 5, &[19, 7, 33]),
-        (73, 9, &[64, 64]),
-        (29, 4, &[128, 128]),
-    ]
-    .into_iter()
-    .enumerate()
-    {
-        assert_agreement(
-            &Case::random(
-                nodes,
-                channels,
-                hidden,
-                if seed % 2 == 0 { Relu } else { Squareplus },
-                seed as u64,
-            ),
-            &devices(),
+/// Every result of `case` on the device agrees with the plain twin and with double precision.
+pub(super) fn assert_agreement(case: &Case, device: &Device) {
+    let twin = case.compute(&Device::cpu().plain()).unwrap();
+    let reference = case.reference();
+
+    for (index, found) in case.compute(device).unwrap().iter().enumerate() {
+        let from_twin = relative_error(found, &twin[index]);
+        let from_reference = relative_error(found, &reference[index]);
+        assert!(
+            from_twin < 1e-4 && from_reference < 1e-4,
+            "result {index} for {:?}: {from_twin:e} and {from_reference:e}",
+            case.mlp
         );
     }
 }
 
-#[test]
-fn they_agree_on_a_table_of_more_than_65535_rows() {
+fn the_kernels_agree_on_odd_sizes(device: &Device) {
+    assert_agreement(&Case::random(1, 1, &[5], Relu, 0), device);
+    assert_agreement(&Case::random(37, 3, &[], Squareplus, 1), device);
+    assert_agreement(&Case::random(151, 5, &[19, 7, 33], Relu, 2), device);
+    assert_agreement(&Case::random(73, 9, &[64, 64], Squareplus, 3), device);
+    assert_agreement(&Case::random(29, 4, &[128, 128], Relu, 4), device);
+}
+
+fn the_kernels_agree_on_a_table_of_more_than_65535_rows(device: &Device) {
     let case = Case::random(7501, 2, &[6], Squareplus, 5);
     assert!(case.table.rows() > 65_535);
-    assert_agreement(&case, &devices());
+    assert_agreement(&case, device);
 }
 
-#[test]
-fn gradients_pass_finite_differences() {
-    let case = Case::random(23, 3, &[10, 9], Squareplus, 8);
-    let probe = Case::probe(case.field.len());
-    for device in devices() {
-        let (stencil, results) = (
-            Stencil::new(&device, case.table.clone(), case.outside),
-            case.compute(&device).unwrap(),
-        );
-        let value = |field: Vec<f32>, weights: Vec<f32>| {
-            let network = case.bind(&stencil, device.tensor(weights, [1, case.weights.len()]));
-            let output = device
-                .read(network.evaluate(device.tensor(field, case.shape()), case.globals.clone()))
-                .unwrap();
-            output
-                .iter()
-                .zip(&probe)
-                .map(|(a, b)| f64::from(a * b))
-                .sum::<f64>()
-        };
-        let moved = |values: &[f32], at: usize, by: f32| {
-            values
-                .iter()
-                .enumerate()
-                .map(|(index, value)| if index == at { value + by } else { *value })
-                .collect()
-        };
-        for at in (0..case.field.len()).step_by(17) {
-            let slope = (value(moved(&case.field, at, 0.01), case.weights.clone())
-                - value(moved(&case.field, at, -0.01), case.weights.clone()))
-                / 0.02;
-            assert!(
-                (slope - f64::from(results[3][at])).abs() < 2e-3 * (1.0 + slope.abs()),
-                "field {at} on {device}"
-            );
-        }
-        for at in (0..case.weights.len()).step_by(29) {
-            let slope = (value(case.field.clone(), moved(&case.weights, at, 0.01))
-                - value(case.field.clone(), moved(&case.weights, at, -0.01)))
-                / 0.02;
-            assert!(
-                (slope - f64::from(results[4][at])).abs() < 2e-3 * (1.0 + slope.abs()),
-                "weight {at} on {device}"
-            );
-        }
-    }
+fn the_kernels_agree_on_layers_too_wide_for_a_gpu_tile(device: &Device) {
+    assert_agreement(&Case::random(41, 3, &[1024], Squareplus, 6), device);
 }
 
-#[test]
-fn each_batch_element_can_have_its_own_weights() {
-    let (case, other) = (
-        Case::random(45, 4, &[16], Relu, 9),
-        Case::random(45, 4, &[16], Relu, 10),
-    );
-    let widen = |values: &[f32]| {
-        values
-            .iter()
-            .map(|&value| f64::from(value))
-            .collect::<Vec<_>>()
+fn evaluate(case: &Case, device: &Device, field: &[f32], weights: &[f32]) -> Vec<f32> {
+    let stencil = Stencil::new(device, case.table.clone(), case.outside);
+    let network = case.bind(&stencil, case.upload_weights(device, weights));
+    let field = device.field(field.to_vec(), case.shape());
+    let output = network.evaluate(field, case.globals.clone());
+    device.read_field(output).unwrap()
+}
+
+/// `gradient` is that of `output` along the probe, at `point`. Checks every 17th entry.
+fn assert_slopes(point: &[f32], gradient: &[f32], output: impl Fn(&[f32]) -> Vec<f32>) {
+    let probed = |place: usize, shift: f32| {
+        let mut moved = point.to_vec();
+        moved[place] += shift;
+        let output = output(&moved);
+        let terms = output.iter().zip(Case::probe(output.len()));
+        terms.map(|(a, b)| f64::from(a * b)).sum::<f64>()
     };
-    let [first, second] =
-        [&case, &other].map(|own| case.rate(&widen(&own.weights), &widen(&case.field).into()));
-    let expected = [&first.as_slice()[..180], &second.as_slice()[180..]].concat();
-    for device in devices() {
-        let weights = device.tensor(
-            [&case.weights[..], &other.weights].concat(),
-            [2, case.weights.len()],
-        );
-        let network = case.bind(
-            &Stencil::new(&device, case.table.clone(), case.outside),
-            weights,
-        );
-        let found = device
-            .read(network.evaluate(
-                device.tensor(case.field.clone(), case.shape()),
-                case.globals.clone(),
-            ))
-            .unwrap();
-        assert!(relative_error(&found, &expected) < 1e-5);
+
+    for place in (0..point.len()).step_by(17) {
+        let slope = (probed(place, 0.01) - probed(place, -0.01)) / 0.02;
+        let error = (slope - f64::from(gradient[place])).abs();
+        assert!(error < 2e-3 * (1.0 + slope.abs()), "entry {place}");
     }
 }
 
-#[test]
-fn a_mix_of_more_terms_than_bindings_is_their_sum() {
-    for device in devices().into_iter().chain([Device::cpu().plain()]) {
-        let layers = device.tensor(
-            (0..9 * 2 * 3).map(|value| value as f32).collect(),
-            [18, 3, 1],
-        );
-        let mut sum = Sum::default();
-        (0..9).for_each(|layer| sum.add_layer(&layers, layer, [1.0, -2.0]));
-        let found = device
-            .read(stack(&device, &[Sum::default(), sum], [2, 3, 1]))
-            .unwrap();
-        assert_eq!(
-            found,
-            [
-                0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 216.0, 225.0, 234.0, -486.0, -504.0, -522.0
-            ]
-        );
+fn the_gradient_of_the_field_passes_finite_differences(device: &Device) {
+    let case = Case::random(23, 3, &[10, 9], Squareplus, 8);
+    let of_field = &case.compute(device).unwrap()[3];
+    assert_slopes(&case.field, of_field, |field| {
+        evaluate(&case, device, field, &case.weights)
+    });
+}
+
+fn the_gradient_of_the_weights_passes_finite_differences(device: &Device) {
+    let case = Case::random(23, 3, &[10, 9], Squareplus, 8);
+    let of_weights = &case.compute(device).unwrap()[4];
+    assert_slopes(&case.weights, of_weights, |weights| {
+        evaluate(&case, device, &case.field, weights)
+    });
+}
+
+fn each_batch_element_can_have_its_own_weights(device: &Device) {
+    let case = Case::random(45, 4, &[16], Relu, 9);
+    let other_weights = Case::random(45, 4, &[16], Relu, 10).weights;
+    let rate = |weights: &[f32]| case.rate(&widen(weights), &widen(&case.field).into());
+
+    let both = [&case.weights[..], &other_weights].concat();
+    let found = evaluate(&case, device, &case.field, &both);
+
+    let half = found.len() / 2;
+    assert!(relative_error(&found[..half], &rate(&case.weights).as_slice()[..half]) < 1e-5);
+    assert!(relative_error(&found[half..], &rate(&other_weights).as_slice()[half..]) < 1e-5);
+}
+
+/// There are more fields than one dispatch can bind, and the first sum is empty.
+fn a_mix_of_many_fields_is_their_weighted_sum(device: &Device) {
+    let mut sum = Sum::default();
+    for factor in 1..=9 {
+        let values = [9.0, 9.0, 9.0, 9.0, 1.0, 2.0, 3.0, 4.0].map(|value| factor as f32 * value);
+        sum.add_layer(&device.field(values.into(), [4, 2, 1]), 1, [1.0, -2.0]);
     }
+
+    let found = device.read_field(stack(device, &[Sum::default(), sum], [2, 2, 1]));
+    assert_eq!(
+        found.unwrap(),
+        [0.0, 0.0, 0.0, 0.0, 45.0, 90.0, -270.0, -360.0]
+    );
+}
+
+fn the_arithmetic_of_fields_has_its_analytic_gradient(device: &Device) {
+    let values = [-1.5f32, -0.5, 0.25, 0.75, 1.25, 2.0];
+    let x = device.field(values.into(), [2, 3, 1]).into_leaf();
+    let bounded = x.clone().clamp(-1.0, 1.0).exp();
+    let y = bounded * x.clone() - (x.clone().square() + 1.0).log() + x.clone();
+    let found = with_probed_gradients(device, y, &[x]).unwrap();
+
+    let bounded = |x: f32| x.clamp(-1.0, 1.0).exp();
+    let y = values.map(|x| bounded(x) * x - (x * x + 1.0).ln() + x);
+    let mut of_x = Case::probe(values.len());
+    for (of_x, x) in of_x.iter_mut().zip(values) {
+        let through_bounded = if x.abs() < 1.0 { bounded(x) * x } else { 0.0 };
+        *of_x *= through_bounded + bounded(x) - 2.0 * x / (x * x + 1.0) + 1.0;
+    }
+    assert!(relative_error(&found[0], &y) < 1e-5);
+    assert!(relative_error(&found[1], &of_x) < 1e-5);
+}
+
+fn slices_and_joins_pass_their_gradient_to_the_right_places(device: &Device) {
+    let x = device.field((0..8).map(|value| value as f32).collect(), [2, 2, 2]);
+    let x = x.into_leaf();
+    let last_channel_of_second = x.clone().narrow(0, 1, 1).narrow(2, 1, 1);
+    let first_channel = x.clone().narrow(2, 0, 1);
+    let joined = Field::concatenate(vec![last_channel_of_second, first_channel]);
+    let found = with_probed_gradients(device, joined, &[x]).unwrap();
+
+    let p = Case::probe(6);
+    assert_eq!(found[0], [5.0, 7.0, 0.0, 2.0, 4.0, 6.0]);
+    assert_eq!(found[1], [p[2], 0.0, p[3], 0.0, p[4], p[0], p[5], p[1]]);
+}
+
+/// The output, and the gradients of the input, the scale and the shift.
+fn normalise(device: &Device, rows: usize, width: usize) -> [Vec<f32>; 4] {
+    let mut values = Case::probe((2 * rows + 2) * width).into_iter();
+    let [scale, shift, x, probe] = [1, 1, rows, rows]
+        .map(|rows| device.leaf(values.by_ref().take(rows * width).collect(), [rows, width]));
+
+    let output = layer_norm(device, x.clone(), [scale.clone(), shift.clone()]);
+    let gradients = (output.clone() * probe).sum().backward();
+    let [of_x, of_scale, of_shift] = [x, scale, shift].map(|leaf| leaf.grad(&gradients).unwrap());
+    [output, of_x, of_scale, of_shift].map(|tensor| device.read(tensor).unwrap())
 }
 
 #[test]
 fn layer_norm_and_its_gradients_agree_with_the_twin() {
     for (rows, width) in [(1, 5), (601, 19), (3, 128)] {
-        let values = Case::probe((2 * rows + 2) * width);
-        let [fused, twin] = [Device::cpu(), Device::cpu().plain()].map(|device| {
-            let leaf = |first: usize, rows: usize| {
-                device.leaf(
-                    values[first * width..][..rows * width].to_vec(),
-                    [rows, width],
-                )
-            };
-            let [scale, shift, x, probe] =
-                [leaf(0, 1), leaf(1, 1), leaf(2, rows), leaf(2 + rows, rows)];
-            let output = layer_norm(&device, x.clone(), [scale.clone(), shift.clone()]);
-            let grads = (output.clone() * probe).sum().backward();
-            let [x, scale, shift] = [x, scale, shift].map(|leaf| leaf.grad(&grads).unwrap());
-            [output, x, scale, shift].map(|tensor| device.read(tensor).unwrap())
-        });
-        assert!(
-            fused
-                .iter()
-                .zip(&twin)
-                .all(|(found, expected)| relative_error(found, expected) < 1e-5)
-        );
+        let fused = normalise(&Device::cpu(), rows, width);
+        let twin = normalise(&Device::cpu().plain(), rows, width);
+        for (found, expected) in fused.iter().zip(&twin) {
+            assert!(relative_error(found, expected) < 1e-5);
+        }
     }
 }

@@ -1,83 +1,93 @@
-//! The backward pass of networks too wide for a GPU tile: the gather kernel and Burn's matrix product.
-//! It recomputes the activations, so a solve stores none.
+//! The backward pass of networks too wide for a GPU tile, with Burn's matrix product. It recomputes
+//! the activations, so a solve stores none.
 
 use super::{
-    Activation,
-    neighbourhood::Bound,
-    plain::{matrix, stages},
+    field::Field,
+    kernel_inputs::KernelInputs,
+    mlp::{Activation, Matrix},
+    plain,
 };
 use burn::tensor::Tensor;
 
 #[derive(Default)]
-pub struct Network {
-    weight_gradient: Option<Tensor<2>>,
+pub struct WideEvaluator {
+    /// Over all backward passes so far, packed.
+    of_weights: Option<Tensor<3>>,
 }
 
-impl Network {
-    /// Returns the gradient of the gathered stencil, `[batch, nodes, gathered]`.
+impl WideEvaluator {
+    /// Returns the gradient of the gathered stencil, `[batch, nodes, gathered]`, and adds to that
+    /// of the weights.
     pub fn backward(
         &mut self,
-        bound: &Bound,
-        field: Tensor<3>,
+        inputs: &KernelInputs,
+        field: Field,
         globals: &[f32],
-        gradient: Tensor<3>,
+        of_output: Tensor<3>,
     ) -> Tensor<3> {
-        let (mlp, [batch, nodes, _]) = (&bound.mlp, field.dims());
-        let flat = |stage: Tensor<3>| stage.reshape([1, -1, 0]);
-        let stages: Vec<Tensor<3>> = stages(bound, &bound.weights, field, globals)
-            .into_iter()
-            .map(flat)
-            .collect();
+        let mlp = &inputs.mlp;
         let layers = mlp.layers();
-        let padded = stages[layers.len()].zeros_like();
-        let output_gradient =
-            padded.slice_assign([0..1, 0..batch * nodes, 0..mlp.outputs], flat(gradient));
+        let [batch, nodes, _] = field.dims();
+        let transposed = |matrix: Matrix| plain::matrix(&inputs.weights, matrix).transpose();
 
-        let outer = |input: &Tensor<3>, gradient: &Tensor<3>| {
-            input
-                .clone()
-                .transpose()
-                .matmul(gradient.clone())
-                .reshape([1, -1])
-        };
-        let mut parts = Vec::new();
-        let mut gradient = output_gradient.clone();
+        let stages = plain::stages(inputs, field, globals).into_iter();
+        let stages: Vec<Tensor<3>> = stages.map(join_batch).collect();
+        let unpadded = [0..1, 0..batch * nodes, 0..mlp.outputs];
+        let padding = stages[layers.len()].zeros_like();
+        let of_output = padding.slice_assign(unpadded, join_batch(of_output));
+
+        // Each layer's bias and matrix, from the last layer back.
+        let mut of_parameters = Vec::new();
+        let mut of_stage = of_output.clone();
         for (index, &layer) in layers.iter().enumerate().rev() {
-            parts.extend([
-                gradient.clone().sum_dim(1).reshape([1, -1]),
-                outer(&stages[index], &gradient),
-            ]);
-            gradient = gradient.matmul(matrix(&bound.weights, layer).transpose());
-            let value = stages[index].clone();
-            gradient = match mlp.activation {
-                _ if index == 0 => gradient,
-                Activation::Relu => gradient.mask_fill(value.lower_equal_elem(0.0), 0.0),
-                Activation::Squareplus => {
-                    let squared = (value + 0.5).square();
-                    gradient * squared.clone() / (squared + 0.25)
-                }
-            };
+            of_parameters.push(of_stage.clone().sum_dim(1));
+            of_parameters.push(matrix_gradient(&stages[index], &of_stage));
+            of_stage = of_stage.matmul(transposed(layer));
+            if index > 0 {
+                of_stage = times_slope(of_stage, mlp.activation, stages[index].clone());
+            }
         }
-        parts.reverse();
+        of_parameters.reverse();
+
         if mlp.linear {
-            parts.push(outer(&stages[0], &output_gradient));
-            gradient = gradient
-                + output_gradient.matmul(matrix(&bound.weights, mlp.linear_term()).transpose());
+            of_parameters.push(matrix_gradient(&stages[0], &of_output));
+            of_stage = of_stage + of_output.matmul(transposed(mlp.linear_term()));
         }
-        let packed = Tensor::<2>::cat(parts, 1);
-        self.weight_gradient = Some(
-            self.weight_gradient
-                .take()
-                .into_iter()
-                .fold(packed, |sum, earlier| sum + earlier),
-        );
-        gradient
-            .narrow(2, 0, mlp.gathered())
-            .reshape([batch, nodes, mlp.gathered()])
+
+        let packed = Tensor::cat(of_parameters, 2);
+        self.of_weights = Some(match self.of_weights.take() {
+            Some(earlier) => packed + earlier,
+            None => packed,
+        });
+        let of_stencil = of_stage.narrow(2, 0, mlp.gathered());
+        of_stencil.reshape([batch, nodes, mlp.gathered()])
     }
 
-    pub fn weight_gradient(self, bound: &Bound) -> Tensor<2> {
-        self.weight_gradient
-            .unwrap_or_else(|| bound.weights.zeros_like())
+    pub fn weight_gradient(self, inputs: &KernelInputs) -> Tensor<3> {
+        let zeros = || inputs.weights.zeros_like();
+        self.of_weights.unwrap_or_else(zeros)
+    }
+}
+
+/// `[batch, nodes, width]` to `[1, batch * nodes, width]`.
+fn join_batch(stage: Tensor<3>) -> Tensor<3> {
+    let [batch, nodes, width] = stage.dims();
+    stage.reshape([1, batch * nodes, width])
+}
+
+/// `[1, 1, inputs * outputs]`
+fn matrix_gradient(input: &Tensor<3>, of_output: &Tensor<3>) -> Tensor<3> {
+    let outer_product = input.clone().transpose().matmul(of_output.clone());
+    outer_product.reshape([1, 1, -1])
+}
+
+/// `gradient` times the activation's derivative, which follows from its value `y`.
+fn times_slope(gradient: Tensor<3>, activation: Activation, y: Tensor<3>) -> Tensor<3> {
+    match activation {
+        Activation::Relu => gradient.mask_fill(y.lower_equal_elem(0.0), 0.0),
+        Activation::Squareplus => {
+            let squared = (y + 0.5).square();
+            gradient * squared.clone() / (squared + 0.25)
+        }
     }
 }

@@ -1,20 +1,24 @@
 //! Checks that a device computes what it should, against double precision on the host.
 
 mod case;
+mod compute;
 mod reference;
 mod report;
 
 pub use case::Case;
+#[cfg(test)]
+pub use compute::{widen, with_probed_gradients};
 pub use report::{Check, DeviceReport, Report};
 
 use crate::{
-    Config, Data, Result, Run,
+    Config, Data, Result, Run, files,
     ops::{Activation, Device},
     run::Setup,
     train::Trainer,
 };
 
-/// Relative errors in the 2-norm. Single precision has 6e-8, and a sum of thousands of terms loses a few digits.
+/// Relative errors in the 2-norm. Single precision has 6e-8, and a sum of thousands of terms loses
+/// a few digits.
 const VALUE_TOLERANCE: f64 = 1e-4;
 /// A ReLU within rounding of its kink may switch, which changes a whole term of a gradient.
 const KINKED_GRADIENT_TOLERANCE: f64 = 1e-2;
@@ -32,97 +36,106 @@ pub fn verify(
         Some((run, data)) => run.trainer(data, device),
         None => Setup::waves(&Config::default(), 150)?.trainer(device, 0),
     };
-    let own_case = if own.is_some() {
-        Case::of_model(&mut trainer(&Device::cpu())?)?
-    } else {
-        None
+
+    let mut on_cpu = trainer(&Device::cpu())?;
+    let own_case = match own {
+        Some(_) => Case::of_model(&mut on_cpu)?,
+        None => None,
     };
-    let cases = match own_case {
-        Some(case) => vec![("own", case)],
-        None => vec![
-            ("relu", Case::random(203, 4, &[64, 64], Activation::Relu, 0)),
-            (
-                "smooth",
-                Case::random(77, 3, &[18, 7], Activation::Squareplus, 1),
-            ),
-        ],
-    };
-    let expected: Vec<_> = cases.iter().map(|(_, case)| case.reference()).collect();
-    let expected_steps = elbo_steps(trainer(&Device::cpu())?)?;
+    let cases = own_case.map_or_else(built_in_cases, |case| vec![("own", case)]);
+    let references: Vec<_> = cases.iter().map(|(_, case)| case.reference()).collect();
+    let steps_on_cpu = ElboSteps::take(on_cpu)?;
+
     let mut reports = Vec::new();
     for device in devices {
         starting(device);
         let mut checks = Vec::new();
-        for ((label, case), expected) in cases.iter().zip(&expected) {
-            checks.extend(check_case(label, case, expected, device)?);
+        for ((label, case), reference) in cases.iter().zip(&references) {
+            checks.extend(check_case(label, case, reference, device)?);
         }
-        for ((name, found), (_, expected)) in elbo_steps(trainer(device)?)?
-            .into_iter()
-            .zip(&expected_steps)
-        {
-            checks.push(Check::new(
-                name.into(),
-                "cpu",
-                &found,
-                expected,
-                STEP_TOLERANCE,
-            ));
-        }
+        checks.extend(ElboSteps::take(trainer(device)?)?.check(&steps_on_cpu));
         reports.push(DeviceReport {
             adapter: device.info().clone(),
             checks,
         });
     }
-    let subject = own.map_or("built-in".into(), |(run, _)| {
-        crate::files::checksum([bytemuck::cast_slice(&run.model.weights.values)])
-    });
+
+    let subject = match own {
+        Some((run, _)) => files::checksum([bytemuck::cast_slice(&run.model.weights.values)]),
+        None => "built-in".into(),
+    };
     Ok(Report::new(subject, reports))
+}
+
+fn built_in_cases() -> Vec<(&'static str, Case)> {
+    let relu = Case::random(203, 4, &[64, 64], Activation::Relu, 0);
+    let smooth = Case::random(77, 3, &[18, 7], Activation::Squareplus, 1);
+    vec![("relu", relu), ("smooth", smooth)]
 }
 
 pub(crate) fn check_case(
     label: &str,
     case: &Case,
-    expected: &[Vec<f64>],
+    reference: &[Vec<f64>],
     device: &Device,
 ) -> Result<Vec<Check>> {
     let found = device.run(|| case.compute(device))?;
-    let check = |(index, found): (usize, &Vec<f32>)| {
-        let ((name, is_gradient), expected) = (case::RESULTS[index], &expected[index]);
+
+    let mut checks = Vec::new();
+    for (index, (name, is_gradient)) in case::RESULTS.into_iter().enumerate() {
         let tolerance = if is_gradient && case.mlp.activation == Activation::Relu {
             KINKED_GRADIENT_TOLERANCE
         } else {
             VALUE_TOLERANCE
         };
-        Check::new(
-            format!("{label}: {name}"),
+        let name = format!("{label}: {name}");
+        let found = compute::widen(&found[index]);
+        checks.push(Check::new(
+            name,
             "f64",
-            &found
-                .iter()
-                .map(|&value| value.into())
-                .collect::<Vec<f64>>(),
-            expected,
+            &found,
+            &reference[index],
             tolerance,
-        )
-    };
-    Ok(found.iter().enumerate().map(check).collect())
+        ));
+    }
+    Ok(checks)
 }
 
-/// The whole objective with its optimiser: the first gradient, and the loss of each of a few steps.
-fn elbo_steps(mut trainer: Trainer) -> Result<[(&'static str, Vec<f64>); 2]> {
-    let (mut losses, mut first) = (Vec::new(), None);
-    for _ in 0..ELBO_STEPS {
-        let (terms, gradient) = trainer.gradient(0.0)?;
-        losses.extend(
-            [terms.log_likelihood, terms.kl_states].map(|term| term / terms.observations.max(1.0)),
-        );
-        first.get_or_insert(gradient);
-        trainer.step(0.0)?;
+/// A few steps of the whole objective with its optimiser.
+#[derive(Default)]
+struct ElboSteps {
+    first_gradient: Vec<f64>,
+    /// Of each step, per observation: the log-likelihood and the states' divergence.
+    terms: Vec<f64>,
+}
+
+impl ElboSteps {
+    fn take(mut trainer: Trainer) -> Result<Self> {
+        let mut steps = Self::default();
+        for step in 0..ELBO_STEPS {
+            let (terms, gradient) = trainer.gradient(0.0)?;
+            if step == 0 {
+                steps.first_gradient = compute::widen(&gradient);
+            }
+            let observations = terms.observations.max(1.0);
+            steps.terms.push(terms.log_likelihood / observations);
+            steps.terms.push(terms.kl_states / observations);
+            trainer.step(0.0)?;
+        }
+        Ok(steps)
     }
-    Ok([
-        (
-            "ELBO gradient",
-            first.into_iter().flatten().map(f64::from).collect(),
-        ),
-        ("ELBO over training steps", losses),
-    ])
+
+    fn check(&self, on_cpu: &Self) -> [Check; 2] {
+        let check = |name: &str, found: &[f64], expected: &[f64]| {
+            Check::new(name.into(), "cpu", found, expected, STEP_TOLERANCE)
+        };
+        [
+            check(
+                "ELBO gradient",
+                &self.first_gradient,
+                &on_cpu.first_gradient,
+            ),
+            check("ELBO over training steps", &self.terms, &on_cpu.terms),
+        ]
+    }
 }

@@ -9,17 +9,20 @@ use super::{
 use crate::{
     Result,
     model::{
-        ModelSettings, Normalisation, Slot, Weights,
-        config::EncoderConfig,
-        encoder::{EncoderInput, Posterior, Tape},
+        config::{EncoderConfig, ModelSettings},
+        normalisation::Normalisation,
+        posterior::{EncoderInput, EncoderTape, Posterior},
+        slot::Slot,
+        weights::Weights,
     },
-    ops::Device,
+    ops::{Device, Field},
     random::{Purpose, Random},
 };
 use burn::tensor::Tensor;
+use ndarray::{ArrayView3, s};
 use std::ops::Range;
 
-const MIN_TAU: f64 = 0.01;
+const MIN_TAU: f32 = 0.01;
 /// The frames times nodes of a chunk.
 const CHUNK_TOKENS: usize = 2048;
 
@@ -45,6 +48,10 @@ struct Sequence {
 }
 
 impl Sequence {
+    fn nodes(&self) -> usize {
+        self.stencils.dims()[0]
+    }
+
     /// The nodes of each chunk.
     fn chunks(&self) -> Vec<Range<usize>> {
         let [nodes, frames, _] = self.stencils.dims();
@@ -78,7 +85,7 @@ impl Transformer {
 
     pub fn infer(&self, weights: &Weights, input: &EncoderInput<'_>) -> Posterior {
         let sequence = self.prepare(input, None);
-        self.posterior(self.forward(weights, &sequence), sequence.states)
+        self.posterior(self.forward(weights, &sequence))
     }
 
     /// The layers run off the tape here, and their output becomes a leaf of it. The backward pass
@@ -88,15 +95,15 @@ impl Transformer {
         weights: &'a Weights,
         input: &EncoderInput<'_>,
         dropout_seed: u64,
-    ) -> (Posterior, Tape<'a>) {
+    ) -> (Posterior, EncoderTape<'a>) {
         let sequence = self.prepare(input, Some(dropout_seed));
-        let leaf = self.forward(weights, &sequence).autodiff().require_grad();
-        let posterior = self.posterior(leaf.clone(), sequence.states);
+        let leaf = self.forward(weights, &sequence).into_leaf();
+        let posterior = self.posterior(leaf.clone());
 
-        let finish = Box::new(move |of_leaf: &[f32], gradient: &mut [f32]| {
+        let add_gradient = Box::new(move |of_leaf: &[f32], gradient: &mut [f32]| {
             self.backward(weights, &sequence, of_leaf, gradient)
         });
-        (posterior, Tape { leaf, finish })
+        (posterior, EncoderTape { leaf, add_gradient })
     }
 
     fn prepare(&self, input: &EncoderInput<'_>, dropout_seed: Option<u64>) -> Sequence {
@@ -115,13 +122,13 @@ impl Transformer {
         for frame in read_frames {
             values.extend(record.filled(first + frame, subdomain).values);
         }
-        let device = subdomain.stencil.device().clone();
+        let device = subdomain.device().clone();
         let shape = [read_frames.len(), subdomain.nodes.len(), self.channels];
-        let stencils = subdomain.stencil.gather(device.tensor(values, shape));
+        let stencils = subdomain.stencil.gather(device.field(values, shape));
 
         Sequence {
             device,
-            stencils: stencils.swap_dims(0, 1),
+            stencils: stencils.into_tensor().swap_dims(0, 1),
             timeline,
             plan,
             states: input.frames.len(),
@@ -129,24 +136,26 @@ impl Transformer {
         }
     }
 
-    fn posterior(&self, output: Tensor<2>, states: usize) -> Posterior {
-        let by_node = output.reshape([-1, states as i64, 2 * self.latent as i64]);
-        let by_state = by_node.swap_dims(0, 1);
+    fn posterior(&self, output: Field) -> Posterior {
         Posterior {
-            gamma: by_state.clone().narrow(2, 0, self.latent),
-            tau: by_state.narrow(2, self.latent, self.latent).exp() + MIN_TAU,
+            gamma: output.clone().narrow(2, 0, self.latent),
+            tau: output.narrow(2, self.latent, self.latent).exp() + MIN_TAU,
         }
     }
 
-    /// The layers' output at all nodes, `[nodes * states, 2 * latent]`.
-    fn forward(&self, weights: &Weights, sequence: &Sequence) -> Tensor<2> {
+    /// The layers' output at all nodes, `[states, nodes, 2 * latent]`.
+    fn forward(&self, weights: &Weights, sequence: &Sequence) -> Field {
         let parameters = ParameterTensors::upload(&self.slots, weights, &sequence.device);
         let outputs = sequence.device.map(sequence.chunks(), |nodes| {
             self.forward_chunk(&parameters, sequence, nodes)
         });
-        Tensor::cat(outputs, 0)
+
+        let shape = [sequence.nodes(), sequence.states, 2 * self.latent];
+        let by_node = Tensor::cat(outputs, 0).reshape(shape);
+        sequence.device.adopt(&by_node.swap_dims(0, 1).into())
     }
 
+    /// `[nodes * states, 2 * latent]`
     fn forward_chunk(
         &self,
         parameters: &ParameterTensors,
@@ -175,9 +184,12 @@ impl Transformer {
         gradient: &mut [f32],
     ) -> Result<()> {
         let parameters = ParameterTensors::upload(&self.slots, weights, &sequence.device);
-        let per_node = sequence.states * 2 * self.latent;
+        let shape = [sequence.states, sequence.nodes(), 2 * self.latent];
+        let by_state = ArrayView3::from_shape(shape, of_output).expect("it is like the output");
+        let by_node = by_state.permuted_axes([1, 0, 2]);
         let per_chunk = sequence.device.map(sequence.chunks(), |nodes| {
-            let of_chunk = &of_output[nodes.start * per_node..nodes.end * per_node];
+            let of_chunk = by_node.slice(s![nodes.clone(), .., ..]);
+            let of_chunk = of_chunk.iter().copied().collect();
             self.backward_chunk(&parameters, sequence, nodes, of_chunk)
         });
 
@@ -196,11 +208,11 @@ impl Transformer {
         parameters: &ParameterTensors,
         sequence: &Sequence,
         nodes: Range<usize>,
-        of_output: &[f32],
+        of_output: Vec<f32>,
     ) -> Tensor<1> {
         let leaves = parameters.to_leaves();
         let output = self.forward_chunk(&leaves, sequence, nodes);
-        let of_output = sequence.device.tensor(of_output.to_vec(), output.dims());
+        let of_output = sequence.device.tensor(of_output, output.dims());
         let tape_gradients = (output * of_output).sum().backward();
 
         let mut per_parameter = Vec::new();

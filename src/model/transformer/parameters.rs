@@ -1,7 +1,7 @@
 //! The transformer's parameters as one list, which is uploaded and differentiated as a whole.
 
 use crate::{
-    model::{Slot, Weights},
+    model::{slot::Slot, weights::Weights},
     ops::{Device, layer_norm},
     random::Random,
 };

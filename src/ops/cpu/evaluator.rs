@@ -7,7 +7,7 @@ use super::{
     values::Values,
     weights::PaddedWeights,
 };
-use crate::ops::neighbourhood::{Bound, MAX_KEPT};
+use crate::ops::{kernel_inputs::KernelInputs, mlp::MAX_KEPT};
 use burn::tensor::Tensor;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
@@ -33,13 +33,13 @@ pub struct CpuEvaluator {
 }
 
 impl CpuEvaluator {
-    pub fn new(bound: &Bound) -> Self {
-        let mlp = &bound.mlp;
-        let packed = Values::of(bound.weights.clone());
+    pub fn new(inputs: &KernelInputs) -> Self {
+        let mlp = &inputs.mlp;
+        let packed = Values::of(inputs.weights.clone());
         let sets = packed.slice().chunks(mlp.packed_len());
         Self {
             widths: mlp.padded_widths(),
-            statics: bound.statics.clone().map(Values::of),
+            statics: inputs.statics.clone().map(Values::of),
             weights: sets.map(|set| PaddedWeights::unpack(mlp, set)).collect(),
             transposed: None,
             partial_sums: Vec::new(),
@@ -49,7 +49,7 @@ impl CpuEvaluator {
     /// With `keep`, the activations come back too, unless they are too large.
     pub fn forward(
         &self,
-        bound: &Bound,
+        inputs: &KernelInputs,
         field: Tensor<3>,
         globals: &[f32],
         keep: bool,
@@ -58,8 +58,8 @@ impl CpuEvaluator {
         let keep = keep && batch * memory_len(&self.widths, nodes) <= MAX_KEPT;
         let field = Values::of(field);
 
-        let mut output = vec![0.0; batch * nodes * bound.mlp.outputs];
-        let jobs = self.jobs(bound, field.slice(), globals, &mut output);
+        let mut output = vec![0.0; batch * nodes * inputs.mlp.outputs];
+        let jobs = self.jobs(inputs, field.slice(), globals, &mut output);
         let run = |job| {
             let mut memory = self.tile_memory();
             Arch::new().dispatch(ForwardKernel {
@@ -70,8 +70,8 @@ impl CpuEvaluator {
         };
         let kept: Vec<Buffer> = jobs.into_par_iter().filter_map(run).collect();
 
-        let shape = [batch, nodes, bound.mlp.outputs];
-        let output = bound.stencil.device().tensor(output, shape);
+        let shape = [batch, nodes, inputs.mlp.outputs];
+        let output = inputs.stencil.device().tensor(output, shape);
         (output, keep.then_some(Activations(kept)))
     }
 
@@ -79,13 +79,13 @@ impl CpuEvaluator {
     /// the weights.
     pub fn backward(
         &mut self,
-        bound: &Bound,
+        inputs: &KernelInputs,
         field: Tensor<3>,
         globals: &[f32],
         kept: Option<Activations>,
         of_output: Tensor<3>,
     ) -> Tensor<3> {
-        let mlp = &bound.mlp;
+        let mlp = &inputs.mlp;
         let [batch, nodes, _] = field.dims();
         let field = Values::of(field);
         let of_output = Values::of(of_output);
@@ -96,7 +96,7 @@ impl CpuEvaluator {
         let mut partial_sums = std::mem::take(&mut self.partial_sums);
 
         let mut of_stencil = vec![0.0; batch * nodes * mlp.gathered()];
-        let mut jobs = self.jobs(bound, field.slice(), globals, &mut of_stencil);
+        let mut jobs = self.jobs(inputs, field.slice(), globals, &mut of_stencil);
         if let Some(Activations(kept)) = kept {
             for (job, memory) in jobs.iter_mut().zip(kept) {
                 job.kept = Some(memory);
@@ -126,7 +126,7 @@ impl CpuEvaluator {
         self.transposed = Some(transposed);
         self.partial_sums = partial_sums;
         let shape = [batch, nodes, mlp.gathered()];
-        bound.stencil.device().tensor(of_stencil, shape)
+        inputs.stencil.device().tensor(of_stencil, shape)
     }
 
     fn pull_back(&self, job: &mut Job<'_>, pass: BackwardPass<'_>) {
@@ -141,13 +141,13 @@ impl CpuEvaluator {
     }
 
     /// The sum over all backward passes, packed.
-    pub fn weight_gradient(self, bound: &Bound) -> Tensor<2> {
-        let packed_len = bound.mlp.packed_len();
+    pub fn weight_gradient(self, inputs: &KernelInputs) -> Tensor<3> {
+        let packed_len = inputs.mlp.packed_len();
         let mut packed = vec![0.0; packed_len];
         for partial_sum in &self.partial_sums {
             partial_sum.add_to(&mut packed);
         }
-        bound.stencil.device().tensor(packed, [1, packed_len])
+        inputs.stencil.device().tensor(packed, [1, 1, packed_len])
     }
 
     fn tile_memory(&self) -> Buffer {
@@ -157,13 +157,13 @@ impl CpuEvaluator {
     /// One job for each tile, with its part of `output [batch, nodes, any width]`.
     fn jobs<'a>(
         &'a self,
-        bound: &'a Bound,
+        inputs: &'a KernelInputs,
         field: &'a [f32],
         globals: &'a [f32],
         output: &'a mut [f32],
     ) -> Vec<Job<'a>> {
-        let mlp = &bound.mlp;
-        let nodes = bound.stencil.table().nodes();
+        let mlp = &inputs.mlp;
+        let nodes = inputs.stencil.table().nodes();
         let output_width = output.len() * mlp.channels / field.len();
         let statics = self.statics.as_ref().map_or(&[][..], Values::slice);
 
@@ -181,7 +181,7 @@ impl CpuEvaluator {
                     mlp,
                     widths: &self.widths,
                     nodes: first..nodes.min(first + tile_nodes),
-                    reader: Reader::new(&bound.stencil, source, mlp.channels),
+                    reader: Reader::new(&inputs.stencil, source, mlp.channels),
                     statics,
                     globals: &globals[element * mlp.globals..][..mlp.globals],
                 };

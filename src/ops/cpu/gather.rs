@@ -3,7 +3,7 @@
 use super::values::Values;
 use crate::{
     geometry::{Entry, Table},
-    ops::Stencil,
+    ops::stencil::Stencil,
 };
 use burn::tensor::Tensor;
 use pulp::{Arch, Simd, WithSimd};

@@ -1,7 +1,7 @@
 //! Mix on the CPU.
 
 use super::values::Values;
-use crate::ops::{Device, Sum};
+use crate::ops::{device::Device, sum::Sum};
 use burn::tensor::Tensor;
 use rayon::prelude::*;
 
@@ -22,8 +22,8 @@ pub fn mix(device: &Device, sums: &[Sum], [batch, nodes, channels]: [usize; 3]) 
 /// Adds every term to `output [batch, field_len]`.
 fn add_sum(Sum(terms): &Sum, field_len: usize, output: &mut [f32]) {
     let batch = output.len() / field_len;
-    let stacks = terms.iter().map(|term| Values::of(term.stack.clone()));
-    let stacks: Vec<Values> = stacks.collect();
+    let stacks = terms.iter().map(|term| term.stack.clone().into_tensor());
+    let stacks: Vec<Values> = stacks.map(Values::of).collect();
 
     let add_terms = |element: usize, chunk: usize, output: &mut [f32]| {
         for (term, stack) in terms.iter().zip(&stacks) {

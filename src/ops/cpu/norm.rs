@@ -1,7 +1,7 @@
 //! Layer normalisation on the CPU: each row becomes y = n·scale + shift, with n = (x − mean) / σ.
 
 use super::{product::LANES, values::Values};
-use crate::ops::{Device, norm::EPSILON};
+use crate::ops::{device::Device, plain::NORM_EPSILON};
 use burn::tensor::Tensor;
 use rayon::prelude::*;
 
@@ -99,7 +99,9 @@ fn centre(row: &[f32], ones: &[f32], centred: &mut [f32]) -> f32 {
     for (centred, value) in centred.iter_mut().zip(row) {
         *centred = value - mean;
     }
-    (mean_product(centred, centred) + EPSILON).sqrt().recip()
+    (mean_product(centred, centred) + NORM_EPSILON)
+        .sqrt()
+        .recip()
 }
 
 /// The mean of `a·b`. A sum for each lane lets the compiler vectorise it.

@@ -1,16 +1,29 @@
-//! Launches the WGSL kernels of `shaders/` on wgpu, in pieces that respect the adapter's limits.
+//! The GPU path. Operations record their dispatches, and a read-back submits them all at once.
+//!
+//! `array` is a view of a buffer from the `pool`. `gather`, `mix`, `evaluator` and `pointwise`
+//! hand the dispatches of their shaders to the `recorder`, cut to the adapter's `limits`, and
+//! `variable` differentiates them. Only the `driver`, which runs a `recording`, knows wgpu.
 
-mod adapter;
+mod array;
+#[cfg_attr(not(feature = "gpu"), path = "no_driver.rs")]
+mod driver;
+mod evaluator;
 mod gather;
-mod launch;
+mod limits;
 mod mix;
-mod network;
+mod pointwise;
+mod pool;
+mod recorder;
+mod recording;
 mod shader;
-#[cfg(test)]
+#[cfg(all(test, feature = "gpu"))]
 mod tests;
+mod variable;
 
-pub use adapter::{Limits, adapters, open};
-pub use gather::{TableBlock, gather};
-pub use launch::count_dispatches;
-pub use mix::mix;
-pub use network::Network;
+pub use array::Array;
+pub use driver::adapters;
+pub use evaluator::GpuEvaluator;
+pub use gather::GpuTable;
+pub use mix::{GpuTerm, mix};
+pub use recorder::Recorder;
+pub use variable::Variable;

@@ -1,127 +1,145 @@
 //! Assembles each shader from its files and the constants that specialise it.
 
-use crate::ops::{Activation, Mlp};
-use std::fmt::Write;
+use crate::ops::mlp::Mlp;
+use std::sync::Arc;
 
 /// Invocations in a workgroup.
 pub const THREADS: usize = 64;
 /// WebGPU's baseline of workgroup memory, in vec4s.
 const TILE_CAPACITY: usize = 16 * 1024 / 16;
+const MAX_TILE_QUADS: usize = 8;
 
-/// A specialised shader; also the key under which its pipeline is cached. `outside` holds an f32's bits.
-/// With `keep`, the forward pass stores its activations and the backward pass loads them.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Shader {
-    Gather {
-        channels: usize,
-        outside: u32,
-    },
-    Forward {
-        mlp: Mlp,
-        outside: u32,
-        keep: bool,
-    },
-    Backward {
-        mlp: Mlp,
-        outside: u32,
-        keep: bool,
-    },
-    SumSlots,
-    Mix,
-    /// With one piece of its text replaced, to show that a wrong kernel is noticed.
-    #[cfg(test)]
-    Altered(Box<Shader>, [&'static str; 2]),
+macro_rules! wgsl {
+    ($name:literal) => {
+        include_str!(concat!("../../../shaders/", $name, ".wgsl"))
+    };
 }
 
-#[cfg(test)]
-thread_local! {
-    /// What to replace in the shaders that this thread launches.
-    pub static FAULT: std::cell::Cell<Option<[&'static str; 2]>> = const { std::cell::Cell::new(None) };
+/// A specialised shader. It is also the key under which its pipeline is cached.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Shader {
+    Gather { reading: Reading, team: usize },
+    Forward(TileKernel),
+    Backward(TileKernel),
+    Transpose(Arc<Mlp>),
+    WeightGradient(Arc<Mlp>),
+    SumSlots,
+    Mix,
+    Pointwise,
+}
+
+/// How a field is read through a table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Reading {
+    pub channels: usize,
+    /// Of the f32 that an empty row reads.
+    pub outside_bits: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct TileKernel {
+    pub mlp: Arc<Mlp>,
+    pub reading: Reading,
+    /// The forward pass stores its activations, and the backward pass loads them.
+    pub keep: bool,
 }
 
 /// How many groups of four nodes fit a tile; 0 if the network is too wide.
 pub fn tile_quads(mlp: &Mlp) -> usize {
-    (TILE_CAPACITY / mlp.padded_widths().iter().sum::<usize>()).min(8)
+    let features: usize = mlp.padded_widths().iter().sum();
+    (TILE_CAPACITY / features).min(MAX_TILE_QUADS)
 }
 
 impl Shader {
+    /// That of its file.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Gather { .. } => "gather",
+            Self::Forward(_) => "forward",
+            Self::Backward(_) => "backward",
+            Self::Transpose(_) => "transpose",
+            Self::WeightGradient(_) => "weight_gradient",
+            Self::SumSlots => "sum_slots",
+            Self::Mix => "mix",
+            Self::Pointwise => "pointwise",
+        }
+    }
+
     pub fn text(&self) -> String {
-        const TABLE: &str = include_str!("../../../shaders/shared/table.wgsl");
-        const TILE: &str = include_str!("../../../shaders/shared/tile.wgsl");
-        let reading = |channels: usize, outside: u32| {
-            let source = if channels.is_multiple_of(4) {
-                include_str!("../../../shaders/shared/source_quads.wgsl")
-            } else {
-                include_str!("../../../shaders/shared/source_scalars.wgsl")
-            };
-            format!(
-                "const CHANNELS = {channels}u;\nconst OUTSIDE = {:?}f;\n{source}{TABLE}",
-                f32::from_bits(outside)
-            )
-        };
-        let network = |mlp: &Mlp, outside: u32, keep: bool| {
-            format!(
-                "const KEEP = {keep};\n{}{}{TILE}",
-                network_constants(mlp),
-                reading(mlp.channels, outside)
-            )
-        };
         let body = match self {
-            Self::Gather { channels, outside } => {
-                reading(*channels, *outside) + include_str!("../../../shaders/gather.wgsl")
+            Self::Gather { reading, team } => {
+                constant("TEAM", *team) + &reading.text() + wgsl!("gather")
             }
-            Self::Forward { mlp, outside, keep } => {
-                network(mlp, *outside, *keep)
-                    + include_str!("../../../shaders/neighbourhood_forward.wgsl")
-            }
-            Self::Backward { mlp, outside, keep } => {
-                network(mlp, *outside, *keep)
-                    + include_str!("../../../shaders/neighbourhood_backward.wgsl")
-            }
-            Self::SumSlots => include_str!("../../../shaders/sum_slots.wgsl").into(),
-            Self::Mix => include_str!("../../../shaders/mix.wgsl").into(),
-            #[cfg(test)]
-            Self::Altered(shader, [from, to]) => return shader.text().replace(from, to),
+            Self::Forward(kernel) => kernel.text() + wgsl!("forward"),
+            Self::Backward(kernel) => kernel.text() + wgsl!("backward"),
+            Self::Transpose(mlp) => layout(mlp) + wgsl!("transpose"),
+            Self::WeightGradient(mlp) => layout(mlp) + wgsl!("weight_gradient"),
+            Self::SumSlots => wgsl!("sum_slots").into(),
+            Self::Mix => wgsl!("mix").into(),
+            Self::Pointwise => wgsl!("pointwise").into(),
         };
-        format!("const THREADS = {THREADS}u;\n{body}")
+        constant("THREADS", THREADS) + &body
     }
 }
 
-fn network_constants(mlp: &Mlp) -> String {
+impl Reading {
+    fn text(self) -> String {
+        let source = if self.channels.is_multiple_of(4) {
+            wgsl!("shared/source_quads")
+        } else {
+            wgsl!("shared/source_scalars")
+        };
+        let outside = format!(
+            "const OUTSIDE = {:?}f;\n",
+            f32::from_bits(self.outside_bits)
+        );
+        constant("CHANNELS", self.channels) + &outside + source + wgsl!("shared/table")
+    }
+}
+
+impl TileKernel {
+    fn text(&self) -> String {
+        let mlp = &self.mlp;
+        [
+            format!("const KEEP = {};\n", self.keep),
+            constant("ACTIVATION", mlp.activation as usize),
+            constant("POINTS", mlp.points),
+            constant("STATICS", mlp.statics),
+            constant("GLOBALS", mlp.globals),
+            constant("OUTPUTS", mlp.outputs),
+            layout(mlp),
+            self.reading.text(),
+            wgsl!("shared/activation").into(),
+            wgsl!("shared/tile").into(),
+        ]
+        .concat()
+    }
+}
+
+/// `shared/layout.wgsl` with the constants that it describes.
+fn layout(mlp: &Mlp) -> String {
     let widths = mlp.padded_widths();
-    let features: Vec<usize> = (0..widths.len())
-        .map(|stage| widths[..stage].iter().sum())
-        .collect();
-    let matrices: Vec<usize> = mlp
-        .layers()
-        .iter()
-        .chain([&mlp.linear_term()])
-        .map(|matrix| matrix.start / 4)
-        .collect();
-    let mut text = format!(
-        "const LINEAR = {};\nconst SMOOTH = {};\n",
-        mlp.linear,
-        mlp.activation == Activation::Squareplus
-    );
-    for (name, value) in [
-        ("POINTS", mlp.points),
-        ("STATICS", mlp.statics),
-        ("GLOBALS", mlp.globals),
-        ("OUTPUTS", mlp.outputs),
-        ("LAYERS", widths.len() - 1),
-        ("QUADS", tile_quads(mlp)),
-        ("TILE_FEATURES", widths.iter().sum()),
-        ("WEIGHT_QUADS", mlp.packed_len() / 4),
-    ] {
-        let _ = writeln!(text, "const {name} = {value}u;");
-    }
-    for (name, values) in [
-        ("WIDTH", &widths),
-        ("FEATURE", &features),
-        ("MATRIX", &matrices),
-    ] {
-        let items: Vec<String> = values.iter().map(|value| format!("{value}u")).collect();
-        let _ = writeln!(text, "const {name} = array({});", items.join(", "));
-    }
-    text
+    let first_features = (0..widths.len()).map(|stage| widths[..stage].iter().sum());
+    let matrices = mlp.layers().into_iter().chain([mlp.linear_term()]);
+    [
+        format!("const LINEAR = {};\n", mlp.linear),
+        constant("LAYERS", widths.len() - 1),
+        constant("QUADS", tile_quads(mlp)),
+        constant("TILE_FEATURES", widths.iter().sum()),
+        constant("WEIGHT_QUADS", mlp.packed_len() / 4),
+        list("WIDTH", widths.iter().copied()),
+        list("FEATURE", first_features),
+        list("MATRIX", matrices.map(|matrix| matrix.start / 4)),
+        wgsl!("shared/layout").into(),
+    ]
+    .concat()
+}
+
+fn constant(name: &str, value: usize) -> String {
+    format!("const {name} = {value}u;\n")
+}
+
+fn list(name: &str, values: impl Iterator<Item = usize>) -> String {
+    let items: Vec<String> = values.map(|value| format!("{value}u")).collect();
+    format!("const {name} = array({});\n", items.join(", "))
 }

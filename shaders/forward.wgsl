@@ -1,4 +1,5 @@
-// Gather and the whole network in one pass. A workgroup takes one tile of nodes of one batch element.
+// Gather and the whole network in one pass. A workgroup takes one tile of nodes of one batch
+// element.
 
 // [batch, nodes, OUTPUTS]
 @group(0) @binding(5) var<storage, read_write> output: array<f32>;
@@ -23,13 +24,14 @@ fn main(@builtin(local_invocation_index) thread: u32, @builtin(workgroup_id) gro
         let quad = item / columns;
         var sum = affine(LAYERS - 1u, base, column, quad);
         if LINEAR {
-            sum += product(0u, WIDTH[0], base + MATRIX[LAYERS], columns, column, quad);
+            sum += product(0u, base + MATRIX[LAYERS], columns, column, quad);
         }
+
         for (var slot = 0u; slot < 16u; slot++) {
             let node = 4u * (group.x * QUADS + quad) + slot / 4u;
             let feature = 4u * column + slot % 4u;
             if node < args.node_count && feature < OUTPUTS {
-                output[(group.y * args.nodes + args.first_node + node) * OUTPUTS + feature] = sum[slot % 4u][slot / 4u];
+                output[node_place(group, node) * OUTPUTS + feature] = sum[slot % 4u][slot / 4u];
             }
         }
     }

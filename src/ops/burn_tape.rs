@@ -17,11 +17,11 @@ use burn::{
 };
 use std::sync::{Arc, Mutex};
 
-type Pullback = Box<dyn FnOnce(DispatchTensor) -> [Option<DispatchTensor>; 2] + Send>;
+type PullBack = Box<dyn FnOnce(DispatchTensor) -> [Option<DispatchTensor>; 2] + Send>;
 
 /// Burn wants a state that can be cloned; the backward pass runs once.
 #[derive(Clone)]
-struct Rule(Arc<Mutex<Option<Pullback>>>);
+struct Rule(Arc<Mutex<Option<PullBack>>>);
 
 impl std::fmt::Debug for Rule {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -29,27 +29,25 @@ impl std::fmt::Debug for Rule {
     }
 }
 
-/// Declares `output`, which was computed off the tape, to be a function of `first` and `second`.
-/// `backward` turns the gradient of `output` into those of the inputs, and may skip one that is not tracked.
-pub fn record<const A: usize, const B: usize, const O: usize>(
-    (first, second): (Tensor<A>, Tensor<B>),
-    output: Tensor<O>,
-    backward: impl FnOnce(Tensor<O>) -> (Option<Tensor<A>>, Option<Tensor<B>>) + Send + 'static,
-) -> Tensor<O> {
-    let pullback: Pullback = Box::new(move |gradient| {
-        let (first, second) = backward(Tensor::from_dispatch(gradient));
-        [
-            first.map(Tensor::into_dispatch),
-            second.map(Tensor::into_dispatch),
-        ]
+/// Declares `output`, which was computed off the tape, to be a function of `inputs`. `pull_back`
+/// turns its gradient into theirs, and may skip one that is not tracked.
+pub fn record<const D: usize>(
+    inputs: [Tensor<D>; 2],
+    output: Tensor<D>,
+    pull_back: impl FnOnce(Tensor<D>) -> [Option<Tensor<D>>; 2] + Send + 'static,
+) -> Tensor<D> {
+    if !inputs.iter().any(Tensor::is_autodiff) {
+        return output;
+    }
+
+    let pull_back: PullBack = Box::new(move |of_output| {
+        let of_inputs = pull_back(Tensor::from_dispatch(of_output));
+        of_inputs.map(|of_input| of_input.map(Tensor::into_dispatch))
     });
-    let rule = Rule(Arc::new(Mutex::new(Some(pullback))));
-    Tensor::from_dispatch(Dispatch::attach(
-        first.into_dispatch(),
-        second.into_dispatch(),
-        output.into_dispatch(),
-        rule,
-    ))
+    let rule = Rule(Arc::new(Mutex::new(Some(pull_back))));
+    let [first, second] = inputs.map(Tensor::into_dispatch);
+    let output = output.into_dispatch();
+    Tensor::from_dispatch(Dispatch::attach(first, second, output, rule))
 }
 
 #[backend_extension(Autodiff, Cube: cfg(feature = "gpu"), Flex)]
@@ -95,10 +93,8 @@ where
         output: FloatTensor<Self>,
         rule: Rule,
     ) -> FloatTensor<Self> {
-        match Backward::<B, 2>::prepare::<C>(ApplyRule, [first.node(), second.node()])
-            .compute_bound()
-            .stateful()
-        {
+        let step = Backward::<B, 2>::prepare::<C>(ApplyRule, [first.node(), second.node()]);
+        match step.compute_bound().stateful() {
             OpsKind::Tracked(step) => step.finish(rule, output.into_primitive()),
             OpsKind::UnTracked(step) => step.finish(output.into_primitive()),
         }
@@ -115,25 +111,19 @@ where
     type State = Rule;
 
     fn backward(self, ops: Ops<Rule, 2>, grads: &mut Gradients, _: &mut Checkpointer) {
-        let gradient = <DispatchTensor as DispatchKindConversion<B>>::from_backend(
-            BackendTensor::Float(grads.consume::<B>(&ops.node)),
-        );
-        let pullback = ops
-            .state
-            .0
-            .lock()
-            .ok()
-            .and_then(|mut slot| slot.take())
-            .expect("a step runs backward once");
-        for (parent, gradient) in ops.parents.into_iter().zip(pullback(gradient)) {
-            if let (Some(parent), Some(gradient)) = (parent, gradient) {
-                let gradient =
-                    <DispatchTensor as DispatchKindConversion<B>>::try_into_backend(gradient);
-                grads.register::<B>(
-                    parent.id,
-                    gradient.expect("a gradient stays on its device").float(),
-                );
-            }
+        let of_output = BackendTensor::Float(grads.consume::<B>(&ops.node));
+        let of_output = <DispatchTensor as DispatchKindConversion<B>>::from_backend(of_output);
+        let pull_back = ops.state.0.lock().ok().and_then(|mut slot| slot.take());
+        let pull_back = pull_back.expect("a step runs backward once");
+
+        for (input, of_input) in ops.parents.into_iter().zip(pull_back(of_output)) {
+            let Some((input, of_input)) = input.zip(of_input) else {
+                continue;
+            };
+            let of_input =
+                <DispatchTensor as DispatchKindConversion<B>>::try_into_backend(of_input);
+            let of_input = of_input.expect("a gradient stays on its device");
+            grads.register::<B>(input.id, of_input.float());
         }
     }
 }

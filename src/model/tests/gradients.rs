@@ -1,0 +1,90 @@
+//! The objective's gradient for the settings that the authors' implementation lacks.
+
+use super::with_settings;
+use crate::{
+    Config, Device,
+    random::{Purpose, Random},
+    run::Setup,
+    testing::{gpu, on_each_device, relative_error},
+    train::Trainer,
+    verify::widen,
+};
+
+on_each_device!(the_gradient_passes_finite_differences);
+
+/// Smooth, with a decoder network, patches and a batch.
+const SETTINGS: &str = "model.activation=squareplus decoder.kind=mlp model.log_sigma=-3 \
+    dynamics.hidden=12 encoder.hidden=12 train.patch=25 train.batch=2";
+
+/// On data with a third of its values missing, and with no weight at its special initial value.
+fn trainer(device: &Device, more_settings: &str) -> Trainer {
+    let config = with_settings(Config::default(), &format!("{SETTINGS} {more_settings}"));
+    let mut setup = Setup::waves(&config, 120).unwrap();
+
+    let mut record = (*setup.training[0].record).clone();
+    for (count, value) in record.values.iter_mut().step_by(3).skip(5).enumerate() {
+        if count % 41 != 0 {
+            *value = f32::NAN;
+        }
+    }
+    setup.training[0].record = record.into();
+
+    let mut trainer = setup.trainer(device, 1).unwrap();
+    let mut random = Random::new(0, Purpose::Probe, 0);
+    for weight in &mut trainer.model.weights.values {
+        *weight += 0.02 * random.normal() as f32;
+    }
+    trainer
+}
+
+/// Along each parameter's own gradient, the loss rises by that gradient's norm.
+fn the_gradient_passes_finite_differences(device: &Device) {
+    let mut trainer = trainer(device, "");
+    let gradient = widen(&trainer.gradient(0.0).unwrap().1);
+    let start = trainer.model.weights.clone();
+
+    for parameter in &start.parameters {
+        let squares = gradient[parameter.range.clone()]
+            .iter()
+            .map(|value| value * value);
+        let norm = squares.sum::<f64>().sqrt();
+        let mut loss_at = |distance: f64| {
+            trainer.model.weights = start.clone();
+            for place in parameter.range.clone() {
+                trainer.model.weights.values[place] += (distance * gradient[place] / norm) as f32;
+            }
+            trainer.gradient(0.0).unwrap().0.loss
+        };
+
+        let slope = (loss_at(2e-3) - loss_at(-2e-3)) / 4e-3;
+        let name = &parameter.name;
+        assert!(
+            (slope / norm - 1.0).abs() < 1e-2,
+            "{name}: {slope} against {norm}"
+        );
+    }
+}
+
+#[test]
+fn the_gradient_of_the_plain_twins_passes_finite_differences() {
+    the_gradient_passes_finite_differences(&Device::cpu().plain());
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn examples_that_a_gpu_solves_together_give_what_the_cpu_gives_one_by_one() {
+    for settings in [
+        "train.batch=7",
+        "train.batch=3 objective.shooting=all objective.block=5",
+    ] {
+        let (together, of_together) = trainer(&gpu(), settings).gradient(0.5).unwrap();
+        let (alone, of_alone) = trainer(&Device::cpu(), settings).gradient(0.5).unwrap();
+
+        assert!(relative_error(&of_together, &of_alone) < 1e-4, "{settings}");
+        assert!(
+            relative_error(&[together.loss], &[alone.loss]) < 1e-5,
+            "{settings}"
+        );
+        assert_eq!(together.observations, alone.observations);
+    }
+}

@@ -1,0 +1,13 @@
+mod gradients;
+mod parity;
+
+use crate::Config;
+
+/// `settings` are `key=value` words.
+fn with_settings(mut config: Config, settings: &str) -> Config {
+    for setting in settings.split_whitespace() {
+        let (key, value) = setting.split_once('=').unwrap();
+        config = config.set(key, value).unwrap();
+    }
+    config
+}
