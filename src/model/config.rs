@@ -50,20 +50,12 @@ pub enum Kind {
     Magnet,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Prior {
-    Standard,
-    FanIn,
-}
-
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct LatentConfig {
     pub kind: Kind,
     pub latent: usize,
     pub activation: Activation,
-    pub prior: Prior,
     pub log_sigma: f64,
     pub max_log_sigma: f64,
 }

@@ -8,7 +8,7 @@
 //! ELBO = Σ ln N(u; g(z), σ_u²)                         (i)     the solves fit the observations u
 //!      − KL(q(s_1) ‖ N(0, 1))                          (ii)    the first state is plausible
 //!      − Σ KL(q(s_b) ‖ N(end of block b − 1, σ_c²))    (iii)   the blocks join up
-//!      − KL(q(θ) ‖ p(θ))                               (iv, v) the weights are plausible
+//!      − KL(q(θ) ‖ N(0, 1))                            (iv, v) the weights are plausible
 //! ```
 //!
 //! The loss is −ELBO. An example's terms are multiplied by its `weight`, so that they stand for
@@ -116,9 +116,8 @@ impl<'a> Elbo<'a> {
         }
 
         // Terms (iv) and (v), in closed form on the host.
-        let prior = self.model.settings.model.prior;
         for network in self.pde.networks_with_posterior() {
-            terms.kl_weights += network.divergence(weights, prior, &mut gradient);
+            terms.kl_weights += network.divergence(weights, &mut gradient);
         }
         terms.loss += terms.kl_weights;
         Ok((terms, gradient))

@@ -1,7 +1,7 @@
 //! An MLP's weights: their Gaussian posterior q(θ) = N(μ, σ²), and the way to and from the packed
 //! layout that the kernels read.
 
-use super::{config::Prior, weights::Weights};
+use super::weights::Weights;
 use crate::{
     ops::{Device, Field, Matrix, Mlp},
     random::Random,
@@ -23,8 +23,6 @@ struct WeightRole {
     packed: usize,
     /// The factor that it enters the network with.
     gain: f32,
-    /// The number of inputs of its layer.
-    fan_in: f32,
 }
 
 pub struct Initialisation<'a> {
@@ -100,7 +98,6 @@ impl Layer {
             } else {
                 1.0
             },
-            fan_in: self.inputs as f32,
         };
 
         let mut roles = Vec::new();
@@ -184,23 +181,17 @@ impl Network {
         }
     }
 
-    /// KL(q(θ) ‖ p(θ)), term (iv) or (v) of the ELBO. Adds its gradient.
-    pub fn divergence(&self, weights: &Weights, prior: Prior, gradient: &mut [f32]) -> f64 {
+    /// KL(q(θ) ‖ N(0, 1)), term (iv) or (v) of the ELBO. Adds its gradient.
+    pub fn divergence(&self, weights: &Weights, gradient: &mut [f32]) -> f64 {
         let mut total = 0.0;
-        let places = self.mean.clone().zip(self.log_sigmas());
-        for ((at_mean, at_sigma), role) in places.zip(&self.roles) {
-            let precision = match prior {
-                Prior::Standard => 1.0,
-                Prior::FanIn => role.fan_in,
-            };
+        for (at_mean, at_sigma) in self.mean.clone().zip(self.log_sigmas()) {
             let mean = weights.values[at_mean];
             let log_sigma = weights.values[at_sigma];
             let variance = (2.0 * log_sigma).exp();
 
-            total += 0.5 * f64::from(precision * (variance + mean * mean) - 1.0)
-                - f64::from(log_sigma + 0.5 * precision.ln());
-            gradient[at_mean] += precision * mean;
-            gradient[at_sigma] += precision * variance - 1.0;
+            total += 0.5 * f64::from(variance + mean * mean - 1.0) - f64::from(log_sigma);
+            gradient[at_mean] += mean;
+            gradient[at_sigma] += variance - 1.0;
         }
         total
     }
