@@ -33,6 +33,7 @@ mod files;
 mod forecast;
 mod formats;
 mod geometry;
+mod memory;
 mod methods;
 mod model;
 mod ode;

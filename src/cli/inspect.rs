@@ -2,7 +2,7 @@
 
 use super::output::{Output, number, table, trajectories, word, wrote};
 use crate::{
-    Config, Data, DataOptions, Part, Result,
+    Config, DataOptions, Part, Result,
     data::Quantity,
     files,
     geometry::{Domain, Mesh},
@@ -30,7 +30,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
-    let data = Data::open(&args.data, &args.options)?;
+    let data = super::reading::open(&args.data, &args.options, &[Part::All], output)?;
     let (schema, records, moments) = (&data.schema, &data.records, data.channel_moments());
     let (mut guesses, mut warnings) = (data.notes.guesses.clone(), data.warnings().to_vec());
     let setup = Setup::new(&data, &Config::default());

@@ -11,6 +11,7 @@ mod forecast;
 mod import;
 mod inspect;
 mod output;
+mod reading;
 mod shared;
 mod simulate;
 mod study;

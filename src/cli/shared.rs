@@ -1,6 +1,7 @@
 //! Flags that several commands have.
 
 use super::output::Output;
+pub use super::reading::read_data;
 use crate::{Config, Data, DataOptions, Device, Error, Part, Result, Run, Sampling};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
@@ -142,19 +143,6 @@ impl UseArgs {
         let device = self.device.open_for(&run, output)?;
         Ok((run, data, device))
     }
-}
-
-pub fn read_data(
-    path: &Path,
-    options: &DataOptions,
-    parts: &[Part],
-    output: &Output,
-) -> Result<Data> {
-    let data = Data::open_parts(path, options, parts)?;
-    for warning in data.warnings() {
-        output.warning(warning);
-    }
-    Ok(data)
 }
 
 /// Takes over Ctrl-C and SIGTERM, and returns a way to ask whether one of them came.

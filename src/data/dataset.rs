@@ -42,26 +42,17 @@ impl Data {
         tidy::tidy(&mut source)?;
         select::coordinates(&mut source, options)?;
         select::nodes(&mut source, options);
-        let Source {
-            schema,
-            grid,
-            layout,
-            stations,
-            notes,
-            records,
-            parts,
-            ..
-        } = source;
+
         Ok(Self {
             path: path.into(),
             options: options.clone(),
-            layout: layout.map(Arc::new),
-            schema,
-            grid,
-            stations,
-            notes,
-            records: records.into_iter().map(Arc::new).collect(),
-            parts,
+            schema: source.schema,
+            grid: source.grid,
+            layout: source.layout.map(Arc::new),
+            stations: source.stations,
+            notes: source.notes,
+            records: source.records.into_iter().map(Arc::new).collect(),
+            parts: source.parts,
         })
     }
 
@@ -88,19 +79,19 @@ impl Data {
         let mut hash = Sha256::new();
         for trajectory in parts.iter().copied().flatten() {
             let record = &trajectory.record;
-            trajectory
-                .times()
-                .iter()
-                .chain(record.nodes.coordinates())
-                .for_each(|x| hash.update(x.to_le_bytes()));
-            for values in [trajectory.values(), &record.statics, &record.parameters] {
-                let words: Vec<[u8; 4]> = values
-                    .iter()
-                    .map(|x| if x.is_nan() { f32::NAN } else { *x }.to_le_bytes())
-                    .collect();
+            for number in trajectory.times().iter().chain(record.nodes.coordinates()) {
+                hash.update(number.to_le_bytes());
+            }
+
+            // NaN has many bit patterns.
+            let word = |x: &f32| if x.is_nan() { f32::NAN } else { *x }.to_le_bytes();
+            let tables = [trajectory.values(), &record.statics, &record.parameters];
+            for values in tables.into_iter().flat_map(|table| table.chunks(1 << 16)) {
+                let words: Vec<[u8; 4]> = values.iter().map(word).collect();
                 hash.update(words.as_flattened());
             }
         }
+
         let digest = hash.finalize();
         digest.iter().map(|byte| format!("{byte:02x}")).collect()
     }

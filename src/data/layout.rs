@@ -31,6 +31,29 @@ pub struct InputLayout {
     pub labels: Vec<Label>,
 }
 
+impl InputLayout {
+    pub fn has_levels_of(&self, other: &Self) -> bool {
+        self.channel_dims == other.channel_dims && self.level_values().eq(other.level_values())
+    }
+
+    /// Forgets that there are levels, for when each channel becomes a field of its own.
+    pub fn drop_levels(&mut self) {
+        let levels = std::mem::take(&mut self.channel_dims);
+        self.labels.retain(|label| !label.varies_along(&levels));
+    }
+
+    pub fn keep_only_level_labels(&mut self) {
+        self.labels
+            .retain(|label| label.varies_along(&self.channel_dims));
+    }
+
+    fn level_values(&self) -> impl Iterator<Item = &LabelValues> {
+        let labels = self.labels.iter();
+        let of_levels = labels.filter(|label| label.varies_along(&self.channel_dims));
+        of_levels.map(|label| &label.values)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct InputField {
     pub name: String,
@@ -58,8 +81,14 @@ pub struct Label {
     pub values: LabelValues,
 }
 
+impl Label {
+    fn varies_along(&self, dims: &[Dim]) -> bool {
+        self.dims.iter().any(|dim| dims.contains(dim))
+    }
+}
+
 /// Numbers are unpacked, with NaN for missing ones.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum LabelValues {
     Integers(Vec<f64>),
     Floats(Vec<f64>),

@@ -15,12 +15,12 @@ pub mod tidy;
 mod time_axis;
 
 pub use arrays::Arrays;
-pub use calendar::Civil;
+pub use calendar::{Calendar, Civil, DAY};
 pub use dataset::Data;
 pub use layout::{
     Attribute, Attributes, Dim, InputChannel, InputField, InputLayout, Label, LabelValues,
 };
-pub use options::{DataOptions, Part};
+pub use options::{DataOptions, Part, TrainedOn};
 pub use record::{Nodes, Record, Trajectory, channel_moments};
 pub use schema::{Grid, GridVariable, Notes, Quantity, Schema};
 pub use source::Source;

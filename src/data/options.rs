@@ -1,9 +1,10 @@
 //! How to read a data set. One struct serves the command line, the library and the run folder.
 
-use super::schema::Schema;
+use super::schema::{Quantity, Schema};
 use crate::{Error, Result};
 use clap::{Args, ValueEnum};
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 use std::{path::PathBuf, sync::Arc};
 
 /// A split of a data set.
@@ -21,7 +22,8 @@ pub enum Part {
     All,
 }
 
-/// How to read and cut a data set. Each field is the command-line flag of the same name; `None` leaves it to the reader.
+/// How to read and cut a data set. Each field is the command-line flag of the same name; `None`
+/// leaves it to the reader.
 #[derive(Clone, Debug, Default, PartialEq, Args, Serialize, Deserialize)]
 #[serde(default)]
 #[command(next_help_heading = "Data options (a run remembers them)")]
@@ -74,6 +76,10 @@ pub struct DataOptions {
         allow_hyphen_values = true
     )]
     pub missing: Option<Vec<String>>,
+    /// Keep values only where this variable is not 0, or has one of the listed values; or `none`
+    #[arg(long, value_name = "NAME[=V,…]")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mask: Option<String>,
     /// How to read a date such as 01/02/2014
     #[arg(long, value_parser = ["dmy", "mdy"], value_name = "ORDER")]
     pub date_order: Option<String>,
@@ -106,20 +112,35 @@ pub struct DataOptions {
     /// How --nodes picks: all alike, or in proportion to the mean of the first channel
     #[arg(long, value_parser = ["uniform", "density"], value_name = "HOW")]
     pub pick: Option<String>,
-    /// What a stored run was trained on, if the data is read for one.
     #[arg(skip)]
     #[serde(skip)]
-    pub(crate) trained: Option<Arc<Schema>>,
+    pub(crate) trained: TrainedOn,
+}
+
+/// What a stored run was trained on, if the data is read for one. It takes the place of guesses,
+/// so that the run keeps its channels when the guesses improve.
+#[derive(Clone, Debug, Default)]
+pub struct TrainedOn {
+    pub schema: Option<Arc<Schema>>,
+    /// The run's `--channels`, which led to the schema's.
+    pub channels: Option<Vec<usize>>,
+    /// The run is of version 0.1, which knew no masks, radians or calendar months.
+    pub first_rules: bool,
+}
+
+/// It is not an option, so options are equal whichever run they came from.
+impl PartialEq for TrainedOn {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl DataOptions {
     /// These options, with `remembered` ones where they say nothing.
     pub(crate) fn or(&self, remembered: &Self) -> Self {
-        let as_map = |options: &Self| {
-            serde_json::to_value(options)
-                .ok()
-                .and_then(|value| value.as_object().cloned())
-                .unwrap_or_default()
+        let as_map = |options: &Self| match serde_json::to_value(options) {
+            Ok(Value::Object(map)) => map,
+            _ => Map::new(),
         };
         let mut merged = as_map(remembered);
         merged.extend(
@@ -127,114 +148,121 @@ impl DataOptions {
                 .into_iter()
                 .filter(|(_, value)| !value.is_null()),
         );
-        serde_json::from_value(merged.into()).unwrap_or_else(|_| self.clone())
+
+        Self {
+            trained: remembered.trained.clone(),
+            ..serde_json::from_value(merged.into()).unwrap_or_else(|_| self.clone())
+        }
+    }
+
+    /// The channels of the run that the data is read for, unless these options pick others.
+    pub(crate) fn trained_channels(&self) -> Option<&[Quantity]> {
+        let channels = &self.trained.schema.as_ref()?.channels;
+        let are_named = channels.iter().all(|channel| !channel.unnamed);
+        let stand = self.var.is_none() && self.channels == self.trained.channels;
+        (are_named && stand).then_some(channels)
+    }
+
+    pub(crate) fn node_limit(&self) -> Option<usize> {
+        self.nodes.filter(|&count| count > 0)
+    }
+
+    pub(crate) fn picks_by_density(&self) -> bool {
+        self.pick.as_deref() == Some("density")
+    }
+
+    /// The numbers among `--missing`.
+    pub(crate) fn missing_numbers(&self) -> Vec<f32> {
+        let texts = self.missing.iter().flatten();
+        texts.filter_map(|text| text.parse().ok()).collect()
     }
 
     pub(crate) fn window(&self) -> Option<usize> {
         self.window.filter(|&frames| frames > 0)
     }
 
+    pub(crate) fn shares(&self) -> &[f64] {
+        self.split.as_deref().unwrap_or(&[60.0, 20.0, 20.0])
+    }
+
     /// Where training and validation end among `count` frames or trajectories.
     pub(crate) fn boundaries(&self, count: usize) -> [usize; 2] {
-        let shares = self.split.as_deref().unwrap_or(&[60.0, 20.0, 20.0]);
-        [shares[0], shares[0] + shares[1]]
-            .map(|share| (count as f64 * share / shares.iter().sum::<f64>() + 1e-9) as usize)
+        let shares = self.shares();
+        let total: f64 = shares.iter().sum();
+        let end = |share: f64| (count as f64 * share / total + 1e-9) as usize;
+        [end(shares[0]), end(shares[0] + shares[1])]
     }
 
     /// How many of `count` trajectories go to each split. A split with a share gets at least one.
     pub(crate) fn part_sizes(&self, count: usize) -> [usize; 3] {
         let [train, val] = self.boundaries(count);
         let mut sizes = [train, val - train, count - val];
-        for part in
-            (0..3).filter(|&part| self.split.as_ref().is_none_or(|shares| shares[part] > 0.0))
-        {
+        for part in 0..3 {
+            let has_share = self.split.as_ref().is_none_or(|shares| shares[part] > 0.0);
             let largest = (0..3).max_by_key(|&other| sizes[other]).unwrap_or(0);
-            if sizes[part] == 0 && sizes[largest] > 1 {
-                (sizes[largest], sizes[part]) = (sizes[largest] - 1, 1);
+            if has_share && sizes[part] == 0 && sizes[largest] > 1 {
+                sizes[largest] -= 1;
+                sizes[part] = 1;
             }
         }
         sizes
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        let non_negative = |values: &[f64]| {
-            values
-                .iter()
-                .all(|value| value.is_finite() && *value >= 0.0)
+        let are_amounts = |values: &[f64]| values.iter().all(|x| x.is_finite() && *x >= 0.0);
+        let are_shares = |shares: &Vec<f64>| {
+            shares.len() == 3 && are_amounts(shares) && shares.iter().sum::<f64>() > 0.0
         };
-        let among = |value: &Option<String>, known: [&str; 2]| {
-            value.as_deref().is_none_or(|value| known.contains(&value))
-        };
-        let split_is_valid = |shares: &[f64]| {
-            shares.len() == 3 && non_negative(shares) && shares.iter().sum::<f64>() > 0.0
-        };
-        let rules = [
-            (
-                "--split",
-                self.split.as_deref().is_none_or(split_is_valid),
-                "three shares that are not negative, such as 60,20,20",
-            ),
-            (
-                "--periodic",
-                self.periodic.as_deref().is_none_or(non_negative),
-                "a period for each axis, or 0 for a bounded one, such as 1,0",
-            ),
-            ("--context", self.context != Some(0), "at least 1 frame"),
-            ("--window", self.window != Some(1), "at least 2 frames"),
-            (
-                "--channels",
-                self.channels
-                    .as_ref()
-                    .is_none_or(|channels| !channels.is_empty()),
-                "at least one channel",
-            ),
-            (
-                "--var",
-                self.var.as_ref().is_none_or(|names| !names.is_empty()),
-                "at least one name",
-            ),
-            (
-                "--axes",
-                self.axes
-                    .as_ref()
-                    .is_none_or(|axes| (1..=3).contains(&axes.len())),
-                "one to three names",
-            ),
-            ("--every", self.every != Some(0), "1 or more"),
-            ("--downsample", self.downsample != Some(0), "1 or more"),
-            (
-                "--smooth",
-                self.smooth
-                    .is_none_or(|sigma| (0.0..=1000.0).contains(&sigma)),
-                "0 to 1000 pixels",
-            ),
-            (
-                "--coordinates",
-                among(&self.coordinates, ["lonlat", "plane"]),
-                "lonlat or plane",
-            ),
-            (
-                "--date-order",
-                among(&self.date_order, ["dmy", "mdy"]),
-                "dmy or mdy",
-            ),
-            (
-                "--decimal",
-                among(&self.decimal, ["point", "comma"]),
-                "point or comma",
-            ),
-            (
-                "--pick",
-                among(&self.pick, ["uniform", "density"]),
-                "uniform or density",
-            ),
-        ];
-        match rules.into_iter().find(|(_, valid, _)| !valid) {
-            Some((flag, _, wanted)) => Err(Error::input(
-                format!("{flag} has a value that cannot be used"),
-                format!("give {wanted}"),
-            )),
-            None => Ok(()),
-        }
+        let shares = "three shares that are not negative, such as 60,20,20";
+        require("--split", &self.split, are_shares, shares)?;
+        let periods = "a period for each axis, or 0 for a bounded one, such as 1,0";
+        require(
+            "--periodic",
+            &self.periodic,
+            |all| are_amounts(all),
+            periods,
+        )?;
+
+        require("--context", &self.context, |&n| n > 0, "at least 1 frame")?;
+        require("--window", &self.window, |&n| n != 1, "at least 2 frames")?;
+        require("--every", &self.every, |&n| n > 0, "1 or more")?;
+        require("--downsample", &self.downsample, |&n| n > 0, "1 or more")?;
+        let is_blur = |sigma: &f64| (0.0..=1000.0).contains(sigma);
+        require("--smooth", &self.smooth, is_blur, "0 to 1000 pixels")?;
+
+        let has_channels = |channels: &Vec<usize>| !channels.is_empty();
+        require(
+            "--channels",
+            &self.channels,
+            has_channels,
+            "at least one channel",
+        )?;
+        let has_names = |names: &Vec<String>| !names.is_empty();
+        require("--var", &self.var, has_names, "at least one name")?;
+        let are_axes = |axes: &Vec<String>| (1..=3).contains(&axes.len());
+        require("--axes", &self.axes, are_axes, "one to three names")?;
+
+        require_either("--coordinates", &self.coordinates, ["lonlat", "plane"])?;
+        require_either("--date-order", &self.date_order, ["dmy", "mdy"])?;
+        require_either("--decimal", &self.decimal, ["point", "comma"])?;
+        require_either("--pick", &self.pick, ["uniform", "density"])
     }
+}
+
+fn require<T>(
+    flag: &str,
+    value: &Option<T>,
+    is_valid: impl Fn(&T) -> bool,
+    wanted: &str,
+) -> Result<()> {
+    if value.as_ref().is_none_or(is_valid) {
+        return Ok(());
+    }
+    let cause = format!("{flag} has a value that cannot be used");
+    Err(Error::input(cause, format!("give {wanted}")))
+}
+
+fn require_either(flag: &str, value: &Option<String>, known: [&str; 2]) -> Result<()> {
+    let is_known = |value: &String| known.contains(&value.as_str());
+    require(flag, value, is_known, &known.join(" or "))
 }

@@ -1,6 +1,6 @@
 //! The numbers of a data set.
 
-use crate::stats::Moments;
+use crate::stats::{Moments, bounds};
 use std::{ops::Range, sync::Arc};
 
 /// Positions in the data's own coordinates. They stay f64 until they are centred and scaled.
@@ -38,14 +38,25 @@ impl Nodes {
     }
 
     pub fn select(&self, nodes: impl IntoIterator<Item = usize>) -> Self {
-        Self::new(
-            self.dims,
-            nodes
-                .into_iter()
-                .flat_map(|node| self.point(node))
-                .copied()
-                .collect(),
-        )
+        let coordinates = nodes.into_iter().flat_map(|node| self.point(node));
+        Self::new(self.dims, coordinates.copied().collect())
+    }
+
+    /// Whether these are the same nodes but for rounding: each is within a hundredth of a mean
+    /// spacing of its counterpart.
+    pub fn is_close_to(&self, other: &Self) -> bool {
+        if self.dims != other.dims || self.len() != other.len() {
+            return false;
+        }
+        let per_side = (self.len() as f64).powf(1.0 / self.dims as f64);
+        (0..self.dims).all(|axis| {
+            let (low, high) = bounds(self.iter().map(|position| position[axis]));
+            let tolerance = 0.01 * (high - low) / per_side;
+            let agree = |a: f64, b: f64| (a - b).abs() <= tolerance || (a.is_nan() && b.is_nan());
+            self.iter()
+                .zip(other.iter())
+                .all(|(a, b)| agree(a[axis], b[axis]))
+        })
     }
 }
 
@@ -89,31 +100,71 @@ impl Record {
         &self.values[frame * self.frame_len()..][..self.frame_len()]
     }
 
+    /// `[channels]`
+    pub fn at(&self, frame: usize, node: usize) -> &[f32] {
+        &self.frame(frame)[node * self.channels..][..self.channels]
+    }
+
+    pub fn value_mut(&mut self, frame: usize, node: usize, channel: usize) -> &mut f32 {
+        let row = frame * self.nodes.len() + node;
+        &mut self.values[row * self.channels + channel]
+    }
+
+    pub fn is_blank(&self, frame: usize) -> bool {
+        self.frame(frame).iter().all(|value| value.is_nan())
+    }
+
+    /// Whether a channel differs between nodes, and is the same in each of several frames.
+    pub fn repeats_a_pattern(&self, channel: usize) -> bool {
+        let field = |frame: usize| self.frame(frame)[channel..].iter().step_by(self.channels);
+        let (low, high) = bounds(field(0).filter(|x| !x.is_nan()).map(|&x| x.into()));
+        let is_as_first = |frame| {
+            field(frame)
+                .zip(field(0))
+                .all(|(a, b)| a == b || (a.is_nan() && b.is_nan()))
+        };
+        self.times.len() >= 3 && low < high && (1..self.times.len()).all(is_as_first)
+    }
+
     /// The nodes that are observed at least once.
     pub fn live_nodes(&self) -> Vec<usize> {
-        let seen = |node: usize| {
-            (0..self.times.len()).any(|frame| {
-                self.frame(frame)[node * self.channels..][..self.channels]
-                    .iter()
-                    .any(|x| !x.is_nan())
-            })
+        let is_seen = |&node: &usize| {
+            let mut values = (0..self.times.len()).flat_map(|frame| self.at(frame, node));
+            values.any(|value| !value.is_nan())
         };
-        (0..self.nodes.len()).filter(|&node| seen(node)).collect()
+        (0..self.nodes.len()).filter(is_seen).collect()
     }
 
     /// Keeps the `kept` nodes, whose positions are `nodes`.
     pub fn keep_nodes(&mut self, kept: &[usize], nodes: Arc<Nodes>) {
-        let rows = |values: &[f32], width: usize| {
-            kept.iter()
-                .flat_map(|&node| &values[node * width..][..width])
-                .copied()
-                .collect::<Vec<f32>>()
-        };
-        self.values = (0..self.times.len())
-            .flat_map(|frame| rows(self.frame(frame), self.channels))
-            .collect();
-        self.statics = rows(&self.statics, self.statics.len() / self.nodes.len());
+        let mut values = Vec::with_capacity(self.times.len() * kept.len() * self.channels);
+        for frame in 0..self.times.len() {
+            values.extend(kept.iter().flat_map(|&node| self.at(frame, node)));
+        }
+        self.values = values;
+
+        let fields = self.statics.len() / self.nodes.len();
+        let row = |&node: &usize| &self.statics[node * fields..][..fields];
+        self.statics = kept.iter().flat_map(row).copied().collect();
         self.nodes = nodes;
+    }
+
+    /// Leaves out the frames that have no value, unless none has one.
+    pub fn drop_blank_frames(&mut self) {
+        let frames = 0..self.times.len();
+        let kept: Vec<usize> = frames.filter(|&frame| !self.is_blank(frame)).collect();
+        if kept.is_empty() {
+            return;
+        }
+
+        let width = self.frame_len();
+        for (to, &from) in kept.iter().enumerate() {
+            self.times[to] = self.times[from];
+            self.values
+                .copy_within(from * width..(from + 1) * width, to * width);
+        }
+        self.times.truncate(kept.len());
+        self.values.truncate(kept.len() * width);
     }
 }
 
@@ -138,28 +189,19 @@ impl Trajectory {
 
     /// `[frames, nodes, channels]`
     pub fn values(&self) -> &[f32] {
-        &self.record.values
-            [self.frames.start * self.record.frame_len()..self.frames.end * self.record.frame_len()]
+        let width = self.record.frame_len();
+        &self.record.values[self.frames.start * width..self.frames.end * width]
     }
 
     /// These frames as a record of their own.
     pub fn to_record(&self) -> Record {
-        let Record {
-            nodes,
-            channels,
-            statics,
-            parameters,
-            ..
-        } = &*self.record;
         Record {
-            statics: statics.clone(),
-            parameters: parameters.clone(),
-            ..Record::new(
-                self.times().into(),
-                nodes.clone(),
-                *channels,
-                self.values().into(),
-            )
+            times: self.times().into(),
+            nodes: self.record.nodes.clone(),
+            channels: self.record.channels,
+            values: self.values().into(),
+            statics: self.record.statics.clone(),
+            parameters: self.record.parameters.clone(),
         }
     }
 
@@ -179,14 +221,12 @@ pub fn channel_moments<'a>(
     width: usize,
 ) -> Vec<Moments> {
     let mut moments = vec![Moments::default(); width];
-    for row in tables
-        .into_iter()
-        .flat_map(|table| table.chunks(width.max(1)))
-    {
-        moments
-            .iter_mut()
-            .zip(row)
-            .for_each(|(moments, &value)| moments.add(value.into()));
+    for table in tables {
+        for row in table.chunks(width.max(1)) {
+            for (moments, &value) in moments.iter_mut().zip(row) {
+                moments.add(value.into());
+            }
+        }
     }
     moments
 }

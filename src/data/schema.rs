@@ -23,23 +23,20 @@ impl Quantity {
     }
 
     pub fn numbered(stem: &str, count: usize) -> Vec<Self> {
-        (0..count)
-            .map(|index| Self {
-                unnamed: true,
-                ..Self::new(format!("{stem}{index}"), "")
-            })
-            .collect()
+        let names = (0..count).map(|index| format!("{stem}{index}"));
+        names.map(Self::unnamed).collect()
     }
 
     pub fn axes(dims: usize) -> Vec<Self> {
-        ["x", "y", "z"]
-            .iter()
-            .take(dims)
-            .map(|&name| Self {
-                unnamed: true,
-                ..Self::new(name, "")
-            })
-            .collect()
+        let names = ["x", "y", "z"].into_iter().take(dims);
+        names.map(Self::unnamed).collect()
+    }
+
+    fn unnamed(name: impl Into<String>) -> Self {
+        Self {
+            unnamed: true,
+            ..Self::new(name, "")
+        }
     }
 
     pub fn label(&self) -> String {
@@ -52,14 +49,10 @@ impl Quantity {
 
     pub fn list(quantities: &[Self]) -> String {
         if quantities.is_empty() {
-            "none".into()
-        } else {
-            quantities
-                .iter()
-                .map(Self::label)
-                .collect::<Vec<_>>()
-                .join(", ")
+            return "none".into();
         }
+        let labels: Vec<String> = quantities.iter().map(Self::label).collect();
+        labels.join(", ")
     }
 }
 
@@ -79,56 +72,38 @@ pub struct Schema {
 impl Schema {
     /// Checks that `other` holds the same quantities. `ours` names where this schema comes from.
     pub fn check_matches(&self, other: &Self, ours: &str) -> Result<()> {
-        let differ = |a: &Quantity, b: &Quantity| {
-            !a.unnamed && !b.unnamed && !a.name.eq_ignore_ascii_case(&b.name)
-        };
-        for (what, expected, found, named, remedy) in [
-            (
-                "channels",
-                &self.channels,
-                &other.channels,
-                true,
-                "pick the same ones, in that order, with --var or --channels",
-            ),
-            (
-                "dimensions",
-                &self.axes,
-                &other.axes,
-                false,
-                "use data with the same axes, or pick them with --axes",
-            ),
-            (
-                "static fields",
-                &self.statics,
-                &other.statics,
-                true,
-                "pick the same ones with --static",
-            ),
-            (
-                "parameters",
-                &self.parameters,
-                &other.parameters,
-                true,
-                "use data with the same parameters",
-            ),
-        ] {
-            if expected.len() != found.len()
-                || (named && expected.iter().zip(found).any(|(a, b)| differ(a, b)))
-            {
-                let counted =
-                    |list: &[Quantity]| format!("{} ({})", list.len(), Quantity::list(list));
-                return Err(Error::input(
-                    format!(
-                        "the number or names of {what} differ: it has {}, and {ours} has {}",
-                        counted(found),
-                        counted(expected)
-                    ),
-                    remedy,
-                ));
+        let check = |what: &str, expected: &[Quantity], found: &[Quantity], remedy: &str| {
+            if are_alike(expected, found) {
+                return Ok(());
             }
+            let counted = |list: &[Quantity]| format!("{} ({})", list.len(), Quantity::list(list));
+            let cause = format!(
+                "the number or names of {what} differ: it has {}, and {ours} has {}",
+                counted(found),
+                counted(expected)
+            );
+            Err(Error::input(cause, remedy))
+        };
+
+        let remedy = "pick the same ones, in that order, with --var or --channels";
+        check("channels", &self.channels, &other.channels, remedy)?;
+        // Axes may go by any names.
+        if self.axes.len() != other.axes.len() {
+            let remedy = "use data with the same axes, or pick them with --axes";
+            check("dimensions", &self.axes, &other.axes, remedy)?;
         }
-        Ok(())
+        let remedy = "pick the same ones with --static";
+        check("static fields", &self.statics, &other.statics, remedy)?;
+        let remedy = "use data with the same parameters";
+        check("parameters", &self.parameters, &other.parameters, remedy)
     }
+}
+
+fn are_alike(ours: &[Quantity], theirs: &[Quantity]) -> bool {
+    let is_alike = |(a, b): (&Quantity, &Quantity)| {
+        a.unnamed || b.unnamed || a.name.eq_ignore_ascii_case(&b.name)
+    };
+    ours.len() == theirs.len() && ours.iter().zip(theirs).all(is_alike)
 }
 
 /// The grid that a data set came on, so that a forecast can go back on it.
@@ -168,14 +143,12 @@ impl Notes {
     }
 
     pub fn absorb(&mut self, other: Self) {
-        other
-            .guesses
-            .into_iter()
-            .for_each(|guess| push_new(&mut self.guesses, guess));
-        other
-            .warnings
-            .into_iter()
-            .for_each(|warning| self.warn(warning));
+        for guess in other.guesses {
+            push_new(&mut self.guesses, guess);
+        }
+        for warning in other.warnings {
+            self.warn(warning);
+        }
     }
 }
 

@@ -1,7 +1,12 @@
-//! The options that apply to every format: which channels and nodes to keep, and what the coordinates are.
+//! The options that apply to every format: which channels and nodes to keep, and what the
+//! coordinates are.
 
-use super::source::Source;
-use super::{DataOptions, Nodes, Quantity};
+use super::{
+    options::DataOptions,
+    record::Record,
+    schema::{Quantity, Schema},
+    source::Source,
+};
 use crate::{
     Error, Result,
     error::suggest,
@@ -12,117 +17,113 @@ use std::sync::Arc;
 
 /// The position of `name` among `quantities`; exact case first.
 pub fn find(quantities: &[Quantity], name: &str, what: &str) -> Result<usize> {
-    let names: Vec<&str> = quantities
-        .iter()
-        .map(|quantity| quantity.name.as_str())
-        .collect();
-    (names.iter().position(|known| *known == name))
-        .or_else(|| {
-            names
-                .iter()
-                .position(|known| known.eq_ignore_ascii_case(name))
-        })
-        .ok_or_else(|| {
-            Error::input(
-                format!("there is no {what} `{name}`"),
-                if names.is_empty() {
-                    "this data has none".into()
-                } else {
-                    suggest(name, &names)
-                },
-            )
-        })
-}
-
-pub fn channels(source: &mut Source, options: &DataOptions) -> Result<()> {
-    let all = source.schema.channels.clone();
-    let mut kept: Vec<usize> = match &options.var {
-        Some(names) if !source.variables_chosen => names
-            .iter()
-            .map(|name| find(&all, name, "variable"))
-            .collect::<Result<_>>()?,
-        _ => (0..all.len()).collect(),
-    };
-    if let Some(channels) = &options.channels {
-        let missing = |channel: usize| {
-            Error::input(
-                format!("there is no channel {channel}: the data has {}", kept.len()),
-                format!("--channels counts from 0 to {}", kept.len() - 1),
-            )
-        };
-        kept = channels
-            .iter()
-            .map(|&channel| kept.get(channel).copied().ok_or_else(|| missing(channel)))
-            .collect::<Result<_>>()?;
-    }
-    if let Some(names) = &options.statics {
+    let names: Vec<&str> = quantities.iter().map(|quantity| &*quantity.name).collect();
+    let exact = names.iter().position(|known| *known == name);
+    let alike = || {
         names
             .iter()
-            .try_for_each(|name| find(&source.schema.statics, name, "static field").map(drop))?;
+            .position(|known| known.eq_ignore_ascii_case(name))
+    };
+
+    exact.or_else(alike).ok_or_else(|| {
+        let remedy = if names.is_empty() {
+            "this data has none".into()
+        } else {
+            suggest(name, &names)
+        };
+        Error::input(format!("there is no {what} `{name}`"), remedy)
+    })
+}
+
+/// Applies `--var`, `--channels` and `--missing`, as far as the reader has not.
+pub fn channels(source: &mut Source, options: &DataOptions) -> Result<()> {
+    let all = &source.schema.channels;
+    let kept = if source.channels_chosen {
+        (0..all.len()).collect()
+    } else {
+        kept_channels(all, source.variables_chosen, options)?
+    };
+    for name in options.statics.iter().flatten() {
+        find(&source.schema.statics, name, "static field")?;
     }
-    let missing: Vec<f32> = options
-        .missing
-        .iter()
-        .flatten()
-        .filter_map(|text| text.parse().ok())
-        .collect();
-    if !missing.is_empty() || !kept.iter().copied().eq(0..all.len()) {
-        for record in &mut source.records {
-            let picked = record
-                .values
-                .chunks(all.len())
-                .flat_map(|node| kept.iter().map(|&channel| node[channel]));
-            record.values = picked
-                .map(|value| {
-                    if missing.contains(&value) {
-                        f32::NAN
-                    } else {
-                        value
-                    }
-                })
-                .collect();
-            record.channels = kept.len();
+
+    if !kept.iter().copied().eq(0..all.len()) {
+        source.keep_channels(&kept);
+    }
+    let missing = options.missing_numbers();
+    if !missing.is_empty() {
+        let values = source
+            .records
+            .iter_mut()
+            .flat_map(|record| &mut record.values);
+        for value in values.filter(|value| missing.contains(value)) {
+            *value = f32::NAN;
         }
     }
-    source.schema.channels = kept.iter().map(|&channel| all[channel].clone()).collect();
     Ok(())
 }
 
+/// The positions among `all` of the channels that `--var` and then `--channels` leave.
+pub fn kept_channels(
+    all: &[Quantity],
+    variables_chosen: bool,
+    options: &DataOptions,
+) -> Result<Vec<usize>> {
+    // A stored run's go by name, since their positions depend on what else is taken for a field.
+    let position = |wanted: &Quantity| all.iter().position(|own| own.name == wanted.name);
+    let trained = options
+        .trained_channels()
+        .filter(|_| options.channels.is_some());
+    if let Some(kept) = trained.and_then(|trained| trained.iter().map(position).collect()) {
+        return Ok(kept);
+    }
+
+    let named: Vec<usize> = match &options.var {
+        Some(names) if !variables_chosen => {
+            let found = names.iter().map(|name| find(all, name, "variable"));
+            found.collect::<Result<_>>()?
+        }
+        _ => (0..all.len()).collect(),
+    };
+    let Some(channels) = &options.channels else {
+        return Ok(named);
+    };
+
+    let pick = |&channel: &usize| {
+        named.get(channel).copied().ok_or_else(|| {
+            let count = named.len();
+            Error::input(
+                format!("there is no channel {channel}: the data has {count}"),
+                format!("--channels counts from 0 to {}", count.saturating_sub(1)),
+            )
+        })
+    };
+    channels.iter().map(pick).collect()
+}
+
+/// Applies `--coordinates` and `--periodic`, and checks that the nodes fit them.
 pub fn coordinates(source: &mut Source, options: &DataOptions) -> Result<()> {
     let schema = &mut source.schema;
-    let range = |axis: usize| {
-        bounds(
-            source
-                .records
-                .iter()
-                .flat_map(|record| record.nodes.iter().map(move |x| x[axis])),
-        )
-    };
+    let is_periodic = options
+        .periodic
+        .iter()
+        .flatten()
+        .any(|&period| period > 0.0);
     match options.coordinates.as_deref() {
         Some(kind) => schema.geographic = kind == "lonlat",
-        None if options
-            .periodic
-            .iter()
-            .flatten()
-            .any(|&period| period > 0.0) =>
-        {
-            schema.geographic = false
-        }
+        None if is_periodic => schema.geographic = false,
         None if schema.geographic => source.notes.guess(
             "the coordinates are longitude and latitude on a sphere",
             "--coordinates plane",
         ),
         None => {}
     }
-    if schema.geographic && (schema.axes.len() != 2 || range(1).0 < -90.001 || range(1).1 > 90.001)
-    {
-        let remedy = "give longitude, then latitude, with --axes; or use --coordinates plane";
-        return Err(Error::input(
-            "a sphere needs two axes, the second a latitude from -90 to 90",
-            remedy,
-        ));
+    if schema.geographic {
+        check_sphere(schema, &source.records)?;
     }
+
     if let Some(periods) = &options.periodic {
+        schema.periods.clone_from(periods);
         if periods.len() != schema.axes.len() {
             let cause = format!(
                 "--periodic has {} values, and the data has {} axes ({})",
@@ -135,23 +136,29 @@ pub fn coordinates(source: &mut Source, options: &DataOptions) -> Result<()> {
                 "give one period per axis, 0 for a bounded one",
             ));
         }
-        schema.periods = periods.clone();
     }
-    for (axis, &period) in schema
-        .periods
-        .iter()
-        .enumerate()
-        .filter(|&(_, &period)| period > 0.0)
-    {
-        let (low, high) = range(axis);
-        if high - low > period * 1.0001 {
-            let cause = format!(
-                "axis {} spans {}, more than its period of {period}",
-                schema.axes[axis].name,
-                high - low
-            );
+    check_periods(schema, &source.records)
+}
+
+fn check_sphere(schema: &Schema, records: &[Record]) -> Result<()> {
+    let is_latitude = |(low, high): (f64, f64)| low >= -90.001 && high <= 90.001;
+    if schema.axes.len() == 2 && is_latitude(extent(records, 1)) {
+        return Ok(());
+    }
+    Err(Error::input(
+        "a sphere needs two axes, the second a latitude from -90 to 90",
+        "give longitude, then latitude, with --axes; or use --coordinates plane",
+    ))
+}
+
+fn check_periods(schema: &Schema, records: &[Record]) -> Result<()> {
+    for (axis, &period) in schema.periods.iter().enumerate() {
+        let (low, high) = extent(records, axis);
+        if period > 0.0 && high - low > period * 1.0001 {
+            let name = &schema.axes[axis].name;
+            let span = high - low;
             return Err(Error::input(
-                cause,
+                format!("axis {name} spans {span}, more than its period of {period}"),
                 "give --periodic in the data's own units",
             ));
         }
@@ -159,47 +166,55 @@ pub fn coordinates(source: &mut Source, options: &DataOptions) -> Result<()> {
     Ok(())
 }
 
+/// The lowest and the highest coordinate along an axis.
+fn extent(records: &[Record], axis: usize) -> (f64, f64) {
+    let positions = records.iter().flat_map(|record| record.nodes.iter());
+    bounds(positions.map(|position| position[axis]))
+}
+
 /// The same nodes for every reader and every run: the choice has a seed of its own.
 pub fn subsample(weights: &[f64], count: usize) -> Vec<usize> {
     Random::new(0, Purpose::Nodes, 0).choose(weights, count)
 }
 
+/// Applies `--nodes`. Records that share their nodes keep the same ones.
 pub fn nodes(source: &mut Source, options: &DataOptions) {
-    let Some(count) = options.nodes.filter(|&count| count > 0) else {
+    let Some(count) = options.node_limit() else {
         return;
     };
-    let by_density = options.pick.as_deref() == Some("density");
-    for group in source
-        .records
-        .chunk_by_mut(|a, b| Arc::ptr_eq(&a.nodes, &b.nodes))
-        .filter(|group| group[0].nodes.len() > count)
-    {
-        let mut weights = vec![0.0; group[0].nodes.len()];
-        for record in group.iter() {
-            for node in record.live_nodes() {
-                let density = || {
-                    (0..record.times.len())
-                        .map(|frame| f64::from(record.frame(frame)[node * record.channels]))
-                        .collect::<Moments>()
-                        .mean()
-                };
-                weights[node] = if by_density {
-                    weights[node] + density().max(0.0)
-                } else {
-                    1.0
-                };
-            }
+
+    let share_nodes = |a: &Record, b: &Record| Arc::ptr_eq(&a.nodes, &b.nodes);
+    for group in source.records.chunk_by_mut(share_nodes) {
+        if group[0].nodes.len() <= count {
+            continue;
         }
-        let kept = subsample(&weights, count);
+        let kept = subsample(&weights(group, options.picks_by_density()), count);
         if kept.is_empty() {
             continue;
         }
-        let nodes: Arc<Nodes> = Arc::new(group[0].nodes.select(kept.iter().copied()));
-        group
-            .iter_mut()
-            .for_each(|record| record.keep_nodes(&kept, nodes.clone()));
+
+        let nodes = Arc::new(group[0].nodes.select(kept.iter().copied()));
+        for record in group {
+            record.keep_nodes(&kept, nodes.clone());
+        }
         for cell in source.grid.iter_mut().flat_map(|grid| &mut grid.nodes) {
             *cell = cell.and_then(|node| kept.binary_search(&node).ok());
         }
     }
+}
+
+/// Each node's chance to be kept. One that is never observed has none.
+fn weights(records: &[Record], by_density: bool) -> Vec<f64> {
+    let mut weights = vec![0.0; records[0].nodes.len()];
+    for record in records {
+        for node in record.live_nodes() {
+            if by_density {
+                let series = (0..record.times.len()).map(|frame| record.at(frame, node)[0]);
+                weights[node] += series.map(f64::from).collect::<Moments>().mean().max(0.0);
+            } else {
+                weights[node] = 1.0;
+            }
+        }
+    }
+    weights
 }

@@ -1,7 +1,8 @@
 //! Splitting records into training, validation and test, and cutting them into windows.
 
-use super::{Data, Part, Trajectory};
+use super::{dataset::Data, options::Part, record::Trajectory};
 use crate::{Error, Result};
+use std::ops::Range;
 
 /// The paper's trajectory length.
 const USUAL_WINDOW: usize = 25;
@@ -12,75 +13,76 @@ impl Data {
         self.parts.is_none() && self.records.len() < 3
     }
 
-    /// A window for a long record that was given none: the paper's length, or what the shortest split allows.
+    /// A window for a long record that was given none: the paper's length, or what the shortest
+    /// split allows.
     pub(crate) fn suggested_window(&self, context: usize) -> Option<usize> {
-        (self.is_split_in_time() && self.options.window().is_none()).then(|| {
-            let lengths = self.records.iter().flat_map(|record| {
-                let [train, val] = self.options.boundaries(record.times.len());
-                [train, val - train, record.times.len() - val]
-            });
-            lengths
-                .filter(|&frames| frames > 0)
-                .fold(USUAL_WINDOW.max(2 * context), usize::min)
-                .max(context + 1)
-        })
+        if !self.is_split_in_time() || self.options.window().is_some() {
+            return None;
+        }
+        let splits = self
+            .records
+            .iter()
+            .flat_map(|record| self.splits_in_time(record.times.len()));
+        let lengths = splits.map(|frames| frames.len()).filter(|&len| len > 0);
+        let window = lengths.fold(USUAL_WINDOW.max(2 * context), usize::min);
+        Some(window.max(context + 1))
+    }
+
+    fn splits_in_time(&self, frames: usize) -> [Range<usize>; 3] {
+        let [train, val] = self.options.boundaries(frames);
+        [0..train, train..val, val..frames]
     }
 
     /// The frames of `part`, not yet cut into windows.
     pub(crate) fn stretches(&self, part: Part) -> Vec<Trajectory> {
         let whole = self.records.iter().map(Trajectory::whole);
-        let index = part as usize;
         if part == Part::All || (self.is_split_in_time() && self.options.window().is_none()) {
-            whole.collect()
-        } else if self.is_split_in_time() {
-            let cut = |whole: Trajectory| {
-                let [train, val] = self.options.boundaries(whole.frames.end);
-                Trajectory {
-                    frames: [0..train, train..val, val..whole.frames.end][index].clone(),
-                    ..whole
-                }
-            };
-            whole.map(cut).collect()
-        } else {
-            let sizes = self
-                .parts
-                .unwrap_or_else(|| self.options.part_sizes(self.records.len()));
-            whole
-                .skip(sizes[..index].iter().sum())
-                .take(sizes[index])
-                .collect()
+            return whole.collect();
         }
+
+        let index = part as usize;
+        if self.is_split_in_time() {
+            let cut = |whole: Trajectory| Trajectory {
+                frames: self.splits_in_time(whole.frames.end)[index].clone(),
+                ..whole
+            };
+            return whole.map(cut).collect();
+        }
+
+        let by_shares = || self.options.part_sizes(self.records.len());
+        let sizes = self.parts.unwrap_or_else(by_shares);
+        let earlier = sizes[..index].iter().sum();
+        whole.skip(earlier).take(sizes[index]).collect()
     }
 
     /// The trajectories of `part` that have at least `needed` frames. Windows run back to back.
     pub(crate) fn trajectories(&self, part: Part, needed: usize) -> Result<Vec<Trajectory>> {
-        let stretches = self.stretches(part);
-        let longest = stretches.iter().map(|stretch| stretch.frames.len()).max();
-        let window = self.options.window().map(|window| {
+        let mut trajectories = self.stretches(part);
+        let longest = trajectories
+            .iter()
+            .map(|stretch| stretch.frames.len())
+            .max();
+
+        if let Some(mut window) = self.options.window() {
             if part == Part::All {
-                window.min(longest.unwrap_or(0)).max(1)
-            } else {
-                window
+                window = window.min(longest.unwrap_or(0)).max(1);
             }
-        });
-        let mut trajectories = match window {
-            Some(window) => stretches
+            let windows = trajectories
                 .iter()
-                .flat_map(|stretch| stretch.windows(window))
-                .collect(),
-            None => stretches,
-        };
-        trajectories.retain(|trajectory| trajectory.frames.len() >= needed);
-        if trajectories.is_empty() {
-            Err(self.too_short(part, longest, needed).in_file(&self.path))
-        } else {
-            Ok(trajectories)
+                .flat_map(|stretch| stretch.windows(window));
+            trajectories = windows.collect();
         }
+        trajectories.retain(|trajectory| trajectory.frames.len() >= needed);
+
+        if trajectories.is_empty() {
+            return Err(self.too_short(part, longest, needed).in_file(&self.path));
+        }
+        Ok(trajectories)
     }
 
     fn too_short(&self, part: Part, longest: Option<usize>, needed: usize) -> Error {
         let name = ["training split", "validation split", "test split", "data"][part as usize];
-        let whole = if part == Part::Test {
+        let or_all = if part == Part::Test {
             ", or --on all"
         } else {
             ""
@@ -88,44 +90,35 @@ impl Data {
         let Some(longest) = longest else {
             return Error::input(
                 format!("the {name} has no trajectories"),
-                format!("give it a share with --split{whole}"),
+                format!("give it a share with --split{or_all}"),
             );
         };
-        match self.options.window() {
-            Some(window) if window < needed => Error::input(
+        if let Some(window) = self.options.window().filter(|&window| window < needed) {
+            return Error::input(
                 format!("a window of {window} frames is too short: {needed} are needed"),
                 "make --window larger than --context",
-            ),
-            window => {
-                let needed = window.filter(|_| part != Part::All).unwrap_or(needed);
-                let total = self
-                    .records
-                    .iter()
-                    .map(|record| record.times.len())
-                    .max()
-                    .unwrap_or(0);
-                let mut cause = format!(
-                    "too few frames: found {total}, of which the {name} has {longest}, and it needs {needed}"
-                );
-                if self.is_split_in_time() && window.is_some() && part != Part::All {
-                    let shares = self.options.split.clone().unwrap_or(vec![60.0, 20.0, 20.0]);
-                    let smallest = shares
-                        .iter()
-                        .copied()
-                        .filter(|&share| share > 0.0)
-                        .fold(f64::INFINITY, f64::min);
-                    cause += &format!(
-                        " (about {} frames in all)",
-                        (needed as f64 * shares.iter().sum::<f64>() / smallest).ceil()
-                    );
-                }
-                Error::input(
-                    cause,
-                    format!(
-                        "use a longer record, a smaller --window or --context, or another --split{whole}"
-                    ),
-                )
-            }
+            );
         }
+
+        let window = self.options.window().filter(|_| part != Part::All);
+        let needed = window.unwrap_or(needed);
+        let lengths = self.records.iter().map(|record| record.times.len());
+        let total = lengths.max().unwrap_or(0);
+        let mut cause = format!(
+            "too few frames: found {total}, of which the {name} has {longest}, and it needs {needed}"
+        );
+        if self.is_split_in_time() && window.is_some() {
+            cause += &format!(" (about {} frames in all)", self.frames_for(needed));
+        }
+        let remedy = "use a longer record, a smaller --window or --context, or another --split";
+        Error::input(cause, format!("{remedy}{or_all}"))
+    }
+
+    /// How long a record must be for its smallest split to have `needed` frames.
+    fn frames_for(&self, needed: usize) -> f64 {
+        let shares = self.options.shares();
+        let used = shares.iter().copied().filter(|&share| share > 0.0);
+        let smallest = used.fold(f64::INFINITY, f64::min);
+        (needed as f64 * shares.iter().sum::<f64>() / smallest).ceil()
     }
 }

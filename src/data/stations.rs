@@ -1,4 +1,4 @@
-//! The names that a table gives its nodes.
+//! The names that a file gives its nodes.
 
 use super::record::position_key;
 use std::collections::HashMap;
@@ -13,10 +13,9 @@ impl Stations {
     }
 
     pub fn absorb(&mut self, other: &Self) {
-        other
-            .0
-            .iter()
-            .for_each(|(&key, name)| self.insert(key, name));
+        for (&key, name) in &other.0 {
+            self.insert(key, name);
+        }
     }
 
     pub fn name(&self, position: &[f64]) -> Option<&str> {

@@ -1,104 +1,133 @@
-//! Brings records to the form that the rest relies on: ascending distinct times, distinct nodes, no infinities.
+//! Brings records to the form that the rest relies on: ascending distinct times, distinct nodes,
+//! no infinities.
 
 pub use super::record::position_key;
-use super::source::Source;
-use super::{Nodes, Record};
+use super::{
+    record::{Nodes, Record},
+    source::Source,
+};
 use crate::{Error, Result, stats::round_to};
 use std::{collections::HashMap, sync::Arc};
 
 pub fn tidy(source: &mut Source) -> Result<()> {
-    if source.records.is_empty() || source.records.iter().any(|record| record.values.is_empty()) {
+    let records = &source.records;
+    if records.is_empty() || records.iter().any(|record| record.values.is_empty()) {
         return Err(Error::input(
             "it holds no observations",
             "check that the file is complete",
         ));
     }
-    if source
-        .records
+    if records
         .iter()
-        .any(|record| record.nodes != source.records[0].nodes)
+        .any(|record| record.nodes != records[0].nodes)
     {
         source.grid = None;
     }
-    let mut infinite = 0;
-    let (mut unsorted, mut times, mut nodes) = (false, Repeats::default(), Repeats::default());
-    let mut unplaced = 0;
-    let mut last: Option<(Arc<Nodes>, Merged)> = None;
-    for record in &mut source.records {
-        for value in record.values.iter_mut().filter(|value| value.is_infinite()) {
-            (*value, infinite) = (f32::NAN, infinite + 1);
-        }
-        // Blank frames without a time pad a short trajectory to the length of the others.
-        while record.times.len() > 1
-            && record.times[record.times.len() - 1].is_nan()
-            && record
-                .frame(record.times.len() - 1)
-                .iter()
-                .all(|value| value.is_nan())
-        {
-            record.times.pop();
-            record
-                .values
-                .truncate(record.times.len() * record.frame_len());
-        }
-        if let Some(frame) = record.times.iter().position(|time| !time.is_finite()) {
-            return Err(Error::input(
-                format!("frame {frame} has no valid time"),
-                "give every frame a time, or remove it",
-            ));
-        }
-        unsorted |= !record.times.is_sorted();
-        merge_times(record, &mut times);
-        if last
-            .as_ref()
-            .is_none_or(|(nodes, _)| *nodes != record.nodes)
-        {
-            let merged = Merged::of(&record.nodes)?;
-            unplaced += merged
-                .targets
-                .iter()
-                .filter(|target| target.is_none())
-                .count();
-            nodes.count += merged.targets.iter().flatten().count() - merged.nodes.len();
-            last = Some((record.nodes.clone(), merged));
-        }
-        last.iter()
-            .for_each(|(_, merged)| merged.apply(record, &mut nodes));
+
+    remove_infinities(source);
+    order_times(source)?;
+    merge_nodes(source)?;
+
+    let mut values = source.records.iter().flat_map(|record| &record.values);
+    if values.all(|value| value.is_nan()) {
+        let remedy = "pick another variable with --var or --channels";
+        return Err(Error::input("every value is missing", remedy));
     }
-    if let (Some(grid), Some((_, merged))) = (&mut source.grid, &last) {
-        grid.nodes
-            .iter_mut()
-            .for_each(|cell| *cell = cell.and_then(|node| merged.targets[node]));
+    Ok(())
+}
+
+fn remove_infinities(source: &mut Source) {
+    let mut count = 0;
+    let values = source
+        .records
+        .iter_mut()
+        .flat_map(|record| &mut record.values);
+    for value in values.filter(|value| value.is_infinite()) {
+        *value = f32::NAN;
+        count += 1;
     }
-    let notes = &mut source.notes;
-    if infinite > 0 {
-        notes.warn(format!(
-            "{infinite} values are infinite or beyond single precision, and count as missing"
+    if count > 0 {
+        source.notes.warn(format!(
+            "{count} values are infinite or beyond single precision, and count as missing"
         ));
     }
+}
+
+fn order_times(source: &mut Source) -> Result<()> {
+    let mut repeats = Repeats::default();
+    for record in &mut source.records {
+        drop_padding(record);
+        if let Some(frame) = record.times.iter().position(|time| !time.is_finite()) {
+            let cause = format!("frame {frame} has no valid time");
+            return Err(Error::input(cause, "give every frame a time, or remove it"));
+        }
+        if !record.times.is_sorted() {
+            source.notes.warn("times were out of order and were sorted");
+        }
+        merge_times(record, &mut repeats);
+    }
+    source.notes.warnings.extend(repeats.warning("times"));
+    Ok(())
+}
+
+/// Blank frames without a time pad a short trajectory to the length of the others.
+fn drop_padding(record: &mut Record) {
+    let is_padding = |frame: usize| record.times[frame].is_nan() && record.is_blank(frame);
+    let last = (0..record.times.len()).rfind(|&frame| !is_padding(frame));
+
+    let frames = last.unwrap_or(0) + 1;
+    record.times.truncate(frames);
+    record.values.truncate(frames * record.frame_len());
+}
+
+fn merge_times(record: &mut Record, repeats: &mut Repeats) {
+    if record.times.is_sorted_by(|a, b| a < b) {
+        return;
+    }
+    let mut times = record.times.clone();
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    repeats.count += record.times.len() - times.len();
+
+    let width = record.frame_len();
+    let placed = record.times.iter().enumerate().flat_map(|(frame, time)| {
+        let start = width * times.partition_point(|other| other < time);
+        (start..).zip(record.frame(frame).iter().copied())
+    });
+    record.values = repeats.average(times.len() * width, placed);
+    record.times = times;
+}
+
+fn merge_nodes(source: &mut Source) -> Result<()> {
+    let mut repeats = Repeats::default();
+    let mut unplaced = 0;
+    for group in source.records.chunk_by_mut(|a, b| a.nodes == b.nodes) {
+        let merged = Merged::of(&group[0].nodes)?;
+        let placed = merged.targets.iter().flatten().count();
+        unplaced += merged.targets.len() - placed;
+        repeats.count += placed - merged.nodes.len();
+
+        for record in group {
+            merged.apply(record, &mut repeats);
+        }
+        // There is a grid only if all records have equal nodes, and then it is mapped once.
+        for cell in source.grid.iter_mut().flat_map(|grid| &mut grid.nodes) {
+            *cell = cell.and_then(|node| merged.targets[node]);
+        }
+    }
+
     if unplaced > 0 {
-        notes.warn(format!(
+        source.notes.warn(format!(
             "{unplaced} nodes have no position and were left out"
         ));
     }
-    if unsorted {
-        notes.warn("times were out of order and were sorted");
-    }
-    [times.warning("times"), nodes.warning("nodes")]
-        .into_iter()
-        .flatten()
-        .for_each(|warning| notes.warn(warning));
-    if source
-        .records
-        .iter()
-        .all(|record| record.values.iter().all(|value| value.is_nan()))
-    {
-        return Err(Error::input(
-            "every value is missing",
-            "pick another variable with --var or --channels",
-        ));
-    }
+    source.notes.warnings.extend(repeats.warning("nodes"));
     Ok(())
+}
+
+/// Whether a position is one at all, and no fill value.
+pub fn is_placed(position: &[f64]) -> bool {
+    position.iter().all(|x| x.abs() < 1e100)
 }
 
 /// Tallies observations of the same thing that were averaged.
@@ -111,7 +140,8 @@ pub struct Repeats {
 impl Repeats {
     /// Averages `(slot, value)` pairs into `len` slots. A slot with no value is NaN.
     pub fn average(&mut self, len: usize, pairs: impl Iterator<Item = (usize, f32)>) -> Vec<f32> {
-        let (mut means, mut counts) = (vec![f32::NAN; len], vec![0u16; len]);
+        let mut means = vec![f32::NAN; len];
+        let mut counts = vec![0u16; len];
         for (slot, value) in pairs.filter(|(_, value)| !value.is_nan()) {
             counts[slot] = counts[slot].saturating_add(1);
             if counts[slot] == 1 {
@@ -125,34 +155,14 @@ impl Repeats {
     }
 
     pub fn warning(&self, what: &str) -> Option<String> {
-        (self.count > 0).then(|| match round_to(self.disagreement.into(), 3) {
-            0.0 => format!(
-                "{} repeated {what} were merged; their values agree",
-                self.count
-            ),
+        let count = self.count;
+        (count > 0).then(|| match round_to(self.disagreement.into(), 3) {
+            0.0 => format!("{count} repeated {what} were merged; their values agree"),
             most => format!(
-                "{} repeated {what} were averaged; their values differ by up to {most}",
-                self.count
+                "{count} repeated {what} were averaged; their values differ by up to {most}"
             ),
         })
     }
-}
-
-fn merge_times(record: &mut Record, repeats: &mut Repeats) {
-    if record.times.is_sorted_by(|a, b| a < b) {
-        return;
-    }
-    let mut times = record.times.clone();
-    times.sort_by(f64::total_cmp);
-    times.dedup();
-    repeats.count += record.times.len() - times.len();
-    let width = record.frame_len();
-    let placed = record.times.iter().enumerate().flat_map(|(frame, time)| {
-        (times.partition_point(|other| other < time) * width..)
-            .zip(record.frame(frame).iter().copied())
-    });
-    record.values = repeats.average(times.len() * width, placed);
-    record.times = times;
 }
 
 /// Distinct nodes in order of first appearance, and where each original went.
@@ -163,50 +173,47 @@ struct Merged {
 
 impl Merged {
     fn of(nodes: &Arc<Nodes>) -> Result<Self> {
-        let (mut seen, mut kept) = (HashMap::new(), Vec::new());
-        let mut target = |(node, x): (usize, &[f64])| {
-            x.iter().all(|x| x.abs() < 1e100).then(|| {
-                *seen.entry(position_key(x)).or_insert_with(|| {
+        let mut seen = HashMap::new();
+        let mut kept = Vec::new();
+        let mut targets = Vec::with_capacity(nodes.len());
+        for (node, position) in nodes.iter().enumerate() {
+            targets.push(is_placed(position).then(|| {
+                *seen.entry(position_key(position)).or_insert_with(|| {
                     kept.push(node);
                     kept.len() - 1
                 })
-            })
-        };
-        let targets = nodes.iter().enumerate().map(&mut target).collect();
-        if kept.is_empty() {
-            return Err(Error::input(
-                "no node has a valid position",
-                "check the coordinates, or pick others with --axes",
-            ));
+            }));
         }
-        Ok(Self {
-            nodes: if kept.len() == nodes.len() {
-                nodes.clone()
-            } else {
-                Arc::new(nodes.select(kept))
-            },
-            targets,
-        })
+        if kept.is_empty() {
+            let remedy = "check the coordinates, or pick others with --axes";
+            return Err(Error::input("no node has a valid position", remedy));
+        }
+
+        let nodes = if kept.len() == nodes.len() {
+            nodes.clone()
+        } else {
+            Arc::new(nodes.select(kept))
+        };
+        Ok(Self { nodes, targets })
     }
 
     fn apply(&self, record: &mut Record, repeats: &mut Repeats) {
         if self.nodes.len() < self.targets.len() {
-            let merge = |repeats: &mut Repeats, table: &[f32]| {
-                let width = table.len() / self.targets.len();
-                let rows = table
-                    .chunks(width.max(1))
-                    .zip(&self.targets)
-                    .filter_map(|(row, target)| Some((row, (*target)?)));
-                repeats.average(
-                    self.nodes.len() * width,
-                    rows.flat_map(|(row, target)| (target * width..).zip(row.iter().copied())),
-                )
-            };
-            record.values = (0..record.times.len())
-                .flat_map(|frame| merge(repeats, record.frame(frame)))
+            let frames = record.values.chunks(record.frame_len());
+            record.values = frames
+                .flat_map(|frame| self.merge(frame, repeats))
                 .collect();
-            record.statics = merge(&mut Repeats::default(), &record.statics);
+            record.statics = self.merge(&record.statics, &mut Repeats::default());
         }
         record.nodes = self.nodes.clone();
+    }
+
+    /// From a row for each original node to one for each distinct node.
+    fn merge(&self, table: &[f32], repeats: &mut Repeats) -> Vec<f32> {
+        let width = table.len() / self.targets.len();
+        let rows = self.targets.iter().zip(table.chunks(width.max(1)));
+        let kept = rows.filter_map(|(&target, row)| Some((target?, row)));
+        let placed = kept.flat_map(|(target, row)| (target * width..).zip(row.iter().copied()));
+        repeats.average(self.nodes.len() * width, placed)
     }
 }

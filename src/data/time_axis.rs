@@ -3,6 +3,7 @@
 use super::calendar::{Calendar, Civil, DAY};
 use crate::stats::round_to;
 use serde::{Deserialize, Serialize};
+use std::fmt;
 
 /// UDUNITS' prefixes that are met with seconds: name, symbol and factor.
 const PREFIXES: [(&str, &str, f64); 9] = [
@@ -181,8 +182,26 @@ impl TimeAxis {
         (size / seconds, name)
     }
 
+    /// Whether both count days alike, at least since 1582.
+    pub fn shares_calendar(&self, other: &Self) -> bool {
+        let modern = |axis: &Self| match axis.calendar() {
+            Some(Calendar::Standard) => Some(Calendar::Gregorian),
+            calendar => calendar,
+        };
+        modern(self) == modern(other)
+    }
+
     fn calendar(&self) -> Option<Calendar> {
         Calendar::named(&self.calendar)
+    }
+}
+
+impl fmt::Display for TimeAxis {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.calendar.as_str() {
+            "" => write!(f, "{}", self.units),
+            calendar => write!(f, "{} ({calendar})", self.units),
+        }
     }
 }
 

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     Config, Error, Result,
-    data::Nodes,
+    data::{Nodes, TrainedOn},
     files::checksum,
     model::{Climate, Model, Normalisation, Weights},
     train::{Progress, Round, Schedule, Trainer},
@@ -49,8 +49,13 @@ impl RunFiles {
             return Err(error.in_file(&self.origin().join(CONFIG)));
         }
 
-        let manifest: Manifest =
+        let mut manifest: Manifest =
             serde_json::from_value(fields).map_err(|error| self.damaged(MANIFEST, error))?;
+        manifest.options.trained = TrainedOn {
+            schema: Some(Arc::new(manifest.normalisation.schema.clone())),
+            channels: manifest.options.channels.clone(),
+            first_rules: manifest.format_version == 1,
+        };
         let config = Config::of_format(manifest.format_version)
             .merge_text(&config_text)
             .map_err(|error| error.in_file(&self.origin().join(CONFIG)))?;

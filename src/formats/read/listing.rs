@@ -3,15 +3,14 @@
 use crate::{Error, Result, files};
 use std::path::{Path, PathBuf};
 
-const MAX_FILES: usize = 1_000_000;
+pub const MAX_FILES: usize = 1_000_000;
 
-/// A folder and its visible entries, with frame 2 before frame 10.
-pub struct Listing<'a> {
-    pub folder: &'a Path,
+/// A folder's visible entries, with frame 2 before frame 10.
+pub struct Listing {
     pub paths: Vec<PathBuf>,
 }
 
-impl Listing<'_> {
+impl Listing {
     /// The entries with one of these lower-case endings.
     pub fn having(&self, endings: &[&str]) -> Vec<PathBuf> {
         let matches = |path: &&PathBuf| endings.contains(&files::extension(path).as_str());
@@ -26,51 +25,39 @@ impl Listing<'_> {
 
 /// A file's name in lower case, without its ending.
 pub fn stem(path: &Path) -> String {
-    path.file_stem()
-        .unwrap_or_default()
-        .to_string_lossy()
-        .to_lowercase()
+    let stem = path.file_stem().unwrap_or_default();
+    stem.to_string_lossy().to_lowercase()
+}
+
+pub fn file_name(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default();
+    name.to_string_lossy().into()
 }
 
 /// Visible entries, with frame 2 before frame 10.
 pub fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
-    let listed = std::fs::read_dir(folder).and_then(|entries| {
-        entries
-            .take(MAX_FILES + 1)
-            .map(|entry| Ok(entry?.path()))
-            .collect::<std::io::Result<Vec<_>>>()
-    });
-    let mut paths = listed.map_err(|error| Error::reading(folder, error))?;
-    if paths.len() > MAX_FILES {
-        return Err(Error::input(
-            format!("it has more than {MAX_FILES} files"),
-            "give a part of them",
-        ));
+    let unreadable = |error| Error::reading(folder, error);
+    let mut paths = Vec::new();
+    for entry in std::fs::read_dir(folder).map_err(unreadable)? {
+        paths.push(entry.map_err(unreadable)?.path());
+        if paths.len() > MAX_FILES {
+            let cause = format!("it has more than {MAX_FILES} files");
+            return Err(Error::input(cause, "give a part of them"));
+        }
     }
-    paths.retain(|path| {
-        !path
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .starts_with('.')
-            && !path.ends_with("__MACOSX")
-    });
-    paths.sort_by_cached_key(|path| {
-        natural_key(&path.file_name().unwrap_or_default().to_string_lossy())
-    });
+
+    paths.retain(|path| !file_name(path).starts_with('.') && !path.ends_with("__MACOSX"));
+    paths.sort_by_cached_key(|path| natural_key(&file_name(path)));
     Ok(paths)
 }
 
+/// Sorts as people do: each number in the name is padded with zeros.
 pub fn natural_key(name: &str) -> String {
-    let runs = name
-        .as_bytes()
-        .chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
-    runs.map(|run| {
-        if run[0].is_ascii_digit() {
-            format!("{:0>30}", String::from_utf8_lossy(run))
-        } else {
-            String::from_utf8_lossy(run).into()
-        }
-    })
-    .collect()
+    let is_same_kind = |a: &u8, b: &u8| a.is_ascii_digit() == b.is_ascii_digit();
+    let mut key = String::new();
+    for run in name.as_bytes().chunk_by(is_same_kind) {
+        let width = if run[0].is_ascii_digit() { 30 } else { 0 };
+        key += &format!("{:0>width$}", String::from_utf8_lossy(run));
+    }
+    key
 }

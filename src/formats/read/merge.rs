@@ -2,23 +2,19 @@
 
 use super::{
     file_times::times_in_names,
-    limits::{claimed_len, dense_len},
+    limits::{check_records, claimed_len},
     listing::stem,
     request::Request,
+    union,
 };
 use crate::{
     Error, Result,
-    data::{
-        Nodes, Part, Quantity, Record, Source, TimeAxis,
-        select::find,
-        tidy::{Repeats, position_key},
-    },
+    data::{Part, Source, TimeAxis, select::find},
     stats::bounds,
 };
 use std::{
     collections::HashMap,
     path::{Path, PathBuf},
-    sync::Arc,
 };
 
 type Piece<'a> = (&'a Path, Source);
@@ -33,22 +29,59 @@ pub fn read_each(
         return read(only, request).map_err(|error| error.in_file(only));
     }
 
-    let request = Request {
+    let each = Request {
         parts: &[Part::All],
         in_folder: true,
         ..*request
     };
-    let mut sources = Vec::new();
-    for path in paths {
-        let source = read(path, &request).map_err(|error| error.in_file(path))?;
-        sources.push((path.as_path(), source));
+    let mut all: Vec<Piece<'_>> = Vec::new();
+    let mut held = 0;
+    for (index, path) in paths.iter().enumerate() {
+        let step = each.step(index, paths.len());
+        step.report(0.0);
+        let mut source = read(path, &step).map_err(|error| error.in_file(path))?;
+        if source.records.is_empty() {
+            continue;
+        }
+
+        held += source.value_count();
+        check_records(held as f64, request.options)
+            .map_err(|error| after_files(&error, index + 1, paths.len()))?;
+        if let Some((_, earlier)) = all.last() {
+            share_with(earlier, &mut source, request);
+        }
+        all.push((path, source));
     }
-    pieces(sources, &request)
+    pieces(all, request)
+}
+
+fn after_files(error: &Error, read: usize, total: usize) -> Error {
+    let cause = format!("after {read} of {total} files, {}", error.cause());
+    Error::input(cause, error.remedy())
+}
+
+/// Lets go of what an earlier file holds already. In a file per time, that outweighs the values.
+fn share_with(earlier: &Source, source: &mut Source, request: &Request<'_>) {
+    let nodes = &earlier.records[0].nodes;
+    for record in &mut source.records {
+        let is_rounded = || !request.keeps_first_rules() && record.nodes.is_close_to(nodes);
+        if record.nodes == *nodes || is_rounded() {
+            record.nodes = nodes.clone();
+        }
+    }
+
+    source.grid = None;
+    if let Some(layout) = &mut source.layout {
+        layout.keep_only_level_labels();
+    }
 }
 
 /// Joins files that were read with `in_folder`.
-pub fn pieces(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
+fn pieces(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
     pieces.retain(|(_, source)| !source.records.is_empty());
+    if pieces.is_empty() && request.in_folder {
+        return Ok(Source::default());
+    }
     if pieces.is_empty() {
         return Err(Error::input(
             "none of its files has the wanted variables",
@@ -56,120 +89,201 @@ pub fn pieces(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Sourc
         ));
     }
     name_times(&mut pieces, request)?;
+    let comparable = check_comparable(&pieces);
     align_times(&mut pieces);
-    let single = pieces.iter().all(|(_, source)| source.records.len() == 1);
-    let frames = pieces
-        .iter()
-        .all(|(_, source)| source.records[0].times.len() == 1);
-    let loose = pieces.iter().all(|(_, source)| !source.self_contained);
-    let names = |source: &Source| {
-        source
-            .schema
-            .channels
-            .iter()
-            .map(|channel| channel.name.clone())
-            .collect::<Vec<_>>()
-    };
-    let variables = pieces
-        .iter()
-        .any(|(_, source)| names(source) != names(&pieces[0].1));
-    let mut spans: Vec<(f64, f64)> = pieces
-        .iter()
-        .map(|(_, source)| bounds(source.records[0].times.iter().copied()))
-        .collect();
-    spans.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let consecutive = spans.windows(2).all(|pair| pair[0].1 <= pair[1].0);
-    let stations = pieces
-        .iter()
-        .all(|(_, source)| source.records[0].nodes.len() == 1);
+    if !request.keeps_first_rules() && differ_in_level(&pieces) {
+        for (_, source) in &mut pieces {
+            source.name_by_level();
+        }
+    }
 
-    let (count, is_one_record) = (
-        pieces.len(),
-        single && (frames || (loose && (variables || consecutive || stations))),
-    );
-    let mut source = if is_one_record {
-        one_record(pieces)?
+    let count = pieces.len();
+    let found = pieces
+        .iter()
+        .flat_map(|(_, source)| &source.found_variables);
+    let mut found: Vec<String> = found.cloned().collect();
+    found.sort();
+    found.dedup();
+
+    let mut source;
+    if are_one_record(&pieces, request) {
+        if !request.keeps_first_rules() {
+            comparable?;
+        }
+        source = one_record(pieces)?;
+        let guess = format!("the {count} files are pieces of one record");
+        source
+            .notes
+            .guess(guess, "`convert` each to .npz, and give those");
+        drop_fixed_channels(&mut source, request);
     } else {
-        trajectories(pieces)?
-    };
+        source = trajectories(pieces)?;
+        let guess = format!("the {count} files are separate trajectories");
+        source.notes.guess(guess, "join them into one file");
+    }
+
     source
         .records
         .truncate(request.first_trajectories(source.records.len()));
-    let joined = if is_one_record {
-        "pieces of one record"
-    } else {
-        "separate trajectories"
-    };
-    let flag = if is_one_record {
-        "`convert` each to .npz, and give those"
-    } else {
-        "join them into one file"
-    };
-    source
-        .notes
-        .guess(format!("the {count} files are {joined}"), flag);
-    // Each file gave the variables that it has. Whether all were found, and their order, is settled here.
-    if let Some(wanted) = request
-        .options
-        .var
-        .as_ref()
-        .filter(|_| source.variables_chosen)
-    {
-        let has_levels = |name: &str| {
-            source
-                .schema
-                .channels
-                .iter()
-                .any(|channel| channel.name.starts_with(&format!("{name}_")))
-        };
-        wanted
-            .iter()
-            .filter(|name| !has_levels(name))
-            .try_for_each(|name| find(&source.schema.channels, name, "variable").map(drop))?;
-        source.variables_chosen = wanted.len() != source.schema.channels.len();
+    source.found_variables = found;
+    if source.variables_chosen && !request.in_folder {
+        settle_variables(&mut source, request)?;
     }
     Ok(source)
+}
+
+/// Whether two files have one variable at the same places, and on different levels.
+fn differ_in_level(pieces: &[Piece<'_>]) -> bool {
+    let mut firsts: HashMap<&str, &Source> = HashMap::new();
+    for (_, source) in pieces.iter().filter(|(_, source)| source.level.is_some()) {
+        let first = firsts
+            .entry(&source.schema.channels[0].name)
+            .or_insert(source);
+        if first.level != source.level && first.records[0].nodes == source.records[0].nodes {
+            return true;
+        }
+    }
+    false
+}
+
+/// Whether the files add to each other, and do not repeat one experiment.
+fn are_one_record(pieces: &[Piece<'_>], request: &Request<'_>) -> bool {
+    let sources = || pieces.iter().map(|(_, source)| source);
+    let first = &pieces[0].1;
+    let names = |source: &Source| -> Vec<String> {
+        let channels = source.schema.channels.iter();
+        channels.map(|channel| channel.name.clone()).collect()
+    };
+    let by_variable = sources().any(|source| names(source) != names(first));
+
+    let span = |source: &Source| bounds(source.records[0].times.iter().copied());
+    let mut spans: Vec<(f64, f64)> = sources().map(span).collect();
+    spans.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let by_time = spans.windows(2).all(|pair| pair[0].1 <= pair[1].0);
+
+    let is_loose = sources().all(|source| !source.self_contained);
+    if sources().any(|source| source.records.len() > 1) {
+        // The members of an ensemble, with a file for each variable or stretch of time.
+        let has_same_members = sources().all(|source| source.records.len() == first.records.len());
+        let continues = by_time && first.schema.time.epoch().is_some() && are_members(first);
+        return has_same_members
+            && is_loose
+            && (by_variable || (continues && !request.keeps_first_rules()));
+    }
+
+    let by_frame = sources().all(|source| source.records[0].times.len() == 1);
+    let by_station = sources().all(|source| source.records[0].nodes.len() == 1);
+    let by_region = !request.keeps_first_rules() && are_regions(pieces);
+    by_frame || (is_loose && (by_variable || by_time || by_station || by_region))
+}
+
+/// Whether the records of a gridded file run side by side in time.
+fn are_members(source: &Source) -> bool {
+    let times = &source.records[0].times;
+    source.layout.is_some() && source.records.iter().all(|record| record.times == *times)
+}
+
+/// Whether gridded files with dates cover different places, as the tiles of a map do.
+fn are_regions(pieces: &[Piece<'_>]) -> bool {
+    let extent = |source: &Source| -> Vec<(f64, f64)> {
+        let nodes = &source.records[0].nodes;
+        let along = |axis: usize| bounds(nodes.iter().map(|position| position[axis]));
+        (0..nodes.dims()).map(along).collect()
+    };
+    let first = &pieces[0].1;
+    let is_apart = |source: &Source| {
+        let mut axes = extent(first).into_iter().zip(extent(source));
+        axes.any(|(a, b)| a.0 < a.1 && (a.1 <= b.0 || b.1 <= a.0))
+    };
+    let is_dated_grid = first.layout.is_some() && first.schema.time.epoch().is_some();
+    is_dated_grid && pieces.iter().any(|(_, source)| is_apart(source))
+}
+
+/// A gridded file of one frame cannot tell terrain from weather. The whole record can.
+fn drop_fixed_channels(source: &mut Source, request: &Request<'_>) {
+    let is_guessed = request.options.var.is_none() && request.options.trained_channels().is_none();
+    if !is_guessed || source.layout.is_none() || request.keeps_first_rules() {
+        return;
+    }
+    let channels = &source.schema.channels;
+    let (fixed, changing): (Vec<usize>, Vec<usize>) =
+        (0..channels.len()).partition(|&channel| source.records[0].repeats_a_pattern(channel));
+    if fixed.is_empty() || changing.is_empty() {
+        return;
+    }
+
+    let names: Vec<&str> = fixed.iter().map(|&at| &*channels[at].name).collect();
+    let guess = format!(
+        "not forecasting {} (the same in every file)",
+        names.join(", ")
+    );
+    source.notes.guess(guess, "--var");
+    source.keep_channels(&changing);
+}
+
+/// Each file gave the variables that it has. Checks that all were found, and leaves their order to
+/// `--var` if each is one channel of its own name.
+fn settle_variables(source: &mut Source, request: &Request<'_>) -> Result<()> {
+    let Some(wanted) = &request.options.var else {
+        return Ok(());
+    };
+    let channels = &source.schema.channels;
+    let mut are_channels = wanted.len() == channels.len();
+    for name in wanted {
+        let level_prefix = format!("{name}_");
+        let has_levels = channels
+            .iter()
+            .any(|channel| channel.name.starts_with(&level_prefix));
+        match find(channels, name, "variable") {
+            Ok(_) => {}
+            Err(_) if has_levels || source.found_variables.contains(name) => are_channels = false,
+            Err(error) => return Err(error),
+        }
+    }
+    source.variables_chosen = !are_channels;
+    Ok(())
 }
 
 /// Gives each frame that has no time the one in its file's name, or else its place among the files.
 fn name_times(pieces: &mut [Piece<'_>], request: &Request<'_>) -> Result<()> {
     let is_timeless =
-        |source: &Source| matches!(source.records[0].times[..], [only] if only.is_nan());
-    if !pieces.iter().any(|(_, source)| is_timeless(source)) {
+        |(_, source): &Piece<'_>| matches!(source.records[0].times[..], [only] if only.is_nan());
+    let Some((path, _)) = pieces.iter().find(|piece| is_timeless(piece)) else {
         return Ok(());
-    }
-    if let Some((path, _)) = pieces
-        .iter()
-        .find(|(_, source)| !is_timeless(source))
-        .and(pieces.iter().find(|(_, source)| is_timeless(source)))
-    {
-        return Err(Error::input(
+    };
+    if !pieces.iter().all(is_timeless) {
+        let error = Error::input(
             "it has no time, and other files of its folder do",
             "move it out of the folder; if it lists stations, give it as --positions",
-        )
-        .in_file(path));
+        );
+        return Err(error.in_file(path));
     }
+
     let stems: Vec<String> = pieces.iter().map(|(path, _)| stem(path)).collect();
     let named = times_in_names(&stems, request);
-    for (index, (_, source)) in pieces.iter_mut().enumerate() {
-        let (time, axis) = named
-            .as_ref()
-            .map_or((index as f64, TimeAxis::default()), |(times, axis)| {
-                (times[index], axis.clone())
-            });
-        source
-            .records
-            .iter_mut()
-            .for_each(|record| record.times[0] = time);
-        source.schema.time = axis;
-        source.notes.guess(
-            if named.is_some() {
-                "each file's time is in its name"
-            } else {
-                "the files are one time unit apart, in the order of their names"
-            },
-            "a time column",
-        );
+    let guess = match named {
+        Some(_) => "each file's time is in its name",
+        None => "the files are one time unit apart, in the order of their names",
+    };
+    let counted = || (0..stems.len()).map(|index| index as f64).collect();
+    let (times, axis) = named.unwrap_or_else(|| (counted(), TimeAxis::default()));
+
+    for ((_, source), time) in pieces.iter_mut().zip(times) {
+        for record in &mut source.records {
+            record.times[0] = time;
+        }
+        source.schema.time = axis.clone();
+        source.notes.guess(guess, "a time column");
+    }
+    Ok(())
+}
+
+fn check_comparable(pieces: &[Piece<'_>]) -> Result<()> {
+    let (first_path, first) = &pieces[0];
+    let name = first_path.display().to_string();
+    for (path, source) in pieces {
+        let checked = union::check_comparable(&first.schema.time, &source.schema.time, &name);
+        checked.map_err(|error| error.in_file(path))?;
     }
     Ok(())
 }
@@ -178,135 +292,31 @@ fn name_times(pieces: &mut [Piece<'_>], request: &Request<'_>) -> Result<()> {
 fn align_times(pieces: &mut [Piece<'_>]) {
     let axis = pieces[0].1.schema.time.clone();
     for (_, source) in pieces {
-        let convert = axis.convert(&std::mem::replace(&mut source.schema.time, axis.clone()));
-        source
-            .records
-            .iter_mut()
-            .flat_map(|record| &mut record.times)
-            .for_each(|time| *time = convert(*time));
+        union::align_times(&axis, source);
     }
 }
 
 pub fn trajectories(mut pieces: Vec<Piece<'_>>) -> Result<Source> {
     align_times(&mut pieces);
-    let (first, mut all) = pieces.remove(0);
+    let (first_path, mut all) = pieces.remove(0);
+    let name = first_path.display().to_string();
     for (path, source) in pieces {
-        all.schema
-            .check_matches(&source.schema, &first.display().to_string())
-            .map_err(|error| error.in_file(path))?;
+        let checked = all.schema.check_matches(&source.schema, &name);
+        checked.map_err(|error| error.in_file(path))?;
         all.records.extend(source.records);
         all.stations.absorb(&source.stations);
         all.notes.absorb(source.notes);
     }
-    claimed_len(
-        &[all.records.iter().map(|record| record.values.len()).sum()],
-        u64::MAX,
-        1.0,
-    )?;
+
+    claimed_len(&[all.value_count()], u64::MAX, 1.0)?;
     Ok(Source { parts: None, ..all })
 }
 
-/// One record on the union of the pieces' times, nodes and channels.
-fn one_record(mut pieces: Vec<Piece<'_>>) -> Result<Source> {
-    let (first, dims) = (pieces[0].0, pieces[0].1.schema.axes.len());
-    if let Some((path, other)) = pieces
-        .iter()
-        .find(|(_, source)| source.schema.axes.len() != dims)
-    {
-        let cause = format!(
-            "it has {} axes, and {} has {dims}",
-            other.schema.axes.len(),
-            first.display()
-        );
-        return Err(Error::input(cause, "pick variables on one grid with --var").in_file(path));
+fn one_record(pieces: Vec<Piece<'_>>) -> Result<Source> {
+    let (first_path, first) = &pieces[0];
+    let name = first_path.display().to_string();
+    for (path, source) in &pieces {
+        union::check_joinable(first, source, &name).map_err(|error| error.in_file(path))?;
     }
-    let mut times: Vec<f64> = pieces
-        .iter()
-        .flat_map(|(_, source)| source.records[0].times.clone())
-        .collect();
-    times.sort_by(f64::total_cmp);
-    times.dedup();
-    let (mut channels, mut statics) = (Vec::<Quantity>::new(), Vec::<Quantity>::new());
-    let (mut known, mut coordinates) = (HashMap::new(), Vec::new());
-    let place_among = |all: &mut Vec<Quantity>, own: &[Quantity]| -> Vec<usize> {
-        let place = |quantity: &Quantity| {
-            all.iter()
-                .position(|other| other.name == quantity.name)
-                .unwrap_or_else(|| (all.len(), all.push(quantity.clone())).0)
-        };
-        own.iter().map(place).collect()
-    };
-    let mut places = Vec::new();
-    for (_, source) in &pieces {
-        let place = |x: &[f64]| {
-            *known
-                .entry(position_key(x))
-                .or_insert_with(|| (coordinates.len() / dims, coordinates.extend(x)).0)
-        };
-        let nodes: Vec<usize> = source.records[0].nodes.iter().map(place).collect();
-        places.push((
-            nodes,
-            place_among(&mut channels, &source.schema.channels),
-            place_among(&mut statics, &source.schema.statics),
-        ));
-    }
-    let nodes = Arc::new(Nodes::new(dims, coordinates));
-    let given: usize = pieces
-        .iter()
-        .map(|(_, source)| source.records[0].values.len())
-        .sum();
-    let len = dense_len([times.len(), nodes.len(), channels.len()], given)?;
-
-    let mut repeats = Repeats::default();
-    let (times_ref, count, width, fields) = (&times, nodes.len(), channels.len(), statics.len());
-    let values = pieces
-        .iter()
-        .zip(&places)
-        .flat_map(|((_, source), (nodes, channels, _))| {
-            let frames = source.records[0]
-                .times
-                .iter()
-                .map(move |time| times_ref.partition_point(|other| other.total_cmp(time).is_lt()));
-            let slots = frames.flat_map(move |frame| {
-                nodes.iter().flat_map(move |node| {
-                    channels
-                        .iter()
-                        .map(move |channel| (frame * count + node) * width + channel)
-                })
-            });
-            slots.zip(source.records[0].values.iter().copied())
-        });
-    let mut record = Record::new(
-        times.clone(),
-        nodes.clone(),
-        width,
-        repeats.average(len, values),
-    );
-    let observed = |values: &[f32]| values.iter().filter(|value| !value.is_nan()).count();
-    repeats.count = pieces
-        .iter()
-        .map(|(_, source)| observed(&source.records[0].values))
-        .sum::<usize>()
-        - observed(&record.values);
-    let fixed = pieces
-        .iter()
-        .zip(&places)
-        .flat_map(|((_, source), (nodes, _, statics))| {
-            nodes
-                .iter()
-                .flat_map(move |node| statics.iter().map(move |field| node * fields + field))
-                .zip(source.records[0].statics.iter().copied())
-        });
-    record.statics = Repeats::default().average(count * fields, fixed);
-
-    let (_, mut all) = pieces.remove(0);
-    all.grid = all.grid.filter(|_| all.records[0].nodes == nodes);
-    record.parameters = std::mem::take(&mut all.records[0].parameters);
-    (all.records, all.schema.channels, all.schema.statics) = (vec![record], channels, statics);
-    for (_, source) in pieces {
-        all.stations.absorb(&source.stations);
-        all.notes.absorb(source.notes);
-    }
-    all.notes.warnings.extend(repeats.warning("values"));
-    Ok(all)
+    union::join(pieces.into_iter().map(|(_, source)| source).collect())
 }

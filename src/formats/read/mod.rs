@@ -5,7 +5,9 @@ mod cf;
 mod dates;
 mod failure;
 mod file_times;
+mod filters;
 mod folder;
+mod grib;
 mod hdf5;
 mod limits;
 mod listing;
@@ -20,6 +22,9 @@ mod table;
 mod testing;
 #[cfg(test)]
 mod tests;
+mod thinning;
+mod union;
+mod unpack;
 mod zarr;
 
 #[cfg(test)]
@@ -28,69 +33,143 @@ pub use arrays::{Array, state_dict};
 pub use table::{decode_text, points};
 
 use crate::{Data, DataOptions, Error, Part, Result, data::Source};
-use failure::{damaged, guarded};
+use failure::{damaged, guarded, unsupported};
 use probe::Probe;
-use request::Request;
+use request::{Listener, Progress, Request};
 use std::path::Path;
+use thinning::Thinning;
+use unpack::Unpacked;
+
+/// Splits, then trajectories, then frames; a link that leads back up stops here.
+const MAX_DEPTH: usize = 4;
 
 impl Data {
     /// Reads a file or a folder in any supported format.
     pub fn open(path: impl AsRef<Path>, options: &DataOptions) -> Result<Self> {
-        Self::open_parts(path.as_ref(), options, &[Part::All])
+        Self::open_parts(path.as_ref(), options, &[Part::All], &|_| {})
     }
 
     /// Like [`Self::open`], but formats that can do so skip the trajectories outside `parts`.
-    pub(crate) fn open_parts(path: &Path, options: &DataOptions, parts: &[Part]) -> Result<Self> {
+    pub(crate) fn open_parts(
+        path: &Path,
+        options: &DataOptions,
+        parts: &[Part],
+        listener: Listener<'_>,
+    ) -> Result<Self> {
         options.check()?;
+        let thinning = Thinning::of(options);
         let request = Request {
             parts,
+            thinning: thinning.as_ref(),
+            progress: Progress::new(listener),
             ..Request::whole(options)
         };
-        source(path, &request)
-            .and_then(|source| Self::from_source(path, source, options))
-            .map_err(|error| error.in_file(path))
+
+        let mut read = source(path, &request)?;
+        let records = &read.records;
+        let are_joined = records
+            .iter()
+            .all(|record| record.nodes == records[0].nodes);
+        if request
+            .thinning
+            .is_some_and(|thinning| thinning.revise(are_joined))
+        {
+            drop(read);
+            read = source(path, &request)?;
+        }
+        Self::from_source(path, read, options).map_err(|error| error.in_file(path))
     }
 }
 
 fn source(path: &Path, request: &Request<'_>) -> Result<Source> {
     guarded(path, || {
-        if path.is_dir() {
-            folder::read(path, request, source)
-        } else {
+        if !path.is_dir() {
             read_file(&Probe::of(path)?, request)
+        } else if zarr::is_store(path) {
+            zarr::read(path, request)
+        } else {
+            folder::read(path, &deeper(request)?, source)
         }
+    })
+}
+
+/// The request for what a folder or an archive holds.
+fn deeper<'a>(request: &Request<'a>) -> Result<Request<'a>> {
+    if request.depth > MAX_DEPTH {
+        return Err(Error::input(
+            format!("folders or archives are nested more than {MAX_DEPTH} deep"),
+            "give the folder that holds the files",
+        ));
+    }
+    Ok(Request {
+        depth: request.depth + 1,
+        ..*request
     })
 }
 
 /// Goes by content first: endings such as .cdf, .nc4 and .dat say little.
 fn read_file(file: &Probe<'_>, request: &Request<'_>) -> Result<Source> {
+    if unpack::is_packed(file) {
+        return read_packed(file, request);
+    }
     if let Some(source) = arrays::read(file, request)? {
         return Ok(source);
     }
-    if file.is_hdf5()
-        && let Some(source) = hdf5::read(file.path, request)?
-    {
-        return Ok(source);
+    if file.is_hdf5() {
+        return read_hdf5(file.path, request);
     }
-    if file.is_hdf5()
-        && let Some(source) = arrays::read_hdf5(file.path, request)?
-    {
-        return Ok(source);
-    }
-    if file.is_hdf5() || matches!(file.head[..], [b'C', b'D', b'F', 1 | 2 | 5, ..]) {
+    if file.is_classic_netcdf() {
         return netcdf::read(file.path, request);
+    }
+    if file.is_grib() {
+        return grib::read(file.path, request);
     }
     if let Some(source) = table::read(file, request)? {
         return Ok(source);
     }
+    if file.is_zip() || unpack::ENDINGS.contains(&file.ending.as_str()) {
+        return read_packed(file, request);
+    }
+    Err(unknown(file))
+}
 
-    Err(match file.ending.as_str() {
-        "npz" | "npy" | "nc" | "nc4" | "cdf" | "h5" | "hdf5" => {
+fn read_hdf5(path: &Path, request: &Request<'_>) -> Result<Source> {
+    if let Some(source) = hdf5::read(path, request)? {
+        return Ok(source);
+    }
+    match arrays::read_hdf5(path, request)? {
+        Some(source) => Ok(source),
+        None => netcdf::read(path, request),
+    }
+}
+
+fn read_packed(file: &Probe<'_>, request: &Request<'_>) -> Result<Source> {
+    let unpacked = Unpacked::new()?;
+    let inner = unpacked.add(file)?;
+    // An archive's folder counts the step itself.
+    let request = if inner.is_dir() {
+        *request
+    } else {
+        deeper(request)?
+    };
+    source(&inner, &request).map_err(|error| unpacked.rename_in(&error))
+}
+
+fn unknown(file: &Probe<'_>) -> Error {
+    let gridded = [
+        "nc", "nc4", "cdf", "h5", "hdf5", "grib", "grib2", "grb", "grb2",
+    ];
+    let ending = file.ending.as_str();
+    match file.head[..] {
+        [0x0e, 0x03, 0x13, 0x01, ..] => unsupported("HDF 4", "convert it to HDF5 with `h4toh5`"),
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => unsupported("xz", "unpack it with `xz -dk`"),
+        _ if ending == "tar" => unsupported("tar", "unpack it with `tar xf`, and give the folder"),
+        _ if gridded.contains(&ending) || ["npz", "npy", "zip"].contains(&ending) => {
             damaged("it does not start as that format does")
         }
         _ => Error::input(
             "its format is not known",
-            "use .npz, NetCDF, Zarr, HDF5, CSV or TSV, or a folder of images or pickles",
+            "use .npz, NetCDF, GRIB, Zarr, HDF5, CSV or TSV, or a folder of images or pickles",
         ),
-    })
+    }
 }

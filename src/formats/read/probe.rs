@@ -36,7 +36,23 @@ impl<'a> Probe<'a> {
         matches!(self.head[..], [b'P', b'K', 3 | 5, ..])
     }
 
+    /// The signature may follow a block of the user's own, of 512 bytes or a multiple.
     pub fn is_hdf5(&self) -> bool {
-        self.head.starts_with(b"\x89HDF")
+        let is_at = |offset| {
+            self.head
+                .get(offset..)
+                .is_some_and(|rest| rest.starts_with(b"\x89HDF"))
+        };
+        [0, 512, 1024, 2048].into_iter().any(is_at)
+    }
+
+    pub fn is_classic_netcdf(&self) -> bool {
+        matches!(self.head[..], [b'C', b'D', b'F', 1 | 2 | 5, ..])
+    }
+
+    /// A bulletin's heading may come before the first message.
+    pub fn is_grib(&self) -> bool {
+        let mut starts = self.head.windows(8).take(256);
+        starts.any(|start| matches!(start, [b'G', b'R', b'I', b'B', _, _, _, 1 | 2]))
     }
 }

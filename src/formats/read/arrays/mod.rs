@@ -96,7 +96,7 @@ pub fn read_hdf5(path: &Path, request: &Request<'_>) -> Result<Option<Source>> {
 /// Reads a folder whose files only make sense together; `None` if it is no such folder.
 /// `others` counts its other data files or folders: a preview beside them is not a film.
 pub fn read_folder(
-    listing: &Listing<'_>,
+    listing: &Listing,
     others: usize,
     request: &Request<'_>,
 ) -> Result<Option<Source>> {

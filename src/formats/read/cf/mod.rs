@@ -1,280 +1,124 @@
-//! The CF conventions, which NetCDF and Zarr share: grids, curvilinear grids and stations.
+//! The CF conventions, which NetCDF, Zarr and GRIB are all read through: grids, meshes and stations.
+//!
+//! A container is a [`Store`] of named arrays. `fields` picks those to forecast, `plan` finds when
+//! (`time_search`) and where (`place_search`) their values are, and `records` reads them a block at a
+//! time.
 
-mod layout;
+mod axes;
+mod blocks;
+mod date_parts;
+mod fields;
+mod frames;
+mod gathered;
+mod labels;
+mod masks;
+mod mesh;
+mod packing;
+mod place_search;
+mod places;
+mod plan;
+mod records;
+mod scope;
+mod store;
+mod time_search;
+mod time_units;
+mod timing;
+mod values;
 mod variable;
 
-pub use variable::{Attribute, Store, Variable};
+pub use store::Store;
+pub use variable::{ALIASES, Kind, Variable};
 
-use super::{limits::claimed_len, request::Request, roles::Role, shape::strides};
-use crate::data::Source;
+use super::{request::Request, union};
 use crate::{
     Error, Result,
-    data::{Grid, GridVariable, Nodes, Notes, Quantity, Record, Schema, TimeAxis},
+    data::{Notes, Source},
 };
-use layout::{Layout, coordinate, named};
-use std::sync::Arc;
+use gathered::Scattered;
+use scope::Scope;
 
 pub fn read(store: &dyn Store, request: &Request<'_>, format: &str) -> Result<Source> {
+    if !request.keeps_first_rules()
+        && let Some(scattered) = Scattered::of(store)?
+    {
+        return read_fields(&scattered, request, format);
+    }
+    read_fields(store, request, format)
+}
+
+fn read_fields(store: &dyn Store, request: &Request<'_>, format: &str) -> Result<Source> {
     let mut notes = Notes {
         format: format.into(),
         ..Notes::default()
     };
-    let Some(layout) = Layout::of(store.variables(), request, &mut notes)? else {
-        return Ok(Source::default());
+    let grids = fields::choose(store, request, &mut notes)?;
+
+    let is_alone = grids.len() == 1 && !request.in_folder;
+    let mut sources: Vec<Source> = Vec::new();
+    for (index, fields) in grids.iter().enumerate() {
+        let step = request.step(index, grids.len());
+        let mut source = records::read(store, fields, is_alone, &step, &mut notes)?;
+        if let Some(first) = sources.first() {
+            let names = [&grids[0][0].name, &fields[0].name];
+            fit_to(first, &mut source, names)?;
+        }
+        sources.push(source);
+    }
+
+    let mut source = match sources.len() {
+        0 => return Ok(Source::default()),
+        1 => sources.remove(0),
+        _ => union::join(sources)?,
     };
-    let total = claimed_len(
-        &[layout.fields.len(), layout.fields[0].len() as usize],
-        u64::MAX,
-        1.0,
-    )?;
-    if total == 0 {
+    if grids.len() > 1 {
+        order_as_named(&mut source, store, request);
+    }
+    let wanted = request.options.var.iter().flatten();
+    let is_found = |name: &&String| Scope::whole(store).get(name).is_some();
+    source.found_variables = wanted.filter(is_found).cloned().collect();
+    notes.absorb(source.notes);
+    source.notes = notes;
+    Ok(source)
+}
+
+/// Prepares the fields of another grid to be joined to the first. `names` are one field of each.
+fn fit_to(first: &Source, source: &mut Source, [first_name, name]: [&String; 2]) -> Result<()> {
+    let about_field =
+        |error: Error| Error::input(format!("{name}: {}", error.cause()), error.remedy());
+    let is_timeless = |source: &Source| source.records[0].times.iter().all(|time| time.is_nan());
+    if is_timeless(first) != is_timeless(source) {
+        let cause = format!("only one of {first_name} and {name} changes in time");
         return Err(Error::input(
-            format!("{} is empty", layout.fields[0].name),
-            "check that the file is complete",
+            cause,
+            "give the other as --static, and not in --var",
         ));
     }
-    // Read before anything is sized by the header: the store checks that claim.
-    let mut first = Some(layout.fields[0].values(store)?);
-    let (times, time) = times(store, &layout, &mut notes)?;
-    let (nodes, axes) = nodes(store, &layout)?;
-    let channels = channels(store, &layout)?;
+    union::check_joinable(first, source, first_name).map_err(about_field)?;
+    union::check_comparable(&first.schema.time, &source.schema.time, first_name)
+        .map_err(about_field)?;
+    union::align_times(&first.schema.time, source);
+    Ok(())
+}
 
-    let count = request.first_trajectories(layout.fields[0].walk(&layout.trajectory_dims).len());
-    let mut records = vec![
-        Record::new(
-            times.clone(),
-            nodes.clone(),
-            channels.len(),
-            vec![0.0; times.len() * nodes.len() * channels.len()]
-        );
-        count
-    ];
-    for (index, field) in layout.fields.iter().enumerate() {
-        let values = first.take().map_or_else(|| field.values(store), Ok)?;
-        let (frames, cells, levels) = (
-            field.walk(layout.time_dim.as_slice()),
-            field.walk(&layout.space_dims),
-            field.walk(&layout.channel_dims),
-        );
-        for (record, start) in records.iter_mut().zip(field.walk(&layout.trajectory_dims)) {
-            let places = frames
-                .iter()
-                .flat_map(|frame| cells.iter().map(move |cell| start + frame + cell));
-            for (node, place) in record.values.chunks_mut(channels.len()).zip(places) {
-                node[index * levels.len()..]
-                    .iter_mut()
-                    .zip(&levels)
-                    .for_each(|(slot, level)| *slot = values[place + level] as f32);
-            }
-        }
-    }
-
-    let wanted = request
-        .options
-        .statics
-        .iter()
-        .flatten()
-        .map(|name| named(store.variables(), name));
-    let statics: Vec<&Variable> = if request.in_folder {
-        wanted.flatten().collect()
-    } else {
-        wanted.collect::<Result<_>>()?
-    };
-    let columns = statics
-        .iter()
-        .map(|field| on_nodes(store, field, &layout))
-        .collect::<Result<Vec<_>>>()?;
-    let table: Vec<f32> = (0..nodes.len())
-        .flat_map(|node| columns.iter().map(move |column| column[node] as f32))
+/// Joining leaves the channels in the order of their grids. This restores that of `--var`.
+fn order_as_named(source: &mut Source, store: &dyn Store, request: &Request<'_>) {
+    let scope = Scope::whole(store);
+    let wanted = request.options.var.iter().flatten();
+    let fields = wanted.filter_map(|name| scope.get(name));
+    let names: Vec<String> = fields
+        .map(|field| fields::channel_name(store, field))
         .collect();
-    records
-        .iter_mut()
-        .for_each(|record| record.statics.clone_from(&table));
 
-    let geographic = layout
-        .axes
-        .iter()
-        .map(|axis| axis.role())
-        .eq([Some(Role::Longitude), Some(Role::Latitude)]);
-    let schema = Schema {
-        channels,
-        axes,
-        geographic,
-        time,
-        statics: statics.iter().map(|field| field.quantity()).collect(),
-        ..Schema::default()
+    let channels = &source.schema.channels;
+    let rank = |&channel: &usize| {
+        let channel = &channels[channel].name;
+        let is_level = |name: &String| channel.starts_with(&format!("{name}_"));
+        let exact = names.iter().position(|name| name == channel);
+        exact.or_else(|| names.iter().position(is_level))
     };
-    Ok(Source {
-        schema,
-        records,
-        grid: Some(grid(store, &layout, nodes.len())?),
-        notes,
-        variables_chosen: true,
-        ..Source::default()
-    })
-}
-
-/// A file of a single frame may have no time; its folder gives it one.
-fn times(
-    store: &dyn Store,
-    layout: &Layout<'_>,
-    notes: &mut Notes,
-) -> Result<(Vec<f64>, TimeAxis)> {
-    let Some(time) = layout.time else {
-        let Some((name, frames)) = layout.time_dim.as_ref().filter(|dim| dim.1 > 1) else {
-            return Ok((vec![f64::NAN], TimeAxis::default()));
-        };
-        notes.guess(
-            format!("{name} has no values, so frames are one unit apart"),
-            "--time",
-        );
-        return Ok((
-            (0..*frames).map(|frame| frame as f64).collect(),
-            TimeAxis::default(),
-        ));
-    };
-    let axis = TimeAxis {
-        units: time.text("units").into(),
-        calendar: time.text("calendar").into(),
-    };
-    notes.guess(format!("time is {}", time.name), "--time");
-    if axis.units.is_empty() {
-        notes.warn(format!(
-            "{} has no units, so times are plain numbers",
-            time.name
-        ));
-    } else if axis.units.contains(" since ") && axis.epoch().is_none() {
-        notes.warn(format!(
-            "`{}` in the calendar `{}` gives no exact dates, so times are plain numbers",
-            axis.units, axis.calendar
-        ));
+    let mut order: Vec<usize> = (0..channels.len()).collect();
+    order.sort_by_key(rank);
+    if !order.is_sorted() {
+        source.keep_channels(&order);
     }
-    Ok((time.values(store)?, axis))
-}
-
-fn on_nodes(store: &dyn Store, variable: &Variable, layout: &Layout<'_>) -> Result<Vec<f64>> {
-    if variable
-        .dims
-        .iter()
-        .zip(&variable.shape)
-        .any(|(name, &size)| size != 1 && !layout.space_dims.contains(&(name.clone(), size)))
-    {
-        return Err(Error::input(
-            format!(
-                "{} varies along more than space ({})",
-                variable.name,
-                variable.dims.join(", ")
-            ),
-            "use --var for a field that changes",
-        ));
-    }
-    let values = variable.values(store)?;
-    Ok(variable
-        .walk(&layout.space_dims)
-        .into_iter()
-        .map(|at| values[at])
-        .collect())
-}
-
-fn nodes(store: &dyn Store, layout: &Layout<'_>) -> Result<(Arc<Nodes>, Vec<Quantity>)> {
-    let shape: Vec<usize> = layout.space_dims.iter().map(|dim| dim.1).collect();
-    let count = shape.iter().product();
-    let (columns, axes): (Vec<Vec<f64>>, Vec<Quantity>) = if layout.axes.is_empty() {
-        let index = |((name, size), stride): (&(String, usize), usize)| {
-            (
-                (0..count)
-                    .map(|node| (node / stride % size) as f64)
-                    .collect(),
-                Quantity::new(name, ""),
-            )
-        };
-        layout
-            .space_dims
-            .iter()
-            .zip(strides(&shape))
-            .rev()
-            .map(index)
-            .unzip()
-    } else {
-        (
-            layout
-                .axes
-                .iter()
-                .map(|axis| on_nodes(store, axis, layout))
-                .collect::<Result<_>>()?,
-            layout.axes.iter().map(|axis| axis.quantity()).collect(),
-        )
-    };
-    Ok((
-        Arc::new(Nodes::new(
-            axes.len(),
-            (0..count)
-                .flat_map(|node| columns.iter().map(move |column| column[node]))
-                .collect(),
-        )),
-        axes,
-    ))
-}
-
-fn channels(store: &dyn Store, layout: &Layout<'_>) -> Result<Vec<Quantity>> {
-    let mut suffixes = vec![String::new()];
-    for (name, size) in &layout.channel_dims {
-        let labels = coordinate(store.variables(), name).map_or_else(
-            || Ok((0..*size).map(|index| index as f64).collect()),
-            |levels| levels.values(store),
-        )?;
-        suffixes = suffixes
-            .iter()
-            .flat_map(|outer| {
-                labels
-                    .iter()
-                    .map(move |&label| format!("{outer}_{}", label as f32))
-            })
-            .collect();
-    }
-    Ok(layout
-        .fields
-        .iter()
-        .flat_map(|field| {
-            suffixes
-                .iter()
-                .map(|suffix| Quantity::new(field.name.clone() + suffix, field.text("units")))
-        })
-        .collect())
-}
-
-/// The grid, with every coordinate that lies on it.
-fn grid(store: &dyn Store, layout: &Layout<'_>, cells: usize) -> Result<Grid> {
-    let mut coordinates = Vec::new();
-    for variable in store.variables() {
-        let place = |dim: (&String, &usize)| {
-            layout
-                .space_dims
-                .iter()
-                .position(|known| (&known.0, &known.1) == dim)
-        };
-        let dims: Option<Vec<usize>> = variable
-            .dims
-            .iter()
-            .zip(&variable.shape)
-            .filter(|dim| *dim.1 != 1)
-            .map(place)
-            .collect();
-        let is_axis = layout.axes.iter().any(|axis| axis.name == variable.name);
-        let is_coordinate = is_axis
-            || variable.dims == [variable.name.as_str()]
-            || matches!(variable.role(), Some(Role::Longitude | Role::Latitude));
-        if let Some(dims) = dims.filter(|dims| is_coordinate && !dims.is_empty()) {
-            coordinates.push(GridVariable {
-                quantity: variable.quantity(),
-                dims,
-                values: variable.values(store)?,
-            });
-        }
-    }
-    Ok(Grid {
-        dims: layout.space_dims.clone(),
-        coordinates,
-        nodes: (0..cells).map(Some).collect(),
-    })
 }

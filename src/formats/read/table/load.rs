@@ -39,7 +39,7 @@ fn is_parquet(file: &Probe<'_>) -> bool {
 }
 
 /// The tables of a folder. A README.txt beside the data is not data, nor is Excel's lock file.
-pub fn among(listing: &Listing<'_>) -> Vec<PathBuf> {
+pub fn among(listing: &Listing) -> Vec<PathBuf> {
     let having = |endings: &[&str]| {
         let mut paths = listing.having(endings);
         paths.retain(|path| {

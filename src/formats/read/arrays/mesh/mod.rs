@@ -32,7 +32,7 @@ pub fn read(file: &Probe<'_>, request: &Request<'_>) -> Result<Option<Source>> {
 
 /// `None` if the folder has no meshes, or `others`, more files of another kind.
 pub fn read_folder(
-    listing: &Listing<'_>,
+    listing: &Listing,
     others: usize,
     request: &Request<'_>,
 ) -> Result<Option<Source>> {

@@ -1,0 +1,135 @@
+//! Opens an HDF5 file, and reads numbers from it.
+
+use crate::{
+    Error, Result,
+    formats::read::{
+        failure::{self, damaged, unsupported},
+        filters,
+        limits::claimed_compressed_len,
+    },
+    memory,
+};
+use hdf5_reader::{
+    Dataset, Datatype, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem,
+    error::Error as Hdf5Error,
+};
+use std::path::Path;
+
+/// HDF5's own limit.
+const MAX_CHUNK_BYTES: f64 = u32::MAX as f64;
+const MAX_CACHE_BYTES: f64 = (64 << 20) as f64;
+
+pub struct File {
+    pub hdf5: Hdf5File,
+    pub bytes: u64,
+}
+
+/// With every filter that is read, and with room for no more than the memory that is left.
+pub fn options() -> OpenOptions {
+    let available = memory::available();
+    let chunk_bytes = MAX_CHUNK_BYTES.min(available / 4.0) as usize;
+    OpenOptions::default()
+        .with_filter_registry(filters::registry(chunk_bytes))
+        .with_max_chunk_bytes(chunk_bytes)
+        .with_chunk_cache_bytes(MAX_CACHE_BYTES.min(available / 32.0) as usize)
+}
+
+pub fn open(path: &Path) -> Result<Hdf5File> {
+    Hdf5File::open_with_options(path, options()).map_err(failure)
+}
+
+/// Tells a file that is beyond this reader from one that is broken.
+pub fn failure(error: Hdf5Error) -> Error {
+    match error {
+        Hdf5Error::Context { source, .. } => failure(*source),
+        Hdf5Error::UnsupportedFilter(filter) => unsupported(
+            format!("the compression {filter}"),
+            "save it with gzip, zstd, Blosc, bzip2 or LZ4, as `h5repack -f GZIP=4 IN OUT` does",
+        ),
+        Hdf5Error::ResourceLimit(limit) => Error::input(
+            format!("a part of it is too large for the memory that is free ({limit})"),
+            "save it in smaller chunks, with `nccopy -c` or `h5repack -l`",
+        ),
+        error => damaged(error),
+    }
+}
+
+pub fn shape(dataset: &Dataset) -> Vec<usize> {
+    dataset.shape().iter().map(|&size| size as usize).collect()
+}
+
+impl File {
+    pub fn open(path: &Path) -> Result<Self> {
+        Ok(Self {
+            bytes: failure::open(path)?.1,
+            hdf5: open(path)?,
+        })
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.hdf5.dataset(name).is_ok()
+    }
+
+    pub fn dataset(&self, name: &str) -> Result<Dataset> {
+        self.hdf5.dataset(name).map_err(failure)
+    }
+
+    /// A text attribute of a group; empty if there is none.
+    pub fn texts(&self, group: &str, name: &str) -> Vec<String> {
+        let group = self.hdf5.group(group);
+        let texts = group.and_then(|group| group.attribute(name)?.read_strings());
+        texts.unwrap_or_default()
+    }
+
+    /// All of a small dataset.
+    pub fn numbers(&self, name: &str) -> Result<Vec<f64>> {
+        self.slice(&self.dataset(name)?, &[])
+    }
+
+    /// The part of `dataset` at these leading indices.
+    pub fn slice(&self, dataset: &Dataset, leading: &[usize]) -> Result<Vec<f64>> {
+        let shape = shape(dataset);
+        claimed_compressed_len(&shape[leading.len().min(shape.len())..], self.bytes)?;
+
+        match *dataset.dtype() {
+            Datatype::FloatingPoint { size: 4, .. } => read::<f32>(dataset, leading, f64::from),
+            Datatype::FloatingPoint { size: 8, .. } => read::<f64>(dataset, leading, |x| x),
+            Datatype::FixedPoint {
+                size: 4,
+                signed: true,
+                ..
+            } => read::<i32>(dataset, leading, f64::from),
+            Datatype::FixedPoint {
+                size: 8,
+                signed: true,
+                ..
+            } => read::<i64>(dataset, leading, |x| x as f64),
+            _ => Err(Error::input(
+                format!("{} is not of 32- or 64-bit numbers", dataset.name()),
+                "save it as float32, or leave it out with --var",
+            )),
+        }
+    }
+}
+
+fn read<T: H5Type + Copy>(
+    dataset: &Dataset,
+    leading: &[usize],
+    widen: fn(T) -> f64,
+) -> Result<Vec<f64>> {
+    let values = if leading.is_empty() {
+        dataset.read_array::<T>()
+    } else {
+        let mut selection = SliceInfo::all(dataset.ndim());
+        for (axis, &index) in selection.selections.iter_mut().zip(leading) {
+            *axis = SliceInfoElem::Index(index as u64);
+        }
+        dataset.read_slice::<T>(&selection)
+    };
+    Ok(values
+        .map_err(failure)?
+        .iter()
+        .copied()
+        .map(widen)
+        .collect())
+}
