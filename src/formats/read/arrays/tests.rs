@@ -1,7 +1,7 @@
 use super::{npy, pickle::Pickle};
 use crate::{
     Data, DataOptions, Result,
-    data::{Quantity, Schema},
+    data::{Quantity, Schema, TrainedOn},
     formats::read::testing::{
         assert_holds_plane, assert_survives_mutations, channel_names, container, observations,
         open, open_with, options, plane,
@@ -220,7 +220,10 @@ fn a_stored_run_keeps_the_one_axis_that_it_was_trained_on() {
         ..Schema::default()
     };
     let options = DataOptions {
-        trained: Some(Arc::new(schema)),
+        trained: TrainedOn {
+            schema: Some(Arc::new(schema)),
+            ..TrainedOn::default()
+        },
         ..DataOptions::default()
     };
     let data = open_with(&[("a.npz", npz(&scattered()))], options).unwrap();

@@ -1,6 +1,6 @@
 use crate::{
     Data, DataOptions,
-    data::{Quantity, Schema, TimeAxis},
+    data::{Quantity, Schema, TimeAxis, TrainedOn},
     formats::read::testing::{
         assert_holds_plane, assert_survives_mutations, channel_names, container, observations,
         open, open_with,
@@ -62,7 +62,10 @@ fn trained_on(channels: &[&str], time: TimeAxis) -> DataOptions {
         ..Schema::default()
     };
     DataOptions {
-        trained: Some(Arc::new(schema)),
+        trained: TrainedOn {
+            schema: Some(Arc::new(schema)),
+            ..TrainedOn::default()
+        },
         ..DataOptions::default()
     }
 }
