@@ -79,13 +79,14 @@ impl Error {
 
     /// Names the file that the cause is about, unless a more specific one is named already.
     pub(crate) fn in_file(mut self, path: &Path) -> Self {
-        if !std::mem::replace(&mut self.names_file, true) {
+        if !self.names_file {
             self.cause = format!("{}: {}", path.display(), self.cause);
+            self.names_file = true;
         }
         self
     }
 
-    /// Whether the caller's input was at fault. The command line exits with 2 then, and otherwise with 1.
+    /// Whether the caller's input was at fault. The command line then exits with 2, not 1.
     pub fn is_bad_input(&self) -> bool {
         self.kind == Kind::Input
     }
@@ -130,4 +131,14 @@ pub(crate) fn panic_text(payload: &(dyn std::any::Any + Send)) -> &str {
     owned
         .or_else(|| payload.downcast_ref::<&str>().copied())
         .unwrap_or("unknown cause")
+}
+
+/// Turns a panic in `work` into an error.
+pub(crate) fn catching_panics<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).unwrap_or_else(|payload| {
+        Err(Error::failure(
+            format!("internal error: {}", panic_text(&*payload)),
+            "please report it, with the output under RUST_BACKTRACE=full",
+        ))
+    })
 }

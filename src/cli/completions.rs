@@ -1,8 +1,7 @@
 //! `fieldcast completions`
 
-use super::{Cli, output::Output};
+use super::output::Output;
 use crate::Result;
-use clap::CommandFactory;
 use clap_complete::Shell;
 use serde_json::json;
 
@@ -15,9 +14,10 @@ pub struct Args {
     shell: Shell,
 }
 
-pub fn run(args: Args, output: &Output) -> Result<()> {
+/// `program` describes all commands and their flags.
+pub fn run(args: Args, mut program: clap::Command, output: &Output) -> Result<()> {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "fieldcast", &mut script);
+    clap_complete::generate(args.shell, &mut program, "fieldcast", &mut script);
 
     // A tab is a control character, which would not be printed.
     let script = String::from_utf8_lossy(&script).replace('\t', "    ");

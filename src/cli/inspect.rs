@@ -2,16 +2,16 @@
 
 use super::output::{Output, number, table, trajectories, word, wrote};
 use crate::{
-    Config, DataOptions, Part, Result,
-    data::Quantity,
+    Config, Data, DataOptions, Part, Result,
+    data::{Nodes, Quantity, Schema},
     files,
-    geometry::{Domain, Mesh},
+    geometry::{Domain, Mesh, StencilConfig},
     model::Measures,
     plot::draw_nodes,
     run::Setup,
-    stats::{bounds, median, round_to},
+    stats::{Moments, bounds, median, round_to},
 };
-use serde_json::json;
+use serde_json::{Value, json};
 use std::path::PathBuf;
 
 const EARTH_RADIUS_KM: f64 = 6371.0;
@@ -31,199 +31,254 @@ pub struct Args {
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
     let data = super::reading::open(&args.data, &args.options, &[Part::All], output)?;
-    let (schema, records, moments) = (&data.schema, &data.records, data.channel_moments());
-    let (mut guesses, mut warnings) = (data.notes.guesses.clone(), data.warnings().to_vec());
-    let setup = Setup::new(&data, &Config::default());
-    let splits = setup.as_ref().ok().map(|setup| {
-        guesses.extend(setup.notes.iter().cloned());
-        [Part::Train, Part::Val, Part::Test].map(|part| {
-            setup
-                .data
-                .trajectories(part, setup.settings.forecast.context + 1)
-                .map_or(0, |found| found.len())
-        })
-    });
-    warnings.extend(setup.as_ref().err().map(|error| {
-        format!(
-            "it cannot be trained on like this: {}; {}",
-            error.cause(),
-            error.remedy()
-        )
-    }));
+    let nodes = observed_nodes(&data);
+    let mesh = mesh_of(&nodes, &data.schema);
+    let summary = Summary::of(&data, &mesh);
 
-    let first = records
-        .iter()
-        .find(|record| !record.live_nodes().is_empty())
-        .unwrap_or(&records[0]);
-    let live = first.nodes.select(first.live_nodes());
-    let domain = if schema.geographic {
-        Domain::sphere(&live)
-    } else {
-        Domain::flat(&live, &schema.periods, true)
-    };
-    let mesh = Mesh::new(&domain, domain.embed_all(&live), true);
-    let (spacing, spacing_unit) = if schema.geographic {
-        (mesh.spacing() * domain.scale * EARTH_RADIUS_KM, "km")
-    } else {
-        (mesh.spacing() * domain.scale, &*schema.axes[0].unit)
-    };
-    let (start, end) = bounds(
-        records
-            .iter()
-            .flat_map(|record| record.times.iter().copied()),
-    );
-    let step = median(
-        records
-            .iter()
-            .flat_map(|record| record.times.windows(2).map(|pair| pair[1] - pair[0])),
-    );
-    let (frames, nodes) = records.iter().fold((0, 0), |(frames, nodes), record| {
-        (
-            record.times.len().max(frames),
-            record.nodes.len().max(nodes),
-        )
-    });
-    let (total, observed) = (
-        records
-            .iter()
-            .map(|record| record.values.len())
-            .sum::<usize>(),
-        moments.iter().map(|moments| moments.count()).sum::<usize>(),
-    );
-    let ranges: Vec<(f64, f64)> = (0..schema.axes.len())
-        .map(|axis| {
-            bounds(
-                records
-                    .iter()
-                    .flat_map(|record| record.nodes.iter().map(move |x| x[axis])),
-            )
-        })
-        .collect();
-
-    let mut rows = vec![
-        ("format", data.notes.format.clone()),
-        (
-            "size",
-            format!(
-                "{}, {frames} frames, {nodes} nodes",
-                trajectories(records.len())
-            ),
-        ),
-        (
-            "time",
-            format!(
-                "{} to {}, usually {} apart",
-                schema.time.show(start),
-                schema.time.show(end),
-                schema.time.show_span(step)
-            ),
-        ),
-    ];
-    for (index, (axis, (low, high))) in schema.axes.iter().zip(&ranges).enumerate() {
-        let period = schema
-            .periods
-            .get(index)
-            .filter(|&&period| period > 0.0)
-            .map(|period| format!("period {period}"));
-        let kind = period.unwrap_or_else(|| {
-            if schema.geographic {
-                "on a sphere"
-            } else {
-                "bounded (override: --periodic)"
-            }
-            .into()
-        });
-        rows.push((
-            "axis",
-            format!(
-                "{}: {} to {}, {kind}",
-                axis.label(),
-                round_to(*low, 7),
-                round_to(*high, 7)
-            ),
-        ));
-    }
-    rows.push(("spacing", format!("{} {spacing_unit}", number(spacing))));
-    for (index, (channel, moments)) in schema.channels.iter().zip(&moments).enumerate() {
-        let missing =
-            100.0 * (1.0 - (moments.count() * schema.channels.len()) as f64 / total as f64);
-        let (mean, std) = (
-            round_to(moments.mean(), 8),
-            number(moments.variance().sqrt()),
-        );
-        rows.push((
-            "channel",
-            format!(
-                "{index} {}: mean {mean}, std {std}, {} values, {missing:.1}% missing",
-                channel.label(),
-                moments.count()
-            ),
-        ));
-    }
-    rows.extend(
-        [
-            ("static", &schema.statics),
-            ("parameters", &schema.parameters),
-        ]
-        .into_iter()
-        .filter(|(_, list)| !list.is_empty())
-        .map(|(what, list)| (what, Quantity::list(list))),
-    );
-    rows.extend(splits.map(|[train, val, test]| {
-        ("splits", format!("{train} training, {val} validation and {test} test trajectories (override: --split)"))
-    }));
-    rows.extend(
-        guesses
-            .iter()
-            .map(|guess| ("guess", guess.clone()))
-            .chain(warnings.iter().map(|warning| ("warning", warning.clone()))),
-    );
-    let mut text = table(
-        &rows
-            .into_iter()
-            .map(|(what, value)| vec![what.to_string(), value])
-            .collect::<Vec<_>>(),
-    );
-
-    if let Some(path) = args.png {
-        let path = if files::extension(&path) == "png" {
-            path
-        } else {
-            path.join("nodes.png")
-        };
-        let measures = Measures {
-            channels: 1,
-            dims: domain.dims(),
-            spacing: mesh.spacing(),
-            frame_spacing: 1.0,
-            context: 1,
-            ..Measures::default()
-        };
-        draw_nodes(
-            schema,
-            &live,
-            &mesh,
-            &Config::default()
-                .resolve(&measures)
-                .settings()?
-                .model
-                .stencil,
-            &path,
-        )?;
+    let mut text = table(&summary.rows());
+    if let Some(mut path) = args.png {
+        if files::extension(&path) != "png" {
+            path.push("nodes.png");
+        }
+        draw_nodes(&data.schema, &nodes, &mesh, &default_stencil(&mesh)?, &path)?;
         text += &wrote(&[path]);
     }
-    let report = json!({
-        "trajectories": records.len(), "frames": frames, "nodes": nodes, "dimensions": schema.axes.len(), "channels": schema.channels.len(),
-        "observed": observed, "mean": moments.iter().map(|moments| moments.mean()).collect::<Vec<_>>(), "warnings": warnings,
-        "guesses": guesses, "format": data.notes.format, "schema": schema, "ranges": ranges, "spacing": spacing, "time_span": [start, end],
-        "time_step": step, "share_missing": 1.0 - observed as f64 / total as f64, "splits": splits,
-    });
-    output.result(
-        &report,
-        &format!(
-            "{text}next: fieldcast train {} --out run, with the same data options",
-            word(&args.data)
-        ),
+
+    text += &format!(
+        "next: fieldcast train {} --out run, with the same data options",
+        word(&args.data)
     );
+    output.result(&summary.json(), &text);
     Ok(())
+}
+
+/// Of the first trajectory that has any.
+fn observed_nodes(data: &Data) -> Nodes {
+    let mut records = data.records.iter();
+    let first = records.find(|record| !record.live_nodes().is_empty());
+    let first = first.unwrap_or(&data.records[0]);
+    first.nodes.select(first.live_nodes())
+}
+
+fn mesh_of(nodes: &Nodes, schema: &Schema) -> Mesh {
+    let domain = if schema.geographic {
+        Domain::sphere(nodes)
+    } else {
+        Domain::flat(nodes, &schema.periods, true)
+    };
+    Mesh::new(&domain, domain.embed_all(nodes), true)
+}
+
+/// It follows from the mesh alone, so it can be drawn for data that cannot be trained on.
+fn default_stencil(mesh: &Mesh) -> Result<StencilConfig> {
+    let measures = Measures {
+        channels: 1,
+        dims: mesh.domain.dims(),
+        spacing: mesh.spacing(),
+        frame_spacing: 1.0,
+        context: 1,
+        ..Measures::default()
+    };
+    let settings = Config::default().resolve(&measures).settings()?;
+    Ok(settings.model.stencil)
+}
+
+struct Summary<'a> {
+    data: &'a Data,
+    /// The most that a trajectory has.
+    frames: usize,
+    nodes: usize,
+    /// In all trajectories and channels, missing ones included.
+    values: usize,
+    channel_moments: Vec<Moments>,
+    time_span: (f64, f64),
+    time_step: f64,
+    /// The lowest and highest coordinate along each axis.
+    ranges: Vec<(f64, f64)>,
+    /// In the unit of the coordinates, or in km on a sphere.
+    spacing: f64,
+    preview: TrainingPreview,
+}
+
+/// What `train` would make of the data, with the default settings.
+struct TrainingPreview {
+    /// Trajectories for training, validation and the test; `None` if it would refuse the data.
+    splits: Option<[usize; 3]>,
+    guesses: Vec<String>,
+    warnings: Vec<String>,
+}
+
+impl TrainingPreview {
+    fn of(data: &Data) -> Self {
+        let mut preview = Self {
+            splits: None,
+            guesses: data.notes.guesses.clone(),
+            warnings: data.warnings().to_vec(),
+        };
+        match Setup::new(data, &Config::default()) {
+            Ok(setup) => {
+                let least_frames = setup.settings.forecast.context + 1;
+                let count = |part| {
+                    let found = setup.data.trajectories(part, least_frames);
+                    found.map_or(0, |found| found.len())
+                };
+                preview.splits = Some([Part::Train, Part::Val, Part::Test].map(count));
+                preview.guesses.extend(setup.notes.iter().cloned());
+            }
+            Err(error) => preview.warnings.push(format!(
+                "it cannot be trained on like this: {}; {}",
+                error.cause(),
+                error.remedy()
+            )),
+        }
+        preview
+    }
+}
+
+impl<'a> Summary<'a> {
+    fn of(data: &'a Data, mesh: &Mesh) -> Self {
+        let records = || data.records.iter();
+        let times = records().flat_map(|record| record.times.iter().copied());
+        let intervals = records().flat_map(|record| record.times.array_windows());
+        let range = |axis: usize| {
+            let points = records().flat_map(|record| record.nodes.iter());
+            bounds(points.map(|point| point[axis]))
+        };
+
+        let mut spacing = mesh.spacing() * mesh.domain.scale;
+        if data.schema.geographic {
+            spacing *= EARTH_RADIUS_KM;
+        }
+
+        Self {
+            data,
+            frames: records().fold(0, |most, record| record.times.len().max(most)),
+            nodes: records().fold(0, |most, record| record.nodes.len().max(most)),
+            values: records().map(|record| record.values.len()).sum(),
+            channel_moments: data.channel_moments(),
+            time_span: bounds(times),
+            time_step: median(intervals.map(|[earlier, later]| later - earlier)),
+            ranges: (0..data.schema.axes.len()).map(range).collect(),
+            spacing,
+            preview: TrainingPreview::of(data),
+        }
+    }
+
+    /// Each is a topic and what there is to say of it.
+    fn rows(&self) -> Vec<Vec<String>> {
+        let schema = &self.data.schema;
+        let mut rows = Vec::new();
+        let mut add = |topic: &str, text: String| rows.push(vec![topic.to_string(), text]);
+
+        add("format", self.data.notes.format.clone());
+        add("size", self.describe_size());
+        add("time", self.describe_time());
+        for axis in 0..schema.axes.len() {
+            add("axis", self.describe_axis(axis));
+        }
+        add("spacing", self.describe_spacing());
+        for channel in 0..schema.channels.len() {
+            add("channel", self.describe_channel(channel));
+        }
+        if !schema.statics.is_empty() {
+            add("static", Quantity::list(&schema.statics));
+        }
+        if !schema.parameters.is_empty() {
+            add("parameters", Quantity::list(&schema.parameters));
+        }
+
+        if let Some([train, val, test]) = self.preview.splits {
+            let counts = format!("{train} training, {val} validation and {test} test");
+            add("splits", counts + " trajectories (override: --split)");
+        }
+        for guess in &self.preview.guesses {
+            add("guess", guess.clone());
+        }
+        for warning in &self.preview.warnings {
+            add("warning", warning.clone());
+        }
+        rows
+    }
+
+    fn describe_size(&self) -> String {
+        let count = trajectories(self.data.records.len());
+        format!("{count}, {} frames, {} nodes", self.frames, self.nodes)
+    }
+
+    fn describe_time(&self) -> String {
+        let time = &self.data.schema.time;
+        let (start, end) = self.time_span;
+        format!(
+            "{} to {}, usually {} apart",
+            time.show(start),
+            time.show(end),
+            time.show_span(self.time_step)
+        )
+    }
+
+    fn describe_axis(&self, axis: usize) -> String {
+        let schema = &self.data.schema;
+        let kind = match schema.periods.get(axis) {
+            Some(&period) if period > 0.0 => format!("period {period}"),
+            _ if schema.geographic => "on a sphere".into(),
+            _ => "bounded (override: --periodic)".into(),
+        };
+
+        let label = schema.axes[axis].label();
+        let (low, high) = self.ranges[axis];
+        format!(
+            "{label}: {} to {}, {kind}",
+            round_to(low, 7),
+            round_to(high, 7)
+        )
+    }
+
+    fn describe_spacing(&self) -> String {
+        let schema = &self.data.schema;
+        let unit = if schema.geographic {
+            "km"
+        } else {
+            &schema.axes[0].unit
+        };
+        format!("{} {unit}", number(self.spacing))
+    }
+
+    fn describe_channel(&self, channel: usize) -> String {
+        let channels = &self.data.schema.channels;
+        let moments = self.channel_moments[channel];
+        let share_observed = (moments.count() * channels.len()) as f64 / self.values as f64;
+        format!(
+            "{channel} {}: mean {}, std {}, {} values, {:.1}% missing",
+            channels[channel].label(),
+            round_to(moments.mean(), 8),
+            number(moments.variance().sqrt()),
+            moments.count(),
+            100.0 * (1.0 - share_observed)
+        )
+    }
+
+    fn json(&self) -> Value {
+        let schema = &self.data.schema;
+        let observed: usize = self.channel_moments.iter().map(Moments::count).sum();
+        let means: Vec<f64> = self.channel_moments.iter().map(Moments::mean).collect();
+        json!({
+            "trajectories": self.data.records.len(),
+            "frames": self.frames,
+            "nodes": self.nodes,
+            "dimensions": schema.axes.len(),
+            "channels": schema.channels.len(),
+            "observed": observed,
+            "mean": means,
+            "warnings": self.preview.warnings,
+            "guesses": self.preview.guesses,
+            "format": self.data.notes.format,
+            "schema": schema,
+            "ranges": self.ranges,
+            "spacing": self.spacing,
+            "time_span": self.time_span,
+            "time_step": self.time_step,
+            "share_missing": 1.0 - observed as f64 / self.values as f64,
+            "splits": self.preview.splits,
+        })
+    }
 }

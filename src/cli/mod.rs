@@ -19,12 +19,13 @@ mod train;
 mod training_display;
 mod verify;
 
-use crate::{Error, Result, error::panic_text};
-use clap::{Parser, Subcommand};
+use crate::{Result, error::catching_panics};
+use clap::{CommandFactory, Parser, Subcommand};
 use output::Output;
-use std::process::ExitCode;
+use std::{panic, process::ExitCode};
 
-/// Learn a PDE from scattered, partial observations of a field, and forecast it with honest uncertainty.
+/// Learn a PDE from scattered, partial observations of a field, and forecast it with honest
+/// uncertainty.
 #[derive(Parser)]
 #[command(
     name = "fieldcast",
@@ -61,20 +62,14 @@ enum Command {
 /// Runs the program. The exit status is 0, or 2 for wrong usage or input, or 1 for other failures.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
+    let output = Output::new(cli.json);
+
     // A panic that is caught becomes an error with a remedy; its own report would only be noise.
     if std::env::var_os("RUST_BACKTRACE").is_none_or(|value| value != "full") {
-        std::panic::set_hook(Box::new(|_| {}));
+        panic::set_hook(Box::new(|_| {}));
     }
-    let output = Output::new(cli.json);
-    let result =
-        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(cli.command, &output)))
-            .unwrap_or_else(|payload| {
-                Err(Error::failure(
-                    format!("internal error: {}", panic_text(&*payload)),
-                    "please report it, with the output under RUST_BACKTRACE=full",
-                ))
-            });
-    match result {
+
+    match catching_panics(|| run(cli.command, &output)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             output.error(&error);
@@ -92,7 +87,7 @@ fn run(command: Command, output: &Output) -> Result<()> {
         Command::Evaluate(args) => evaluate::run(args, output),
         Command::Forecast(args) => forecast::run(args, output),
         Command::Study(args) => study::run(args, output),
-        Command::Completions(args) => completions::run(args, output),
+        Command::Completions(args) => completions::run(args, Cli::command(), output),
         Command::Convert(args) => convert::run(args, output),
         Command::Import(args) => import::run(args, output),
         Command::Config(args) => config::run(args, output),

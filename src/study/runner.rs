@@ -6,10 +6,10 @@ use super::{
     outcome::{Finished, Outcome, Test, TestScores},
     plan::Training,
 };
-use crate::{Data, Device, Error, Result, Run, Sampling, TrainOptions, error::panic_text};
+use crate::{Data, Device, Error, Result, Run, Sampling, TrainOptions, error::catching_panics};
 use std::{
     ops::ControlFlow,
-    panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
+    panic::resume_unwind,
     sync::atomic::{AtomicUsize, Ordering},
     thread,
 };
@@ -93,13 +93,14 @@ impl Runner<'_> {
                 break;
             };
 
+            // A bug in one training should not end the study.
             let status = match catching_panics(|| self.train_and_test(training, device)) {
                 Ok(finished) => {
                     let status = format!("{} steps in {:.0} s", finished.steps, finished.seconds);
                     self.folder.store(training, &Outcome::Finished(finished))?;
                     status
                 }
-                // It is no failure to be stopped, or to be turned away by a process that finished it.
+                // Being stopped is no failure, nor being turned away by a process that finished it.
                 Err(_) if (self.is_stopped)() || self.folder.has_finished(training) => continue,
                 Err(error) => {
                     let text = format!("{}; {}", error.cause(), error.remedy());
@@ -198,12 +199,4 @@ fn test(
         }
         Err(error) => Err(error),
     }
-}
-
-/// A bug in one training should not end the study.
-fn catching_panics<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
-        let cause = format!("internal error: {}", panic_text(&*payload));
-        Err(Error::failure(cause, "report it"))
-    })
 }
