@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Starts a one-node Slurm on loopback, to try `fieldcast study --slurm`. Run it as root on a machine that has no Slurm
-# running. It needs Debian's slurm-wlm and munge, and keeps everything in DIR.
+# Starts a one-node Slurm on loopback, to try `fieldcast study --slurm`. Run it as root on a
+# machine that has no Slurm running. It needs Debian's slurm-wlm and munge, and keeps everything in DIR.
 #
 #     examples/one-node-slurm.sh start DIR
 #     export SLURM_CONF=DIR/slurm.conf    # then sbatch, squeue, …
@@ -23,6 +23,14 @@ mkdir -p "$dir/state" "$dir/spool"
 munged --force --key-file="$dir/munge.key" --socket="$dir/munge.socket" --pid-file="$dir/munged.pid" \
   --log-file="$dir/munged.log" --seed-file="$dir/munged.seed"
 
+# Slurm refuses a job that asks for a GPU unless the node lists one. On a machine with none,
+# /dev/null stands in, so that such a job runs on a software adapter.
+shopt -s nullglob
+gpus=(/dev/nvidia[0-9]*)
+[ ${#gpus[@]} -gt 0 ] || gpus=(/dev/dri/renderD*)
+[ ${#gpus[@]} -gt 0 ] || gpus=(/dev/null)
+printf 'Name=gpu File=%s\n' "${gpus[@]}" >"$dir/gres.conf"
+
 cat >"$SLURM_CONF" <<EOF
 ClusterName=local
 SlurmctldHost=localhost(127.0.0.1)
@@ -41,7 +49,8 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 MailProg=/bin/true
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=$(nproc)
+GresTypes=gpu
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=$(nproc) Gres=gpu:${#gpus[@]}
 PartitionName=local Nodes=localhost Default=YES State=UP
 EOF
 slurmctld -f "$SLURM_CONF"

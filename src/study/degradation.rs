@@ -1,4 +1,4 @@
-//! The ways in which a cell makes its data harder: noise, and fewer channels, nodes or trajectories.
+//! How a cell makes its data harder: noise, and fewer channels, nodes or trajectories.
 
 use super::definition::Assignment;
 use crate::{

@@ -85,7 +85,7 @@ impl StudyFolder {
         wanted.all(|&nodes| finished.test_on(nodes).is_some())
     }
 
-    /// Waits until no other process writes the report, and holds them off until the file is dropped.
+    /// Waits until no other process writes the report, and holds them off while the file lives.
     pub(super) fn lock_report(&self) -> Result<File> {
         let path = self.results().join(".lock");
         let file = File::create(&path).map_err(|error| Error::writing(&path, error))?;

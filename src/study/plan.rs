@@ -136,9 +136,9 @@ impl Planner<'_> {
         let mut degradation = settings.degradation;
         degradation.first_channel_only &= dataset.channels > 1;
 
-        // Stored IDs must stay valid, so the settings are hashed as their differences from defaults
-        // that never change.
-        let changes = Config::default().changes_in(&settings.config);
+        // Stored IDs must stay valid, so the settings are hashed as their differences from the
+        // defaults of format 1, which never change.
+        let changes = Config::of_format(1).changes_in(&settings.config);
         let identity = json!([dataset.identity, degradation, changes, seed, self.budget]);
         let hash = files::checksum([identity.to_string().as_bytes()]);
 

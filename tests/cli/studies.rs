@@ -1,7 +1,7 @@
 //! Studies that stop, fail in part, and run in shards.
 
 use crate::sandbox::{Sandbox, Snapshot, assert_close, assert_mentions, repository};
-use std::{collections::HashMap, sync::OnceLock};
+use std::{collections::HashMap, fs, sync::OnceLock};
 
 /// Four cells of two seeds. Those with 500 trajectories fail, since the wave has four windows.
 /// The titles would be code in a browser and in a spreadsheet.
@@ -185,6 +185,45 @@ fn a_killed_study_goes_on_through_its_job_array() {
     );
 }
 
+#[cfg(unix)]
+#[test]
+fn a_job_that_slurm_ends_saves_its_training() {
+    use std::{
+        process::{Command, Stdio},
+        thread,
+        time::Duration,
+    };
+
+    let sandbox = with_study_file(STUDY);
+    sandbox.succeeds(&format!(
+        "{RUN_STUDY} --steps 20000 --device cpu --out out --slurm 1"
+    ));
+    let mut job = Command::new("sh")
+        .arg(sandbox.path("out/study.sbatch"))
+        .env("SLURM_ARRAY_TASK_ID", "1")
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    while !sandbox.has("out/runs") {
+        assert!(job.try_wait().unwrap().is_none(), "the job ended early");
+        thread::sleep(Duration::from_millis(10));
+    }
+
+    // Only the script's own process gets the signal, as with `scancel --batch --signal TERM`.
+    let kill = format!("kill -TERM {}", job.id());
+    crate::sandbox::finish(Command::new("sh").args(["-c", &kill]), 0);
+    let ended = job.wait_with_output().unwrap();
+
+    assert_eq!(ended.status.code(), Some(1));
+    assert_mentions(
+        &String::from_utf8_lossy(&ended.stderr),
+        &["stopped with 8 trainings left"],
+    );
+    let mut runs = fs::read_dir(sandbox.path("out/runs")).unwrap();
+    let run = runs.next().unwrap().unwrap().path();
+    assert!(run.join("latest.safetensors").exists());
+}
+
 fn job_script(devices: &str) -> String {
     let sandbox = with_study_file(STUDY);
     sandbox.succeeds(&format!(
@@ -210,16 +249,50 @@ fn a_job_array_on_the_cpu_asks_for_no_gpu() {
 /// Version 0.1 wrote the results and the table there. Every later release must find them.
 const STORED: &str = "tests/fixtures/format-1/study";
 const RUN_STORED: &str = "study @tests/fixtures/format-1/study/study.toml --periodic 1,0";
+/// The ID of its first training.
+const STORED_TRAINING: &str = "46c7de20a2880381";
+
+fn with_stored_study() -> Sandbox {
+    let sandbox = Sandbox::new();
+    Snapshot::of(&repository(STORED)).restore(&sandbox.path("stored"));
+    sandbox
+}
 
 #[test]
 fn a_study_of_version_0_1_is_found_finished_and_gives_the_same_table() {
-    let sandbox = Sandbox::new();
-    Snapshot::of(&repository(STORED)).restore(&sandbox.path("stored"));
+    let sandbox = with_stored_study();
     let table = sandbox.text("stored/table.csv");
     let printed = sandbox.succeeds(&format!("{RUN_STORED} --out stored --device cpu"));
 
     assert_mentions(&printed.stderr, &["0 of 8 trainings are left"]);
     assert_eq!(sandbox.text("stored/table.csv"), table);
+}
+
+#[test]
+fn an_unfinished_study_of_version_0_1_goes_on_with_the_defaults_that_it_began_with() {
+    let sandbox = with_stored_study();
+    let result = format!("stored/results/{STORED_TRAINING}.json");
+    let test_mae = || column(&sandbox, "stored", "mae")[0].parse().unwrap();
+    let stored_mae: f64 = test_mae();
+    fs::remove_file(sandbox.path(&result)).unwrap();
+    let printed = sandbox.succeeds(&format!("{RUN_STORED} --out stored --device cpu"));
+
+    assert_mentions(
+        &printed.stderr,
+        &["earlier defaults", "1 of 8 trainings are left"],
+    );
+    assert!(sandbox.has(&result));
+    assert_close(test_mae() / stored_mae, 1.0, 1e-4);
+}
+
+#[test]
+fn a_training_with_todays_defaults_has_another_id_than_in_version_0_1() {
+    let sandbox = Sandbox::new();
+    let printed = sandbox.succeeds(&format!("{RUN_STORED} --out new --shard 1/8 --device cpu"));
+
+    assert!(!printed.stderr.contains("earlier defaults"));
+    assert_mentions(&printed.stdout, &["1 finished"]);
+    assert!(!sandbox.has(&format!("new/results/{STORED_TRAINING}.json")));
 }
 
 #[test]
