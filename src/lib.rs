@@ -1,4 +1,5 @@
-//! Learn a PDE from scattered, irregular, partial observations of a field, and forecast it at any time and place.
+//! Learn a PDE from scattered, irregular, partial observations of a field, and forecast it at any
+//! time and place.
 //!
 //! The method is the latent neural PDE of Iakovlev, Heinonen and Lähdesmäki (2023).
 //!
@@ -8,7 +9,8 @@
 //!
 //! let mut reading = DataOptions::default();
 //! reading.window = Some(13);
-//! let (data, device) = (Data::open("air.nc", &reading)?, Device::open("auto")?);
+//! let data = Data::open("air.nc", &reading)?;
+//! let device = Device::open("auto")?;
 //!
 //! let mut training = TrainOptions::default();
 //! training.budget = Some(Budget::Minutes(5.0));
@@ -18,8 +20,8 @@
 //! # Ok::<(), fieldcast::Error>(())
 //! ```
 //!
-//! The `gpu` feature, which is on by default, adds wgpu. Some types implement `clap`'s traits for the command line's sake;
-//! those implementations are no part of the API.
+//! The `gpu` feature, which is on by default, adds wgpu. Some types implement `clap`'s traits for the
+//! command line's sake; those implementations are no part of the API.
 
 #![warn(missing_docs)]
 

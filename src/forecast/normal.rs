@@ -9,24 +9,31 @@ pub fn cdf(z: f64) -> f64 {
     0.5 * libm::erfc(-z / SQRT_2)
 }
 
+/// The inverse of [`cdf`], by bisection.
 pub fn quantile(share: f64) -> f64 {
-    let halve = |(low, high): (f64, f64), _| {
-        if cdf((low + high) / 2.0) < share {
-            ((low + high) / 2.0, high)
+    let mut low = -40.0;
+    let mut high = 40.0;
+    for _ in 0..60 {
+        let middle = (low + high) / 2.0;
+        if cdf(middle) < share {
+            low = middle;
         } else {
-            (low, (low + high) / 2.0)
+            high = middle;
         }
-    };
-    (0..60).fold((-40.0, 40.0), halve).1
+    }
+    high
 }
 
-/// The continuous ranked probability score of N(mean, std²) at `error` from its mean (Gneiting and Raftery 2007).
+/// The continuous ranked probability score of N(mean, std²) at `error` from its mean (Gneiting and
+/// Raftery 2007).
 pub fn crps(error: f64, std: f64) -> f64 {
     if std <= 0.0 {
         return error.abs();
     }
+
     let z = error / std;
-    std * (z * (2.0 * cdf(z) - 1.0) + (2.0 / PI).sqrt() * (-0.5 * z * z).exp() - PI.sqrt().recip())
+    let twice_density = (2.0 / PI).sqrt() * (-0.5 * z * z).exp();
+    std * (z * (2.0 * cdf(z) - 1.0) + twice_density - PI.sqrt().recip())
 }
 
 #[cfg(test)]
@@ -35,12 +42,20 @@ mod tests {
 
     #[test]
     fn crps_is_the_integral_that_defines_it() {
-        let (error, std, step) = (0.7, 0.4, 1e-4);
-        let grid = (-60_000..60_000).map(|i| (f64::from(i) + 0.5) * step);
-        let integral: f64 = grid
-            .map(|x| (cdf(x / std) - f64::from(x >= error)).powi(2) * step)
-            .sum();
-        assert!((crps(error, std) - integral).abs() < 1e-6);
+        const ERROR: f64 = 0.7;
+        const STD: f64 = 0.4;
+        const STEP: f64 = 1e-4;
+
+        let mut integral = 0.0;
+        for index in -60_000..60_000 {
+            let x = (f64::from(index) + 0.5) * STEP;
+            integral += (cdf(x / STD) - f64::from(x >= ERROR)).powi(2) * STEP;
+        }
+        assert!((crps(ERROR, STD) - integral).abs() < 1e-6);
+    }
+
+    #[test]
+    fn the_95_percent_quantile_is_the_tabulated_one() {
         assert!((quantile(0.95) - HALF_WIDTH_90).abs() < 1e-12);
     }
 }

@@ -5,7 +5,7 @@ use crate::stats::median;
 use rstar::{RTree, primitives::GeomWithData};
 use std::f64::consts::PI;
 
-/// Nodes are copied this many spacings beyond a seam, so that cells and stencils continue across it.
+/// Nodes are copied this many spacings beyond a seam, so that cells and stencils reach across it.
 const COPIED_SPACINGS: f64 = 12.0;
 /// The spacing is measured around about this many nodes at most.
 const SAMPLED_NODES: usize = 2000;
@@ -90,7 +90,7 @@ impl Vertices {
     }
 
     /// The side of the square, or cube, that a typical node has to itself. It follows from the size
-    /// of the ball that holds a node's nearest neighbours, which suits grids and random nodes alike.
+    /// of the ball that holds a node's nearest neighbours, which suits both grids and random nodes.
     pub fn typical_spacing(&self, dims: usize) -> f64 {
         let neighbours = (6 * dims).min(self.count().saturating_sub(1)).max(1);
         let stride = self.node_count / SAMPLED_NODES + 1;

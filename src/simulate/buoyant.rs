@@ -65,7 +65,7 @@ impl Equations for BuoyantFlow {
             let u_rate = transport(&state.u, &uu, &uv) + forcing.u[at];
             let v_rate = transport(&state.v, &uv, &vv) + forcing.v[at] + buoyancy;
 
-            // The pressure removes the part along k. The mean has none, so the fluid drifts upwards.
+            // The pressure removes the part along k. The mean has none, so the fluid drifts up.
             let pressure = if mode.squared() > 0.0 {
                 (mode.kx * u_rate + mode.ky * v_rate) / mode.squared()
             } else {

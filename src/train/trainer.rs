@@ -70,7 +70,7 @@ impl Trainer {
         self.batches.device()
     }
 
-    /// Builds the geometry of every training record, which steps would otherwise do as they meet it.
+    /// Builds the geometry of every training record, which steps would otherwise do on the way.
     pub fn prepare(&mut self) -> Result<()> {
         let device = self.device().clone();
         device.run(|| self.batches.prepare(&self.model))

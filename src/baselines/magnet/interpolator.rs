@@ -111,7 +111,7 @@ impl Interpolator {
         }
     }
 
-    /// `window [nodes, window_len]`, with the query points' values replaced by what the parents say.
+    /// `window [nodes, window_len]`, with the query points' values filled in from the parents.
     pub fn apply<'a>(
         &'a self,
         forward: &ForwardContext<'a>,

@@ -75,8 +75,8 @@ impl CpuEvaluator {
         (output, keep.then_some(Activations(kept)))
     }
 
-    /// Returns the gradient of the gathered stencil, `[batch, nodes, gathered]`, and adds to that of
-    /// the weights.
+    /// Returns the gradient of the gathered stencil, `[batch, nodes, gathered]`, and adds to that
+    /// of the weights.
     pub fn backward(
         &mut self,
         inputs: &KernelInputs,

@@ -25,8 +25,8 @@ pub enum Onto<'a> {
 
 /// `output [rows, columns] = onto + left [rows, depth] · right [depth, columns]`
 ///
-/// `rows` is even, `columns` is a multiple of [`LANES`], and `right` and `output` have rows `stride`
-/// apart.
+/// `rows` is even, `columns` is a multiple of [`LANES`], and `right` and `output` have rows
+/// `stride` apart.
 #[derive(Clone, Copy)]
 pub struct Product<'a> {
     pub left: Left<'a>,
