@@ -180,7 +180,8 @@ impl Sampler<'_> {
         Error::divergence(
             format!("{forecast}, in most of its {samples} samples"),
             "use --samples 0 for the forecast of the mean weights, ask for earlier times, \
-             or train a new run with the default settings, which bound the weights' spread",
+             set a smaller solver.step, or train a new run with the default settings, which \
+             bound the weights' spread",
         )
     }
 }
