@@ -106,6 +106,11 @@ fn is_gpu(word: &str) -> bool {
     word == "gpu" || word.starts_with("gpu:")
 }
 
+fn is_in_repository(word: &str) -> bool {
+    let folders = ["assets/", "examples/", "tests/"];
+    folders.iter().any(|folder| word.starts_with(folder))
+}
+
 /// Makes a command take a second or so.
 fn shrink(command: &mut Invocation) {
     let name = command.words[0].clone();
@@ -143,7 +148,8 @@ fn with_stand_ins() -> Sandbox {
     let mut readings = String::from("date,station,temperature\n");
     let mut stations = String::from("station,lon,lat\n");
     for node in 0..48 {
-        let (column, row) = (node % 8, node / 8);
+        let column = node % 8;
+        let row = node / 8;
         let place = format!("{column},{}", 45 + row);
         stations += &format!("s{node},{place}\n");
 
@@ -187,7 +193,7 @@ fn run_page(path: &str, gpu_stand_in: &str) {
         for word in &command.words {
             if is_gpu(word) {
                 process.arg(gpu_stand_in);
-            } else if word.starts_with("tests/") || word.starts_with("examples/") {
+            } else if is_in_repository(word) {
                 process.arg(repository(word));
             } else {
                 process.arg(word);
