@@ -89,7 +89,7 @@ pub struct DataOptions {
     /// The text encoding of a table, such as windows-1251
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
-    /// The sheet of a workbook (default: the first with a table)
+    /// The sheet of a workbook (default: the one with a table of times)
     #[arg(long, value_name = "NAME")]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sheet: Option<String>,

@@ -57,7 +57,15 @@ pub fn has_time_of_day(text: &str) -> bool {
 
 /// A date as one integer: 201401, 2014031 (the day of the year), 20140131 or 2014013106.
 pub fn integer_seconds(text: &str) -> Option<f64> {
-    let digits = text.strip_suffix(".0").unwrap_or(text);
+    // A spreadsheet may have grouped the thousands.
+    let groups: Vec<&str> = text.split([',', '.', ' ', '\u{a0}', '\u{202f}']).collect();
+    let is_grouped = groups.len() > 2 && groups[1..].iter().all(|group| group.len() == 3);
+    let joined = groups.concat();
+    let digits = if is_grouped {
+        &joined
+    } else {
+        text.strip_suffix(".0").unwrap_or(text)
+    };
     if !is_digits(digits) || !is_year(digits.get(..4)?) {
         return None;
     }

@@ -11,6 +11,7 @@ mod grib;
 mod hdf5;
 mod limits;
 mod listing;
+mod mask_flag;
 mod merge;
 mod netcdf;
 mod probe;
@@ -169,7 +170,8 @@ fn unknown(file: &Probe<'_>) -> Error {
         }
         _ => Error::input(
             "its format is not known",
-            "use .npz, NetCDF, GRIB, Zarr, HDF5, CSV or TSV, or a folder of images or pickles",
+            "use NumPy, MATLAB, PyTorch, NetCDF, GRIB, Zarr, HDF5, CSV, Parquet, Excel, GeoTIFF, \
+             VTK or XDMF files, a film, or a folder of images",
         ),
     }
 }

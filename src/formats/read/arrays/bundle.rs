@@ -64,6 +64,7 @@ impl<'a> Bundle<'a> {
             ".npz" if is_native => "native .npz".into(),
             format => format.into(),
         };
+        notes.absorb(source.notes);
         source.notes = notes;
         self.apply_schema(&mut source);
         Ok(source)
@@ -77,7 +78,7 @@ impl<'a> Bundle<'a> {
         // The axes of the native layout have no names.
         let trained = request.trained();
         let was_native = trained.is_some_and(|run| run.axes.iter().all(|axis| axis.unnamed));
-        let is_known = was_native || self.schema.is_some();
+        let is_known = (was_native || self.schema.is_some()) && request.options.mask.is_none();
         (is_known || !native.is_contradicted(&self.arrays, request.options)).then_some(native)
     }
 

@@ -69,7 +69,9 @@ fn start(path: &Path) -> Result<Child> {
     input.push(path);
     let child = Command::new("ffmpeg")
         .args(["-nostdin", "-v", "error", "-protocol_whitelist", "file"])
-        .args(["-format_whitelist", CONTAINERS, "-i"])
+        .args(["-format_whitelist", CONTAINERS])
+        // A rate overrides the time stamps, whose gaps would be filled with copies of frames.
+        .args(["-r", "25", "-i"])
         .arg(input)
         .args([
             "-map",

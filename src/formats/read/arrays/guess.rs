@@ -12,6 +12,7 @@ use crate::{
     Error, Result,
     data::{Notes, TimeAxis},
     formats::read::{
+        mask_flag::MaskFlag,
         request::Request,
         roles::{
             Role,
@@ -56,13 +57,16 @@ impl<'a> Guesser<'a> {
             );
         }
         let (times, time) = self.times(&fit, &candidates, notes)?;
-        let used: Vec<_> = coordinates.into_iter().chain(fit.times).collect();
+        let mask = self.mask(main, &fit.layout)?;
+        let mut used: Vec<_> = coordinates.into_iter().chain(fit.times).collect();
+        used.extend(mask.iter().map(|mask| mask.array));
         let fields = self.fields(main, &asked, &fit.layout, &used, notes)?;
         Ok(Plan {
             times,
             time,
             positions: fit.space.load()?,
             fields,
+            mask,
             statics: self.statics(&fit.layout)?,
             parameters: native::parameters(self.arrays, &fit.layout).unwrap_or_default(),
         })
@@ -89,14 +93,15 @@ impl<'a> Guesser<'a> {
     fn main_field(&self, asked: &[&'a Stored<'a>]) -> Result<&'a Stored<'a>> {
         let all: Vec<&Stored<'_>> = self.arrays.iter().collect();
         let choices = if asked.is_empty() { &all } else { asked };
-        let rank = |array: &&&Stored<'_>| {
-            let is_positions = axis(array.label()).is_some() || names_positions(array.label());
-            let is_one_of_few = is_positions
-                && all
-                    .iter()
-                    .any(|other| 3 * other.len() >= array.len() && other.name != array.name);
-            (!is_one_of_few && !is_aside(array), array.len())
+        // In a single frame, the positions may be up to three times as large as a field.
+        let is_positions = |array: &Stored<'_>| {
+            let may_be_field =
+                |other: &&Stored<'_>| other.name != array.name && 3 * other.len() >= array.len();
+            let is_named = axis(array.label()).is_some() || names_positions(array.label());
+            is_named && all.iter().any(may_be_field)
         };
+        let rank = |array: &&&Stored<'_>| (!is_positions(array) && !is_aside(array), array.len());
+
         let largest = choices
             .iter()
             .rev()
@@ -253,21 +258,43 @@ impl<'a> Guesser<'a> {
         };
         let field = |name: &String| {
             let array = by_name(self.arrays, name)?;
-            let shared = alike(array, layout, &[Dim::Time, Dim::Trajectory])
-                .filter(|own| size_along(own, Dim::Channel) == 1);
-            let own = shared.or_else(|| alike(array, layout, &[Dim::Time]));
-            let own = own
-                .filter(|own| size_along(own, Dim::Channel) == 1)
-                .ok_or_else(|| {
-                    let cause = format!(
-                        "{name} {:?} does not have one value a position",
-                        array.shape
-                    );
-                    Error::input(cause, "leave it out of --static")
-                })?;
+            let own = scalar_layout(array, layout, &[Dim::Time]).ok_or_else(|| {
+                let cause = format!(
+                    "{name} {:?} does not have one value a position",
+                    array.shape
+                );
+                Error::input(cause, "leave it out of --static")
+            })?;
             Ok(Field::named(array, own))
         };
         wanted.iter().map(field).collect()
+    }
+
+    fn mask(&self, main: &Stored<'_>, layout: &Layout) -> Result<Option<Field<'a>>> {
+        let field = |array: &'a Stored<'a>| {
+            let own = scalar_layout(array, layout, &[Dim::Time])
+                .or_else(|| scalar_layout(array, layout, &[]));
+            own.map(|own| Field::named(array, own))
+        };
+        let options = self.request.options;
+        let Some(MaskFlag { name, .. }) = MaskFlag::of(options)? else {
+            let is_mask = |array: &&Stored<'_>| {
+                role(array.label()) == Some(Role::Mask) && array.name != main.name
+            };
+            let found = self.arrays.iter().filter(is_mask).find_map(field);
+            return Ok(found.filter(|_| options.mask.is_none()));
+        };
+
+        let misfit = || {
+            let cause = format!("{name} does not lie along the axes of {}", main.name);
+            Error::input(
+                cause,
+                "name a mask on the field's grid, or leave --mask out",
+            )
+        };
+        field(by_name(self.arrays, &name)?)
+            .map(Some)
+            .ok_or_else(misfit)
     }
 
     fn refuse(&self, fault: &str) -> Error {
@@ -288,6 +315,13 @@ impl<'a> Guesser<'a> {
             ),
         )
     }
+}
+
+/// That of an array without channels or the `lacking` dims, which trajectories may share.
+fn scalar_layout(array: &Stored<'_>, fields: &Layout, lacking: &[Dim]) -> Option<Layout> {
+    let is_scalar = |own: &Layout| size_along(own, Dim::Channel) == 1;
+    let shared = alike(array, fields, &[lacking, &[Dim::Trajectory]].concat()).filter(is_scalar);
+    shared.or_else(|| alike(array, fields, lacking).filter(is_scalar))
 }
 
 fn names(arrays: &[&Stored<'_>]) -> String {

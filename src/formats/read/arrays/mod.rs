@@ -13,6 +13,7 @@ mod fit;
 mod geotiff;
 mod guess;
 mod images;
+mod mask;
 mod matlab;
 mod mesh;
 mod native;
@@ -88,6 +89,9 @@ pub fn read_hdf5(path: &Path, request: &Request<'_>) -> Result<Option<Source>> {
     if datasets::has_dimensions(&file) {
         return Ok(None);
     }
+    if let Some(source) = mesh::read_description_of(path, request)? {
+        return Ok(Some(source));
+    }
     datasets::bundle(path, &file, false)?
         .into_source(request)
         .map(Some)
@@ -110,31 +114,42 @@ pub fn read_folder(
         }
     }
 
-    // A few pictures beside meshes or rasters are plots of them.
     let pictures = listing.having(&images::ENDINGS);
+    if !request.keeps_first_rules()
+        && let Some(source) = read_series(listing, others, pictures.len(), request)?
+    {
+        return Ok(Some(source));
+    }
+    if pictures.len() > others {
+        return images::read(&pictures, request).map(Some);
+    }
+    Ok(None)
+}
+
+/// A folder of meshes, rasters, films or [`LOOSE_ENDINGS`]. A few `pictures` are plots of them.
+fn read_series(
+    listing: &Listing,
+    others: usize,
+    pictures: usize,
+    request: &Request<'_>,
+) -> Result<Option<Source>> {
     if let Some(source) = mesh::read_folder(listing, others, request)? {
         return Ok(Some(source));
     }
     let rasters = listing.having(geotiff::ENDINGS);
-    if rasters.len() > others && rasters.len() >= pictures.len() {
+    if rasters.len() > others && rasters.len() >= pictures {
         return geotiff::read(&rasters, request).map(Some);
     }
 
-    let loose = [LOOSE_ENDINGS, film::ENDINGS].map(|endings| listing.having(endings));
-    let loose = loose
-        .into_iter()
-        .find(|paths| others == 0 && paths.len() > pictures.len());
-    if let Some(paths) = loose {
-        let read_one = |path: &Path, request: &Request<'_>| {
-            read(&Probe::of(path)?, request)?.map_or_else(
-                || read_hdf5(path, request).map(Option::unwrap_or_default),
-                Ok,
-            )
-        };
-        return merge::read_each(&paths, request, read_one).map(Some);
-    }
-    if pictures.len() > others {
-        return images::read(&pictures, request).map(Some);
+    let read_one = |path: &Path, request: &Request<'_>| match read(&Probe::of(path)?, request)? {
+        Some(source) => Ok(source),
+        None => read_hdf5(path, request).map(Option::unwrap_or_default),
+    };
+    for endings in [LOOSE_ENDINGS, film::ENDINGS] {
+        let paths = listing.having(endings);
+        if others == 0 && paths.len() > pictures {
+            return merge::read_each(&paths, request, read_one).map(Some);
+        }
     }
     Ok(None)
 }

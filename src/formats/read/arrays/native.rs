@@ -80,7 +80,10 @@ impl<'a> Native<'a> {
         let nodes = size_along(&self.layout, Dim::Space);
         let is_square =
             self.dims == 1 && nodes > 12 && size_along(&self.layout, Dim::Channel) == nodes;
-        has_sibling || is_named_by_flag || is_square
+        has_sibling
+            || options.mask.as_ref().is_some_and(|mask| mask != "none")
+            || is_named_by_flag
+            || is_square
     }
 
     pub fn plan(self, arrays: &'a [Stored<'a>]) -> Result<Plan<'a>> {
@@ -93,6 +96,7 @@ impl<'a> Native<'a> {
             time,
             positions,
             statics: statics(arrays, &self.layout)?.into_iter().collect(),
+            mask: None,
             parameters: parameters(arrays, &self.layout)?,
             fields: vec![Field::numbered(self.u, self.layout, "u")],
         })

@@ -159,12 +159,6 @@ pub fn open_file<'a>(name: &str, path: &'a Path) -> Result<Stored<'a>> {
         .map_err(|error| error.in_file(path))
 }
 
-/// An array and its NumPy type.
-pub fn file(path: &Path) -> Result<(Array, String)> {
-    let array = open_file("", path)?;
-    Ok((array.load()?, array.numpy_type))
-}
-
 /// A zip archive.
 pub struct Archive {
     zip: RefCell<ZipArchive<BufReader<File>>>,

@@ -1,13 +1,13 @@
 //! Turns arrays whose axes are understood into records, holding no more than the values kept.
 
-use super::{array::Array, stored::Stored};
+use super::{array::Array, mask::Marks, stored::Stored};
 use crate::{
-    Error, Result,
+    Result,
     data::{
         Grid, Nodes, Quantity, Record, Schema, Source, TimeAxis, select::subsample,
         tidy::position_key,
     },
-    formats::read::{limits::claimed_len, request::Request},
+    formats::read::{limits::check_records, mask_flag::MaskFlag, request::Request},
 };
 use std::{collections::HashSet, sync::Arc};
 
@@ -67,9 +67,12 @@ impl<'a> Field<'a> {
         }
     }
 
-    fn visit(&self, mut take: impl FnMut(&Cursor, f32)) -> Result<()> {
+    fn visit(&self, request: &Request<'_>, mut take: impl FnMut(&Cursor, f32)) -> Result<()> {
         let mut cursor = Cursor::new(&self.layout, self.array.is_fortran);
+        let mut done = 0;
         self.array.stream(&mut |values| {
+            done += values.len();
+            request.report(done as f64 / self.array.len() as f64);
             for &value in values {
                 take(&cursor, value as f32);
                 cursor.advance();
@@ -115,6 +118,8 @@ pub struct Plan<'a> {
     /// At least one. All have the same trajectories, frames and cells.
     pub fields: Vec<Field<'a>>,
     pub statics: Vec<Field<'a>>,
+    /// That of `--mask`, or else one that is applied where a field holds a filler.
+    pub mask: Option<Field<'a>>,
     /// `[parameters]` or `[trajectories, parameters]`
     pub parameters: Option<Array>,
 }
@@ -153,8 +158,10 @@ impl Plan<'_> {
             ..Schema::default()
         };
 
-        let values = gather(&self.fields, count, frames, &kept)?;
-        let statics = gather(&self.statics, count, 1, &kept)?;
+        // The fields are nearly all of the work.
+        let quiet = Request::whole(request.options);
+        let values = gather(&self.fields, count, frames, &kept, request)?;
+        let statics = gather(&self.statics, count, 1, &kept, &quiet)?;
         let mut records = Vec::new();
         for (index, (values, statics)) in values.into_iter().zip(statics).enumerate() {
             let times = row(&self.times, frames, index).to_vec();
@@ -167,13 +174,24 @@ impl Plan<'_> {
             });
         }
 
-        Ok(Source {
+        let mut source = Source {
             schema,
             records,
             grid: self.positions.grid,
             self_contained: true,
             ..Source::default()
-        })
+        };
+        if let Some(mask) = self.mask {
+            let name = mask.array.name.clone();
+            let frames = size_along(&mask.layout, Dim::Time);
+            let of_record = gather(&[mask], count, frames, &kept, &quiet)?;
+            let marks = Marks { name, of_record };
+            match MaskFlag::of(request.options)? {
+                Some(flag) => marks.apply(&flag, &mut source),
+                None => marks.apply_where_filled(&mut source),
+            }
+        }
+        Ok(source)
     }
 
     /// Applies `--nodes` before a large array is read, with the same choice as afterwards.
@@ -195,6 +213,7 @@ impl Plan<'_> {
             options.pick.as_deref() != Some("density")
                 && options.channels.is_none()
                 && options.missing.is_none()
+                && self.mask.is_none()
                 && self
                     .positions
                     .nodes
@@ -208,7 +227,7 @@ impl Plan<'_> {
 
         let mut is_observed = vec![0.0; nodes.len()];
         for field in &self.fields {
-            field.visit(|at, value| {
+            field.visit(&Request::whole(options), |at, value| {
                 if value.is_finite() && at.along(Dim::Trajectory) < trajectories {
                     is_observed[at.along(Dim::Space)] = 1.0;
                 }
@@ -251,20 +270,22 @@ fn row<T>(table: &[T], width: usize, trajectory: usize) -> &[T] {
 }
 
 /// `[frames, nodes, channels]` of each of the first `count` trajectories.
-fn gather(fields: &[Field<'_>], count: usize, frames: usize, kept: &Kept) -> Result<Vec<Vec<f32>>> {
+fn gather(
+    fields: &[Field<'_>],
+    count: usize,
+    frames: usize,
+    kept: &Kept,
+    request: &Request<'_>,
+) -> Result<Vec<Vec<f32>>> {
     let channels = quantities(fields).len();
-    claimed_len(&[count, frames, kept.count, channels], u64::MAX, 1.0).map_err(|error| {
-        Error::input(
-            error.cause(),
-            "read a part of it with --nodes, --trajectories or --var",
-        )
-    })?;
+    let sizes = [count, frames, kept.count, channels].map(|size| size as f64);
+    check_records(sizes.iter().product(), request.options)?;
     let mut tables = vec![vec![f32::NAN; frames * kept.count * channels]; count];
 
     let mut first_channel = 0;
-    for field in fields {
+    for (index, field) in fields.iter().enumerate() {
         let is_shared = size_along(&field.layout, Dim::Trajectory) == 1;
-        field.visit(|at, value| {
+        field.visit(&request.step(index, fields.len()), |at, value| {
             let Some(node) = kept.node(at.along(Dim::Space)) else {
                 return;
             };

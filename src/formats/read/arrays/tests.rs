@@ -94,7 +94,7 @@ fn open_container(name: &str, flags: Value) -> Data {
 fn load_npy(bytes: &[u8]) -> Result<Vec<f64>> {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, bytes).unwrap();
-    Ok(npy::file(file.path())?.0.values)
+    Ok(npy::open_file("", file.path())?.load()?.values)
 }
 
 #[test]
@@ -168,6 +168,30 @@ fn a_static_field_is_taken_when_named() {
     arrays.push(("depth", line(6)));
     let data = open_npz(&arrays, json!({ "statics": ["depth"] })).unwrap();
     assert_eq!(data.records[0].statics, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0]);
+}
+
+#[test]
+fn the_side_of_a_mask_that_holds_a_filler_is_missing() {
+    let sea = |at: &[f64]| {
+        if at[1] < 3.0 {
+            plane(at[0], at[1], at[2])
+        } else {
+            0.0
+        }
+    };
+    let mut arrays = on_grid(array(&[7, 5, 4], sea));
+    arrays.push(("land_mask", array(&[5, 4], |at| f64::from(at[0] >= 3.0))));
+    assert_holds_plane(&open_npz(&arrays, json!({})).unwrap(), 7 * 3 * 4);
+}
+
+#[test]
+fn a_mask_of_any_name_is_applied_when_asked() {
+    let mut arrays = scattered();
+    arrays.push(("zone", line(6)));
+    assert_holds_plane(
+        &open_npz(&arrays, json!({ "mask": "zone=1,4" })).unwrap(),
+        7 * 2,
+    );
 }
 
 #[test]
@@ -337,6 +361,15 @@ fn rasters_are_placed_unpacked_and_dated() {
 #[test]
 fn the_bands_of_a_lone_raster_are_its_frames() {
     assert_holds_plane(&open_container("stack.tif", json!({})), 55);
+}
+
+#[test]
+fn a_raster_whose_tags_are_cut_off_is_refused() {
+    let bytes = fs::read(container("stack.tif")).unwrap();
+    let error = open(&[("a.tif", &bytes[..bytes.len() - 100])], json!({}))
+        .err()
+        .unwrap();
+    assert!(error.cause().contains("incomplete"), "{error}");
 }
 
 #[test]

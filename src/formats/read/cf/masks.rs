@@ -9,7 +9,7 @@ use super::{
 use crate::{
     Error, Result,
     data::{Dim, Notes},
-    formats::read::{request::Request, roles::Role, shape::offsets},
+    formats::read::{mask_flag::MaskFlag, request::Request, roles::Role, shape::offsets},
 };
 use std::collections::BTreeMap;
 
@@ -26,8 +26,7 @@ pub struct Mask<'a> {
 }
 
 enum Keep {
-    NotZero,
-    Only(Vec<f64>),
+    Given(MaskFlag),
     /// Of the classes that [`class_of`] gives.
     Except(Vec<i64>),
 }
@@ -40,11 +39,11 @@ impl<'a> Mask<'a> {
         request: &Request<'_>,
         notes: &mut Notes,
     ) -> Result<Vec<Self>> {
-        match request.options.mask.as_deref() {
-            Some("none") => return Ok(Vec::new()),
-            Some(given) => return Ok(vec![Self::given(scope, field, given)?]),
-            None if request.keeps_first_rules() => return Ok(Vec::new()),
-            None => {}
+        if let Some(flag) = MaskFlag::of(request.options)? {
+            return Ok(vec![Self::given(scope, field, flag)?]);
+        }
+        if request.options.mask.is_some() || request.keeps_first_rules() {
+            return Ok(Vec::new());
         }
 
         let mut masks = Vec::new();
@@ -66,20 +65,8 @@ impl<'a> Mask<'a> {
         Ok(masks)
     }
 
-    /// `NAME`, or `NAME=4,5`.
-    fn given(scope: &Scope<'a>, field: &Variable, text: &str) -> Result<Self> {
-        let (name, keep) = match text.split_once('=') {
-            None => (text, Keep::NotZero),
-            Some((name, list)) => {
-                let values = list.split(',').map(|value| value.trim().parse().ok());
-                let values = values.collect::<Option<_>>().ok_or_else(|| {
-                    let cause = format!("--mask {text} does not list numbers");
-                    Error::input(cause, "give the values to keep, as in --mask quality=4,5")
-                })?;
-                (name, Keep::Only(values))
-            }
-        };
-
+    fn given(scope: &Scope<'a>, field: &Variable, flag: MaskFlag) -> Result<Self> {
+        let name = &flag.name;
         let variable = scope.numeric(name)?;
         if !variable.lies_within(&field.dims) {
             let cause = format!("{name} does not lie along the dimensions of {}", field.name);
@@ -88,6 +75,7 @@ impl<'a> Mask<'a> {
                 "name a mask on the field's grid, or leave --mask out",
             ));
         }
+        let keep = Keep::Given(flag);
         Ok(Self { variable, keep })
     }
 
@@ -102,8 +90,7 @@ impl<'a> Mask<'a> {
         let marks = marks(scope, self.variable, field, block)?;
         for (value, mark) in values.iter_mut().zip(marks) {
             let is_kept = match &self.keep {
-                Keep::NotZero => mark != 0.0 && !mark.is_nan(),
-                Keep::Only(kept) => kept.contains(&mark),
+                Keep::Given(flag) => flag.keeps(mark),
                 Keep::Except(dropped) => !dropped.contains(&class_of(mark)),
             };
             if !is_kept {

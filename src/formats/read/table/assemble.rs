@@ -4,7 +4,7 @@ use super::{groups::Groups, places::Places};
 use crate::{
     Result,
     data::{Nodes, Notes, Quantity, Record, tidy::Repeats},
-    formats::read::limits::dense_len,
+    formats::read::{limits::dense_len, mask_flag::MaskFlag},
 };
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -24,6 +24,17 @@ pub struct Observations {
     pub cells: Vec<Observation>,
     /// `--var` has been applied.
     pub are_chosen: bool,
+}
+
+impl Observations {
+    /// Makes the values missing in the rows whose mark `flag` does not keep.
+    pub fn keep_rows(&mut self, marks: &[f64], flag: &MaskFlag) {
+        for cell in &mut self.cells {
+            if !flag.keeps(marks[cell.row as usize]) {
+                cell.value = f32::NAN;
+            }
+        }
+    }
 }
 
 /// A record for each of the first `count` trajectories.

@@ -64,6 +64,7 @@ pub fn observations(table: &Table<'_>, rows: &Rows<'_>, notes: &mut Notes) -> Re
     let unit = rows.free.iter().copied().find(is_unit).filter(|_| has_unit);
 
     let row_kinds = Groups::of_columns(sheet, &kinds);
+    warn_of_rare_kinds(table, &kinds, &row_kinds, notes);
     let mut found = Observations {
         are_chosen: kinds.is_empty() || !table.fields.is_empty(),
         ..Observations::default()
@@ -134,6 +135,10 @@ fn kind_columns(table: &Table<'_>, rows: &Rows<'_>) -> Vec<usize> {
         candidates.push((rank, column));
     }
     candidates.sort_unstable();
+    if table.request.keeps_first_rules() {
+        candidates.retain(|&(rank, _)| rank == Kind::Variable);
+        candidates.truncate(1);
+    }
 
     let mut slots = rows.places.and(rows.frames);
     let mut kinds = Vec::new();
@@ -158,6 +163,29 @@ fn kind_columns(table: &Table<'_>, rows: &Rows<'_>) -> Vec<usize> {
         }
     }
     kinds
+}
+
+/// A slip in the spelling of a quantity makes a channel of its own.
+fn warn_of_rare_kinds(table: &Table<'_>, kinds: &[usize], row_kinds: &Groups, notes: &mut Notes) {
+    const RARITY: usize = 50;
+    let mut counts = vec![0; row_kinds.count()];
+    for row in 0..table.sheet.row_count() {
+        counts[row_kinds.of(row)] += 1;
+    }
+
+    let most = counts.iter().copied().max().unwrap_or(0);
+    for (&row, count) in row_kinds.first_rows().iter().zip(counts) {
+        if count * RARITY < most {
+            let labels: Vec<&str> = kinds
+                .iter()
+                .map(|&kind| table.sheet.cells[kind].get(row))
+                .collect();
+            notes.warn(format!(
+                "`{}` is in only {count} of the rows; correct its spelling, or leave it out with --var",
+                labels.join("_")
+            ));
+        }
+    }
 }
 
 fn value_columns(

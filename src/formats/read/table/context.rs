@@ -22,8 +22,8 @@ pub struct Table<'a> {
 impl<'a> Table<'a> {
     pub fn new(sheet: &'a Sheet, request: &'a Request<'a>) -> Self {
         let options = request.options;
-        let trained = request.trained();
-        let trained_fields = trained.and_then(|schema| columns_of(sheet, &schema.channels));
+        let trained = options.trained_channels();
+        let trained_fields = trained.and_then(|channels| columns_of(sheet, channels));
 
         // `--var T` is no reason to doubt a column `t` beside it, so exact names come first.
         let wanted = options.var.iter().flatten();

@@ -2,7 +2,7 @@
 
 use super::{
     delimited, parquet,
-    sheet::{MAX_BYTES, Sheet, too_large},
+    sheet::{Sheet, check_text},
     workbook::{self, Worksheet},
 };
 use crate::{
@@ -89,9 +89,8 @@ pub fn tables(path: &Path, options: &DataOptions) -> Result<Vec<Worksheet>> {
         parquet::read(path, &mut notes)?
     } else if parquet::ENDINGS.contains(&ending) {
         return Err(damaged("it does not start as that format does"));
-    } else if open(path)?.1 > MAX_BYTES as u64 {
-        return Err(too_large());
     } else {
+        check_text(open(path)?.1 as usize)?;
         delimited::parse(files::read(path)?, options.encoding.as_deref(), &mut notes)?
     };
     if is_parquet(&file) {

@@ -16,7 +16,6 @@ mod numbers;
 mod parquet;
 mod pipeline;
 mod places;
-mod point_list;
 mod points;
 mod sheet;
 mod station_list;

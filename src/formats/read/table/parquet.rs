@@ -2,7 +2,7 @@
 
 use super::{
     header::quantity,
-    sheet::{Cells, MAX_BYTES, NumberStyle, Sheet, too_large},
+    sheet::{Cells, NumberStyle, Sheet, check_text},
 };
 use crate::{
     Error, Result,
@@ -21,6 +21,7 @@ use parquet::{
 use std::path::Path;
 
 pub const ENDINGS: &[&str] = &["parquet", "parq", "pq"];
+const USUAL_CELL_BYTES: usize = 8;
 const BATCH_ROWS: usize = 8192;
 const NANOSECONDS_A_DAY: i128 = 86_400_000_000_000;
 
@@ -29,9 +30,7 @@ pub fn read(path: &Path, notes: &mut Notes) -> Result<Sheet> {
     let metadata = file.metadata();
     let schema = metadata.file_metadata().schema_descr();
     let rows = usize::try_from(metadata.file_metadata().num_rows()).map_err(damaged)?;
-    if rows.saturating_mul(schema.num_columns().max(1)) > MAX_BYTES / 4 {
-        return Err(too_large());
-    }
+    check_text(rows.saturating_mul(USUAL_CELL_BYTES * schema.num_columns().max(1)))?;
     check_compression(&file)?;
 
     let mut sheet = Sheet {

@@ -16,6 +16,7 @@ use crate::{
     Error, Result,
     data::{Notes, Schema, Source, Stations, TimeAxis},
     formats::read::{
+        mask_flag::MaskFlag,
         request::Request,
         roles::{Role, role},
     },
@@ -52,7 +53,10 @@ pub fn source(
 ) -> Result<Source> {
     let table = Table::new(sheet, request);
     let layout = layout(&table, list)?;
-    let timing = timing(&table, &layout, &mut notes)?;
+    let mut timing = timing(&table, &layout, &mut notes)?;
+    let mask = MaskFlag::of(request.options)?;
+    let mask_columns = table.find(&Vec::from_iter(mask.iter().map(|flag| &flag.name)))?;
+    timing.free.retain(|column| !mask_columns.contains(column));
 
     let mut stations = Stations::default();
     let (places, mut observations) = match layout {
@@ -71,6 +75,9 @@ pub fn source(
     };
     if observations.cells.is_empty() {
         return Ok(Source::default());
+    }
+    for (flag, &column) in mask.iter().zip(&mask_columns) {
+        observations.keep_rows(&table.numbers.column(column)?, flag);
     }
     warn_of_sentinels(&table, &observations, &mut notes);
 
@@ -189,7 +196,9 @@ fn by_coordinates(
         .find(|&&label| positions.determine(sheet.cells[label].iter()));
     let names = steady.or(labels.first()).map(|&label| &sheet.cells[label]);
 
-    let place_of = if timing.has_trajectories && names.is_none() {
+    let stays_put =
+        table.request.keeps_first_rules() || (timing.has_trajectories && names.is_none());
+    let place_of = if stays_put {
         (0..sheet.row_count() as u32).collect()
     } else {
         wavering::anchors(&places, names, &timing.frames, sheet.row_count(), notes)

@@ -1,15 +1,21 @@
 //! A file with the points of `--at`.
 
-use super::point_list::read_points;
-use crate::formats::read::{arrays::npy, failure::guarded};
-use crate::{Data, Error, Result, files};
+use super::{context::Table, load, places, text::decode_text};
+use crate::{
+    Data, DataOptions, Error, Result, files,
+    formats::read::{
+        arrays::{Array, npy},
+        failure::guarded,
+        request::Request,
+    },
+};
 use std::path::Path;
 
 /// `[points, dimensions]`
 pub fn points(path: &Path, data: &Data) -> Result<Vec<f64>> {
     guarded(path, || {
         let array = match files::extension(path).as_str() {
-            "npy" => npy::file(path)?.0,
+            "npy" => npy::open_file("", path)?.load()?,
             "npz" => npy::Archive::open(path)?.required("x")?.0,
             _ => read_points(path, data)?,
         };
@@ -24,4 +30,59 @@ pub fn points(path: &Path, data: &Data) -> Result<Vec<f64>> {
             )),
         }
     })
+}
+
+/// `[points, axes]`, from columns named like the data's axes, or else from bare columns in order.
+fn read_points(path: &Path, data: &Data) -> Result<Array> {
+    let dims = data.schema.axes.len();
+    let text = decode_text(&files::read(path)?, None);
+    let values = match text.ok().and_then(|(text, _)| bare_numbers(&text, dims)) {
+        Some(values) => values,
+        None => named_columns(path, data)?,
+    };
+    let shape = vec![values.len() / dims, dims];
+    Ok(Array { shape, values })
+}
+
+fn bare_numbers(text: &str, dims: usize) -> Option<Vec<f64>> {
+    let numbers = |line: &str| -> Option<Vec<f64>> {
+        let cells = line
+            .split([',', ';', '\t', ' '])
+            .filter(|cell| !cell.is_empty());
+        cells.map(|cell| cell.parse().ok()).collect()
+    };
+    let mut lines = text
+        .lines()
+        .filter(|line| !line.trim().is_empty())
+        .peekable();
+    // A single column has no separator to find a table by, so its header is passed over here.
+    lines.next_if(|line| dims == 1 && numbers(line).is_none());
+
+    let mut values = Vec::new();
+    for line in lines {
+        values.extend(numbers(line).filter(|row| row.len() == dims)?);
+    }
+    Some(values)
+}
+
+fn named_columns(path: &Path, data: &Data) -> Result<Vec<f64>> {
+    let options = DataOptions {
+        decimal: data.options.decimal.clone(),
+        ..DataOptions::default()
+    };
+    let sheet = load::tables(path, &options)?.swap_remove(0).sheet;
+    let request = Request::whole(&options);
+    let table = Table::new(&sheet, &request);
+
+    let names: Vec<&str> = data.schema.axes.iter().map(|axis| &*axis.name).collect();
+    let guessed = places::axis_columns(&table)?;
+    let axes = match table.find(&names) {
+        Err(_) if guessed.len() == names.len() => guessed,
+        named => named?,
+    };
+
+    let columns = axes.iter().map(|&column| table.numbers.column(column));
+    let columns: Vec<Vec<f64>> = columns.collect::<Result<_>>()?;
+    let point = |row: usize| columns.iter().map(move |column| column[row]);
+    Ok((0..sheet.row_count()).flat_map(point).collect())
 }

@@ -1,16 +1,27 @@
 //! A table as named columns of text, whatever container it came in.
 
-use crate::{Error, Result, data::Quantity};
+use crate::{Error, Result, data::Quantity, formats::read::limits::check_memory};
 use std::path::PathBuf;
 
 pub const MAX_BYTES: usize = 1 << 31;
 pub const MAX_COLUMNS: usize = 100_000;
+const SPLIT_IT: &str = "split it by time into a folder of files, or save it as .npz";
 
 pub fn too_large() -> Error {
     Error::input(
         format!("a table may have at most 2 GiB of text and {MAX_COLUMNS} columns"),
-        "split it by time into a folder of files, or save it as .npz",
+        SPLIT_IT,
     )
+}
+
+/// Refuses a table whose text of `bytes` could not be worked through in the memory that is free.
+pub fn check_text(bytes: usize) -> Result<()> {
+    /// For the cells, the groupings of the rows and the observations.
+    const BYTES_PER_BYTE: f64 = 5.0;
+    if bytes > MAX_BYTES {
+        return Err(too_large());
+    }
+    check_memory("the table", BYTES_PER_BYTE * bytes as f64, SPLIT_IT)
 }
 
 /// Cells back to back in one string, which takes a fraction of the memory of a string each.
@@ -149,10 +160,10 @@ impl Sheet {
 
     pub fn check_size(&self) -> Result<()> {
         let bytes: usize = self.cells.iter().map(Cells::bytes).sum();
-        if bytes > MAX_BYTES || self.columns.len() > MAX_COLUMNS {
+        if self.columns.len() > MAX_COLUMNS {
             return Err(too_large());
         }
-        Ok(())
+        check_text(bytes)
     }
 
     /// An error about one row. `fault` follows "line 7".

@@ -127,6 +127,9 @@ fn a_date_may_be_spread_over_columns() {
             "2014-01-13 00:00,0:00",
             "2014-02-01 00:00,6:30 pm",
         ),
+        ("YYMMDD,time", "140113,0", "140201,18.5"),
+        ("Date,Start Time", "41652,0:00", "41671,18:30"),
+        ("Date,Time", "41652,0", "41671,0.770833333"),
         ("YYYYMMDD,HHMM", "20140113,0", "20140201,1830"),
         ("YY,MM,DD,hh,mm", "2014,1,13,0,0", "2014,2,1,18,30"),
         ("year,doy,hour,minute", "2014,13,0,0", "2014,32,18,30"),
@@ -214,6 +217,18 @@ fn the_node_numbers_of_a_file_per_time_are_not_a_channel() {
 }
 
 #[test]
+fn rows_with_a_bad_flag_are_masked_when_asked() {
+    let data = read(
+        "t,x,u,grade\n0,0,5,1\n0,1,6,4\n1,0,7,2\n",
+        json!({ "mask": "grade=1,2" }),
+    );
+    assert_eq!(
+        observations(&data.records[0]),
+        ["0 [0.0] 0 5", "1 [0.0] 0 7"]
+    );
+}
+
+#[test]
 fn a_flag_is_a_channel_when_asked_for() {
     let text = long("time,x,y,temp,temp_qc", |time, _| {
         format!("{time}.5,{}", time % 2)
@@ -249,6 +264,18 @@ fn each_parameter_is_a_channel_with_its_unit() {
         );
         assert_eq!(data.records[0].values, [1.0, 2.0, 3.0, 4.0]);
     }
+}
+
+#[test]
+fn a_misspelt_parameter_is_pointed_out() {
+    let rows: String = (0..60)
+        .map(|time| format!("{time},0,Ozone,{time}.5\n"))
+        .collect();
+    let data = read(
+        &format!("time,x,parameter,value\n{rows}60,0,ozone.,1\n"),
+        json!({}),
+    );
+    assert!(data.warnings()[0].contains("`ozone.` is in only 1"));
 }
 
 #[test]

@@ -12,6 +12,7 @@ use crate::{
         },
     },
 };
+use std::collections::HashSet;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum TimeColumns {
@@ -126,7 +127,7 @@ fn is_dated(table: &Table<'_>, column: usize) -> bool {
     let Some(first) = table.numbers.present(column).next() else {
         return false;
     };
-    let is_number = first.parse::<f64>().is_ok();
+    let is_number = first.parse::<f64>().is_ok() || dates::integer_seconds(first).is_some();
     if !is_number {
         let reads = |day_first| dates::seconds(first, day_first).is_some();
         let is_timely = mentions_time(table.sheet.name(column));
@@ -141,7 +142,16 @@ fn is_dated(table: &Table<'_>, column: usize) -> bool {
     let is_long_enough = |cell: &str| says_date || cell.len() >= 8;
     let is_date =
         |cell: &str| is_long_enough(cell) && dates::labelled_integer_seconds(&name, cell).is_some();
-    !was_undated(table) && table.numbers.present(column).all(is_date)
+    let are_integer_dates = || table.numbers.present(column).all(is_date);
+    has_serial_dates(table, column) || (!was_undated(table) && are_integer_dates())
+}
+
+/// Whether a column has a spreadsheet's dates of 1954 to 2064, saved without their format.
+pub fn has_serial_dates(table: &Table<'_>, column: usize) -> bool {
+    let is_serial =
+        |cell: &str| any_number(cell).is_some_and(|days| (20_000.0..60_000.0).contains(&days));
+    let is_named = table.sheet.name(column).to_lowercase().starts_with("date");
+    is_named && table.numbers.present(column).all(is_serial)
 }
 
 /// Each column of dates with its time of day, the likeliest first.
@@ -162,18 +172,22 @@ fn dates(table: &Table<'_>) -> Vec<TimeColumns> {
     let mut ranked = Vec::new();
     for date in columns {
         let name = sheet.name(date);
-        // Spreadsheets write a day as its midnight, so it takes another time to show a clock.
-        let days = Groups::of_columns(sheet, &[date]);
-        let mut distinct = days
-            .first_rows()
-            .iter()
-            .map(|&row| sheet.cells[date].get(row));
-        let is_complete = distinct.any(dates::has_time_of_day);
-        let clock = if is_complete {
+        let is_complete = has_time_of_day(table, date);
+        let mut clock = if is_complete {
             Vec::new()
         } else {
             clock(table, date)
         };
+        if table.request.keeps_first_rules() {
+            // Version 0.1 took the first date, and only a written clock that is called `time`.
+            let is_plain = |column: usize| role(sheet.name(column)) == Some(Role::Time);
+            clock.retain(|&column| is_plain(column) && !table.numbers.is_numeric(column));
+            let mut faults = [false; 6];
+            faults[0] = !is_plain(date);
+            faults[1] = is_plain(date) && !name.to_lowercase().contains("time");
+            ranked.push((faults, TimeColumns::Date { date, clock }));
+            continue;
+        }
         let labels = words(&sheet.columns[date].label());
         let is_in_utc = labels.iter().any(|word| word == "utc" || word == "gmt");
 
@@ -192,27 +206,19 @@ fn dates(table: &Table<'_>) -> Vec<TimeColumns> {
     ranked.into_iter().map(|(_, columns)| columns).collect()
 }
 
+/// Spreadsheets write a day as its midnight, so it takes another time to show that there is one.
+fn has_time_of_day(table: &Table<'_>, column: usize) -> bool {
+    if has_serial_dates(table, column) {
+        return !table.numbers.is_whole(column);
+    }
+    let distinct: HashSet<&str> = table.numbers.present(column).collect();
+    distinct.into_iter().any(dates::has_time_of_day)
+}
+
 /// The time of day that belongs to the date in column `date`: one column, or hour and minute.
 fn clock(table: &Table<'_>, date: usize) -> Vec<usize> {
     let sheet = table.sheet;
-    let is_clock = |&column: &usize| {
-        let mut cells = table.numbers.present(column).peekable();
-        let is_written = |cell: &str| dates::clock_seconds(cell).is_some();
-        let is_hhmm = |cell: &str| {
-            let number = cell.parse::<u32>();
-            number.is_ok_and(|number| number <= 235_959 && number % 100 < 60)
-        };
-        let name = sheet.name(column);
-        let is_timely = mentions_time(name) || date_part(name) == Some(DatePart::Hour);
-        let is_plain = role(name) == Some(Role::Time) || words(name).len() == 1;
-        match cells.peek() {
-            Some(first) if is_written(first) => is_timely || column == date + 1,
-            Some(_) => {
-                mentions_time(name) && is_plain && !may_count_time(name) && cells.all(is_hhmm)
-            }
-            None => false,
-        }
-    };
+    let is_clock = |&column: &usize| is_clock(table, column, date);
 
     // `Time GMT` goes with `Date GMT`; failing that, the next column is the likeliest.
     let date_words = words(sheet.name(date));
@@ -230,7 +236,49 @@ fn clock(table: &Table<'_>, date: usize) -> Vec<usize> {
     if let Some(column) = others.filter(is_clock).min_by_key(unlikeness) {
         return vec![column];
     }
+    clock_in_parts(table)
+}
 
+/// Whether a column has times of day: as `06:30`, as 630, or as hours or a share of the day.
+fn is_clock(table: &Table<'_>, column: usize, date: usize) -> bool {
+    let name = table.sheet.name(column);
+    let Some(first) = table.numbers.present(column).next() else {
+        return false;
+    };
+    if dates::clock_seconds(first).is_some() {
+        return mentions_time(name)
+            || date_part(name) == Some(DatePart::Hour)
+            || column == date + 1;
+    }
+
+    // `Time GMT` may hold plain numbers, but `travel_time` is a field.
+    let date_words = words(table.sheet.name(date));
+    let own_words = words(name);
+    let is_plain = role(name) == Some(Role::Time)
+        || own_words.len() == 1
+        || own_words
+            .iter()
+            .any(|word| date_words.contains(word) || word == "start");
+    let fits = |number: f64| {
+        let is_packed = number.fract() == 0.0 && number <= 235_959.0 && number % 100.0 < 60.0;
+        number >= 0.0 && (number <= 24.0 || is_packed)
+    };
+    let all_fit = || {
+        table
+            .numbers
+            .present(column)
+            .all(|cell| any_number(cell).is_some_and(fits))
+    };
+    mentions_time(name)
+        && is_plain
+        && !may_count_time(name)
+        && !is_dated(table, column)
+        && all_fit()
+}
+
+/// The hour, and as many as there are of the minute and the second.
+fn clock_in_parts(table: &Table<'_>) -> Vec<usize> {
+    let sheet = table.sheet;
     let mut clock = Vec::new();
     for (part, most) in [
         (DatePart::Hour, 2400.0),

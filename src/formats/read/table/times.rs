@@ -1,6 +1,10 @@
 //! Reads each row's time from the columns that hold it.
 
-use super::{context::Table, numbers::any_number, time_columns::TimeColumns};
+use super::{
+    context::Table,
+    numbers::any_number,
+    time_columns::{TimeColumns, has_serial_dates},
+};
 use crate::{
     Result,
     data::{Notes, TimeAxis},
@@ -42,6 +46,9 @@ pub fn read(table: &Table<'_>, columns: &TimeColumns, notes: &mut Notes) -> Resu
 
     let (mut seconds, clock) = match columns {
         TimeColumns::Counter(column) => return counted(table, *column, notes),
+        TimeColumns::Date { date, clock } if has_serial_dates(table, *date) => {
+            (serial_dates(table, *date, notes)?, clock)
+        }
         TimeColumns::Date { date, clock } => (written_dates(table, *date, notes)?, clock),
         TimeColumns::Parts { parts, clock } => (dates_in_parts(table, parts)?, clock),
     };
@@ -60,16 +67,6 @@ fn counted(table: &Table<'_>, column: usize, notes: &mut Notes) -> Result<Times>
     let quantity = &table.sheet.columns[column];
     let name = quantity.name.to_lowercase();
     let all_within = |low: f64, high: f64| of_row.iter().all(|time| (low..high).contains(time));
-
-    // The dates of 1954 to 2064, saved without their format.
-    if name.starts_with("date") && all_within(20_000.0, 60_000.0) {
-        notes.warn(format!(
-            "{} is read as a spreadsheet's days since 1899-12-30; rename it to time if it is not",
-            quantity.name
-        ));
-        let seconds = |days: &f64| ((days - SPREADSHEET_1970) * DAY).round();
-        return Ok(Times::dated(of_row.iter().map(seconds).collect()));
-    }
 
     if name.contains("dat") && all_within(1e5, 1e8) {
         notes.warn(format!(
@@ -109,6 +106,20 @@ fn counted(table: &Table<'_>, column: usize, notes: &mut Notes) -> Result<Times>
         },
     };
     Ok(Times { of_row, axis })
+}
+
+fn serial_dates(table: &Table<'_>, column: usize, notes: &mut Notes) -> Result<Vec<f64>> {
+    notes.warn(format!(
+        "{} is read as a spreadsheet's days since 1899-12-30; rename it to time if it is not",
+        table.sheet.name(column)
+    ));
+    let seconds = |days: f64| ((days - SPREADSHEET_1970) * DAY).round();
+    Ok(table
+        .numbers
+        .column(column)?
+        .into_iter()
+        .map(seconds)
+        .collect())
 }
 
 fn written_dates(table: &Table<'_>, column: usize, notes: &mut Notes) -> Result<Vec<f64>> {
@@ -217,6 +228,10 @@ fn time_of_day(table: &Table<'_>, column: usize, unit: f64) -> Result<Vec<f64>> 
         let Some(number) = any_number(cell) else {
             return dates::clock_seconds(cell);
         };
+        // A spreadsheet's time without its format is a share of the day.
+        if unit == HOUR && largest < 1.0 {
+            return Some((number * DAY).round());
+        }
         if packed_digits == 0 {
             return Some((number * unit * 1e3).round() / 1e3);
         }

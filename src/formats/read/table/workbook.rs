@@ -8,12 +8,17 @@ use crate::{
     Error, Result,
     data::Notes,
     error::suggest,
-    formats::read::failure::{damaged, unsupported},
+    formats::read::{
+        failure::{damaged, unsupported},
+        limits::check_memory,
+    },
 };
-use calamine::{Data, ExcelDateTime, Range, Reader, SheetType, SheetVisible, Sheets};
+use calamine::{Cell, Data, ExcelDateTime, Range, Reader, SheetType, SheetVisible, Sheets, Xlsx};
 use std::{fs::File, io::BufReader, path::Path};
 
 pub const ENDINGS: &[&str] = &["xlsx", "xlsm", "xlsb", "xls", "ods"];
+
+const SAVE_AS_CSV: &str = "delete what lies outside the table, or save the table as CSV";
 
 type Workbook = Sheets<BufReader<File>>;
 
@@ -79,10 +84,11 @@ fn unreadable(error: calamine::Error) -> Error {
 
 /// A cell that is merged down several rows counts for each of them.
 fn cells(workbook: &mut Workbook, name: &str) -> Result<Range<Data>> {
-    let mut range = workbook.worksheet_range(name).map_err(unreadable)?;
-    let (Sheets::Xlsx(xlsx), Some((last_row, _))) = (workbook, range.end()) else {
-        return Ok(range);
+    let Sheets::Xlsx(xlsx) = workbook else {
+        return workbook.worksheet_range(name).map_err(unreadable);
     };
+    let mut range = filled_range(xlsx, name)?;
+    let last_row = range.end().map_or(0, |(row, _)| row);
 
     for merged in xlsx.merge_cells_by_sheet_name(name).map_err(damaged)? {
         let (top, column) = merged.start;
@@ -93,6 +99,38 @@ fn cells(workbook: &mut Workbook, name: &str) -> Result<Range<Data>> {
         }
     }
     Ok(range)
+}
+
+/// The range is dense, so its size is checked first: one stray cell can make it huge.
+fn filled_range(xlsx: &mut Xlsx<BufReader<File>>, name: &str) -> Result<Range<Data>> {
+    let mut reader = xlsx.worksheet_cells_reader(name).map_err(damaged)?;
+    let mut cells = Vec::new();
+    let (mut rows, mut columns) = (1, 1);
+    while let Some(cell) = reader.next_cell().map_err(damaged)? {
+        let (row, column) = cell.get_position();
+        let value = Data::from(cell.get_value().clone());
+        if value == Data::Empty {
+            continue;
+        }
+        rows = rows.max(u64::from(row) + 1);
+        columns = columns.max(u64::from(column) + 1);
+        cells.push(Cell::new((row, column), value));
+        if cells.len().is_power_of_two() {
+            check_memory(
+                "its cells",
+                (3 * cells.len() * size_of::<Cell<Data>>()) as f64,
+                SAVE_AS_CSV,
+            )?;
+        }
+    }
+
+    let what = format!("sheet {name}, which reaches to row {rows} and column {columns},");
+    check_memory(
+        &what,
+        rows as f64 * columns as f64 * size_of::<Data>() as f64,
+        SAVE_AS_CSV,
+    )?;
+    Range::from_sparse(cells).map_err(|_| Error::input(format!("{what} is too large"), SAVE_AS_CSV))
 }
 
 fn rows(range: &Range<Data>) -> impl Iterator<Item = Result<Row>> {

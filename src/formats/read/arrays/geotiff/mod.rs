@@ -15,6 +15,7 @@ use crate::{
         file_times::times_in_names,
         limits::claimed_len,
         listing::stem,
+        mask_flag::MaskFlag,
         request::Request,
         roles::{Role, role, words},
         shape::lattice,
@@ -41,6 +42,7 @@ struct Layer {
 }
 
 pub fn read(paths: &[PathBuf], request: &Request<'_>) -> Result<Source> {
+    MaskFlag::refuse(request.options, "rasters")?;
     let mut rasters = Vec::new();
     for path in paths {
         rasters.extend(raster::pages(path).map_err(|error| error.in_file(path))?);
@@ -83,6 +85,7 @@ pub fn read(paths: &[PathBuf], request: &Request<'_>) -> Result<Source> {
         times,
         time,
         statics: Vec::new(),
+        mask: None,
         parameters: None,
     };
     let mut source = plan.into_source(request)?;

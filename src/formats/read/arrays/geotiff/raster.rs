@@ -10,8 +10,8 @@ use crate::{
 };
 use std::{fs::File, io::BufReader, path::Path};
 use tiff::{
-    TiffError,
-    decoder::{Decoder, DecodingResult, Limits},
+    TiffError, TiffResult,
+    decoder::{Decoder, DecodingResult, Limits, ifd::Value},
     tags::Tag,
 };
 
@@ -85,6 +85,12 @@ fn decoder(path: &Path) -> Result<Tiff> {
         .with_limits(limits))
 }
 
+/// A tag's value, or an empty one. A tag that is cut off must not pass for an absent one.
+fn tag<T: Default>(tiff: &mut Tiff, tag: Tag, convert: fn(Value) -> TiffResult<T>) -> Result<T> {
+    let value = tiff.find_tag(tag).map_err(unreadable)?;
+    value.map_or(Ok(T::default()), convert).map_err(unreadable)
+}
+
 /// The pages of a file, without the smaller copies that viewers use.
 pub fn pages(path: &Path) -> Result<Vec<Raster<'_>>> {
     let mut tiff = decoder(path)?;
@@ -126,15 +132,15 @@ impl<'a> Raster<'a> {
 
         let extras = tiff.get_tag_u16_vec(Tag::ExtraSamples).unwrap_or_default();
         let has_alpha = samples > 1 && matches!(extras.last(), Some(1 | 2));
-        let mut text = |tag: Tag| tiff.get_tag_ascii_string(tag).unwrap_or_default();
+        let mut text = |name: Tag| tag(tiff, name, Value::into_string);
         Ok(Self {
             path,
             page,
             placement,
-            bands: bands(samples - usize::from(has_alpha), &text(GDAL_METADATA))?,
+            bands: bands(samples - usize::from(has_alpha), &text(GDAL_METADATA)?)?,
             has_alpha,
-            no_data: text(Tag::GdalNodata).trim().parse().ok(),
-            date: text(Tag::DateTime),
+            no_data: text(Tag::GdalNodata)?.trim().parse().ok(),
+            date: text(Tag::DateTime).unwrap_or_default(),
         })
     }
 
@@ -203,9 +209,7 @@ fn widen(mut pixels: DecodingResult) -> Vec<f64> {
 fn placement(tiff: &mut Tiff) -> Result<Placement> {
     let (width, height) = tiff.dimensions().map_err(unreadable)?;
     // After a header, each key is its number, where its value is, a count and the value.
-    let directory = tiff
-        .get_tag_u16_vec(Tag::GeoKeyDirectoryTag)
-        .unwrap_or_default();
+    let directory = tag(tiff, Tag::GeoKeyDirectoryTag, Value::into_u16_vec)?;
     let keys = directory.as_chunks::<4>().0;
     let has = |key: u16, value: u16| {
         keys.iter()
@@ -213,10 +217,10 @@ fn placement(tiff: &mut Tiff) -> Result<Placement> {
             .any(|entry| *entry == [key, 0, 1, value])
     };
 
-    let mut numbers = |tag: Tag| tiff.get_tag_f64_vec(tag).unwrap_or_default();
-    let matrix = numbers(Tag::ModelTransformationTag);
-    let scale = numbers(Tag::ModelPixelScaleTag);
-    let ties = numbers(Tag::ModelTiepointTag);
+    let mut numbers = |name: Tag| tag(tiff, name, Value::into_f64_vec);
+    let matrix = numbers(Tag::ModelTransformationTag)?;
+    let scale = numbers(Tag::ModelPixelScaleTag)?;
+    let ties = numbers(Tag::ModelTiepointTag)?;
     let corner = match (&matrix[..], &scale[..], &ties[..]) {
         (&[a, b, _, x, c, d, _, y, ..], _, _) => Some([[a, b, x], [c, d, y]]),
         (_, &[dx, dy, ..], &[column, row, _, x, y, ..]) => {

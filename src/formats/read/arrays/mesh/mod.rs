@@ -11,6 +11,7 @@ use crate::{
     data::Source,
     formats::read::{listing::Listing, merge, probe::Probe, request::Request},
 };
+use std::path::{Path, PathBuf};
 
 const COLLECTION_ENDINGS: &[&str] = &["pvd", "series"];
 
@@ -28,6 +29,15 @@ pub fn read(file: &Probe<'_>, request: &Request<'_>) -> Result<Option<Source>> {
     } else {
         Ok(None)
     }
+}
+
+/// Reads the XDMF of the same name as an HDF5 file, if there is one: only it says what is what.
+pub fn read_description_of(path: &Path, request: &Request<'_>) -> Result<Option<Source>> {
+    let mut beside = xdmf::ENDINGS
+        .iter()
+        .map(|ending| path.with_extension(ending));
+    let read = |path: PathBuf| xdmf::read(&path, request).map_err(|error| error.in_file(&path));
+    beside.find(|path| path.is_file()).map(read).transpose()
 }
 
 /// `None` if the folder has no meshes, or `others`, more files of another kind.

@@ -6,6 +6,7 @@ use crate::{
     formats::read::{
         failure::{damaged, unsupported},
         limits::claimed_len,
+        mask_flag::MaskFlag,
         request::Request,
         roles::{Role, role},
     },
@@ -289,6 +290,7 @@ impl Series {
         request: &Request<'_>,
         mut notes: Notes,
     ) -> Result<Source> {
+        MaskFlag::refuse(request.options, "meshes")?;
         let (track, channels) = self.channels(request, &mut notes)?;
         let mut statics = Vec::new();
         for name in request.options.statics.iter().flatten() {

@@ -39,6 +39,7 @@ pub fn read_collection(path: &Path, request: &Request<'_>) -> Result<Source> {
 
     let mut series = Series::default();
     for parts in entries.chunk_by(|a, b| a.0 == b.0) {
+        request.report(series.times.len() as f64 / entries.len() as f64);
         let mut whole = Piece::default();
         for (time, name) in parts {
             let piece = load(&beside(path, name)?, request, 0)?.piece;
@@ -62,7 +63,8 @@ pub fn read_files(paths: &[PathBuf], request: &Request<'_>) -> Result<Source> {
 
     let mut series = Series::default();
     let mut own_times = Vec::new();
-    for (path, time) in paths.iter().zip(named) {
+    for (index, (path, time)) in paths.iter().zip(named).enumerate() {
+        request.report(index as f64 / paths.len() as f64);
         let state = load(path, request, 0)?;
         if series
             .add(time, state.piece)
