@@ -1,8 +1,36 @@
 //! How much memory this process may still take, so that what cannot fit is refused and not begun.
 
+use crate::{Error, Result};
 use std::path::Path;
 
 const KIB: f64 = 1024.0;
+/// Less than this fits in the address space that the allocator has reserved, which counts as used.
+const SMALL_BYTES: f64 = (32 << 20) as f64;
+
+/// Refuses `what` if it needs more `bytes` of memory than are left.
+pub fn check(what: &str, bytes: f64, remedy: &str) -> Result<()> {
+    if bytes <= SMALL_BYTES {
+        return Ok(());
+    }
+    let free = available();
+    if bytes <= free {
+        return Ok(());
+    }
+    let needed = show(bytes);
+    let left = show(free);
+    let cause = format!("{what} would need {needed} of memory, and {left} are free");
+    Err(Error::input(cause, remedy))
+}
+
+/// Refuses to work on so many `nodes`, at `bytes_per_node`, if they need more memory than is left.
+pub fn check_nodes(work: &str, nodes: usize, bytes_per_node: f64) -> Result<()> {
+    let what = format!("{work} {nodes} nodes");
+    check(
+        &what,
+        nodes as f64 * bytes_per_node,
+        "keep fewer with --nodes, such as --nodes 2000",
+    )
+}
 
 /// Bytes that are left under the tightest of the system's, the container's and the process's
 /// limits. Only Linux tells; elsewhere it is infinite.

@@ -1,7 +1,7 @@
 //! Reads a command's data, and shows how far it is if that takes long.
 
 use super::output::Output;
-use crate::{Data, DataOptions, Part, Result};
+use crate::{Data, DataOptions, Part, Result, memory};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::{
     path::Path,
@@ -9,26 +9,40 @@ use std::{
     time::{Duration, Instant},
 };
 
+const MESH_BYTES_PER_NODE: f64 = 600.0;
 /// A quicker reading shows nothing.
 const PATIENCE: Duration = Duration::from_secs(2);
 /// A terminal has a bar. A log gets a line this often.
 const LINE_INTERVAL: Duration = Duration::from_secs(10);
 
-/// Like [`open`], and prints the data's warnings.
+/// Prints the data's warnings.
 pub fn read_data(
     path: &Path,
     options: &DataOptions,
     parts: &[Part],
     output: &Output,
 ) -> Result<Data> {
-    let data = open(path, options, parts, output)?;
+    let data = with_progress(path, options, parts, output)?;
     for warning in data.warnings() {
         output.warning(warning);
     }
     Ok(data)
 }
 
+/// Reads data whose nodes will be meshed, and leaves its warnings to the caller.
 pub fn open(path: &Path, options: &DataOptions, parts: &[Part], output: &Output) -> Result<Data> {
+    let data = with_progress(path, options, parts, output)?;
+    memory::check_nodes("a mesh of", data.most_live_nodes(), MESH_BYTES_PER_NODE)
+        .map_err(|error| error.in_file(path))?;
+    Ok(data)
+}
+
+fn with_progress(
+    path: &Path,
+    options: &DataOptions,
+    parts: &[Part],
+    output: &Output,
+) -> Result<Data> {
     let style = ProgressStyle::with_template("{bar:24} reading, {pos}%");
     let bar =
         ProgressBar::new(100).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));

@@ -66,6 +66,17 @@ impl Data {
         &self.notes.guesses
     }
 
+    /// The most nodes that a record has values at.
+    pub(crate) fn most_live_nodes(&self) -> usize {
+        let groups = self
+            .records
+            .chunk_by(|a, b| Arc::ptr_eq(&a.nodes, &b.nodes));
+        groups
+            .map(|group| group[0].live_nodes().len())
+            .max()
+            .unwrap_or(0)
+    }
+
     /// The count, mean and variance of each channel's observed values.
     pub(crate) fn channel_moments(&self) -> Vec<Moments> {
         channel_moments(

@@ -114,7 +114,7 @@ impl Record {
         self.frame(frame).iter().all(|value| value.is_nan())
     }
 
-    /// Whether a channel differs between nodes, and is the same in each of several frames.
+    /// Whether a channel differs between nodes, and is the same in every frame.
     pub fn repeats_a_pattern(&self, channel: usize) -> bool {
         let field = |frame: usize| self.frame(frame)[channel..].iter().step_by(self.channels);
         let (low, high) = bounds(field(0).filter(|x| !x.is_nan()).map(|&x| x.into()));
@@ -123,7 +123,7 @@ impl Record {
                 .zip(field(0))
                 .all(|(a, b)| a == b || (a.is_nan() && b.is_nan()))
         };
-        self.times.len() >= 3 && low < high && (1..self.times.len()).all(is_as_first)
+        low < high && (1..self.times.len()).all(is_as_first)
     }
 
     /// The nodes that are observed at least once.

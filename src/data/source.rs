@@ -26,6 +26,8 @@ pub struct Source {
     pub found_variables: Vec<String>,
     /// The name and value of the one level that all the fields are on, if the file gives it.
     pub level: Option<(String, f32)>,
+    /// Some fields were read, and then found not to change.
+    pub left_fields_out: bool,
     /// The records are whole trajectories, never pieces of a longer one.
     pub self_contained: bool,
 }

@@ -5,11 +5,15 @@ use crate::{
     config::Settings,
     data::{Part, Trajectory},
     forecast::Forecaster,
+    memory,
     model::{Climate, Normalisation},
     ops::Device,
     simulate::System,
     train::{Batches, Trainer, Validator},
 };
+
+/// The default model takes about 7 KB a node on the shortest windows, and more on longer ones.
+const LEAST_BYTES_PER_NODE: f64 = 4096.0;
 
 pub struct Setup {
     /// With its window and context settled.
@@ -26,6 +30,8 @@ pub struct Setup {
 
 impl Setup {
     pub fn new(data: &Data, given: &Config) -> Result<Self> {
+        memory::check_nodes("training on", data.most_live_nodes(), LEAST_BYTES_PER_NODE)
+            .map_err(|error| error.in_file(&data.path))?;
         let mut data = data.clone();
         let mut notes = Vec::new();
 

@@ -87,13 +87,13 @@ mod under_a_memory_cap {
     /// Of 512 by 512 values: 1,000 MiB in single precision.
     const FRAMES: usize = 1000;
 
-    /// Inspects a store of [`FRAMES`] frames that are all links to one file.
-    fn inspect(flags: &str) -> Output {
+    /// Inspects a store whose frames are all links to one file.
+    fn inspect(frames: usize, flags: &str) -> Output {
         let folder = tempfile::tempdir().unwrap();
         let array = folder.path().join("u");
         fs::create_dir(&array).unwrap();
         let metadata = json!({
-            "zarr_format": 2, "shape": [FRAMES, 512, 512], "chunks": [1, 512, 512], "dtype": "|u1",
+            "zarr_format": 2, "shape": [frames, 512, 512], "chunks": [1, 512, 512], "dtype": "|u1",
             "order": "C", "compressor": null, "filters": null, "fill_value": null,
         });
         let dims = json!({ "_ARRAY_DIMENSIONS": ["time", "y", "x"] });
@@ -101,7 +101,7 @@ mod under_a_memory_cap {
         fs::write(array.join(".zarray"), metadata.to_string()).unwrap();
         fs::write(array.join(".zattrs"), dims.to_string()).unwrap();
         fs::write(array.join("0.0.0"), vec![7; 512 * 512]).unwrap();
-        for frame in 1..FRAMES {
+        for frame in 1..frames {
             fs::hard_link(array.join("0.0.0"), array.join(format!("{frame}.0.0"))).unwrap();
         }
 
@@ -117,7 +117,7 @@ mod under_a_memory_cap {
 
     #[test]
     fn a_store_ten_times_the_cap_is_refused_with_its_size_and_the_remedy() {
-        let message = refusal(&inspect(""));
+        let message = refusal(&inspect(FRAMES, ""));
         assert!(
             message.contains("GiB of memory") && message.contains("--nodes"),
             "{message}"
@@ -125,8 +125,17 @@ mod under_a_memory_cap {
     }
 
     #[test]
+    fn a_grid_too_large_to_mesh_is_refused_with_the_remedy() {
+        let message = refusal(&inspect(2, ""));
+        assert!(
+            message.contains("262144 nodes") && message.contains("--nodes"),
+            "{message}"
+        );
+    }
+
+    #[test]
     fn a_store_ten_times_the_cap_is_read_with_nodes() {
-        let summary = report(&inspect("--nodes 50"));
+        let summary = report(&inspect(FRAMES, "--nodes 50"));
         assert_eq!(summary["observed"], 50 * FRAMES);
         assert_eq!(summary["mean"][0], 7.0);
     }

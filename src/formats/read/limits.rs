@@ -1,6 +1,7 @@
 //! Checks of size, made before anything is allocated.
 
 use super::failure::damaged;
+pub use crate::memory::check as check_memory;
 use crate::{DataOptions, Error, Result, memory};
 
 /// The most values in one array or data set: 8 GiB in memory.
@@ -13,23 +14,6 @@ const MAX_VALUES_PER_BYTE: f64 = 2000.0;
 const ALWAYS_SCANNED: f64 = (1 << 24) as f64;
 /// A value in single precision, and the copy that joining files or scaling for training makes.
 const BYTES_PER_VALUE: f64 = 10.0;
-/// Less than this is not worth asking the system about.
-const SMALL_BYTES: f64 = (8 << 20) as f64;
-
-/// Refuses `what` if it needs more `bytes` of memory than are left.
-pub fn check_memory(what: &str, bytes: f64, remedy: &str) -> Result<()> {
-    if bytes <= SMALL_BYTES {
-        return Ok(());
-    }
-    let available = memory::available();
-    if bytes <= available {
-        return Ok(());
-    }
-    let needed = memory::show(bytes);
-    let left = memory::show(available);
-    let cause = format!("{what} would need {needed} of memory, and {left} are free");
-    Err(Error::input(cause, remedy))
-}
 
 /// Refuses records of so many `values` if they cannot be held. For the formats that are read a
 /// part at a time, where the options lower what is held.

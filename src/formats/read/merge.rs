@@ -2,6 +2,7 @@
 
 use super::{
     file_times::times_in_names,
+    fixed_fields,
     limits::{check_records, claimed_len},
     listing::stem,
     request::Request,
@@ -35,6 +36,7 @@ pub fn read_each(
         ..*request
     };
     let mut all: Vec<Piece<'_>> = Vec::new();
+    let mut static_files = Vec::new();
     let mut held = 0;
     for (index, path) in paths.iter().enumerate() {
         let step = each.step(index, paths.len());
@@ -43,16 +45,43 @@ pub fn read_each(
         if source.records.is_empty() {
             continue;
         }
+        if fixed_fields::is_static_file(&source) {
+            static_files.push(source);
+            continue;
+        }
 
         held += source.value_count();
         check_records(held as f64, request.options)
             .map_err(|error| after_files(&error, index + 1, paths.len()))?;
         if let Some((_, earlier)) = all.last() {
-            share_with(earlier, &mut source, request);
+            // Files of one frame may be left out, so the first longer one keeps its grid too.
+            let is_long = |source: &Source| source.records[0].times.len() > 1;
+            let keeps_grid = is_long(&source) && !all.iter().any(|(_, other)| is_long(other));
+            share_with(earlier, &mut source, keeps_grid, request);
         }
         all.push((path, source));
     }
-    pieces(all, request)
+
+    let invariants = take_invariant_files(&mut all, request);
+    let mut source = join(all, request)?;
+    fixed_fields::note_left_out(&mut source, &invariants);
+    for file in &static_files {
+        fixed_fields::add_statics(&mut source, file);
+    }
+    Ok(source)
+}
+
+/// Takes the files of fields that do not change out of `pieces`, and names those fields.
+fn take_invariant_files(pieces: &mut Vec<Piece<'_>>, request: &Request<'_>) -> Vec<String> {
+    if !fixed_fields::are_guessed(request) {
+        return Vec::new();
+    }
+    let files: Vec<&Source> = pieces.iter().map(|(_, source)| source).collect();
+    let mut is_invariant = fixed_fields::invariant_files(&files).into_iter();
+
+    let taken = pieces.extract_if(.., |_| is_invariant.next() == Some(true));
+    let channels = taken.flat_map(|(_, source)| source.schema.channels);
+    channels.map(|channel| channel.name).collect()
 }
 
 fn after_files(error: &Error, read: usize, total: usize) -> Error {
@@ -61,7 +90,7 @@ fn after_files(error: &Error, read: usize, total: usize) -> Error {
 }
 
 /// Lets go of what an earlier file holds already. In a file per time, that outweighs the values.
-fn share_with(earlier: &Source, source: &mut Source, request: &Request<'_>) {
+fn share_with(earlier: &Source, source: &mut Source, keeps_grid: bool, request: &Request<'_>) {
     let nodes = &earlier.records[0].nodes;
     for record in &mut source.records {
         let is_rounded = || !request.keeps_first_rules() && record.nodes.is_close_to(nodes);
@@ -70,6 +99,9 @@ fn share_with(earlier: &Source, source: &mut Source, request: &Request<'_>) {
         }
     }
 
+    if keeps_grid {
+        return;
+    }
     source.grid = None;
     if let Some(layout) = &mut source.layout {
         layout.keep_only_level_labels();
@@ -77,8 +109,7 @@ fn share_with(earlier: &Source, source: &mut Source, request: &Request<'_>) {
 }
 
 /// Joins files that were read with `in_folder`.
-fn pieces(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
-    pieces.retain(|(_, source)| !source.records.is_empty());
+fn join(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
     if pieces.is_empty() && request.in_folder {
         return Ok(Source::default());
     }
@@ -106,7 +137,9 @@ fn pieces(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
     found.dedup();
 
     let mut source;
-    if are_one_record(&pieces, request) {
+    if count == 1 {
+        (_, source) = pieces.remove(0);
+    } else if are_one_record(&pieces, request) {
         if !request.keeps_first_rules() {
             comparable?;
         }
@@ -115,7 +148,9 @@ fn pieces(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
         source
             .notes
             .guess(guess, "`convert` each to .npz, and give those");
-        drop_fixed_channels(&mut source, request);
+        if fixed_fields::are_guessed(request) {
+            fixed_fields::drop_fixed_channels(&mut source);
+        }
     } else {
         source = trajectories(pieces)?;
         let guess = format!("the {count} files are separate trajectories");
@@ -197,28 +232,6 @@ fn are_regions(pieces: &[Piece<'_>]) -> bool {
     };
     let is_dated_grid = first.layout.is_some() && first.schema.time.epoch().is_some();
     is_dated_grid && pieces.iter().any(|(_, source)| is_apart(source))
-}
-
-/// A gridded file of one frame cannot tell terrain from weather. The whole record can.
-fn drop_fixed_channels(source: &mut Source, request: &Request<'_>) {
-    let is_guessed = request.options.var.is_none() && request.options.trained_channels().is_none();
-    if !is_guessed || source.layout.is_none() || request.keeps_first_rules() {
-        return;
-    }
-    let channels = &source.schema.channels;
-    let (fixed, changing): (Vec<usize>, Vec<usize>) =
-        (0..channels.len()).partition(|&channel| source.records[0].repeats_a_pattern(channel));
-    if fixed.is_empty() || changing.is_empty() {
-        return;
-    }
-
-    let names: Vec<&str> = fixed.iter().map(|&at| &*channels[at].name).collect();
-    let guess = format!(
-        "not forecasting {} (the same in every file)",
-        names.join(", ")
-    );
-    source.notes.guess(guess, "--var");
-    source.keep_channels(&changing);
 }
 
 /// Each file gave the variables that it has. Checks that all were found, and leaves their order to

@@ -2,10 +2,11 @@
 
 mod arrays;
 mod cf;
+mod compression;
 mod dates;
 mod failure;
 mod file_times;
-mod filters;
+mod fixed_fields;
 mod folder;
 mod grib;
 mod hdf5;
@@ -33,11 +34,14 @@ pub use arrays::Archive;
 pub use arrays::{Array, state_dict};
 pub use table::{decode_text, points};
 
-use crate::{Data, DataOptions, Error, Part, Result, data::Source};
+use crate::{
+    Data, DataOptions, Error, Part, Result,
+    data::{Source, select},
+};
 use failure::{damaged, guarded, unsupported};
 use probe::Probe;
 use request::{Listener, Progress, Request};
-use std::path::Path;
+use std::{path::Path, sync::Arc};
 use thinning::Thinning;
 use unpack::Unpacked;
 
@@ -58,28 +62,66 @@ impl Data {
         listener: Listener<'_>,
     ) -> Result<Self> {
         options.check()?;
-        let thinning = Thinning::of(options);
         let request = Request {
             parts,
-            thinning: thinning.as_ref(),
             progress: Progress::new(listener),
             ..Request::whole(options)
         };
-
-        let mut read = source(path, &request)?;
-        let records = &read.records;
-        let are_joined = records
-            .iter()
-            .all(|record| record.nodes == records[0].nodes);
-        if request
-            .thinning
-            .is_some_and(|thinning| thinning.revise(are_joined))
-        {
-            drop(read);
-            read = source(path, &request)?;
-        }
-        Self::from_source(path, read, options).map_err(|error| error.in_file(path))
+        let source = thinned_source(path, &request)?;
+        Self::from_source(path, source, options).map_err(|error| error.in_file(path))
     }
+}
+
+/// Reads with `--nodes` applied on the way, and again if that picked the wrong nodes.
+fn thinned_source(path: &Path, request: &Request<'_>) -> Result<Source> {
+    let Some(thinning) = Thinning::of(request.options) else {
+        return source(path, request);
+    };
+    let thinned = Request {
+        thinning: Some(&thinning),
+        ..*request
+    };
+
+    let first = source(path, &thinned)?;
+    if first.left_fields_out && request.trained().is_none() {
+        return without_left_out_fields(path, first, request);
+    }
+    let records = &first.records;
+    let are_joined = records
+        .iter()
+        .all(|record| record.nodes == records[0].nodes);
+    if !thinning.revise(are_joined) {
+        return Ok(first);
+    }
+    drop(first);
+    source(path, &thinned)
+}
+
+/// Fields that were left out had a say in the choice of nodes. This starts anew with only the
+/// channels of the `first` reading, as a run that is trained on them will.
+fn without_left_out_fields(
+    path: &Path,
+    mut first: Source,
+    request: &Request<'_>,
+) -> Result<Source> {
+    select::channels(&mut first, request.options).map_err(|error| error.in_file(path))?;
+    let mut options = request.options.clone();
+    options.trained.schema = Some(Arc::new(first.schema));
+    options.trained.channels = options.channels.clone();
+    drop(first.records);
+
+    let mut source = thinned_source(
+        path,
+        &Request {
+            options: &options,
+            ..*request
+        },
+    )?;
+    select::channels(&mut source, &options).map_err(|error| error.in_file(path))?;
+    source.variables_chosen = true;
+    source.channels_chosen = true;
+    source.notes.absorb(first.notes);
+    Ok(source)
 }
 
 fn source(path: &Path, request: &Request<'_>) -> Result<Source> {

@@ -14,13 +14,13 @@ const LENGTHS: &str =
     "m km cm mm metre metres meter meters kilometre kilometres kilometer kilometers";
 
 /// The search among the variables that `is_spatial` accepts.
-pub struct AxisSearch<'a> {
+pub struct AxisSearch<'a, 'f> {
     pub scope: &'a Scope<'a>,
     pub field: &'a Variable,
-    pub is_spatial: &'a dyn Fn(&Variable) -> bool,
+    pub is_spatial: &'f dyn Fn(&Variable) -> bool,
 }
 
-impl<'a> AxisSearch<'a> {
+impl<'a> AxisSearch<'a, '_> {
     /// Longitude and latitude, or x, y and z as far as there are any. A projection in metres wins.
     pub fn by_role(&self) -> Result<Vec<&'a Variable>> {
         let geographic = self.with_roles([Role::Longitude, Role::Latitude])?;

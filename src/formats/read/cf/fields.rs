@@ -10,15 +10,17 @@ use super::{
 use crate::{
     Error, Result,
     data::{Dim, Notes, Quantity},
-    formats::read::{
-        request::Request,
-        roles::{Clues, Role},
-    },
+    formats::read::{request::Request, roles::Role},
 };
 use std::collections::BTreeSet;
 
 /// The attributes by which a variable names others that only describe it.
-const DESCRIBED_BY: [&str; 6] = [
+const DESCRIBED_BY: [&str; 11] = [
+    "node_coordinates",
+    "face_coordinates",
+    "edge_coordinates",
+    "face_node_connectivity",
+    "edge_node_connectivity",
     "coordinates",
     "bounds",
     "climatology",
@@ -58,30 +60,61 @@ pub fn choose<'a>(
         return Err(Error::input(cause, "name one with --var"));
     }
 
+    Ok(by_grid(store, with_other_stations(&all, fields, request)))
+}
+
+/// A file may have a group for each station. A series then stands for its namesakes in all of them,
+/// unless `--var` gives its path.
+fn with_other_stations<'a>(
+    all: &Scope<'a>,
+    fields: Vec<&'a Variable>,
+    request: &Request<'_>,
+) -> Vec<&'a Variable> {
+    let has_path = request
+        .options
+        .var
+        .iter()
+        .flatten()
+        .any(|name| name.contains('/'));
+    if has_path || !fields.iter().all(|field| is_station_series(field)) {
+        return fields;
+    }
+    let namesakes = |field: &'a Variable| {
+        all.numbers()
+            .filter(|other| other.name == field.name && is_station_series(other))
+    };
+    fields.into_iter().flat_map(namesakes).collect()
+}
+
+fn is_station_series(variable: &Variable) -> bool {
+    variable.is_series() && !variable.group.is_empty()
+}
+
+fn by_grid<'a>(store: &'a dyn Store, fields: Vec<&'a Variable>) -> Vec<Vec<&'a Variable>> {
     let mut grids: Vec<Vec<&Variable>> = Vec::new();
     for field in fields {
+        let is_seen_from = |other: &Variable| {
+            !field.is_series() && has(&Scope::seen_from(store, &other.group).variables, field)
+        };
         let shares = |other: &Variable| {
-            let is_seen = || has(&Scope::seen_from(store, &other.group).variables, field);
-            long_dims(other) == long_dims(field) && (other.group == field.group || is_seen())
+            long_dims(other) == long_dims(field)
+                && (other.group == field.group || is_seen_from(other))
         };
         match grids.iter_mut().find(|grid| shares(grid[0])) {
             Some(grid) => grid.push(field),
             None => grids.push(vec![field]),
         }
     }
-    Ok(grids)
+    grids
 }
 
-/// A field's name, with its group if another group has one of that name too.
+/// A field's name, with its group if another group has a field of that name too.
 pub fn channel_name(store: &dyn Store, field: &Variable) -> String {
-    let namesakes = store
-        .variables()
-        .iter()
-        .filter(|other| other.name == field.name);
-    if namesakes.count() > 1 {
-        field.path()
-    } else {
+    let is_namesake = |other: &&Variable| other.name == field.name;
+    if is_station_series(field) || store.variables().iter().filter(is_namesake).count() == 1 {
         field.name.clone()
+    } else {
+        field.path()
     }
 }
 
@@ -152,7 +185,7 @@ fn guess<'a>(
     };
     let seen = Scope::seen_from(all.store, &largest.group).variables;
     let mut elsewhere = fields.iter().filter(|field| !has(&seen, field));
-    if let Some(other) = elsewhere.next() {
+    if let Some(other) = elsewhere.find(|other| !is_station_series(other)) {
         let path = other.path();
         notes.warn(format!(
             "other groups have fields too; pick one as in --var {path}"
@@ -241,14 +274,7 @@ fn is_label(all: &Scope<'_>, variable: &Variable) -> Result<bool> {
             Some(Role::Flag | Role::Id | Role::Mask | Role::Station)
         )
     };
-    if !labels(variable.role()) {
-        return Ok(false);
-    }
-    let clues = Clues {
-        values: &all.sample(variable)?,
-        ..variable.clues()
-    };
-    Ok(labels(clues.role()))
+    Ok(labels(variable.role()) && labels(variable.role_with(&all.sample(variable)?)))
 }
 
 /// The dimensions along which time may run.

@@ -8,12 +8,13 @@ use super::{
 use crate::{
     Result,
     data::{Dim, Notes},
-    formats::read::{limits::check_memory, request::Request, roles::Role},
+    formats::read::{
+        limits::check_memory,
+        request::Request,
+        roles::{Role, grids},
+    },
     stats::bounds,
 };
-
-/// What ECMWF, NCEP and CESM call the members of an ensemble.
-const MEMBER_DIMS: [&str; 5] = ["number", "ens", "ensemble_member", "member_id", "members"];
 
 #[derive(Clone, Copy)]
 pub struct Slot {
@@ -103,7 +104,7 @@ pub fn trajectory_dims(
     for dim in field.long_dims() {
         let is_run = is_dated(dim) && !request.keeps_first_rules();
         let is_member = scope.dim_role(dim) == Some(Role::Trajectory)
-            || (MEMBER_DIMS.contains(&dim.0.as_str()) && !request.keeps_first_rules());
+            || (grids::counts_members(&dim.0) && !request.keeps_first_rules());
         let is_separate = match timed[..] {
             _ if !timed.contains(&dim) => is_member || is_run,
             [_] => false,

@@ -9,13 +9,14 @@ use super::{
 use crate::{
     Error, Result,
     data::{Dim, Notes},
-    formats::read::{mask_flag::MaskFlag, request::Request, roles::Role, shape::offsets},
+    formats::read::{
+        mask_flag::MaskFlag,
+        request::Request,
+        roles::{Role, grids},
+        shape::offsets,
+    },
 };
 use std::collections::BTreeMap;
-
-/// The masks of ROMS and FVCOM, which are 0 wherever the model has no water.
-const OCEAN_MASKS: &str = "mask_rho mask_u mask_v mask_psi wetdry_mask_rho wetdry_mask_u \
-                           wetdry_mask_v wet_nodes wet_cells";
 
 const MAX_CLASSES: usize = 4;
 const PARTLY: i64 = i64::MIN;
@@ -128,7 +129,7 @@ fn dropped_classes(
     notes: &mut Notes,
 ) -> Result<Vec<i64>> {
     let name = &variable.name;
-    if OCEAN_MASKS.split(' ').any(|known| known == name) {
+    if grids::is_water_mask(name) {
         return Ok(vec![0]);
     }
     match variable.role() {

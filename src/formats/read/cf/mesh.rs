@@ -27,7 +27,9 @@ pub struct Implied<'a> {
 
 /// The coordinates that a UGRID mesh lists for the field's location; empty if it lists none.
 pub fn listed_axes<'a>(scope: &Scope<'a>, field: &Variable, location: &str) -> Vec<&'a Variable> {
-    let Some(mesh) = scope.get(field.text("mesh")) else {
+    let is_mesh = |variable: &&Variable| variable.text("cf_role") == "mesh_topology";
+    let first_mesh = || scope.variables.iter().copied().find(is_mesh);
+    let Some(mesh) = scope.get(field.text("mesh")).or_else(first_mesh) else {
         return Vec::new();
     };
     let key = format!("{location}_coordinates");
@@ -52,8 +54,8 @@ pub fn centres<'a>(
     dims: &[Dim],
 ) -> Result<Option<Implied<'a>>> {
     let is_table = |table: &&Variable| {
-        let lists_corners = table.text("cf_role").ends_with("_node_connectivity")
-            || CORNER_TABLES.contains(&table.name.as_str());
+        let lists_corners =
+            is_ugrid_table(scope, table) || CORNER_TABLES.contains(&table.name.as_str());
         lists_corners && table.dims.len() == 2 && table.dims.iter().any(|dim| dims.contains(dim))
     };
     let Some(table) = scope.numbers().find(is_table) else {
@@ -71,7 +73,7 @@ pub fn centres<'a>(
             field,
             is_spatial,
         };
-        axes = borrowed_from(scope, &search.by_role()?);
+        axes = search.by_role()?;
     }
     if axes.is_empty() || order[1].1 == 0 {
         return Ok(None);
@@ -83,7 +85,7 @@ pub fn centres<'a>(
         .map(|&at| stored[at])
         .collect();
     // UGRID counts from 0 unless it says otherwise. The Fortran models count from 1.
-    let counts_from_one = table.text("cf_role").is_empty() && !corners.contains(&0.0);
+    let counts_from_one = !is_ugrid_table(scope, table) && !corners.contains(&0.0);
     let first = table
         .numbers("start_index")
         .pop()
@@ -112,6 +114,13 @@ pub fn centres<'a>(
     }))
 }
 
+/// Whether a variable lists the corners of faces or edges, by its own word or by a mesh's.
+fn is_ugrid_table(scope: &Scope<'_>, table: &Variable) -> bool {
+    let keys = ["face_node_connectivity", "edge_node_connectivity"];
+    let lists_it = |mesh: &&Variable| keys.iter().any(|key| mesh.lists(key, table));
+    keys.contains(&table.text("cf_role")) || scope.variables.iter().any(lists_it)
+}
+
 /// The points of a grid that has one more or one fewer along a dimension than its coordinates.
 pub fn staggered<'a>(
     scope: &'a Scope<'a>,
@@ -128,15 +137,12 @@ pub fn staggered<'a>(
             (0..2).any(|axis| is_beside(axis) && centred[1 - axis] == own[1 - axis])
         })
     };
-    let axes = borrowed_from(
+    let search = AxisSearch {
         scope,
-        &AxisSearch {
-            scope,
-            field,
-            is_spatial,
-        }
-        .by_role()?,
-    );
+        field,
+        is_spatial,
+    };
+    let axes = search.by_role()?;
     if axes.len() != 2 || axes[0].dims != axes[1].dims {
         return Ok(None);
     }
@@ -162,14 +168,6 @@ pub fn staggered<'a>(
         columns,
         how: format!("halfway between those along {}", centred[along].0),
     }))
-}
-
-/// The same variables, borrowed for as long as the scope and not only the search.
-fn borrowed_from<'a>(scope: &Scope<'a>, found: &[&Variable]) -> Vec<&'a Variable> {
-    found
-        .iter()
-        .filter_map(|axis| scope.get(&axis.path()))
-        .collect()
 }
 
 /// The `len` points between `centres` along an axis, and beyond both ends if they are one more.

@@ -17,6 +17,7 @@ mod packing;
 mod place_search;
 mod places;
 mod plan;
+mod ragged;
 mod records;
 mod scope;
 mod store;
@@ -52,6 +53,9 @@ fn read_fields(store: &dyn Store, request: &Request<'_>, format: &str) -> Result
         ..Notes::default()
     };
     let grids = fields::choose(store, request, &mut notes)?;
+    if grids.is_empty() {
+        return read_statics(store, request);
+    }
 
     let is_alone = grids.len() == 1 && !request.in_folder;
     let mut sources: Vec<Source> = Vec::new();
@@ -66,7 +70,6 @@ fn read_fields(store: &dyn Store, request: &Request<'_>, format: &str) -> Result
     }
 
     let mut source = match sources.len() {
-        0 => return Ok(Source::default()),
         1 => sources.remove(0),
         _ => union::join(sources)?,
     };
@@ -78,6 +81,24 @@ fn read_fields(store: &dyn Store, request: &Request<'_>, format: &str) -> Result
     source.found_variables = wanted.filter(is_found).cloned().collect();
     notes.absorb(source.notes);
     source.notes = notes;
+    Ok(source)
+}
+
+/// A file of a folder that has none of the fields may still have those of `--static`.
+fn read_statics(store: &dyn Store, request: &Request<'_>) -> Result<Source> {
+    let scope = Scope::whole(store);
+    let wanted = request.options.statics.iter().flatten();
+    let fields: Vec<&Variable> = wanted.filter_map(|name| scope.numeric(name).ok()).collect();
+    if fields.is_empty() || request.keeps_first_rules() {
+        return Ok(Source::default());
+    }
+
+    let request = Request {
+        thinning: None,
+        ..*request
+    };
+    let mut source = records::read(store, &fields[..1], false, &request, &mut Notes::default())?;
+    source.keep_channels(&[]);
     Ok(source)
 }
 

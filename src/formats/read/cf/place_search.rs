@@ -2,19 +2,19 @@
 
 use super::{
     axes::{AxisSearch, add_coordinates, is_geographic},
-    mesh::{self, Implied},
-    places::{List, Places, moving},
+    mesh,
+    places::{Places, moving},
+    ragged,
     scope::Scope,
-    variable::{Variable, count, dim_names, names, text_of, walk},
+    variable::{Variable, count, dim_names, names, walk},
 };
 use crate::{
     Error, Result,
-    data::{Dim, Nodes, Notes, Quantity},
+    data::{Attribute, Dim, Nodes, Notes, Quantity},
     formats::read::{
-        failure::{damaged, unsupported},
         limits::check_memory,
         request::Request,
-        roles::Role,
+        roles::{Role, grids, labels},
     },
 };
 use std::sync::Arc;
@@ -36,11 +36,11 @@ pub struct PlaceSearch<'a> {
 impl<'a> PlaceSearch<'a> {
     pub fn run(&self, notes: &mut Notes) -> Result<Places> {
         let field = self.fields[0];
-        let feature = text_of(self.scope.store.attributes(), "featureType");
+        let feature = self.scope.attribute("featureType");
         if feature.to_lowercase().starts_with("trajectory") && self.free_dims.is_empty() {
             return Err(moving());
         }
-        if let Some((station_dim, list)) = self.ragged()? {
+        if let Some((station_dim, list)) = ragged::stations(self.scope, field, self.time_dims)? {
             let dims = [station_dim];
             let stations = PlaceSearch {
                 free_dims: &dims,
@@ -62,40 +62,27 @@ impl<'a> PlaceSearch<'a> {
     }
 
     fn on_free_dims(&self, notes: &mut Notes) -> Result<Places> {
-        let field = self.fields[0];
-        let cells: f64 = self
-            .free_dims
-            .iter()
-            .rev()
-            .take(2)
-            .map(|dim| dim.1 as f64)
-            .product();
-        check_cells(cells)?;
+        let fastest = &self.free_dims[self.free_dims.len().saturating_sub(2)..];
+        check_cells(fastest)?;
 
-        let mut axes = self.named_axes()?;
-        if axes.is_none() {
-            let mut found = self.axes_by_role()?;
-            if found.is_empty()
-                && let Some(implied) = self.implied()?
-            {
-                let axes = names(&implied.axes);
-                notes.guess(
-                    format!("{} lies at {axes} {}", field.name, implied.how),
-                    "--axes",
-                );
-                return Ok(self.places(&implied.axes, implied.dims, implied.columns));
+        let axes = match self.named_axes()? {
+            Some(named) => named,
+            None => {
+                let mut found = self.axes_by_role()?;
+                if found.is_empty()
+                    && let Some(places) = self.without_coordinates(notes)?
+                {
+                    return Ok(places);
+                }
+                add_coordinates(self.scope, self.free_dims, &mut found);
+                found
             }
-            add_coordinates(self.scope, self.free_dims, &mut found);
-            axes = Some(found);
+        };
+        if axes.is_empty() {
+            return self.at_indices(notes);
         }
-
-        match axes.filter(|axes| !axes.is_empty()) {
-            Some(axes) => {
-                notes.guess(format!("the coordinates are {}", names(&axes)), "--axes");
-                self.at_coordinates(&axes)
-            }
-            None => self.at_indices(notes),
-        }
+        notes.guess(format!("the coordinates are {}", names(&axes)), "--axes");
+        self.at_coordinates(&axes)
     }
 
     /// Those of `--axes`, or of a stored run. Empty if the run was trained on a grid's indices.
@@ -104,11 +91,8 @@ impl<'a> PlaceSearch<'a> {
             let axes = given.iter().map(|name| self.scope.numeric(name));
             return axes.collect::<Result<_>>().map(Some);
         }
-        let Some(trained) = self
-            .request
-            .trained()
-            .filter(|_| self.request.keeps_first_rules())
-        else {
+        let is_of_first_version = self.request.keeps_first_rules();
+        let Some(trained) = self.request.trained().filter(|_| is_of_first_version) else {
             return Ok(None);
         };
 
@@ -121,7 +105,8 @@ impl<'a> PlaceSearch<'a> {
 
     fn axes_by_role(&self) -> Result<Vec<&'a Variable>> {
         let field = self.fields[0];
-        let listed = mesh::listed_axes(self.scope, field, field.text("location"));
+        let location = Some(field.text("location")).filter(|given| !given.is_empty());
+        let listed = mesh::listed_axes(self.scope, field, location.unwrap_or("node"));
         if !listed.is_empty() && listed.iter().all(|axis| axis.lies_within(self.free_dims)) {
             return Ok(listed);
         }
@@ -136,36 +121,87 @@ impl<'a> PlaceSearch<'a> {
         let with_time = |variable: &Variable| lies_along(variable, self.time_dims);
         let one_station = |variable: &Variable| self.free_dims.is_empty() && variable.len() == 1.0;
 
-        let mut best = Vec::new();
-        for is_spatial in [
-            &on_grid as &dyn Fn(&Variable) -> bool,
-            &with_time,
-            &one_station,
-        ] {
-            let scope = self.scope;
-            let found = AxisSearch {
-                scope,
-                field,
-                is_spatial,
-            }
-            .by_role()?;
-            // A lone vertical axis gives way to the stations that it is measured at.
-            let is_vertical = matches!(best[..], [only] if Variable::role(only) == Some(Role::Z));
-            if best.is_empty() || (is_vertical && found.len() > 1) {
-                best = found
-                    .iter()
-                    .filter_map(|axis| scope.get(&axis.path()))
-                    .collect();
+        let found = self.search(&on_grid)?;
+        // A lone vertical axis gives way to the stations that it is measured at.
+        let is_vertical = matches!(found[..], [only] if only.role() == Some(Role::Z));
+        if !found.is_empty() && !is_vertical {
+            return Ok(found);
+        }
+        for is_spatial in [&with_time as &dyn Fn(&Variable) -> bool, &one_station] {
+            let stations = self.search(is_spatial)?;
+            if stations.len() > found.len() {
+                return Ok(stations);
             }
         }
-        Ok(best)
+        Ok(found)
     }
 
-    fn implied(&self) -> Result<Option<Implied<'a>>> {
-        match mesh::centres(self.scope, self.fields[0], self.free_dims)? {
-            None => mesh::staggered(self.scope, self.fields[0], self.free_dims),
-            centres => Ok(centres),
+    fn search(&self, is_spatial: &dyn Fn(&Variable) -> bool) -> Result<Vec<&'a Variable>> {
+        let search = AxisSearch {
+            scope: self.scope,
+            field: self.fields[0],
+            is_spatial,
+        };
+        search.by_role()
+    }
+
+    /// The places that a file only implies.
+    fn without_coordinates(&self, notes: &mut Notes) -> Result<Option<Places>> {
+        let field = self.fields[0];
+        if self.free_dims.is_empty() {
+            return Ok(self.in_attributes(notes));
         }
+        let mut implied = mesh::centres(self.scope, field, self.free_dims)?;
+        if implied.is_none() {
+            implied = mesh::staggered(self.scope, field, self.free_dims)?;
+        }
+        let Some(implied) = implied else {
+            return Ok(None);
+        };
+
+        let axes = names(&implied.axes);
+        notes.guess(
+            format!("{} lies at {axes} {}", field.name, implied.how),
+            "--axes",
+        );
+        Ok(Some(self.places(
+            &implied.axes,
+            implied.dims,
+            implied.columns,
+        )))
+    }
+
+    /// One station, whose longitude and latitude are attributes of its file.
+    fn in_attributes(&self, notes: &mut Notes) -> Option<Places> {
+        let find = |wanted: Role| {
+            let is_wanted = |key: &str| {
+                let key = key
+                    .trim_start_matches("geospatial_")
+                    .trim_end_matches("_min");
+                labels::axis(key) == Some(wanted)
+            };
+            let mut all = self.scope.store.attributes().iter();
+            match all.find(|(key, _)| is_wanted(key))?.1 {
+                Attribute::Integers(values) | Attribute::Floats(values) => values.first().copied(),
+                Attribute::Text(text) => text.trim().parse().ok(),
+            }
+        };
+        let position = vec![find(Role::Longitude)?, find(Role::Latitude)?];
+
+        notes.guess(
+            "the station's position is in the file's attributes",
+            "--axes",
+        );
+        Some(Places {
+            dims: Vec::new(),
+            nodes: vec![Arc::new(Nodes::new(2, position))],
+            axes: vec![
+                Quantity::new("lon", "degrees_east"),
+                Quantity::new("lat", "degrees_north"),
+            ],
+            geographic: true,
+            list: None,
+        })
     }
 
     fn at_coordinates(&self, axes: &[&Variable]) -> Result<Places> {
@@ -184,13 +220,14 @@ impl<'a> PlaceSearch<'a> {
         if dims.is_empty() {
             dims = along(self.time_dims);
         }
-        let all_dims = [along(self.trajectory_dims), dims.clone()].concat();
-        let all_dims = if all_dims == dims {
-            all_dims
+        let differ_by_trajectory = !along(self.trajectory_dims).is_empty();
+        let sets = if differ_by_trajectory {
+            self.trajectory_dims
         } else {
-            [self.trajectory_dims, &dims].concat()
+            &[]
         };
-        check_cells(all_dims.iter().map(|dim| dim.1 as f64).product())?;
+        let all_dims = [sets, &dims].concat();
+        check_cells(&all_dims)?;
 
         let allowed = [self.time_dims, &all_dims].concat();
         let mut columns = Vec::new();
@@ -212,10 +249,8 @@ impl<'a> PlaceSearch<'a> {
     fn at_indices(&self, notes: &mut Notes) -> Result<Places> {
         let dims = self.free_dims.to_vec();
         let is_list = |dim: &Dim| {
-            let name = dim.0.to_lowercase();
-            let counts_places =
-                ["ncells", "cell", "nele", "values", "nod2"].contains(&name.as_str());
-            let is_new_rule = counts_places && dims.len() == 1 && !self.request.keeps_first_rules();
+            let is_new_rule =
+                grids::lists_places(&dim.0) && dims.len() == 1 && !self.request.keeps_first_rules();
             self.scope.dim_role(dim) == Some(Role::Station) || is_new_rule
         };
         if !(1..=3).contains(&dims.len()) || dims.iter().any(is_list) {
@@ -229,7 +264,7 @@ impl<'a> PlaceSearch<'a> {
                 "name them with --axes, x or longitude first; if a grid file has them, copy them in",
             ));
         }
-        check_cells(dims.iter().map(|dim| dim.1 as f64).product())?;
+        check_cells(&dims)?;
         notes.guess(
             "there are no coordinates, so positions are the indices of the grid",
             "--axes",
@@ -272,70 +307,6 @@ impl<'a> PlaceSearch<'a> {
             list: None,
         }
     }
-
-    /// The stations' dimension and each observation's station, in a ragged array (CF 9.3).
-    fn ragged(&self) -> Result<Option<(Dim, List)>> {
-        let all_dims = || {
-            self.scope
-                .variables
-                .iter()
-                .flat_map(|variable| &variable.dims)
-        };
-        for variable in self.scope.numbers() {
-            let linked = |key: &str| all_dims().find(|dim| dim.0 == variable.text(key));
-            let (stations, observations, is_indexed) = match &variable.dims[..] {
-                [own] => match (linked("instance_dimension"), linked("sample_dimension")) {
-                    (Some(stations), _) => (stations, own, true),
-                    (_, Some(observations)) => (own, observations, false),
-                    _ => continue,
-                },
-                _ => continue,
-            };
-            if !self.fields[0].dims.contains(observations) {
-                continue;
-            }
-            if !self.time_dims.contains(observations) {
-                let remedy = "save one depth of it, as a time series at each station";
-                return Err(unsupported("a ragged array of profiles", remedy));
-            }
-
-            let values = self.scope.values(variable)?;
-            let nodes = if is_indexed {
-                let is_station = |index: f64| (0.0..stations.1 as f64).contains(&index);
-                if values.iter().any(|&index| index >= stations.1 as f64) {
-                    return Err(damaged(format!("{} lists unknown stations", variable.name)));
-                }
-                values
-                    .iter()
-                    .map(|&index| is_station(index).then_some(index as usize))
-                    .collect()
-            } else {
-                stations_of_runs(&values, observations.1)
-                    .ok_or_else(|| damaged(format!("{} counts too many values", variable.name)))?
-            };
-            let list = List {
-                dims: vec![observations.clone()],
-                nodes,
-                firsts: None,
-            };
-            return Ok(Some((stations.clone(), list)));
-        }
-        Ok(None)
-    }
-}
-
-/// Each observation's station, from how many each station has; `None` if they are too many.
-fn stations_of_runs(counts: &[f64], observations: usize) -> Option<Vec<Option<usize>>> {
-    let mut stations = Vec::new();
-    for (station, &count) in counts.iter().enumerate() {
-        let end = stations.len().saturating_add(count as usize);
-        if end > observations {
-            return None;
-        }
-        stations.resize(end, Some(station));
-    }
-    stations.resize(observations, None);
-    Some(stations)
 }
 
 /// Sets of `len` nodes each, from a column for each axis.
@@ -350,7 +321,8 @@ fn node_sets(columns: &[Vec<f64>], len: usize) -> Vec<Arc<Nodes>> {
     (0..columns[0].len()).step_by(len.max(1)).map(set).collect()
 }
 
-fn check_cells(cells: f64) -> Result<()> {
+fn check_cells(dims: &[Dim]) -> Result<()> {
+    let cells: f64 = dims.iter().map(|dim| dim.1 as f64).product();
     let what = format!("a grid of {cells} cells");
     check_memory(
         &what,

@@ -12,7 +12,7 @@ use crate::{
     data::{Dim, Notes, TimeAxis},
     formats::read::{
         request::Request,
-        roles::{Role, words},
+        roles::{Role, grids, words},
     },
     stats::{bounds, median},
 };
@@ -64,7 +64,7 @@ impl<'a> TimeSearch<'a> {
 
         let written = self.read_texts(variable)?;
         let unreadable = || {
-            let cause = format!("{name} holds text that is not a date with the year first");
+            let cause = format!("{name} holds text that is not a date");
             Error::input(cause, "name another variable or dimension with --time")
         };
         written.map(Some).ok_or_else(unreadable)
@@ -89,10 +89,17 @@ impl<'a> TimeSearch<'a> {
             return Ok(Some(timing));
         }
 
-        Ok(match unlabelled {
-            Some(dim) => Some(self.counted(dim, notes)),
-            None => self.request.in_folder.then(|| Timing::timeless(Vec::new())),
-        })
+        if let Some(dim) = unlabelled {
+            return Ok(Some(self.counted(dim, notes)));
+        }
+
+        let mut likely = self.fields[0]
+            .long_dims()
+            .filter(|dim| grids::may_be_time(&dim.0));
+        match (likely.next(), likely.next()) {
+            (Some(only), None) if !first_rules => self.given(&only.0, notes),
+            _ => Ok(self.request.in_folder.then(|| Timing::timeless(Vec::new()))),
+        }
     }
 
     /// The variables that lie along the fields, other than the fields and the bounds of cells.
@@ -251,7 +258,8 @@ impl<'a> TimeSearch<'a> {
             "" => self.scope.attribute("calendar"),
             own => own,
         };
-        let times = Times::of_texts(&self.scope.texts(variable)?, calendar);
+        let order = self.request.options.date_order.as_deref();
+        let times = Times::of_texts(&self.scope.texts(variable)?, calendar, order)?;
         Ok(times.map(|times| Timing::new(variable, times, self.dims())))
     }
 
@@ -260,6 +268,13 @@ impl<'a> TimeSearch<'a> {
         let mut timing = Timing::timeless(vec![dim.clone()]);
         if dim.1 > 1 {
             let name = &dim.0;
+            if self
+                .scope
+                .coordinate(dim)
+                .is_some_and(|texts| !texts.is_numeric())
+            {
+                notes.warn(format!("the texts of {name} are not understood as dates"));
+            }
             notes.guess(
                 format!("{name} has no values, so frames are one unit apart"),
                 "--time",

@@ -2,6 +2,7 @@
 
 use super::{scope::Scope, variable::Variable};
 use crate::{
+    Error, Result,
     data::{Attribute, Calendar, Civil, DAY, Notes, TimeAxis},
     formats::read::{dates, roles::words},
 };
@@ -30,15 +31,46 @@ impl Times {
     }
 
     /// Dates written as text, such as WRF's `2021-03-30_06:00:00`. `None` if one is no date.
-    pub fn of_texts(texts: &[String], calendar: &str) -> Option<Self> {
-        let is_whole = |text: &str| text.matches(|c: char| c.is_ascii_digit()).count() >= 6;
-        let date = |text: &String| match text.trim() {
-            "" => Some(None),
-            text if is_whole(text) => Civil::parse(text).map(Some),
-            _ => None,
+    /// `order` is that of `--date-order`.
+    pub fn of_texts(texts: &[String], calendar: &str, order: Option<&str>) -> Result<Option<Self>> {
+        let read_all = |date: &dyn Fn(&str) -> Option<Civil>| {
+            let date = |text: &String| match text.trim() {
+                "" => Some(None),
+                text if digits_in(text) >= 5 => date(text).map(Some),
+                _ => None,
+            };
+            let dates: Vec<Option<Civil>> = texts.iter().map(date).collect::<Option<_>>()?;
+            Self::of_dates(&dates, calendar)
         };
-        let dates: Vec<Option<Civil>> = texts.iter().map(date).collect::<Option<_>>()?;
-        Self::of_dates(&dates, calendar)
+        let year_first =
+            |text: &str| Civil::parse(text).filter(|_| text.get(..4).is_some_and(dates::is_digits));
+        if let Some(times) = read_all(&year_first) {
+            return Ok(Some(times));
+        }
+
+        let in_order = |day_first: bool| {
+            read_all(&|text| Calendar::Gregorian.civil(dates::seconds(text, day_first)?))
+        };
+        let day_first = in_order(true).filter(|_| order != Some("mdy"));
+        let month_first = in_order(false).filter(|_| order != Some("dmy"));
+        match (day_first, month_first) {
+            (Some(one), Some(other))
+                if one
+                    .values
+                    .iter()
+                    .zip(&other.values)
+                    .any(|(a, b)| (a - b).abs() > 0.0) =>
+            {
+                Err(Error::input(
+                    format!(
+                        "dates such as {} may have the day or the month first",
+                        texts[0]
+                    ),
+                    "say which with --date-order dmy or --date-order mdy",
+                ))
+            }
+            (one, other) => Ok(one.or(other)),
+        }
     }
 
     /// `None` if the calendar lacks one of the dates, or all are missing.
@@ -61,6 +93,9 @@ impl Times {
         let name = &variable.name;
         if self.axis.epoch().is_some() {
             return self;
+        }
+        if let Some(respelled) = self.with_reference_respelled() {
+            return respelled.dated(variable, scope, notes);
         }
         if let Some(dated) = self.calendar_months() {
             notes.guess(
@@ -89,6 +124,30 @@ impl Times {
             ..self.axis
         };
         Self { axis, ..self }
+    }
+
+    /// A reference date that UDUNITS does not know, such as `01-JAN-1990` or `epoch`, as it would
+    /// write it.
+    fn with_reference_respelled(&self) -> Option<Self> {
+        let reference = self.axis.reference()?;
+        let seconds = match words(reference).concat().as_str() {
+            "epoch" | "theepoch" | "unixepoch" => 0.0,
+            _ if reference.get(..4).is_some_and(dates::is_digits) => return None,
+            _ => {
+                let has_year = dates::runs(reference).any(dates::is_year);
+                unambiguous_seconds(reference).filter(|_| has_year)?
+            }
+        };
+        let axis = TimeAxis {
+            units: format!(
+                "{} since {}",
+                self.axis.unit(),
+                TimeAxis::unix().date(seconds)?
+            ),
+            calendar: self.axis.calendar.clone(),
+        };
+        let values = self.values.clone();
+        Some(Self { values, axis })
     }
 
     /// UDUNITS makes a month a twelfth of a mean year, but those who write `months since` mean
@@ -218,19 +277,28 @@ fn origin(variable: &Variable, scope: &Scope<'_>) -> Option<String> {
 fn date_within(text: &str) -> Option<f64> {
     let words: Vec<&str> = text.split([' ', ',', '(', ')', '[']).collect();
     let date_at = |at: usize| {
-        let digits = words[at].matches(|c: char| c.is_ascii_digit()).count();
         let with_clock = words.get(at..at + 2).filter(|pair| pair[1].contains(':'));
         let text = with_clock.map_or(words[at].into(), |pair| pair.join(" "));
         let text = text.trim_end_matches(['+', '.']);
-        let year_first = Civil::parse(text).filter(|date| digits >= 8 && date.year > 1000);
-        let has_month_name = digits >= 5 && words[at].contains('-');
-        match year_first {
-            Some(date) => Calendar::Gregorian.seconds(date),
-            None => {
-                let day_first = dates::seconds(text, true).filter(|_| has_month_name)?;
-                (dates::seconds(text, false) == Some(day_first)).then_some(day_first)
-            }
+
+        let digits = digits_in(words[at]);
+        match Civil::parse(text).filter(|date| digits >= 8 && date.year > 1000) {
+            Some(year_first) => Calendar::Gregorian.seconds(year_first),
+            None if digits >= 5 && words[at].contains('-') => unambiguous_seconds(text),
+            None => None,
         }
     };
     (0..words.len()).find_map(date_at)
+}
+
+/// `None` if it matters whether the day or the month comes first.
+fn unambiguous_seconds(text: &str) -> Option<f64> {
+    match [true, false].map(|day_first| dates::seconds(text, day_first)) {
+        [Some(one), Some(other)] => (one == other).then_some(one),
+        [one, other] => one.or(other),
+    }
+}
+
+fn digits_in(text: &str) -> usize {
+    text.bytes().filter(u8::is_ascii_digit).count()
 }

@@ -3,7 +3,7 @@
 use crate::{
     data::{Attribute, Attributes, Dim, Quantity, TimeAxis},
     formats::read::{
-        roles::{Clues, Role, role, words},
+        roles::{Clues, Role, grids},
         shape::{offsets, strides},
     },
 };
@@ -11,12 +11,6 @@ use std::ops::Range;
 
 /// The attribute that lists other names for a variable.
 pub const ALIASES: &str = "GRIB_names";
-
-/// What ROMS and MPAS call the kinds of points on their grids.
-const POINTS: [&str; 7] = ["rho", "u", "v", "psi", "cell", "edge", "vertex"];
-/// The masks of MOM, POP, MITgcm, WRF, CMIP and others whose names do not say so.
-const MASKS: &str = "wet kmt hfacc xland sftlf sftof landsea slmsk";
-const LEVELS: &str = "lev level plev pressurelevel isobaricinhpa depth height";
 
 /// The type of the stored values.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -168,36 +162,31 @@ impl Variable {
     }
 
     pub fn role(&self) -> Option<Role> {
+        self.role_with(&[])
+    }
+
+    /// Its role if it holds these values. A flag's are whole.
+    pub fn role_with(&self, values: &[f64]) -> Option<Role> {
         if self.has_dates() {
             return Some(Role::Time);
         }
-        let is_angle = |role: &Role| matches!(role, Role::Longitude | Role::Latitude);
-        let described = || role(self.text("long_name")).filter(is_angle);
-        let found = self.clues().role().or_else(described);
-
-        let name = self.name.to_lowercase();
-        let is_mask = name.contains("mask") || MASKS.split(' ').any(|known| known == name);
-        found
-            .or_else(|| self.axis_of_points())
-            .or(is_mask.then_some(Role::Mask))
-    }
-
-    /// The axis in a name that also says which points of a grid it is for, as `x_rho` does.
-    fn axis_of_points(&self) -> Option<Role> {
-        match &words(&self.name)[..] {
-            [axis, points] if POINTS.contains(&points.as_str()) => {
-                role(axis).filter(|role| *role <= Role::Y)
-            }
-            _ => None,
-        }
+        let clues = Clues {
+            values,
+            ..self.clues()
+        };
+        grids::role_of(&clues, self.text("long_name"))
     }
 
     /// Whether it is a height, a depth or a pressure level.
     pub fn is_vertical(&self) -> bool {
-        let name = words(&self.name).concat();
         self.text("axis") == "Z"
             || self.attributes.contains_key("positive")
-            || LEVELS.split(' ').any(|known| known == name)
+            || grids::is_level(&self.name)
+    }
+
+    /// Whether it can be the time series of one station.
+    pub fn is_series(&self) -> bool {
+        self.is_numeric() && self.long_dims().count() == 1
     }
 
     pub fn time_axis(&self) -> TimeAxis {

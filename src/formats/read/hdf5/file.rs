@@ -3,14 +3,14 @@
 use crate::{
     Error, Result,
     formats::read::{
+        compression::Compression,
         failure::{self, damaged, unsupported},
-        filters,
         limits::claimed_compressed_len,
     },
     memory,
 };
 use hdf5_reader::{
-    Dataset, Datatype, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem,
+    Dataset, Datatype, FilterRegistry, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem,
     error::Error as Hdf5Error,
 };
 use std::path::Path;
@@ -18,6 +18,16 @@ use std::path::Path;
 /// HDF5's own limit.
 const MAX_CHUNK_BYTES: f64 = u32::MAX as f64;
 const MAX_CACHE_BYTES: f64 = (64 << 20) as f64;
+
+/// The filters that HDF5 does not have built in, by their registered numbers.
+const FILTERS: [(u16, Compression); 4] = [
+    (307, Compression::Bzip2),
+    (32000, Compression::Lzf),
+    (32001, Compression::Blosc),
+    (32015, Compression::Zstd),
+];
+/// BitGroom, Granular BitRound and BitRound only zero the last bits, so there is nothing to undo.
+const ROUNDINGS: [u16; 3] = [32022, 32023, 32032];
 
 pub struct File {
     pub hdf5: Hdf5File,
@@ -29,9 +39,24 @@ pub fn options() -> OpenOptions {
     let available = memory::available();
     let chunk_bytes = MAX_CHUNK_BYTES.min(available / 4.0) as usize;
     OpenOptions::default()
-        .with_filter_registry(filters::registry(chunk_bytes))
+        .with_filter_registry(filters(chunk_bytes))
         .with_max_chunk_bytes(chunk_bytes)
         .with_chunk_cache_bytes(MAX_CACHE_BYTES.min(available / 32.0) as usize)
+}
+
+/// None unpacks a chunk to more than `most` bytes.
+fn filters(most: usize) -> FilterRegistry {
+    let mut registry = FilterRegistry::new();
+    for (id, compression) in FILTERS {
+        registry.register(
+            id,
+            Box::new(move |_, data, _| Ok(compression.unpack(data, most)?)),
+        );
+    }
+    for id in ROUNDINGS {
+        registry.register(id, Box::new(|_, data, _| Ok(data.to_vec())));
+    }
+    registry
 }
 
 pub fn open(path: &Path) -> Result<Hdf5File> {

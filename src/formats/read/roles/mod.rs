@@ -1,6 +1,7 @@
 //! Guesses what a column, variable or dimension is for. Every format asks here.
 
 mod clues;
+pub mod grids;
 pub mod labels;
 mod names;
 

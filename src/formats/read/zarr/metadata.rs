@@ -189,7 +189,7 @@ impl Metadata {
     }
 
     /// CF's units for NumPy's `datetime64` or `timedelta64`; `None` for any other type.
-    fn time_units(&self) -> Option<String> {
+    pub fn time_units(&self) -> Option<String> {
         let name = self.type_name().trim_start_matches(BYTE_ORDERS);
         let (is_date, step) = match name.strip_suffix(']').and_then(|name| name.split_once('[')) {
             Some((kind, step)) => (kind == "M8", step.to_string()),

@@ -1,7 +1,7 @@
 //! Zarr 2 and 3 as a CF store.
 
-mod lz4;
 mod metadata;
+mod numcodecs;
 
 use super::{
     arrays::decode,
@@ -32,6 +32,8 @@ struct Zarr {
     /// By path. An array that cannot be decoded is an error only if it is needed.
     arrays: HashMap<String, Result<Stored>>,
     bytes: u64,
+    /// Version 0.1 did not see arrays of `datetime64`, so its runs count frames instead.
+    skips_times: bool,
 }
 
 struct Stored {
@@ -46,13 +48,14 @@ pub fn is_store(path: &Path) -> bool {
 }
 
 pub fn read(path: &Path, request: &Request<'_>) -> Result<Source> {
-    lz4::register();
+    numcodecs::register();
     let mut zarr = Zarr {
         storage: Arc::new(FilesystemStore::new(path).map_err(damaged)?),
         variables: Vec::new(),
         attributes: metadata::group_attributes(path)?,
         arrays: HashMap::new(),
         bytes: size_on_disk(path),
+        skips_times: request.keeps_first_rules(),
     };
     zarr.add_group(path, &[])?;
     if zarr.variables.is_empty() {
@@ -89,6 +92,7 @@ impl Zarr {
         for inner in entries(folder)?.iter().filter(|inner| is_store(inner)) {
             let name = file_name(inner);
             match Metadata::of_array(inner)? {
+                Some(metadata) if self.skips_times && metadata.time_units().is_some() => {}
                 Some(metadata) => match metadata.variable(&name, &group.join("/")) {
                     Ok(Some(variable)) => self.add_array(variable, &metadata),
                     Err(error) if group.is_empty() => return Err(error.in_file(inner)),

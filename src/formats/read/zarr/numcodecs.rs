@@ -1,5 +1,6 @@
-//! numcodecs' LZ4, which zarrs lacks: a block of LZ4 after its unpacked length.
+//! The compressors of numcodecs that zarrs lacks, or knows only with all their settings spelled out.
 
+use crate::formats::read::compression::Compression;
 use std::{
     borrow::Cow,
     sync::{Arc, Once},
@@ -15,29 +16,44 @@ use zarrs::{
     plugin::{ExtensionName, ZarrVersion},
 };
 
-/// The most that a byte of LZ4 can unpack to.
-const MAX_EXPANSION: usize = 255;
+const NAMES: [(&str, Compression); 6] = [
+    ("blosc", Compression::Blosc),
+    ("bz2", Compression::Bzip2),
+    ("gzip", Compression::Gzip),
+    ("lz4", Compression::Lz4),
+    ("zlib", Compression::Zlib),
+    ("zstd", Compression::Zstd),
+];
 
+/// It only decodes, which needs no settings.
 #[derive(Debug)]
-struct Lz4;
+struct Decoder(Compression);
 
 pub fn register() {
     static REGISTERED: Once = Once::new();
+    let codec = |compression| Ok(Codec::BytesToBytes(Arc::new(Decoder(compression))));
+
     REGISTERED.call_once(|| {
-        let is_lz4 = |name: &str| ["lz4", "numcodecs.lz4"].contains(&name);
-        let codec = || Ok(Codec::BytesToBytes(Arc::new(Lz4)));
-        register_codec_v2(CodecRuntimePluginV2::new(is_lz4, move |_| codec()));
-        register_codec_v3(CodecRuntimePluginV3::new(is_lz4, move |_| codec()));
+        for (name, compression) in NAMES {
+            let is_named = move |given: &str| given.strip_prefix("numcodecs.") == Some(name);
+            register_codec_v3(CodecRuntimePluginV3::new(is_named, move |_| {
+                codec(compression)
+            }));
+        }
+        let is_lz4 = |given: &str| given == "lz4";
+        register_codec_v2(CodecRuntimePluginV2::new(is_lz4, move |_| {
+            codec(Compression::Lz4)
+        }));
     });
 }
 
-impl ExtensionName for Lz4 {
+impl ExtensionName for Decoder {
     fn name(&self, _: ZarrVersion) -> Option<Cow<'static, str>> {
-        Some("numcodecs.lz4".into())
+        Some(format!("numcodecs.{:?}", self.0).to_lowercase().into())
     }
 }
 
-impl CodecTraits for Lz4 {
+impl CodecTraits for Decoder {
     fn as_any(&self) -> &dyn std::any::Any {
         self
     }
@@ -60,7 +76,7 @@ impl CodecTraits for Lz4 {
     }
 }
 
-impl BytesToBytesCodecTraits for Lz4 {
+impl BytesToBytesCodecTraits for Decoder {
     fn into_dyn(self: Arc<Self>) -> Arc<dyn BytesToBytesCodecTraits> {
         self
     }
@@ -78,22 +94,19 @@ impl BytesToBytesCodecTraits for Lz4 {
 
     fn encode<'a>(
         &self,
-        bytes: ArrayBytesRaw<'a>,
+        _: ArrayBytesRaw<'a>,
         _: &CodecOptions,
     ) -> Result<ArrayBytesRaw<'a>, CodecError> {
-        Ok(lz4_flex::compress_prepend_size(&bytes).into())
+        Err(CodecError::Other("this codec only decodes".into()))
     }
 
     fn decode<'a>(
         &self,
         packed: ArrayBytesRaw<'a>,
-        _: &BytesRepresentation,
+        unpacked: &BytesRepresentation,
         _: &CodecOptions,
     ) -> Result<ArrayBytesRaw<'a>, CodecError> {
-        let invalid =
-            |error: lz4_flex::block::DecompressError| CodecError::Other(error.to_string());
-        let (len, block) = lz4_flex::block::uncompressed_size(&packed).map_err(invalid)?;
-        let bytes = lz4_flex::decompress(block, len.min(MAX_EXPANSION * block.len()));
-        Ok(bytes.map_err(invalid)?.into())
+        let most = unpacked.size().unwrap_or(u32::MAX.into());
+        Ok(self.0.unpack(&packed, most as usize)?.into())
     }
 }
