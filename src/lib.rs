@@ -27,6 +27,8 @@
 
 mod baselines;
 mod bench;
+#[doc(hidden)]
+pub mod bindings;
 mod cli;
 mod config;
 mod data;

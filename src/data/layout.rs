@@ -2,13 +2,18 @@
 
 use std::collections::BTreeMap;
 
+/// A remark on a variable or a file, such as its units.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Attribute {
+    /// Words.
     Text(String),
+    /// Numbers that are stored as integers.
     Integers(Vec<f64>),
+    /// Other numbers.
     Floats(Vec<f64>),
 }
 
+/// By their names.
 pub type Attributes = BTreeMap<String, Attribute>;
 
 /// A dimension's name and size.
@@ -29,6 +34,8 @@ pub struct InputLayout {
     /// One for each channel of the schema.
     pub channels: Vec<InputChannel>,
     pub labels: Vec<Label>,
+    /// The file stores its values otherwise than this says: ragged, gathered, or by run and step.
+    pub is_rearranged: bool,
 }
 
 impl InputLayout {

@@ -14,7 +14,7 @@ mod stations;
 pub mod tidy;
 mod time_axis;
 
-pub use arrays::Arrays;
+pub use arrays::{Arrays, IN_MEMORY};
 pub use calendar::{Calendar, Civil, DAY};
 pub use dataset::Data;
 pub use layout::{

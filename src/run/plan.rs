@@ -5,6 +5,7 @@ use crate::{
     Data, Error, Result,
     data::{Part, Trajectory},
     forecast::ForecastQuery,
+    memory,
 };
 use std::sync::Arc;
 
@@ -126,24 +127,24 @@ impl<'a> Plan<'a> {
         if written > MAX_VALUES {
             let cause = format!(
                 "the forecast would hold {written:.1e} numbers ({}); the limit is {MAX_VALUES:.1e}",
-                gibibytes(4.0 * written)
+                memory::show(4.0 * written)
             );
             return Err(Error::input(cause, remedy));
         }
 
         // Quantiles are worked out as they are written.
         let bytes = 4.0 * values * (2 + samples) as f64 + most_overhead;
-        if Vec::<u8>::new().try_reserve_exact(bytes as usize).is_err() {
-            let needed = gibibytes(bytes);
-            let cause = format!("the forecast needs about {needed} of memory, and there is less");
+        let available = memory::available();
+        if bytes > available {
+            let cause = format!(
+                "the forecast needs about {} of memory, and {} are free",
+                memory::show(bytes),
+                memory::show(available)
+            );
             return Err(Error::input(cause, remedy));
         }
         Ok(())
     }
-}
-
-fn gibibytes(bytes: f64) -> String {
-    format!("{:.1} GiB", bytes / f64::from(1 << 30))
 }
 
 /// The last `context` frames of each record.

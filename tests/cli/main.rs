@@ -12,6 +12,7 @@ mod gpu;
 mod learning;
 mod manual;
 mod mistakes;
+mod outputs;
 mod repeatability;
 mod sandbox;
 mod studies;

@@ -13,6 +13,7 @@ mod hdf5;
 mod limits;
 mod listing;
 mod mask_flag;
+mod memory;
 mod merge;
 mod netcdf;
 mod probe;

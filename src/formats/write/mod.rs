@@ -7,8 +7,11 @@ mod cf;
 mod csv;
 mod dataset;
 mod fields;
+mod memory;
 mod netcdf;
 mod npz;
+#[cfg(test)]
+mod tests;
 mod text;
 mod vtk;
 mod zarr;
@@ -63,20 +66,28 @@ impl Fields<'_> {
         cf::dataset(self, self.like_input)
     }
 
-    /// Points to `flag` if the names differ from the input's, or says that it has no effect.
+    /// Points to `flag` if the names differ from the input's, or says that it does not help.
     pub fn layout_note(&self, format: Format, flag: &str) -> Option<String> {
-        let is_labelled = matches!(format, Format::NetCdf | Format::Zarr);
-        if self.like_input {
-            let why = match self.input {
-                _ if !is_labelled => "only .nc and .zarr have named dimensions",
-                None => "the input has no named dimensions",
-                Some(_) => return None,
-            };
-            return Some(format!("{flag} changes nothing here: {why}"));
+        let idle = |why| format!("{flag} changes nothing here: {why}");
+        if !matches!(format, Format::NetCdf | Format::Zarr) {
+            let note = idle("only NetCDF, Zarr and xarray have named dimensions");
+            return self.like_input.then_some(note);
         }
-        let difference = is_labelled.then(|| cf::difference_from_input(self))??;
+        let Some(input) = self.input else {
+            let note = idle("the input has no named dimensions");
+            return self.like_input.then_some(note);
+        };
+
+        if !self.like_input && !input.is_rearranged {
+            let difference = cf::difference_from_input(self)?;
+            return Some(format!(
+                "{difference}; add {flag} to keep the input's layout"
+            ));
+        }
+        let field = cf::unlike_input(self)?;
         Some(format!(
-            "{difference}; add {flag} to keep the input's layout"
+            "not even {flag} can keep this input's layout, so xarray will not align the two; \
+             the nearest is {field}"
         ))
     }
 }

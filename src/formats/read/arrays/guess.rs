@@ -125,7 +125,9 @@ impl<'a> Guesser<'a> {
         };
         let mut fits = evidence.fits(main).into_iter();
         let Some(best) = fits.next() else {
-            return Err(self.refuse(&format!("{name} does not fit the times and coordinates")));
+            let fault = native::misfit_of_times(self.arrays)
+                .unwrap_or_else(|| format!("{name} does not fit the times and coordinates"));
+            return Err(self.refuse(&fault));
         };
         let rivals: Vec<Fit<'_>> = fits.filter(|fit| fit.words() != best.words()).collect();
         let reading = format!("{name} {:?} is read as [{}]", main.shape, best.words());

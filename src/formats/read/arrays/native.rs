@@ -153,3 +153,13 @@ fn misfit(array: &Stored<'_>, shapes: &str) -> Error {
         format!("save {name} as {shapes}"),
     )
 }
+
+/// Says so if the arrays have the native names, and `t` is as long as no axis of `u`.
+pub fn misfit_of_times(arrays: &[Stored<'_>]) -> Option<String> {
+    let shape_of = |name: &str| Some(&arrays.iter().find(|array| array.name == name)?.shape);
+    let times = shape_of("t")?.last()?;
+    let values = shape_of("u")?;
+
+    let frames = values.get(values.len().saturating_sub(3))?;
+    (!values.contains(times)).then(|| format!("t does not have the {frames} frames of u"))
+}

@@ -50,6 +50,7 @@ pub fn layout(plan: &Plan<'_>, chosen: &[usize]) -> Result<InputLayout> {
         channel_dims: plan.channel_dims.clone(),
         time_dim,
         time_name,
+        is_rearranged: plan.frames.is_collated,
     })
 }
 

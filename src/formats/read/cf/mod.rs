@@ -42,7 +42,11 @@ pub fn read(store: &dyn Store, request: &Request<'_>, format: &str) -> Result<So
     if !request.keeps_first_rules()
         && let Some(scattered) = Scattered::of(store)?
     {
-        return read_fields(&scattered, request, format);
+        let mut source = read_fields(&scattered, request, format)?;
+        if let Some(layout) = &mut source.layout {
+            layout.is_rearranged = true;
+        }
+        return Ok(source);
     }
     read_fields(store, request, format)
 }

@@ -20,6 +20,8 @@ use std::fmt;
 pub struct Signature {
     name: String,
     dims: Vec<String>,
+    /// Some of them are not among those of the input's field.
+    pub has_foreign_dims: bool,
 }
 
 /// The channels that share a variable in each layer.
@@ -296,13 +298,13 @@ fn attributes(builder: &Builder<'_>, group: &Group<'_>, layer: &Layer) -> Attrib
 
 impl Signature {
     fn of(group: &Group<'_>) -> Self {
+        let axes = group.axes.iter();
+        let dims: Vec<String> = axes.map(|axis| axis.dim.name.clone()).collect();
+        let has_all = |field: &InputField| dims.iter().all(|dim| field.dims.contains(dim));
         Self {
             name: group.name.clone(),
-            dims: group
-                .axes
-                .iter()
-                .map(|axis| axis.dim.name.clone())
-                .collect(),
+            has_foreign_dims: !group.input.is_some_and(has_all),
+            dims,
         }
     }
 

@@ -28,6 +28,14 @@ pub fn difference_from_input(fields: &Fields<'_>) -> Option<String> {
     Some(format!("the input's {theirs} is written as {ours}"))
 }
 
+/// The first field that keeps other dimensions than the input's, even if it is written like it.
+pub fn unlike_input(fields: &Fields<'_>) -> Option<String> {
+    let input = fields.input.filter(|_| fields.at_input_nodes)?;
+    let mut signatures = lay_out(fields, true).1.into_iter();
+    let unlike = signatures.find(|ours| input.is_rearranged || ours.has_foreign_dims)?;
+    Some(unlike.to_string())
+}
+
 fn lay_out<'a>(fields: &'a Fields<'a>, like: bool) -> (Dataset<'a>, Vec<channels::Signature>) {
     let mut builder = Builder::new(fields, like);
     let time = time::add(&mut builder);
