@@ -1,7 +1,8 @@
-"""Learn a PDE from scattered, partial observations of a field, and forecast it with calibrated uncertainty.
+"""Learn a PDE from scattered, partial observations of a field, and forecast it.
 
-Data is a path, an xarray object, or a mapping with the arrays `t`, `x` and `u`. Further keyword arguments are the command
-line's data options, such as `window=13`, `var=["air"]` or `periodic=[1, 1]`. A run remembers them.
+Data is a path, an xarray object, or a mapping with the arrays `t`, `x` and `u`. Further keyword
+arguments are the command line's data options, such as `window=13`, `var=["air"]` or
+`periodic=[1, 1]`. A run remembers them.
 """
 
 from __future__ import annotations
@@ -12,15 +13,16 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._exchange import Arrays, Files, Labelled, Time, as_file, as_json, as_word, is_labelled
+from ._exchange import Data, Files, Time, as_json, as_points, as_source, as_words, is_labelled
 from ._native import Error, InputError
+from ._pictures import picture
 from ._progress import Log
+from ._results import as_arrays, as_dataset
 
-__all__ = ["Error", "InputError", "Run", "evaluate", "fit", "forecast", "load"]
+__all__ = ["Error", "InputError", "Run", "evaluate", "fit", "forecast", "load", "picture"]
 
 _Split = Literal["train", "val", "test", "all"]
 
@@ -30,15 +32,57 @@ def _warn(notes: Iterable[str]) -> None:
         warnings.warn(note, stacklevel=3)
 
 
+def _request(on: _Split, samples: int, seed: int, raw: bool, device: str, options: object) -> str:
+    """The arguments that `evaluate` and `forecast` share, as JSON."""
+    sampling = {"on": on, "samples": samples, "seed": seed, "raw": raw}
+    return as_json(sampling | {"device": device, "options": options})
+
+
 class Run:
     """A trained model. Its folder, `path`, works with the command line too."""
 
+    _run: _native.Run
+    _path: Path | None
+
     def __init__(self, path: Files) -> None:
-        self.path: Path = Path(path)
-        self._run = _native.Run(self.path)
+        self._path = Path(path)
+        self._run = _native.Run(self._path)
+
+    @classmethod
+    def _in_memory(cls, native: _native.Run) -> Run:
+        run = cls.__new__(cls)
+        run._path = None
+        run._run = native
+        return run
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Run:
+        """Opens what `to_bytes` returned."""
+        return cls._in_memory(_native.Run.from_bytes(bytes(content)))
+
+    def to_bytes(self) -> bytes:
+        """The run as a zip archive. Unpacked, it is a run folder."""
+        return self._run.to_bytes()
+
+    def save(self, path: Files) -> None:
+        """Writes the run to a folder, which must not hold one yet."""
+        self._run.save(Path(path))
+        self._path = Path(path)
+
+    def __reduce__(self) -> tuple[Callable[[bytes], Run], tuple[bytes]]:
+        return Run.from_bytes, (self.to_bytes(),)
 
     def __repr__(self) -> str:
-        return f"fieldcast.load({str(self.path)!r})"
+        if self._path is None:
+            return "<fieldcast.Run in memory>"
+        return f"fieldcast.load({str(self._path)!r})"
+
+    @property
+    def path(self) -> Path:
+        """The run's folder. One that is only in memory has none."""
+        if self._path is None:
+            raise AttributeError("this run has no folder\n  remedy: give it one with `save`")
+        return self._path
 
     @property
     def validation_mae(self) -> float | None:
@@ -47,7 +91,7 @@ class Run:
 
     def evaluate(
         self,
-        data: Files | Arrays | Labelled,
+        data: Data,
         *,
         on: _Split = "test",
         samples: int = 10,
@@ -57,22 +101,24 @@ class Run:
         **options: object,
     ) -> dict[str, Any]:
         """The scores of `fieldcast evaluate --json`."""
-        asking = as_json({"on": on, "samples": samples, "seed": seed, "raw": raw, "device": device, "options": options})
-        with as_file(data) as (path, _):
-            text, notes = self._run.evaluate(path, asking)
+        request = _request(on, samples, seed, raw, device, options)
+        text, data_warnings = self._run.evaluate(as_source(data), request)
+
         scores: dict[str, Any] = json.loads(text)
-        _warn(notes + scores["notes"])
+        _warn(data_warnings + scores["notes"])
         return scores
 
     def forecast(
         self,
-        data: Files | Arrays | Labelled,
+        data: Data,
         *,
         latest: bool = False,
         times: Time | Iterable[Time] | None = None,
         points: ArrayLike | None = None,
+        grid: Sequence[int] | None = None,
         quantiles: Sequence[float] = (),
         keep_samples: bool = False,
+        like_input: bool = False,
         on: _Split = "test",
         samples: int = 10,
         seed: int = 0,
@@ -80,35 +126,36 @@ class Run:
         device: str = "auto",
         **options: object,
     ) -> Any:
-        """An xarray Dataset for xarray data; otherwise a dict of the arrays `t`, `x`, `mean` and `std`.
+        """An xarray Dataset for xarray data; otherwise a dict of `t`, `x`, `mean` and `std`.
 
-        `latest` starts from the last frames. `times` are values on the data's axis, dates, durations after the context, or
-        words of `--times`. `points` is `[points, dimensions]`, x or longitude first.
+        `latest` starts from the last frames. `times` are values on the data's axis, dates,
+        durations after the context, or words of `--times`. `points` is `[points, dimensions]`, and
+        `grid` has the number of points along each axis, x or longitude first.
+
+        `like_input` keeps the data's dimension names and layout, so that xarray aligns the two.
+        With it, a path gives a Dataset too. Either result has the attribute `diverged_samples`.
         """
-        asking = as_json({"on": on, "samples": samples, "seed": seed, "raw": raw, "device": device, "options": options})
-        wanted: dict[str, object] = {"latest": latest, "quantiles": quantiles, "keep_samples": keep_samples}
-        if times is not None:
-            listed = times if isinstance(times, Iterable) and not isinstance(times, str) else [times]
-            wanted["times"] = [as_word(time) for time in listed]
-        if points is not None:
-            table, dimensions = np.asarray(points, dtype=float), self._run.dimensions()
-            if table.ndim > 1 and table.shape[-1] != dimensions:
-                raise InputError(f"points has the shape {table.shape}\n  remedy: give [points, {dimensions}]")
-            wanted["points"] = table.ravel()
-        with as_file(data) as (path, scratch):
-            out = scratch / ("forecast.nc" if is_labelled(data) else "forecast.npz")
-            _warn(self._run.forecast(path, out, asking, as_json(wanted)))
-            if is_labelled(data):
-                import xarray
+        request = _request(on, samples, seed, raw, device, options)
+        wanted = {
+            "latest": latest,
+            "times": None if times is None else as_words(times),
+            "points": None if points is None else as_points(points, self._run.dimensions()),
+            "grid": grid,
+            "quantiles": quantiles,
+            "keep_samples": keep_samples,
+            "like_input": like_input,
+        }
+        source = as_source(data)
+        result = self._run.forecast(source, request, as_json(wanted))
 
-                return xarray.load_dataset(out, decode_timedelta=True)
-            with np.load(out) as arrays:
-                return dict(arrays)
+        labelled = is_labelled(data) or (like_input and isinstance(source, Path))
+        _warn(result.notes(labelled))
+        return as_dataset(result) if labelled else as_arrays(result)
 
 
 def fit(
-    data: Files | Arrays | Labelled,
-    out: Files,
+    data: Data,
+    out: Files | None = None,
     *,
     steps: int | None = None,
     minutes: float | None = None,
@@ -122,10 +169,11 @@ def fit(
     progress: bool | Callable[[dict[str, Any]], object] = True,
     **options: object,
 ) -> Run:
-    """Trains a model into the folder `out`, as `fieldcast train` does.
+    """Trains a model as `fieldcast train` does: into the folder `out`, or else in memory.
 
-    `settings` are config keys, such as `{"train.lr": 3e-3}`. `progress` may be a function, which gets each event as a dict
-    whose "kind" is "note", "warning", "step" or "validated". Ctrl-C saves a checkpoint, and `resume=True` goes on from it.
+    `settings` are config keys, such as `{"train.lr": 3e-3}`. `progress` may be a function, which
+    gets each event as a dict whose "kind" is "note", "warning", "step" or "validated". With a
+    folder, Ctrl-C saves a checkpoint, and `resume=True` goes on from it.
     """
     if steps is not None and minutes is not None:
         raise InputError("both steps and minutes are given\n  remedy: keep one of them")
@@ -133,16 +181,26 @@ def fit(
 
     def listen(text: str) -> None:
         event = json.loads(text)
-        _warn([event["text"]] if event["kind"] == "warning" else [])
+        if event["kind"] == "warning":
+            _warn([event["text"]])
         if show:
             show(event)
 
-    pairs = [(key, as_json(value).strip('"')) for key, value in (settings or {}).items()]
-    training = {"preset": preset, "model": model, "settings": pairs, "steps": steps, "minutes": minutes, "seed": seed}
-    rest = {"resume": resume, "force": force, "device": device, "options": options}
-    with as_file(data) as (path, _):
-        _native.Run.train(path, Path(out), as_json(training | rest), listen)
-    return Run(out)
+    training = {
+        "preset": preset,
+        "model": model,
+        "settings": [(key, as_json(value).strip('"')) for key, value in (settings or {}).items()],
+        "steps": steps,
+        "minutes": minutes,
+        "seed": seed,
+        "resume": resume,
+        "force": force,
+        "device": device,
+        "options": options,
+    }
+    folder = None if out is None else Path(out)
+    native = _native.Run.train(as_source(data), folder, as_json(training), listen)
+    return Run._in_memory(native) if folder is None else Run(folder)
 
 
 def load(path: Files) -> Run:

@@ -1,4 +1,4 @@
-"""Handing arrays, data sets and arguments to the Rust library."""
+"""Handing data and arguments to the Rust library."""
 
 from __future__ import annotations
 
@@ -6,24 +6,26 @@ import datetime
 import json
 import os
 import sys
-import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ._native import Error, InputError
+from ._arrays import pack_mapping
+from ._native import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ._native import Source
+
 Files: TypeAlias = "str | os.PathLike[str]"
-Arrays: TypeAlias = Mapping[str, ArrayLike]
-Labelled: TypeAlias = "xr.Dataset | xr.DataArray"
-Time: TypeAlias = "float | str | np.datetime64 | np.timedelta64 | datetime.date | datetime.timedelta"
+Data: TypeAlias = "Files | Mapping[str, ArrayLike] | xr.Dataset | xr.DataArray"
+Time: TypeAlias = (
+    "float | str | np.datetime64 | np.timedelta64 | datetime.date | datetime.timedelta"
+)
 
 
 def is_labelled(data: object) -> bool:
@@ -31,28 +33,19 @@ def is_labelled(data: object) -> bool:
     return xarray is not None and isinstance(data, (xarray.Dataset, xarray.DataArray))
 
 
-@contextmanager
-def as_file(data: Any) -> Iterator[tuple[Path, Path]]:
-    """A path that holds `data`, and a scratch folder."""
-    with tempfile.TemporaryDirectory(prefix="fieldcast-") as name:
-        scratch = Path(name)
-        if isinstance(data, (str, os.PathLike)):
-            yield Path(data), scratch
-            return
-        if is_labelled(data):
-            path = scratch / "data.nc"
-            # Packing that was remembered from a file would clip values that have been changed since.
-            data.drop_encoding().to_netcdf(path)
-        elif isinstance(data, Mapping):
-            path = scratch / "data.npz"
-            np.savez(path, **data)
-        else:
-            remedy = 'give a path, an xarray object, or {"t": times, "x": positions, "u": values}'
-            raise InputError(f"a {type(data).__name__} does not say where and when its values are\n  remedy: {remedy}")
-        try:
-            yield path, scratch
-        except Error as error:
-            raise type(error)(str(error).replace(str(path), "the data")) from None
+def as_source(data: Any) -> Source:
+    if isinstance(data, (str, os.PathLike)):
+        return Path(data)
+    if is_labelled(data):
+        from ._labelled import pack_dataset
+
+        return {"labelled": pack_dataset(data)}
+    if isinstance(data, Mapping):
+        return {"native": pack_mapping(data)}
+    raise InputError(
+        f"a {type(data).__name__} does not say where and when its values are\n"
+        '  remedy: give a path, an xarray object, or {"t": times, "x": positions, "u": values}'
+    )
 
 
 def as_json(value: object) -> str:
@@ -62,8 +55,26 @@ def as_json(value: object) -> str:
     return json.dumps(value, default=plain)
 
 
-def as_word(time: Time) -> str:
-    """A time as `--times` takes it."""
+def as_points(points: ArrayLike, dimensions: int) -> NDArray[np.float64]:
+    table = np.asarray(points, dtype=np.float64)
+    if table.ndim > 1 and table.shape[-1] != dimensions:
+        raise InputError(
+            f"points has the shape {table.shape}\n  remedy: give [points, {dimensions}]"
+        )
+    return table.ravel()
+
+
+def as_words(times: Time | Iterable[Time]) -> list[str]:
+    """Times as `--times` takes them."""
+    if isinstance(times, Iterable) and not isinstance(times, str):
+        return [_as_word(time) for time in times]
+    return [_as_word(times)]
+
+
+def _as_word(time: Time) -> str:
     if isinstance(time, (np.timedelta64, datetime.timedelta)):
-        return f"+{np.timedelta64(time) / np.timedelta64(1, 's')}s"
+        lead = np.asarray(time, dtype="timedelta64")
+        if np.datetime_data(lead.dtype)[0] in ("M", "Y"):
+            return f"+{lead / np.timedelta64(1, 'M')}mo"
+        return f"+{lead / np.timedelta64(1, 's')}s"
     return time.isoformat() if isinstance(time, datetime.date) else str(time)

@@ -20,4 +20,7 @@ class Log:
             print(f"step {event['step']}: validation MAE {event['mae']:.4g}", file=sys.stderr)
         elif event["kind"] == "step" and time.monotonic() >= self.due:
             self.due = time.monotonic() + SECONDS_PER_LINE
-            print(f"{event['done']:4.0%}  step {event['step']}  loss {event['loss']:.4g}", file=sys.stderr)
+            print(
+                f"{event['done']:4.0%}  step {event['step']}  loss {event['loss']:.4g}",
+                file=sys.stderr,
+            )

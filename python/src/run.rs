@@ -1,0 +1,167 @@
+//! A trained run, and what Python can ask of it.
+
+use crate::{
+    error::{bad_input, parse, raise},
+    forecast::Forecast,
+    interrupt::interruptible,
+    reading::{Keywords, Source},
+    training::Training,
+};
+use fieldcast::{Data, Device, ForecastOptions, Part, Sampling, Time};
+use pyo3::prelude::*;
+use serde::Deserialize;
+use serde_json::json;
+use std::{
+    path::PathBuf,
+    sync::{Arc, atomic::AtomicBool},
+};
+
+#[pyclass(frozen)]
+pub struct Run(fieldcast::Run);
+
+#[pymethods]
+impl Run {
+    #[new]
+    fn open(path: PathBuf) -> PyResult<Self> {
+        fieldcast::Run::open(path).map(Self).map_err(raise)
+    }
+
+    #[staticmethod]
+    fn from_bytes(bytes: &[u8]) -> PyResult<Self> {
+        fieldcast::Run::from_bytes(bytes).map(Self).map_err(raise)
+    }
+
+    #[staticmethod]
+    fn train(
+        py: Python<'_>,
+        data: Source,
+        out: Option<PathBuf>,
+        training: &str,
+        listen: Py<PyAny>,
+    ) -> PyResult<Self> {
+        let training: Training = parse(training)?;
+        py.detach(|| training.run(&data, out, listen)).map(Self)
+    }
+
+    fn to_bytes(&self) -> Vec<u8> {
+        self.0.to_bytes()
+    }
+
+    fn save(&self, path: PathBuf) -> PyResult<()> {
+        self.0.save(path).map_err(raise)
+    }
+
+    fn validation_mae(&self) -> Option<f64> {
+        self.0.validation_mae()
+    }
+
+    fn dimensions(&self) -> usize {
+        self.0.dimensions()
+    }
+
+    /// The scores as JSON, and the data's warnings.
+    fn evaluate(
+        &self,
+        py: Python<'_>,
+        data: Source,
+        request: &str,
+    ) -> PyResult<(String, Vec<String>)> {
+        let request: Request = parse(request)?;
+        interruptible(py, |stop| {
+            let sampling = request.sampling(stop)?;
+            let data = data.read(self.0.data_options(), &request.options)?;
+            let device = Device::open(&request.device).map_err(raise)?;
+
+            let scores = self.0.evaluate(&data, &device, &sampling).map_err(raise)?;
+            Ok((json!(scores).to_string(), data.warnings().into()))
+        })
+    }
+
+    fn forecast(
+        &self,
+        py: Python<'_>,
+        data: Source,
+        request: &str,
+        wanted: &str,
+    ) -> PyResult<Forecast> {
+        let request: Request = parse(request)?;
+        let wanted: Wanted = parse(wanted)?;
+        interruptible(py, |stop| {
+            let sampling = request.sampling(stop)?;
+            let data = data.read(self.0.data_options(), &request.options)?;
+            let device = Device::open(&request.device).map_err(raise)?;
+
+            let options = wanted.into_options(sampling, &data).map_err(raise)?;
+            Ok(Forecast {
+                forecast: self.0.forecast(&data, &device, &options).map_err(raise)?,
+                data_warnings: data.warnings().into(),
+            })
+        })
+    }
+}
+
+/// The arguments that `evaluate` and `forecast` share.
+#[derive(Deserialize)]
+struct Request {
+    on: String,
+    samples: usize,
+    seed: u64,
+    raw: bool,
+    device: String,
+    options: Keywords,
+}
+
+impl Request {
+    fn sampling(&self, stop: Arc<AtomicBool>) -> PyResult<Sampling> {
+        let mut sampling = Sampling::default();
+        sampling.on = match self.on.as_str() {
+            "train" => Part::Train,
+            "val" => Part::Val,
+            "test" => Part::Test,
+            "all" => Part::All,
+            other => {
+                let cause = format!("there is no split `{other}`");
+                return Err(bad_input(&cause, "use train, val, test or all"));
+            }
+        };
+        sampling.samples = self.samples;
+        sampling.seed = self.seed;
+        sampling.raw = self.raw;
+        sampling.stop = Some(stop);
+        Ok(sampling)
+    }
+}
+
+/// The arguments that only `forecast` has.
+#[derive(Deserialize)]
+struct Wanted {
+    latest: bool,
+    times: Option<Vec<String>>,
+    points: Option<Vec<f64>>,
+    grid: Option<Vec<usize>>,
+    quantiles: Vec<f64>,
+    keep_samples: bool,
+    like_input: bool,
+}
+
+impl Wanted {
+    fn into_options(self, sampling: Sampling, data: &Data) -> fieldcast::Result<ForecastOptions> {
+        let mut options = ForecastOptions::default();
+        options.sampling = sampling;
+        options.latest = self.latest;
+        options.points = self.points;
+        options.grid = self.grid;
+        options.quantiles = self.quantiles;
+        options.keep_samples = self.keep_samples;
+        options.like_input = self.like_input;
+
+        if let Some(words) = self.times {
+            let mut times = Vec::new();
+            for word in &words {
+                times.extend(Time::parse(word, data)?);
+            }
+            options.times = Some(times);
+        }
+        Ok(options)
+    }
+}
