@@ -108,7 +108,9 @@ pub struct DecoderConfig {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Shooting {
+    /// An example is one block from a random start.
     Random,
+    /// An example is a whole trajectory, cut into blocks.
     All,
 }
 

@@ -11,6 +11,9 @@
 //!      − KL(q(θ) ‖ N(0, 1))                            (iv, v) the weights are plausible
 //! ```
 //!
+//! In the paper an example is a whole trajectory. By default it is one block from a random start
+//! instead, and (iii) compares that block's end with the encoder's posterior at its last frame.
+//!
 //! The loss is −ELBO. An example's terms are multiplied by its `weight`, so that they stand for
 //! all the training data, and (ii) and (iii) by `objective.state_weight` too. A name `of_x` is the
 //! gradient of the loss with respect to x.
@@ -251,16 +254,18 @@ impl<'a> Elbo<'a> {
 
         let squares = tau.clone().square() + (gamma - Field::concatenate(prior_means)).square();
         let divergence = squares * device.field(half_precision, [states, 1, 1]) - tau.log();
+
+        // The halo around a patch does not count.
         if subdomain.core < nodes {
             return divergence.narrow(1, 0, subdomain.core);
         }
         divergence
     }
 
-    /// The number of an example's knots that have a state. A lone block is tied to the encoder at
-    /// its end too; a whole trajectory has no state at its last frame.
+    /// The number of an example's knots at which the encoder gives a posterior.
     fn states(&self, example: &Example) -> usize {
         match self.objective().shooting {
+            // The one at the end is never sampled, and serves only term (iii).
             Shooting::Random => example.knots.len(),
             Shooting::All => example.blocks(),
         }
@@ -310,6 +315,7 @@ impl Elbo<'_> {
             terms.loss -= weight * log_likelihood;
             terms.observations += weight * count;
             if self.objective().learn_sigma_u {
+                // The term is misfit / 2 + count × ln σ_u, and the misfit goes as 1/σ_u².
                 of_log_noise[channel] += (weight * (count - misfit)) as f32;
             }
         }

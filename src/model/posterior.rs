@@ -32,7 +32,8 @@ impl Posterior {
 
 /// The encoder's share of a training step's backward pass.
 pub struct EncoderTape<'a> {
-    /// Its gradient is read back with the step's others.
+    /// The causal encoder's packed weights, or the transformer's output, whose layers run again for
+    /// the rest of the way back. Its gradient is read back with the step's others.
     pub leaf: Field,
     pub add_gradient: AddGradient<'a>,
 }

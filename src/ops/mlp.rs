@@ -13,6 +13,16 @@ pub enum Activation {
     Squareplus,
 }
 
+impl Activation {
+    /// Whether its slope jumps somewhere, so that rounding can change a whole term of a gradient.
+    pub fn has_kink(self) -> bool {
+        match self {
+            Self::Relu => true,
+            Self::Squareplus => false,
+        }
+    }
+}
+
 /// A network whose input is a gathered stencil, then static inputs per node, then global ones per
 /// batch element.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -83,7 +83,7 @@ pub(crate) fn check_case(
 
     let mut checks = Vec::new();
     for (index, (name, is_gradient)) in case::RESULTS.into_iter().enumerate() {
-        let tolerance = if is_gradient && case.mlp.activation == Activation::Relu {
+        let tolerance = if is_gradient && case.mlp.activation.has_kink() {
             KINKED_GRADIENT_TOLERANCE
         } else {
             VALUE_TOLERANCE
