@@ -24,7 +24,7 @@ pub struct Neighbourhood {
 }
 
 enum Engine {
-    Cpu(CpuEvaluator, KernelInputs),
+    Cpu(Box<CpuEvaluator>, KernelInputs),
     Gpu(GpuEvaluator, Recorder),
     /// On a GPU, but too wide for a tile in workgroup memory.
     Wide(Box<WideEvaluator>, KernelInputs),
@@ -188,7 +188,7 @@ impl Engine {
         match stencil.device().kernels() {
             Kernels::Cpu => {
                 let inputs = as_tensors(weights.detached());
-                Self::Cpu(CpuEvaluator::new(&inputs), inputs)
+                Self::Cpu(Box::new(CpuEvaluator::new(&inputs)), inputs)
             }
             Kernels::Gpu(gpu) if GpuEvaluator::can_run(mlp) => {
                 let table = stencil.on_gpu(gpu).clone();
