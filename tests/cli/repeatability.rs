@@ -1,6 +1,8 @@
 //! A seed gives the same bits, whatever happens on the way, and stored runs keep their forecasts.
 
-use crate::sandbox::{SMALL, Sandbox, Snapshot, assert_close, assert_mentions, finish, repository};
+use crate::sandbox::{
+    Json, SMALL, Sandbox, Snapshot, assert_close, assert_mentions, finish, repository,
+};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use std::{process::Stdio, thread, time::Duration};
@@ -76,19 +78,19 @@ fn fifty_kills_at_random_moments_change_nothing() {
     }
 }
 
-/// Every later release must pass the tests on this folder with its files unchanged.
-const FORMAT_1: &str = "tests/fixtures/format-1";
+/// The data of the stored runs. Every later release must pass the tests on their folders with the
+/// files unchanged.
+const STORED_DATA: &str = "@tests/fixtures/format-1/data.npz";
 
-#[test]
-fn a_run_of_format_1_forecasts_as_it_did() {
+fn assert_forecasts_as_it_did(folder: &str) {
     let sandbox = Sandbox::new();
     sandbox.succeeds(&format!(
-        "forecast @{FORMAT_1}/run @{FORMAT_1}/data.npz --out now.npz --device cpu"
+        "forecast @{folder}/run {STORED_DATA} --out now.npz --device cpu"
     ));
 
     for name in ["mean", "std"] {
         let found = sandbox.array("now.npz", name);
-        let stored = sandbox.array(repository(FORMAT_1).join("forecast.npz"), name);
+        let stored = sandbox.array(repository(folder).join("forecast.npz"), name);
         assert_eq!(found.shape(), stored.shape());
         for (&found, &stored) in found.iter().zip(&stored) {
             assert_close(found.into(), stored.into(), 1e-4);
@@ -97,12 +99,40 @@ fn a_run_of_format_1_forecasts_as_it_did() {
 }
 
 #[test]
-fn a_run_of_format_1_resumes() {
+fn a_run_of_format_1_forecasts_as_it_did() {
+    assert_forecasts_as_it_did("tests/fixtures/format-1");
+}
+
+#[test]
+fn a_run_of_format_2_forecasts_as_it_did() {
+    assert_forecasts_as_it_did("tests/fixtures/format-2");
+}
+
+fn assert_resumes(folder: &str) {
     let sandbox = Sandbox::new();
-    Snapshot::of(&repository(FORMAT_1).join("run")).restore(&sandbox.path("run"));
+    Snapshot::of(&repository(folder).join("run")).restore(&sandbox.path("run"));
     let printed = sandbox.succeeds(&format!(
-        "train @{FORMAT_1}/data.npz --out run --resume --steps 110 --device cpu"
+        "train {STORED_DATA} --out run --resume --steps 110 --device cpu"
     ));
 
     assert_mentions(&printed.stderr, &["resuming at step 100"]);
+    assert_mentions(&printed.stdout, &["110 steps"]);
+}
+
+#[test]
+fn a_run_of_format_1_resumes() {
+    assert_resumes("tests/fixtures/format-1");
+}
+
+#[test]
+fn a_run_of_format_2_resumes() {
+    assert_resumes("tests/fixtures/format-2");
+}
+
+#[test]
+fn the_format_that_is_written_has_a_stored_run() {
+    let manifest = Json::parse(&Sandbox::with_run().text("run/run.json"));
+    let version = manifest.count("format_version");
+
+    assert!(repository(&format!("tests/fixtures/format-{version}/run")).is_dir());
 }
