@@ -209,6 +209,7 @@ fn a_run_of_format_1_cuts_nothing_off_unless_it_is_told_to() {
     let sandbox = Sandbox::new();
     let showers = |x: [f64; 3], t: f64| Some((6.0 * x[0] - 0.3 * t).sin().max(0.0));
     sandbox.write_field("rain.csv", 2, 30, showers);
+    sandbox.write("rain.csv", sandbox.text("rain.csv").replace("heat", "h"));
 
     let forecast = "forecast @tests/fixtures/format-1/run rain.csv --window 8 --latest \
                     --times +0.1 --quantiles 0.05 --device cpu";
