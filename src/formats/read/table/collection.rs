@@ -32,7 +32,9 @@ pub fn read_folder(paths: &[PathBuf], request: &Request<'_>) -> Result<Source> {
     }
 
     // Only together do the stations' files show which columns describe a station.
-    if paths.len() > 1 && is_file_per_station(&paths, list.as_ref(), request)? {
+    // Version 0.1 read them one by one, which orders the nodes otherwise.
+    let may_join = paths.len() > 1 && !request.keeps_first_rules();
+    if may_join && is_file_per_station(&paths, list.as_ref(), request)? {
         let mut joined = Sheet::default();
         for path in paths {
             for mut worksheet in guarded(&path, || load::tables(&path, request.options))? {
