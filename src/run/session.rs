@@ -199,13 +199,13 @@ impl<'a> Session<'a> {
         let is_validating = self.schedule.advance(committed);
         self.report(outcome, step_seconds);
 
+        let best_score = self.best.as_ref().and_then(|best| best.score);
         let validation = if is_validating {
             self.validate()?
         } else {
             None
         };
         let spent = self.spent();
-        let best_score = self.best.as_ref().and_then(|best| best.score);
         let last_score = validation.map(|validation| validation.score);
         if self.schedule.close_round(spent, last_score, best_score) {
             self.trainer.restart_optimiser();

@@ -144,7 +144,7 @@ impl Schedule {
     }
 
     /// Starts the next round, if this one has run its whole length. Says whether it did.
-    /// `last` is the score of the present weights, unless they diverge, and `best` includes it.
+    /// `last` is the score of the present weights, unless they diverge, and `best` is from before.
     pub fn close_round(&mut self, spent: Spent, last: Option<f64>, best: Option<f64>) -> bool {
         let round = &self.round;
         if round.length == 0 || spent.steps < round.start.steps + round.length {
@@ -153,8 +153,8 @@ impl Schedule {
 
         let is_promising = match (last, best) {
             (Some(last), Some(best)) if round.is_first() => last <= OVERFITTED * best,
-            (Some(last), Some(best)) => last == best,
-            _ => false,
+            (Some(last), _) => self.is_better(last, best),
+            (None, _) => false,
         };
         self.round = Round {
             start: spent,
@@ -198,10 +198,11 @@ mod tests {
                 steps: progress.len() as u64,
                 seconds: 0.125 * progress.len() as f64,
             };
+            let earlier_best = best;
             if schedule.advance(spent) && schedule.is_better(score(spent.steps), best) {
                 best = Some(score(spent.steps));
             }
-            schedule.close_round(spent, Some(score(spent.steps)), best);
+            schedule.close_round(spent, Some(score(spent.steps)), earlier_best);
         }
         progress
     }
