@@ -32,7 +32,7 @@ pub struct KernelRun {
     /// On the device.
     pub seconds: Option<f64>,
     /// The buffers that are bound read-only, and those that are bound writable.
-    #[cfg(test)]
+    #[cfg(all(test, feature = "gpu"))]
     pub bindings: [Vec<usize>; 2],
 }
 

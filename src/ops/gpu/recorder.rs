@@ -171,7 +171,7 @@ fn describe(dispatch: &Dispatch, seconds: Option<f64>) -> KernelRun {
         flops: dispatch.cost.flops,
         bytes: size_of::<f32>() * dispatch.cost.words,
         seconds,
-        #[cfg(test)]
+        #[cfg(all(test, feature = "gpu"))]
         bindings: [&dispatch.reads, &dispatch.writes]
             .map(|buffers| buffers.iter().map(|buffer| buffer.id).collect()),
     }
