@@ -136,7 +136,7 @@ fn names_stay_text_in_the_table() {
 fn names_stay_text_in_the_report() {
     let page = with_results().text("whole/report.html");
 
-    assert_mentions(&page, &["&lt;script&gt;", "a&amp;b"]);
+    assert_mentions(&page, &["&#60;script&#62;", "a&#38;b"]);
     assert!(!page.contains("<script") && !page.contains("a&b"));
 }
 
