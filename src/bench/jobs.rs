@@ -14,8 +14,10 @@ use std::time::Instant;
 /// Blocks grow during training, so the middle has the typical step.
 const HALFWAY: f64 = 0.5;
 const USUAL_SAMPLES: usize = 10;
-const BATCHES: [usize; 3] = [1, 8, 32];
-const ENSEMBLES: [usize; 3] = [1, USUAL_SAMPLES, 100];
+/// How many sizes of batch, and of ensemble, are timed.
+pub const WIDTHS: usize = 3;
+const BATCHES: [usize; WIDTHS] = [1, 8, 32];
+const ENSEMBLES: [usize; WIDTHS] = [1, USUAL_SAMPLES, 100];
 /// A wider job is left out if, at the pace of the one before, it would take longer than this.
 const MAX_JOB_SECONDS: f64 = 15.0;
 
@@ -110,7 +112,7 @@ impl<'a> Jobs<'a> {
 }
 
 fn time_widths(
-    widths: [usize; 3],
+    widths: [usize; WIDTHS],
     mut time: impl FnMut(usize) -> Result<Sample>,
 ) -> Result<Vec<Width>> {
     let mut timed: Vec<Width> = Vec::new();

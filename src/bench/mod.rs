@@ -6,7 +6,7 @@ mod kernels;
 mod operations;
 mod sample;
 
-pub use jobs::Width;
+pub use jobs::{WIDTHS, Width};
 pub use kernels::KernelTotal;
 
 use crate::{

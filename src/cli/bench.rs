@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     Error, Result,
-    bench::{KernelTotal, Measurement, Timing, Width, measure},
+    bench::{KernelTotal, Measurement, Timing, WIDTHS, Width, measure},
     run::Setup,
 };
 use serde_json::json;
@@ -132,7 +132,12 @@ fn width_table(found: &Measurement, on_cpu: Option<&Measurement>) -> String {
     let cpu_ensembles = on_cpu.map(|cpu| &cpu.ensembles[..]);
     add_rows("step, examples:", &found.batches, cpu_batches);
     add_rows("forecast, samples:", &found.ensembles, cpu_ensembles);
-    table(&rows)
+
+    let mut text = table(&rows);
+    if found.batches.len() < WIDTHS || found.ensembles.len() < WIDTHS {
+        text += "  wider jobs would take too long here, and were left out (try fewer --nodes)\n";
+    }
+    text
 }
 
 fn kernel_table(kernels: &[KernelTotal]) -> String {
