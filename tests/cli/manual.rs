@@ -6,12 +6,9 @@
 use crate::sandbox::{Sandbox, assert_mentions, finish, repository, wave};
 use std::fs;
 
-/// Commands with one of these words are not run, and only their flags are checked.
-const ONLY_PARSED: [&str; 2] = [
-    // Large films, through the paper's full-sized transformer.
-    "films",
-    "../shared",
-];
+/// A command that names this is not run, and only its flags are checked. It would put large films
+/// through the paper's full-sized transformer.
+const ONLY_PARSED: &str = "films";
 
 /// A page of the manual.
 struct Page {
@@ -183,7 +180,7 @@ fn run_page(path: &str, gpu_stand_in: &str) {
     let commands = page.commands();
     assert!(!commands.is_empty(), "{path} has no commands");
     for mut command in commands {
-        if ONLY_PARSED.iter().any(|word| command.mentions(word)) {
+        if command.mentions(ONLY_PARSED) {
             command.push("--help");
         } else {
             shrink(&mut command);
