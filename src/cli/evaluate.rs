@@ -61,7 +61,7 @@ fn describe(scores: &Scores, time: &TimeAxis) -> String {
     )
 }
 
-const HEADER: [&str; 8] = [
+const HEADER: [&str; 10] = [
     "",
     "MAE",
     "RMSE",
@@ -70,6 +70,8 @@ const HEADER: [&str; 8] = [
     "90% cover",
     "persistence",
     "climatology",
+    "MSE",
+    "rel. L2",
 ];
 
 fn row(label: String, score: &Score) -> Vec<String> {
@@ -81,6 +83,8 @@ fn row(label: String, score: &Score) -> Vec<String> {
         score.coverage90,
         score.persistence_mae,
         score.climatology_mae,
+        score.mse,
+        score.relative_l2,
     ];
     let mut row = vec![label];
     row.extend(figures.map(number));

@@ -22,6 +22,10 @@ pub struct Score {
     pub climatology_mae: f64,
     /// How many values were scored.
     pub count: usize,
+    /// Mean squared error of the mean.
+    pub mse: f64,
+    /// The 2-norm of a trajectory's errors over that of its true values, averaged over trajectories.
+    pub relative_l2: f64,
 }
 
 /// The scores of one channel.

@@ -41,6 +41,7 @@ struct Lead {
 
 /// Everything that is summed over the trajectories.
 struct Totals {
+    overall: Tally,
     channels: Vec<Tally>,
     leads: Vec<Lead>,
     diverged_samples: usize,
@@ -58,6 +59,7 @@ impl Scorer<'_> {
     ) -> Result<Scores> {
         let values: usize = trajectories.iter().map(|whole| whole.values().len()).sum();
         let mut totals = Totals {
+            overall: Tally::default(),
             channels: vec![Tally::default(); self.model.normalisation.channels.len()],
             leads: Vec::new(),
             diverged_samples: 0,
@@ -124,11 +126,13 @@ impl Scorer<'_> {
             totals.leads.resize(leads, Lead::default());
         }
         let start_time = trajectory.times()[self.context - 1];
+        let mut by_channel = vec![Tally::default(); channels];
         for lead in 0..leads {
             totals.leads[lead]
                 .time
                 .add(series.times()[lead] - start_time);
 
+            let mut frame = Tally::default();
             for (channel, scaling) in self.model.normalisation.channels.iter().enumerate() {
                 let compare = |node: usize| Comparison {
                     truth: observed[[self.context + lead, node, channel]].into(),
@@ -140,10 +144,18 @@ impl Scorer<'_> {
                 let values = (0..nodes).map(compare);
                 let field = self.tally_field(totals, values, scaling.scale, lead + index);
 
-                totals.channels[channel].merge(&field);
-                totals.leads[lead].tally.merge(&field);
+                by_channel[channel].merge(&field);
+                frame.merge(&field);
             }
+            totals.leads[lead].tally.merge_trajectory(&frame);
         }
+
+        let mut whole = Tally::default();
+        for (total, own) in totals.channels.iter_mut().zip(&by_channel) {
+            total.merge_trajectory(own);
+            whole.merge(own);
+        }
+        totals.overall.merge_trajectory(&whole);
     }
 
     /// Sums up one channel of one frame. `phase` varies which nodes enter the rank correlation.
@@ -172,11 +184,10 @@ impl Scorer<'_> {
     }
 
     fn summarise(&self, totals: &Totals, trajectories: usize) -> Result<Scores> {
-        let mut overall = Tally::default();
+        let overall = &totals.overall;
         let mut by_channel = Vec::new();
         let quantities = &self.model.normalisation.schema.channels;
         for (quantity, tally) in quantities.iter().zip(&totals.channels) {
-            overall.merge(tally);
             by_channel.push(ChannelScore {
                 name: quantity.name.clone(),
                 unit: quantity.unit.clone(),

@@ -34,6 +34,7 @@ pub struct Tally {
     count: usize,
     absolute_error: f64,
     squared_error: f64,
+    squared_truth: f64,
     crps: f64,
     persistence_error: f64,
     climatology_error: f64,
@@ -41,6 +42,9 @@ pub struct Tally {
     vrmse: f64,
     /// The fields, each one channel of one frame, that have a VRMSE.
     fields: usize,
+    relative_l2: f64,
+    /// The trajectories that have a relative error, which one of zeros alone does not.
+    trajectories: usize,
 }
 
 impl Tally {
@@ -53,6 +57,7 @@ impl Tally {
         self.count += 1;
         self.absolute_error += error;
         self.squared_error += error * error;
+        self.squared_truth += value.truth * value.truth;
         self.crps += normal::crps(error, value.std);
         self.persistence_error += (value.persistence - value.truth).abs();
         self.climatology_error += (value.climatology - value.truth).abs();
@@ -70,10 +75,21 @@ impl Tally {
         }
     }
 
+    /// Adds the values that one trajectory has.
+    pub fn merge_trajectory(&mut self, trajectory: &Self) {
+        self.merge(trajectory);
+        if trajectory.squared_truth > 0.0 {
+            self.relative_l2 += (trajectory.squared_error / trajectory.squared_truth).sqrt();
+            self.trajectories += 1;
+        }
+    }
+
+    /// Adds more values of the same trajectory.
     pub fn merge(&mut self, other: &Self) {
         self.count += other.count;
         self.absolute_error += other.absolute_error;
         self.squared_error += other.squared_error;
+        self.squared_truth += other.squared_truth;
         self.crps += other.crps;
         self.persistence_error += other.persistence_error;
         self.climatology_error += other.climatology_error;
@@ -96,6 +112,8 @@ impl Tally {
             persistence_mae: self.persistence_error / count,
             climatology_mae: self.climatology_error / count,
             count: self.count,
+            mse: self.squared_error / count,
+            relative_l2: self.relative_l2 / self.trajectories as f64,
         }
     }
 

@@ -2,6 +2,7 @@
 
 use crate::sandbox::{Sandbox, assert_close, assert_mentions, wave};
 use image::{AnimationDecoder, codecs::gif::GifDecoder};
+use ndarray::s;
 use std::io::Cursor;
 
 /// The picture is of a readable size, and something is drawn on it in colour.
@@ -101,6 +102,31 @@ fn an_animation_has_a_frame_for_each_time() {
 
     let animation = GifDecoder::new(Cursor::new(sandbox.bytes("f.gif"))).unwrap();
     assert_eq!(animation.into_frames().collect_frames().unwrap().len(), 3);
+}
+
+#[test]
+fn the_squared_errors_are_those_of_the_written_forecast() {
+    let sandbox = Sandbox::with_run();
+    let flags = "--on all --samples 0";
+    sandbox.succeeds(&format!("forecast run wave.csv --out f.npz {flags}"));
+    sandbox.succeeds("convert wave.csv --out wave.npz");
+    let mean = sandbox.array("f.npz", "mean").mapv(f64::from);
+    let observed = sandbox.array("wave.npz", "u").mapv(f64::from);
+    let observed = observed.into_shape_with_order((80, 60, 1)).unwrap();
+
+    let mut mse = 0.0;
+    let mut relative_l2 = 0.0;
+    let windows = mean.shape()[0] as f64;
+    for (window, mean) in mean.outer_iter().enumerate() {
+        let truth = observed.slice(s![12 * window + 5..12 * (window + 1), .., ..]);
+        let squares = (&mean - &truth).pow2();
+        mse += squares.mean().unwrap() / windows;
+        relative_l2 += (squares.sum() / truth.pow2().sum()).sqrt() / windows;
+    }
+
+    let scores = sandbox.json(&format!("evaluate run wave.csv {flags}"));
+    assert_close(scores.number("mse") / mse, 1.0, 1e-6);
+    assert_close(scores.number("relative_l2") / relative_l2, 1.0, 1e-6);
 }
 
 #[test]
