@@ -43,7 +43,7 @@ impl Data {
         select::coordinates(&mut source, options)?;
         select::nodes(&mut source, options);
 
-        Ok(Self {
+        let mut data = Self {
             path: path.into(),
             options: options.clone(),
             schema: source.schema,
@@ -53,7 +53,9 @@ impl Data {
             notes: source.notes,
             records: source.records.into_iter().map(Arc::new).collect(),
             parts: source.parts,
-        })
+        };
+        data.notes.guesses.extend(data.describe_gaps());
+        Ok(data)
     }
 
     /// What was odd in the data, and what was done about it.

@@ -3,6 +3,7 @@
 mod arrays;
 mod calendar;
 mod dataset;
+mod gaps;
 mod layout;
 mod options;
 mod record;

@@ -1,8 +1,8 @@
 //! Splitting records into training, validation and test, and cutting them into windows.
 
 use super::{dataset::Data, options::Part, record::Trajectory};
-use crate::{Error, Result};
-use std::ops::Range;
+use crate::{Error, Result, stats::median};
+use std::{iter::repeat_n, ops::Range};
 
 /// The paper's trajectory length.
 const USUAL_WINDOW: usize = 25;
@@ -14,17 +14,21 @@ impl Data {
     }
 
     /// A window for a long record that was given none: the paper's length, or what the shortest
-    /// split allows.
+    /// split and its gaps allow.
     pub(crate) fn suggested_window(&self, context: usize) -> Option<usize> {
         if !self.is_split_in_time() || self.options.window().is_some() {
             return None;
         }
-        let splits = self
-            .records
-            .iter()
-            .flat_map(|record| self.splits_in_time(record.times.len()));
-        let lengths = splits.map(|frames| frames.len()).filter(|&len| len > 0);
-        let window = lengths.fold(USUAL_WINDOW.max(2 * context), usize::min);
+
+        let mut window = USUAL_WINDOW.max(2 * context);
+        for record in &self.records {
+            let splits = self.splits_in_time(record.times.len());
+            for frames in splits.into_iter().filter(|frames| !frames.is_empty()) {
+                let record = record.clone();
+                let pieces = self.unbroken(vec![Trajectory { record, frames }]);
+                window = window.min(typical_length(&pieces));
+            }
+        }
         Some(window.max(context + 1))
     }
 
@@ -33,8 +37,13 @@ impl Data {
         [0..train, train..val, val..frames]
     }
 
-    /// The frames of `part`, not yet cut into windows.
+    /// The frames of `part`, cut at gaps but not yet into windows.
     pub(crate) fn stretches(&self, part: Part) -> Vec<Trajectory> {
+        self.unbroken(self.frames_of(part))
+    }
+
+    /// One trajectory for each record that has a share in `part`.
+    pub(crate) fn frames_of(&self, part: Part) -> Vec<Trajectory> {
         let whole = self.records.iter().map(Trajectory::whole);
         if part == Part::All || (self.is_split_in_time() && self.options.window().is_none()) {
             return whole.collect();
@@ -107,7 +116,9 @@ impl Data {
         let mut cause = format!(
             "too few frames: found {total}, of which the {name} has {longest}, and it needs {needed}"
         );
-        if self.is_split_in_time() && window.is_some() {
+        if let Some(gaps) = self.describe_gaps() {
+            cause += &format!(" in a row; {gaps}");
+        } else if self.is_split_in_time() && window.is_some() {
             cause += &format!(" (about {} frames in all)", self.frames_for(needed));
         }
         let remedy = "use a longer record, a smaller --window or --context, or another --split";
@@ -121,4 +132,10 @@ impl Data {
         let smallest = used.fold(f64::INFINITY, f64::min);
         (needed as f64 * shares.iter().sum::<f64>() / smallest).ceil()
     }
+}
+
+/// The length of the piece that the median frame is in, if the pieces are sorted by length.
+fn typical_length(pieces: &[Trajectory]) -> usize {
+    let lengths = pieces.iter().map(|piece| piece.frames.len());
+    median(lengths.flat_map(|length| repeat_n(length as f64, length))) as usize
 }

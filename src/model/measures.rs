@@ -5,6 +5,7 @@ use crate::{
     data::{TimeAxis, Trajectory},
     stats::{Moments, median},
 };
+use std::sync::Arc;
 
 const SECONDS_PER_DAY: f64 = 86_400.0;
 /// A cycle is resolved if it lasts at least this many frame intervals.
@@ -64,16 +65,17 @@ impl Normalisation {
     }
 }
 
-/// Those of the day and the year that the frames resolve and that some trajectory spans.
+/// Those of the day and the year that the frames resolve and that some record spans.
 fn resolved_cycles(axis: &TimeAxis, training: &[Trajectory], interval: f64) -> Vec<f64> {
     let (Some(_), Some(unit)) = (axis.epoch(), axis.seconds_per_unit()) else {
         return Vec::new();
     };
-    let duration = |stretch: &Trajectory| {
-        let times = stretch.times();
-        times[times.len() - 1] - times[0]
+    let duration = |stretches: &[Trajectory]| {
+        let times = &stretches[0].record.times;
+        times[stretches[stretches.len() - 1].frames.end - 1] - times[stretches[0].frames.start]
     };
-    let longest = training.iter().map(duration).fold(0.0, f64::max);
+    let by_record = training.chunk_by(|a, b| Arc::ptr_eq(&a.record, &b.record));
+    let longest = by_record.map(duration).fold(0.0, f64::max);
 
     let mut periods = vec![SECONDS_PER_DAY / unit, axis.seconds_per_year() / unit];
     periods.retain(|period| (MIN_INTERVALS_PER_CYCLE * interval..=longest).contains(period));

@@ -12,7 +12,7 @@ pub fn about_request(
     sampling: &Sampling,
     non_negative: &[usize],
 ) -> Vec<String> {
-    let mut notes = Vec::new();
+    let mut notes = Vec::from_iter(data.describe_gaps());
     let trained = &run.model.normalisation.schema.channels;
     for (trained, given) in trained.iter().zip(&data.schema.channels) {
         if !trained.unit.is_empty() && !given.unit.is_empty() && trained.unit != given.unit {

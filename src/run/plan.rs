@@ -149,11 +149,19 @@ impl<'a> Plan<'a> {
 
 /// The last `context` frames of each record.
 fn last_frames(data: &Data, context: usize) -> Result<Vec<Trajectory>> {
-    let mut trajectories = data.stretches(Part::All);
+    let stretches = data.stretches(Part::All);
+    let by_record = stretches.chunk_by(|a, b| Arc::ptr_eq(&a.record, &b.record));
+    let mut trajectories: Vec<Trajectory> = by_record.filter_map(<[_]>::last).cloned().collect();
     for trajectory in &mut trajectories {
         let found = trajectory.frames.len();
         if found < context {
-            let cause = format!("too few frames: found {found}, and the context needs {context}");
+            let mut place = String::new();
+            if trajectory.frames.start > 0 {
+                let end = data.schema.time.show(trajectory.times()[0]);
+                place = format!(" since the gap that ends at {end}");
+            }
+            let cause =
+                format!("too few frames: found {found}{place}, and the context needs {context}");
             let remedy = "give more frames, or a smaller --context";
             return Err(Error::input(cause, remedy).in_file(&data.path));
         }

@@ -51,7 +51,7 @@ impl Dataset {
     /// Reads the file or folder `name`, which is relative to `folder`.
     pub fn read(folder: &Path, name: &Path, options: &DataOptions) -> Result<Self> {
         let data = Data::open(folder.join(name), options)?;
-        let fingerprint = Data::fingerprint(&[&data.stretches(Part::All)]);
+        let fingerprint = Data::fingerprint(&[&data.frames_of(Part::All)]);
         let name = name.file_name().unwrap_or(name.as_os_str());
 
         Ok(Self {

@@ -13,6 +13,7 @@ mod learning;
 mod manual;
 mod mistakes;
 mod outputs;
+mod records;
 mod repeatability;
 mod sandbox;
 mod studies;
