@@ -14,6 +14,7 @@ mod split;
 mod stations;
 pub mod tidy;
 mod time_axis;
+mod units;
 
 pub use arrays::{Arrays, IN_MEMORY};
 pub use calendar::{Calendar, Civil, DAY};
@@ -27,3 +28,4 @@ pub use schema::{Grid, GridVariable, Notes, Quantity, Schema};
 pub use source::Source;
 pub use stations::Stations;
 pub use time_axis::TimeAxis;
+pub use units::Conversion;

@@ -18,6 +18,7 @@ pub struct ForecastConfig {
     pub start: i64,
     pub respace: bool,
     pub non_negative: bool,
+    pub convert_units: bool,
 }
 
 /// The interpolation from the latent nodes of a discretisation to the wanted points.

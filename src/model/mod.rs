@@ -40,7 +40,7 @@ pub use latent_pde::LatentPde;
 pub use measures::Measures;
 pub use method::{Emit, Example, ForecastRequest, Method, Model, Terms};
 pub use network::{Initialisation, Network};
-pub use normalisation::Normalisation;
+pub use normalisation::{Affine, Normalisation};
 pub use posterior::EncoderInput;
 pub use record_cache::RecordCache;
 pub use scaled_record::{ScaledRecord, Subdomain};

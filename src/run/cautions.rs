@@ -13,16 +13,6 @@ pub fn about_request(
     non_negative: &[usize],
 ) -> Vec<String> {
     let mut notes = Vec::from_iter(data.describe_gaps());
-    let trained = &run.model.normalisation.schema.channels;
-    for (trained, given) in trained.iter().zip(&data.schema.channels) {
-        if !trained.unit.is_empty() && !given.unit.is_empty() && trained.unit != given.unit {
-            notes.push(format!(
-                "{} is in {}, and the run was trained in {}; nothing is converted",
-                given.name, given.unit, trained.unit
-            ));
-        }
-    }
-
     for &channel in non_negative {
         notes.push(format!(
             "{} is often 0 and never below, so its forecasts are cut off at 0 \

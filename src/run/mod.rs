@@ -21,6 +21,7 @@ mod store;
 mod tensors;
 mod time;
 mod trained;
+mod units;
 
 pub use crate::train::Budget;
 pub use options::{Event, TrainOptions};

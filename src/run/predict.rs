@@ -4,12 +4,13 @@ use super::{
     cautions,
     plan::Plan,
     request::{ForecastOptions, Sampling},
-    trained::Run,
+    trained::{Adapted, Run},
 };
 use crate::{
     Data, Error, Result,
     data::Nodes,
     forecast::{Calibration, Forecast, Forecaster, Quantile, Scorer, Scores, Series},
+    model::Model,
     ops::Device,
 };
 use std::sync::Arc;
@@ -29,13 +30,14 @@ struct Answers {
 impl Run {
     /// Scores forecasts of `data` from each trajectory's context.
     pub fn evaluate(&self, data: &Data, device: &Device, sampling: &Sampling) -> Result<Scores> {
-        self.check_request(data, sampling)?;
+        check_samples(sampling)?;
+        let Adapted { model, mut notes } = self.adapt_to(data)?;
         let context = self.context(data);
         let trajectories = data.trajectories(sampling.on, context + 1)?;
         let non_negative = self.non_negative_channels(data);
 
         let scorer = Scorer {
-            model: &self.model,
+            model: &model,
             context,
             draws: sampling.draws(),
             calibration: self.calibration(sampling),
@@ -45,7 +47,7 @@ impl Run {
         let scores = scorer.score(&mut forecaster, &trajectories)?;
 
         let drawn = sampling.samples * trajectories.len();
-        let mut notes = cautions::about_request(self, data, sampling, &non_negative);
+        notes.extend(cautions::about_request(self, data, sampling, &non_negative));
         notes.extend(cautions::divergence(scores.diverged_samples, drawn));
         notes.extend(forecaster.respaced().map(cautions::respacing));
         Ok(Scores { notes, ..scores })
@@ -59,7 +61,8 @@ impl Run {
         options: &ForecastOptions,
     ) -> Result<Forecast> {
         let sampling = &options.sampling;
-        self.check_request(data, sampling)?;
+        check_samples(sampling)?;
+        let Adapted { model, mut notes } = self.adapt_to(data)?;
         let shares = options.quantiles.iter().copied();
         let quantiles = shares.map(Quantile::new).collect::<Result<_>>()?;
         let plan = Plan::new(data, options, self.context(data), self.manifest.horizon)?;
@@ -67,9 +70,9 @@ impl Run {
         let points = plan.points.build(data);
         let mut answers = match &points.nodes {
             Some(nodes) if nodes.len() > plan.points_at_once() => {
-                self.answer_in_parts(&plan, device, nodes)?
+                self.answer_in_parts(&model, &plan, device, nodes)?
             }
-            nodes => self.answer(&plan, device, nodes.clone())?,
+            nodes => self.answer(&model, &plan, device, nodes.clone())?,
         };
         let non_negative = self.non_negative_channels(data);
         for series in &mut answers.series {
@@ -77,7 +80,7 @@ impl Run {
         }
 
         let drawn = sampling.samples * answers.series.len();
-        let mut notes = cautions::about_request(self, data, sampling, &non_negative);
+        notes.extend(cautions::about_request(self, data, sampling, &non_negative));
         notes.extend(cautions::empty_contexts(&answers.series));
         notes.extend(cautions::divergence(answers.diverged_samples, drawn));
         notes.extend(cautions::points_outside(&answers.series[0])?);
@@ -90,7 +93,7 @@ impl Run {
             layout: data.layout.clone(),
             at_input_nodes: points.nodes.is_none(),
             like_input: options.like_input,
-            domain: self.model.normalisation.domain.clone(),
+            domain: model.normalisation.domain.clone(),
             series: answers.series,
             quantiles,
             diverged_samples: answers.diverged_samples,
@@ -101,6 +104,7 @@ impl Run {
     /// `points` is `None` for each record's own nodes.
     fn answer(
         &self,
+        model: &Model,
         plan: &Plan<'_>,
         device: &Device,
         points: Option<Arc<Nodes>>,
@@ -112,13 +116,13 @@ impl Run {
         let mut series = Vec::new();
         let mut diverged_samples = 0;
         for query in plan.queries() {
-            let ensemble = forecaster.answer(&self.model, &query)?;
+            let ensemble = forecaster.answer(model, &query)?;
             diverged_samples += ensemble.diverged;
 
             let nodes = points.as_ref().unwrap_or(&query.context.record.nodes);
             series.push(Series {
                 record: plan.record_of(&query),
-                ..Series::new(&self.model, &query, nodes.clone(), ensemble, calibration)
+                ..Series::new(model, &query, nodes.clone(), ensemble, calibration)
             });
         }
         Ok(Answers {
@@ -132,6 +136,7 @@ impl Run {
     /// done a part at a time. Every part has the same draws, and so the same samples diverge.
     fn answer_in_parts(
         &self,
+        model: &Model,
         plan: &Plan<'_>,
         device: &Device,
         points: &Arc<Nodes>,
@@ -139,7 +144,7 @@ impl Run {
         let step = plan.points_at_once();
         let answer_from = |first: usize| {
             let part = points.select(first..points.len().min(first + step));
-            self.answer(plan, device, Some(Arc::new(part)))
+            self.answer(model, plan, device, Some(Arc::new(part)))
         };
 
         let mut whole = answer_from(0)?;
@@ -174,17 +179,6 @@ impl Run {
         self.best.calibration.as_ref().filter(|_| !sampling.raw)
     }
 
-    fn check_request(&self, data: &Data, sampling: &Sampling) -> Result<()> {
-        self.check(data)?;
-        if sampling.samples > MAX_SAMPLES {
-            return Err(Error::input(
-                format!("{} samples are too many", sampling.samples),
-                format!("ask for at most {MAX_SAMPLES}"),
-            ));
-        }
-        Ok(())
-    }
-
     /// The channels whose forecasts are cut off at 0.
     fn non_negative_channels(&self, data: &Data) -> Vec<usize> {
         if !self.settings.forecast.non_negative {
@@ -195,6 +189,16 @@ impl Run {
             .filter(|&channel| is_bounded_by_zero(data, channel))
             .collect()
     }
+}
+
+fn check_samples(sampling: &Sampling) -> Result<()> {
+    if sampling.samples > MAX_SAMPLES {
+        return Err(Error::input(
+            format!("{} samples are too many", sampling.samples),
+            format!("ask for at most {MAX_SAMPLES}"),
+        ));
+    }
+    Ok(())
 }
 
 /// To be never negative is not enough, since a summer's temperatures in °C are so too.

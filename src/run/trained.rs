@@ -7,6 +7,7 @@ use super::{
     metrics::Row,
     run_files::{NAMES, RunFiles},
     setup::long_enough,
+    units,
 };
 use crate::{
     Config, Data, DataOptions, Error, Result,
@@ -161,13 +162,7 @@ impl Run {
 
     /// A trainer that goes on from these weights on `data`, and stores nothing.
     pub(crate) fn trainer(&self, data: &Data, device: &Device) -> Result<Trainer> {
-        self.check(data)?;
-        let normalisation = self.model.normalisation.clone();
-        let mut model = self
-            .settings
-            .build(normalisation, self.model.climate.clone(), 0)?;
-        model.weights = self.model.weights.clone();
-
+        let model = self.adapt_to(data)?.model;
         let context = self.context(data);
         let training = long_enough(data, Part::Train, context)?;
         let schema = &model.normalisation.schema;
@@ -185,9 +180,31 @@ impl Run {
         data.options.context.unwrap_or(trained)
     }
 
-    pub(super) fn check(&self, data: &Data) -> Result<()> {
-        let schema = &self.model.normalisation.schema;
-        let checked = schema.check_matches(&data.schema, "the run");
-        checked.map_err(|error| error.in_file(&data.path))
+    /// The model in the units of `data`, which must hold the quantities that it was trained on.
+    pub(super) fn adapt_to(&self, data: &Data) -> Result<Adapted> {
+        let trained = &self.model.normalisation;
+        let checked = trained.schema.check_matches(&data.schema, "the run");
+        checked.map_err(|error| error.in_file(&data.path))?;
+
+        let mut normalisation = trained.clone();
+        let mut notes = Vec::new();
+        if self.settings.forecast.convert_units {
+            notes = units::convert_to(data, &mut normalisation)
+                .map_err(|error| error.in_file(&data.path))?;
+        }
+
+        let climate = self.model.climate.clone();
+        let mut model = self
+            .settings
+            .build(normalisation, climate, self.manifest.seed)?;
+        model.weights = self.model.weights.clone();
+        Ok(Adapted { model, notes })
     }
+}
+
+/// A run's model, ready for one data set.
+pub(super) struct Adapted {
+    pub model: Model,
+    /// What was converted.
+    pub notes: Vec<String>,
 }

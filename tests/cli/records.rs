@@ -1,6 +1,6 @@
 //! What real records bring: gaps in time, other units, and statistical peers.
 
-use crate::sandbox::{Sandbox, assert_mentions};
+use crate::sandbox::{SMALL, Sandbox, assert_close, assert_mentions, wave};
 
 const SUMMERS: &str = "@tests/fixtures/ordinary/table-summers-only/lakes.csv";
 
@@ -29,4 +29,59 @@ fn the_latest_context_does_not_reach_back_across_a_winter() {
         &format!("forecast run {SUMMERS} --latest --context 14 --out f.npz"),
         &["found 13 since the gap"],
     );
+}
+
+/// Writes the wave, which is in kelvins, after `convert` and with this `unit`.
+fn write_in_unit(sandbox: &Sandbox, name: &str, unit: &str, convert: fn(f64) -> f64) {
+    sandbox.write_field(name, 2, 60, |[x, y, _], t| Some(convert(wave(x, y, t))));
+    let labelled = sandbox
+        .text(name)
+        .replace("heat", &format!("heat [{unit}]"));
+    sandbox.write(name, labelled);
+}
+
+fn with_run_in_kelvins() -> Sandbox {
+    let sandbox = Sandbox::new();
+    write_in_unit(&sandbox, "kelvin.csv", "K", |kelvins| kelvins);
+    sandbox.succeeds(&format!("train kelvin.csv --out run --steps 2 {SMALL}"));
+    sandbox
+}
+
+#[test]
+fn data_in_fahrenheit_gets_the_same_forecast_in_fahrenheit() {
+    let fahrenheit = |kelvins| 1.8 * kelvins - 459.67;
+    let sandbox = with_run_in_kelvins();
+    write_in_unit(&sandbox, "other.csv", "°F", fahrenheit);
+
+    sandbox.succeeds("forecast run kelvin.csv --out k.npz");
+    let printed = sandbox.succeeds("forecast run other.csv --out f.npz");
+
+    assert_mentions(&printed.stderr, &["°F", "converted"]);
+    let last = |file, name| f64::from(sandbox.array(file, name)[[0, 6, 9, 0]]);
+    assert_close(
+        last("f.npz", "mean"),
+        fahrenheit(last("k.npz", "mean")),
+        1e-2,
+    );
+    assert_close(last("f.npz", "std"), 1.8 * last("k.npz", "std"), 1e-2);
+}
+
+#[test]
+fn a_unit_that_cannot_be_converted_is_refused_unless_overridden() {
+    let sandbox = with_run_in_kelvins();
+    write_in_unit(&sandbox, "other.csv", "W m-2", |kelvins| kelvins);
+
+    sandbox.refuses(
+        "evaluate run other.csv",
+        &["other.csv", "W m-2", "trained in K"],
+    );
+    sandbox.succeeds("evaluate run other.csv --set forecast.convert_units=false");
+}
+
+#[test]
+fn kelvins_that_are_labelled_celsius_are_refused() {
+    let sandbox = with_run_in_kelvins();
+    write_in_unit(&sandbox, "other.csv", "degC", |kelvins| kelvins);
+
+    sandbox.refuses("evaluate run other.csv", &["wrong label"]);
 }
