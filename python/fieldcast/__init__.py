@@ -93,6 +93,7 @@ class Run:
         self,
         data: Data,
         *,
+        peers: bool = False,
         on: _Split = "test",
         samples: int = 10,
         seed: int = 0,
@@ -100,9 +101,9 @@ class Run:
         device: str = "auto",
         **options: object,
     ) -> dict[str, Any]:
-        """The scores of `fieldcast evaluate --json`."""
+        """The scores of `fieldcast evaluate --json`; with `peers`, as with `--peers`."""
         request = _request(on, samples, seed, raw, device, options)
-        text, data_warnings = self._run.evaluate(as_source(data), request)
+        text, data_warnings = self._run.evaluate(as_source(data), request, peers)
 
         scores: dict[str, Any] = json.loads(text)
         _warn(data_warnings + scores["notes"])

@@ -65,6 +65,7 @@ impl Run {
         py: Python<'_>,
         data: Source,
         request: &str,
+        peers: bool,
     ) -> PyResult<(String, Vec<String>)> {
         let request: Request = parse(request)?;
         interruptible(py, |stop| {
@@ -72,8 +73,15 @@ impl Run {
             let data = data.read(self.0.data_options(), &request.options)?;
             let device = Device::open(&request.device).map_err(raise)?;
 
-            let scores = self.0.evaluate(&data, &device, &sampling).map_err(raise)?;
-            Ok((json!(scores).to_string(), data.warnings().into()))
+            let scores = if peers {
+                self.0.evaluate_with_peers(&data, &device, &sampling)
+            } else {
+                self.0.evaluate(&data, &device, &sampling)
+            };
+            Ok((
+                json!(scores.map_err(raise)?).to_string(),
+                data.warnings().into(),
+            ))
         })
     }
 

@@ -4,7 +4,9 @@ use super::{
     output::{Output, number, table, trajectories, word, wrote},
     shared::UseArgs,
 };
-use crate::{DataOptions, Result, Score, Scores, data::TimeAxis, plot::draw_scores};
+use crate::{
+    DataOptions, Result, Score, Scores, data::TimeAxis, forecast::Peers, plot::draw_scores,
+};
 use std::path::PathBuf;
 
 /// Score a run's forecasts against the data
@@ -13,6 +15,9 @@ use std::path::PathBuf;
 pub struct Args {
     #[command(flatten)]
     using: UseArgs,
+    /// Also score the seasonal mean, damped persistence and a linear inverse model
+    #[arg(long)]
+    peers: bool,
     /// Draw error against lead, and reliability, into this folder
     #[arg(long, value_name = "DIR")]
     png: Option<PathBuf>,
@@ -21,13 +26,21 @@ pub struct Args {
 }
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
-    let (run, data, device) = args.using.open(&args.options, false, output)?;
-    let scores = run.evaluate(&data, &device, &args.using.sampling())?;
+    let (run, data, device) = args.using.open(&args.options, args.peers, output)?;
+    let sampling = args.using.sampling();
+    let scores = if args.peers {
+        run.evaluate_with_peers(&data, &device, &sampling)?
+    } else {
+        run.evaluate(&data, &device, &sampling)?
+    };
     for note in &scores.notes {
         output.note(note);
     }
 
     let mut text = describe(&scores, &data.schema.time);
+    if let Some(peers) = &scores.peers {
+        text += &describe_peers(peers, &scores.overall);
+    }
     if let Some(folder) = &args.png {
         text += &wrote(&draw_scores(&scores, &data.schema, folder)?);
     }
@@ -89,6 +102,16 @@ fn row(label: String, score: &Score) -> Vec<String> {
     let mut row = vec![label];
     row.extend(figures.map(number));
     row
+}
+
+fn describe_peers(peers: &Peers, model: &Score) -> String {
+    let row = |name: &str, mae, rmse| vec![name.into(), number(mae), number(rmse)];
+    let mut rows = vec![["", "MAE", "RMSE"].map(String::from).to_vec()];
+    rows.push(row("this model", model.mae, model.rmse));
+    for peer in &peers.scores {
+        rows.push(row(peer.name, peer.mae, peer.rmse));
+    }
+    format!("\n{}{}\n", table(&rows), peers.verdict)
 }
 
 fn describe_spread(scores: &Scores) -> String {

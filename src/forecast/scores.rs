@@ -1,5 +1,6 @@
 //! How good forecasts were. Only observed values after the context count.
 
+use super::peers::Peers;
 use serde::Serialize;
 
 /// Scores over some of the forecast values, in the data's units. NaN if there were none.
@@ -65,6 +66,8 @@ pub struct Scores {
     pub(crate) by_channel: Vec<ChannelScore>,
     pub(crate) by_lead: Vec<LeadScore>,
     pub(crate) reliability: Vec<Reliability>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) peers: Option<Peers>,
     pub(crate) notes: Vec<String>,
 }
 

@@ -216,6 +216,7 @@ impl Scorer<'_> {
             by_channel,
             by_lead: totals.leads.iter().enumerate().map(lead_score).collect(),
             reliability: overall.reliability(),
+            peers: None,
             notes: Vec::new(),
         })
     }

@@ -60,13 +60,13 @@ impl Normalisation {
             context,
             bounded: self.domain.periods()[..dims].contains(&0.0),
             windowed,
-            cycles: resolved_cycles(&self.schema.time, training, interval),
+            cycles: resolved_cycles(&self.schema.time, training),
         }
     }
 }
 
 /// Those of the day and the year that the frames resolve and that some record spans.
-fn resolved_cycles(axis: &TimeAxis, training: &[Trajectory], interval: f64) -> Vec<f64> {
+pub fn resolved_cycles(axis: &TimeAxis, training: &[Trajectory]) -> Vec<f64> {
     let (Some(_), Some(unit)) = (axis.epoch(), axis.seconds_per_unit()) else {
         return Vec::new();
     };
@@ -77,6 +77,7 @@ fn resolved_cycles(axis: &TimeAxis, training: &[Trajectory], interval: f64) -> V
     let by_record = training.chunk_by(|a, b| Arc::ptr_eq(&a.record, &b.record));
     let longest = by_record.map(duration).fold(0.0, f64::max);
 
+    let interval = frame_spacing(training);
     let mut periods = vec![SECONDS_PER_DAY / unit, axis.seconds_per_year() / unit];
     periods.retain(|period| (MIN_INTERVALS_PER_CYCLE * interval..=longest).contains(period));
     periods

@@ -37,7 +37,7 @@ pub use climate::Climate;
 pub use config::{Kind, ModelSettings, ScalingKind, Shooting};
 pub use discretisation::{Discretisation, Layout};
 pub use latent_pde::LatentPde;
-pub use measures::Measures;
+pub use measures::{Measures, resolved_cycles};
 pub use method::{Emit, Example, ForecastRequest, Method, Model, Terms};
 pub use network::{Initialisation, Network};
 pub use normalisation::{Affine, Normalisation};

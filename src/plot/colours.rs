@@ -11,6 +11,7 @@ pub const MISSING: Colour = Colour(228, 228, 228);
 pub const BLUE: Colour = Colour(0, 114, 178);
 pub const ORANGE: Colour = Colour(213, 94, 0);
 pub const GREEN: Colour = Colour(0, 158, 115);
+pub const PURPLE: Colour = Colour(204, 121, 167);
 pub const GREY: Colour = Colour(140, 140, 140);
 
 /// From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -18,7 +19,7 @@ pub const PALETTE: [Colour; 7] = [
     BLUE,
     ORANGE,
     GREEN,
-    Colour(204, 121, 167),
+    PURPLE,
     Colour(230, 159, 0),
     Colour(86, 180, 233),
     GREY,

@@ -4,7 +4,7 @@ use super::{
     axis::{Interval, label_with_common_unit, label_with_unit},
     canvas::Canvas,
     chart::{Chart, Mark, chart_grid},
-    colours::{BLUE, Colour, GREEN, GREY, ORANGE},
+    colours::{BLUE, Colour, GREEN, GREY, ORANGE, PURPLE},
 };
 use crate::{Result, Score, Scores, data::Schema};
 use std::path::{Path, PathBuf};
@@ -53,7 +53,7 @@ impl<'a> ScoreCharts<'a> {
     }
 
     fn errors(&self) -> Canvas {
-        let chart = Chart {
+        let mut chart = Chart {
             x_label: self.lead_label.clone(),
             y_label: label_with_common_unit("error", self.schema),
             log_y: true,
@@ -65,7 +65,19 @@ impl<'a> ScoreCharts<'a> {
             ],
             ..Chart::default()
         };
+        chart.marks.extend(self.best_peer());
         chart_grid("Error against lead time", &[chart], 1)
+    }
+
+    fn best_peer(&self) -> Option<Mark> {
+        let peers = self.scores.peers.as_ref()?;
+        let best = peers.scores.iter().find(|peer| peer.name == peers.best)?;
+        let times = self
+            .scores
+            .by_lead
+            .iter()
+            .map(|lead| lead.time / self.lead_unit);
+        Some(Mark::line(times.zip(best.mae_by_lead.clone()), PURPLE).named(best.name))
     }
 
     fn reliability(&self) -> Canvas {

@@ -4,13 +4,16 @@ use super::{
     cautions,
     plan::Plan,
     request::{ForecastOptions, Sampling},
+    setup::long_enough,
     trained::{Adapted, Run},
 };
 use crate::{
     Data, Error, Result,
-    data::Nodes,
-    forecast::{Calibration, Forecast, Forecaster, Quantile, Scorer, Scores, Series},
-    model::Model,
+    data::{Nodes, Part},
+    forecast::{
+        Calibration, Forecast, Forecaster, PeerData, Peers, Quantile, Scorer, Scores, Series,
+    },
+    model::{Model, resolved_cycles},
     ops::Device,
 };
 use std::sync::Arc;
@@ -51,6 +54,33 @@ impl Run {
         notes.extend(cautions::divergence(scores.diverged_samples, drawn));
         notes.extend(forecaster.respaced().map(cautions::respacing));
         Ok(Scores { notes, ..scores })
+    }
+
+    /// Like [`Self::evaluate`], and also scores the seasonal mean, damped persistence and a linear
+    /// inverse model on the same windows. They are fitted to the training and validation splits of
+    /// `data`, and serialise as `peers`.
+    pub fn evaluate_with_peers(
+        &self,
+        data: &Data,
+        device: &Device,
+        sampling: &Sampling,
+    ) -> Result<Scores> {
+        let mut scores = self.evaluate(data, device, sampling)?;
+        let context = self.context(data);
+        let training = long_enough(data, Part::Train, context)?;
+        let peers = PeerData {
+            training: &training,
+            validation: &data.trajectories(Part::Val, context + 1)?,
+            scored: &data.trajectories(sampling.on, context + 1)?,
+            context,
+            cycles: &resolved_cycles(&data.schema.time, &training),
+        };
+        let of_peers = peers.score().map_err(|error| error.in_file(&data.path))?;
+
+        let of_model: Vec<f64> = scores.by_channel().map(|score| score.mae).collect();
+        scores.peers = Some(Peers::compare(of_peers, &of_model));
+        scores.notes.extend(peers.caution());
+        Ok(scores)
     }
 
     /// Forecasts `data` at any times and points.

@@ -85,3 +85,17 @@ fn kelvins_that_are_labelled_celsius_are_refused() {
 
     sandbox.refuses("evaluate run other.csv", &["wrong label"]);
 }
+
+#[test]
+fn peers_are_scored_on_the_values_that_the_model_is_scored_on() {
+    let scores = Sandbox::with_run().json("evaluate run wave.csv --peers");
+    let peers = scores.object("peers");
+
+    // Without dates there are no cycles, and a travelling wave is a linear process.
+    let seasonal = peers.list("scores")[0].number("mae");
+    assert_close(seasonal, scores.number("climatology_mae"), 1e-3);
+    assert_mentions(
+        peers.text("verdict"),
+        &["not beat the linear inverse model"],
+    );
+}

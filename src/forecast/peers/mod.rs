@@ -1,0 +1,105 @@
+//! What a statistician would try first, on the windows that a model is scored on.
+//!
+//! Each peer forecasts anomalies from the seasonal mean. It is fitted to the training split, and
+//! its sizes are chosen on the validation split.
+
+mod anomalies;
+mod comparison;
+mod inverse_model;
+
+pub use comparison::Peers;
+
+use crate::{Error, Result, data::Trajectory, stats::Moments};
+use anomalies::{Histories, SeasonalMean};
+use comparison::PeerScore;
+use ndarray::{Array2, Array3, Axis, Zip};
+
+/// The data that the peers are fitted to and scored on.
+pub struct PeerData<'a> {
+    /// Not yet cut into windows.
+    pub training: &'a [Trajectory],
+    pub validation: &'a [Trajectory],
+    pub scored: &'a [Trajectory],
+    pub context: usize,
+    /// The periods of the seasonal mean, on the data's time axis.
+    pub cycles: &'a [f64],
+}
+
+impl PeerData<'_> {
+    pub fn score(&self) -> Result<Vec<PeerScore>> {
+        self.check_nodes()?;
+        let lengths = self.scored.iter().map(|window| window.frames.len());
+        let leads = lengths.max().unwrap_or(0) - self.context;
+
+        let seasonal = SeasonalMean::fit(self.training, self.cycles);
+        let training = Histories::sliding(&seasonal, self.training, self.context, leads);
+        if training.is_empty() {
+            return Err(Error::input(
+                "the training split has no trajectory as long as those that are scored",
+                "give a shorter --window, or leave out --peers",
+            ));
+        }
+        let validation = seasonal.windows(self.validation, self.context, leads);
+        let scored = seasonal.windows(self.scored, self.context, leads);
+
+        let score = |name, forecast: Array3<f32>| {
+            PeerScore::new(name, &(forecast - &scored.truth), seasonal.scales())
+        };
+        Ok(vec![
+            score("seasonal mean", Array3::zeros(scored.truth.dim())),
+            score(
+                "damped persistence",
+                damped_persistence(&training, &scored.contexts, leads),
+            ),
+            score(
+                "linear inverse model",
+                inverse_model::forecast(&training, &validation, &scored.contexts, self.context),
+            ),
+        ])
+    }
+
+    /// Says so if the frames are far from evenly spaced.
+    pub fn caution(&self) -> Option<String> {
+        let pairs = self
+            .scored
+            .iter()
+            .flat_map(|window| window.times().array_windows());
+        let intervals: Moments = pairs.map(|[from, to]| to - from).collect();
+        let is_uneven = intervals.variance().sqrt() > 0.25 * intervals.mean();
+        let note = "the peers count frames, so these uneven times put them at a disadvantage";
+        is_uneven.then(|| note.into())
+    }
+
+    fn check_nodes(&self) -> Result<()> {
+        let mut all = [self.training, self.validation, self.scored]
+            .into_iter()
+            .flatten();
+        let nodes = &self.scored[0].record.nodes;
+        if all.all(|trajectory| trajectory.record.nodes == *nodes) {
+            return Ok(());
+        }
+        Err(Error::input(
+            "the peers are fitted node by node, and the trajectories are on different nodes",
+            "leave out --peers",
+        ))
+    }
+}
+
+/// `[windows, leads, series]`: each series' last anomaly, times its regression at each lead.
+fn damped_persistence(training: &Histories, contexts: &Histories, leads: usize) -> Array3<f32> {
+    let last = training.at(0);
+    let squares = (&last * &last).sum_axis(Axis(0));
+
+    let mut factors = Array2::zeros((leads, last.ncols()));
+    for (lead, factors) in (1..).zip(factors.rows_mut()) {
+        let products = (training.at(lead) * &last).sum_axis(Axis(0));
+        Zip::from(factors)
+            .and(&products)
+            .and(&squares)
+            .for_each(|factor, product, square| *factor = product / (square + 1e-12));
+    }
+    &contexts.at(0).insert_axis(Axis(1)) * &factors
+}
+
+#[cfg(test)]
+mod tests;
