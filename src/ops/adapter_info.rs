@@ -16,13 +16,11 @@ pub struct AdapterInfo {
 impl AdapterInfo {
     pub fn of_cpu() -> Self {
         let threads = rayon::current_num_threads();
-        let simd = format!("{:?}", pulp::Arch::new());
-        let level = simd.split(|c: char| !c.is_alphanumeric()).next();
         Self {
             device: "cpu".into(),
             name: format!("{} CPU, {threads} threads", std::env::consts::ARCH),
             backend: "flex".into(),
-            driver: format!("SIMD level {}", level.unwrap_or_default()),
+            driver: format!("SIMD level {}", super::cpu::simd_level()),
             software: false,
         }
     }

@@ -35,7 +35,7 @@ pub(super) fn assert_agreement(case: &Case, device: &Device) {
     }
 }
 
-fn the_kernels_agree_on_odd_sizes(device: &Device) {
+pub(super) fn the_kernels_agree_on_odd_sizes(device: &Device) {
     assert_agreement(&Case::random(1, 1, &[5], Relu, 0), device);
     assert_agreement(&Case::random(37, 3, &[], Squareplus, 1), device);
     assert_agreement(&Case::random(151, 5, &[19, 7, 33], Relu, 2), device);

@@ -3,13 +3,14 @@
 use super::{
     buffer::Buffer,
     gather::Reader,
+    simd,
     tile::{BackwardPass, Tile, memory_len},
     values::Values,
     weights::PaddedWeights,
 };
 use crate::ops::{kernel_inputs::KernelInputs, mlp::MAX_KEPT};
 use burn::tensor::Tensor;
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
 /// A tile's activations fit the second-level cache even at width 1024.
@@ -62,7 +63,7 @@ impl CpuEvaluator {
         let jobs = self.jobs(inputs, field.slice(), globals, &mut output);
         let run = |job| {
             let mut memory = self.tile_memory();
-            Arch::new().dispatch(ForwardKernel {
+            simd::dispatch(ForwardKernel {
                 job,
                 memory: memory.values(),
             });
@@ -132,7 +133,7 @@ impl CpuEvaluator {
     fn pull_back(&self, job: &mut Job<'_>, pass: BackwardPass<'_>) {
         let recompute = job.kept.is_none();
         let mut memory = job.kept.take().unwrap_or_else(|| self.tile_memory());
-        Arch::new().dispatch(BackwardKernel {
+        simd::dispatch(BackwardKernel {
             job,
             pass,
             recompute,

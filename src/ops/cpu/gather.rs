@@ -1,12 +1,12 @@
 //! Gather on the CPU.
 
-use super::values::Values;
+use super::{simd, values::Values};
 use crate::{
     geometry::{Entry, Table},
     ops::stencil::Stencil,
 };
 use burn::tensor::Tensor;
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
 /// `shape` is that of the result.
@@ -22,7 +22,7 @@ pub fn gather(stencil: &Stencil, field: Tensor<3>, shape: [usize; 3]) -> Tensor<
     outputs.zip(sources).for_each(|(output, source)| {
         let jobs = output.par_chunks_mut(rows_per_job * channels).enumerate();
         jobs.for_each(|(job, output)| {
-            Arch::new().dispatch(GatherKernel {
+            simd::dispatch(GatherKernel {
                 reader: Reader::new(stencil, source, channels),
                 first_row: job * rows_per_job,
                 output,
