@@ -1,4 +1,5 @@
-//! On Linux, asks the linker for two savings that make the binary about a seventh smaller.
+//! On Linux, asks the linker for two savings that make the binary about a seventh smaller. On
+//! Windows and in the browser, asks for the stack that the main thread has elsewhere.
 
 use std::{env, fs, path::PathBuf, process::Command};
 
@@ -9,8 +10,17 @@ const SAVINGS: [&str; 2] = [
     "-Wl,-z,pack-relative-relocs",
 ];
 
+const STACK_BYTES: usize = 8 << 20;
+
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
+    let target = env::var("TARGET").unwrap_or_default();
+    if target.starts_with("wasm32") {
+        println!("cargo::rustc-link-arg=-zstack-size={STACK_BYTES}");
+    } else if target.ends_with("windows-msvc") {
+        println!("cargo::rustc-link-arg-bins=/STACK:{STACK_BYTES}");
+    }
+
     let is_native = env::var("HOST") == env::var("TARGET");
     if !(is_native && cfg!(target_os = "linux")) {
         return;

@@ -18,6 +18,7 @@ pub struct Error {
 enum Kind {
     Input,
     Divergence,
+    DeviceLoss,
     Failure,
 }
 
@@ -50,6 +51,26 @@ impl Error {
 
     pub(crate) fn is_divergence(&self) -> bool {
         self.kind == Kind::Divergence
+    }
+
+    /// A GPU stopped working. What is on the host is still good.
+    pub(crate) fn device_loss(cause: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self {
+            kind: Kind::DeviceLoss,
+            ..Self::input(cause, remedy)
+        }
+    }
+
+    pub(crate) fn is_device_loss(&self) -> bool {
+        self.kind == Kind::DeviceLoss
+    }
+
+    /// A panic with this text.
+    pub(crate) fn internal(text: &str) -> Self {
+        Self::failure(
+            format!("internal error: {text}"),
+            "please report it, with the output under RUST_BACKTRACE=full",
+        )
     }
 
     pub(crate) fn reading(path: &Path, error: io::Error) -> Self {
@@ -135,10 +156,6 @@ pub(crate) fn panic_text(payload: &(dyn std::any::Any + Send)) -> &str {
 
 /// Turns a panic in `work` into an error.
 pub(crate) fn catching_panics<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).unwrap_or_else(|payload| {
-        Err(Error::failure(
-            format!("internal error: {}", panic_text(&*payload)),
-            "please report it, with the output under RUST_BACKTRACE=full",
-        ))
-    })
+    let caught = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
+    caught.unwrap_or_else(|payload| Err(Error::internal(panic_text(&*payload))))
 }

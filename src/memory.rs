@@ -6,6 +6,8 @@ use std::path::Path;
 const KIB: f64 = 1024.0;
 /// Less than this fits in the address space that the allocator has reserved, which counts as used.
 const SMALL_BYTES: f64 = (32 << 20) as f64;
+/// Of WebAssembly's 4 GiB, what one thing may take. It cannot tell how much is in use.
+const PAGE_BYTES: f64 = (1_u64 << 31) as f64;
 
 /// Refuses `what` if it needs more `bytes` of memory than are left.
 pub fn check(what: &str, bytes: f64, remedy: &str) -> Result<()> {
@@ -33,7 +35,7 @@ pub fn check_nodes(work: &str, nodes: usize, bytes_per_node: f64) -> Result<()> 
 }
 
 /// Bytes that are left under the tightest of the system's, the container's and the process's
-/// limits. Only Linux tells; elsewhere it is infinite.
+/// limits. Only Linux and the browser tell; elsewhere it is infinite.
 pub fn available() -> f64 {
     let status = text("/proc/self/status");
     let used = |key: &str| KIB * number_after(&status, key).unwrap_or(0.0);
@@ -47,6 +49,7 @@ pub fn available() -> f64 {
         container_limit().map(|limit| limit - used("RssAnon:")),
         left_of("Max address space", "VmSize:"),
         left_of("Max data size", "VmData:"),
+        cfg!(target_family = "wasm").then_some(PAGE_BYTES),
     ];
     let tightest = bounds.into_iter().flatten().fold(f64::INFINITY, f64::min);
     tightest.max(0.0)

@@ -1,9 +1,12 @@
 //! A run's folder on disk. It moves bytes, and guards against losing them.
 
 use super::run_files::{BEST, LATEST, MANIFEST, NAMES, RunFiles};
-use crate::{Error, Result, files};
+use crate::{
+    Error, Result,
+    files::{self, File, system},
+};
 use std::{
-    fs::{self, File},
+    fs::TryLockError,
     path::{Path, PathBuf},
 };
 
@@ -31,11 +34,11 @@ impl Folder {
     }
 
     fn has(&self, name: &str) -> bool {
-        self.0.join(name).exists()
+        system::exists(&self.0.join(name))
     }
 
     pub fn read(&self) -> Result<RunFiles> {
-        if !self.0.exists() {
+        if !system::exists(&self.0) {
             let remedy = "give the folder that `fieldcast train --out` wrote";
             return Err(Error::input("there is no such run", remedy).in_file(&self.0));
         }
@@ -67,12 +70,12 @@ impl Folder {
 
     /// Makes the folder, and keeps other processes from writing to it.
     pub fn lock(&self) -> Result<LockedFolder> {
-        fs::create_dir_all(&self.0).map_err(|error| Error::writing(&self.0, error))?;
+        system::create_dir_all(&self.0).map_err(|error| Error::writing(&self.0, error))?;
         let path = self.0.join(LOCK);
-        let file = File::create(&path).map_err(|error| Error::writing(&path, error))?;
+        let file = system::lock_file(&path).map_err(|error| Error::writing(&path, error))?;
 
         // Some network file systems have no locks. Training there is better than refusing.
-        if let Err(fs::TryLockError::WouldBlock) = file.try_lock() {
+        if let Err(TryLockError::WouldBlock) = file.try_lock() {
             let error = Error::input(
                 "another process is training this run",
                 "wait for it to end, or use another --out",
@@ -94,7 +97,7 @@ impl Folder {
 
         for name in NAMES.into_iter().filter(|name| self.has(name)) {
             let path = self.0.join(name);
-            fs::remove_file(&path).map_err(|error| Error::writing(&path, error))?;
+            system::remove_file(&path).map_err(|error| Error::writing(&path, error))?;
         }
         Ok(locked)
     }

@@ -4,9 +4,12 @@ use super::{
     outcome::Outcome,
     plan::{Plan, Training},
 };
-use crate::{Error, Result, files};
+use crate::{
+    Error, Result,
+    files::{self, File},
+};
 use std::{
-    fs::{self, File},
+    fs,
     path::{Path, PathBuf},
 };
 
@@ -88,7 +91,7 @@ impl StudyFolder {
     /// Waits until no other process writes the report, and holds them off while the file lives.
     pub(super) fn lock_report(&self) -> Result<File> {
         let path = self.results().join(".lock");
-        let file = File::create(&path).map_err(|error| Error::writing(&path, error))?;
+        let file = files::system::lock_file(&path).map_err(|error| Error::writing(&path, error))?;
         // Some network file systems have no locks.
         let _ = file.lock();
         Ok(file)

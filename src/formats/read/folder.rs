@@ -14,7 +14,7 @@ use super::{
 use crate::{
     Error, Result,
     data::{Part, Source},
-    files,
+    files::{self, system},
 };
 use std::path::{Path, PathBuf};
 
@@ -34,8 +34,13 @@ type Reader = fn(&Path, &Request<'_>) -> Result<Source>;
 
 pub fn read(folder: &Path, request: &Request<'_>, source: Reader) -> Result<Source> {
     let mut paths = entries(folder)?;
-    if let Some(Ok(positions)) = request.options.positions.as_deref().map(Path::canonicalize) {
-        paths.retain(|path| path.canonicalize().ok().as_ref() != Some(&positions));
+    if let Some(Ok(positions)) = request
+        .options
+        .positions
+        .as_deref()
+        .map(system::canonicalize)
+    {
+        paths.retain(|path| system::canonicalize(path).ok().as_ref() != Some(&positions));
     }
     let mut listing = Listing { paths };
 
@@ -69,7 +74,7 @@ fn packed_files(listing: &Listing, request: &Request<'_>) -> Vec<PathBuf> {
     let mut packed = listing.having(unpack::ENDINGS);
     packed.retain(|path| {
         let inner = path.with_extension("");
-        path.is_file() && !inner.exists() && files::extension(&inner) != "tar"
+        system::is_file(path) && !system::exists(&inner) && files::extension(&inner) != "tar"
     });
     packed
 }
@@ -133,7 +138,7 @@ fn data_files(listing: &Listing, request: &Request<'_>) -> Vec<PathBuf> {
             let is_told = |file: Probe<'_>| {
                 file.is_grib() || file.is_classic_netcdf() || file.head.starts_with(b"\x89HDF")
             };
-            path.is_file() && Probe::of(path).is_ok_and(is_told)
+            system::is_file(path) && Probe::of(path).is_ok_and(is_told)
         };
         // A file that is cut short must not be skipped in silence.
         let named = listing.having(&["grib", "grib1", "grib2", "grb", "grb1", "grb2"]);

@@ -1,6 +1,9 @@
 //! What a folder holds.
 
-use crate::{Error, Result, files};
+use crate::{
+    Error, Result,
+    files::{self, system},
+};
 use std::path::{Path, PathBuf};
 
 pub const MAX_FILES: usize = 1_000_000;
@@ -18,7 +21,7 @@ impl Listing {
     }
 
     pub fn folders(&self) -> Vec<PathBuf> {
-        let folders = self.paths.iter().filter(|path| path.is_dir());
+        let folders = self.paths.iter().filter(|path| system::is_folder(path));
         folders.cloned().collect()
     }
 }
@@ -38,8 +41,8 @@ pub fn file_name(path: &Path) -> String {
 pub fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     let unreadable = |error| Error::reading(folder, error);
     let mut paths = Vec::new();
-    for entry in std::fs::read_dir(folder).map_err(unreadable)? {
-        paths.push(entry.map_err(unreadable)?.path());
+    for entry in system::entries(folder).map_err(unreadable)? {
+        paths.push(entry.map_err(unreadable)?);
         if paths.len() > MAX_FILES {
             let cause = format!("it has more than {MAX_FILES} files");
             return Err(Error::input(cause, "give a part of them"));

@@ -16,6 +16,8 @@ mod mask_flag;
 mod memory;
 mod merge;
 mod netcdf;
+#[cfg(target_family = "wasm")]
+mod page;
 mod probe;
 mod request;
 mod roles;
@@ -28,16 +30,20 @@ mod tests;
 mod thinning;
 mod union;
 mod unpack;
+#[cfg_attr(target_family = "wasm", path = "no_zarr.rs")]
 mod zarr;
 
 #[cfg(test)]
 pub use arrays::Archive;
 pub use arrays::{Array, state_dict};
+#[cfg(target_family = "wasm")]
+pub use page::failure_of_reader;
 pub use table::{decode_text, points};
 
 use crate::{
     Data, DataOptions, Error, Part, Result,
     data::{Source, select},
+    files::system,
 };
 use failure::{damaged, guarded, unsupported};
 use probe::Probe;
@@ -127,7 +133,7 @@ fn without_left_out_fields(
 
 fn source(path: &Path, request: &Request<'_>) -> Result<Source> {
     guarded(path, || {
-        if !path.is_dir() {
+        if !system::is_folder(path) {
             read_file(&Probe::of(path)?, request)
         } else if zarr::is_store(path) {
             zarr::read(path, request)
@@ -191,7 +197,7 @@ fn read_packed(file: &Probe<'_>, request: &Request<'_>) -> Result<Source> {
     let unpacked = Unpacked::new()?;
     let inner = unpacked.add(file)?;
     // An archive's folder counts the step itself.
-    let request = if inner.is_dir() {
+    let request = if system::is_folder(&inner) {
         *request
     } else {
         deeper(request)?

@@ -11,10 +11,10 @@ use crate::{
     data::{Attribute, Attributes, Source},
 };
 use netcdf_reader::{
-    FileStorage, NcAttrValue, NcAttribute, NcFile, NcGroup, NcOpenOptions, NcSliceInfo,
-    NcSliceInfoElem, NcType, NcVariable,
+    NcAttrValue, NcAttribute, NcFile, NcGroup, NcOpenOptions, NcSliceInfo, NcSliceInfoElem, NcType,
+    NcVariable,
 };
-use std::{ops::Range, path::Path, sync::Arc};
+use std::{ops::Range, path::Path};
 
 struct NetCdf {
     file: NcFile,
@@ -38,8 +38,7 @@ pub fn read(path: &Path, request: &Request<'_>) -> Result<Source> {
 impl NetCdf {
     fn open(path: &Path) -> Result<Self> {
         let (file, bytes) = open(path)?;
-        // The crate would map a classic file, which counts against a limit on memory.
-        let storage = FileStorage::from_file(file).map_err(hdf5::failure)?;
+        let storage = hdf5::storage(file)?;
         let shared = hdf5::options();
         let options = NcOpenOptions {
             chunk_cache_bytes: shared.chunk_cache_bytes,
@@ -47,8 +46,7 @@ impl NetCdf {
             filter_registry: shared.filter_registry,
             ..NcOpenOptions::default()
         };
-        let file =
-            NcFile::from_storage_with_options(Arc::new(storage), options).map_err(failure)?;
+        let file = NcFile::from_storage_with_options(storage, options).map_err(failure)?;
 
         let mut variables = Vec::new();
         match file.root_group() {

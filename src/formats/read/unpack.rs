@@ -2,17 +2,23 @@
 //! inside them need to seek.
 
 use super::{
+    compression::zstd_decoder,
     failure::{damaged, open, unsupported},
     listing::{MAX_FILES, file_name},
     probe::Probe,
 };
-use crate::{Error, Result, files, memory};
+use crate::{
+    Error, Result,
+    files::{
+        self, File,
+        system::{self, TempDir},
+    },
+    memory,
+};
 use std::{
-    fs::{self, File},
     io::{BufReader, Read, Write},
     path::{Path, PathBuf},
 };
-use tempfile::TempDir;
 use zip::{ZipArchive, result::ZipError};
 
 /// The endings of files that hold one other file.
@@ -46,7 +52,7 @@ pub fn is_packed(file: &Probe<'_>) -> bool {
 
 impl Unpacked {
     pub fn new() -> Result<Self> {
-        let folder = tempfile::tempdir().map_err(cannot_write)?;
+        let folder = TempDir::new().map_err(cannot_write)?;
         Ok(Self { folder })
     }
 
@@ -114,7 +120,7 @@ fn decoder(head: &[u8], packed: impl Read + 'static) -> Option<Box<dyn Read>> {
         [b'B', b'Z', b'h', b'1'..=b'9', b'1', b'A', ..] => {
             Box::new(bzip2::read::MultiBzDecoder::new(packed))
         }
-        [0x28, 0xb5, 0x2f, 0xfd, ..] => Box::new(zstd::Decoder::new(packed).ok()?),
+        [0x28, 0xb5, 0x2f, 0xfd, ..] => Box::new(zstd_decoder(packed).ok()?),
         _ => return None,
     })
 }
@@ -141,7 +147,7 @@ fn zip_failure(error: ZipError) -> Error {
 
 /// Takes what it writes off the `allowance`.
 fn copy(mut from: impl Read, target: &Path, allowance: &mut u64) -> Result<()> {
-    fs::create_dir_all(target.parent().unwrap_or(target)).map_err(cannot_write)?;
+    system::create_dir_all(target.parent().unwrap_or(target)).map_err(cannot_write)?;
     let mut file = File::create(target).map_err(cannot_write)?;
 
     let most = memory::show(*allowance as f64);

@@ -61,9 +61,10 @@ pub fn write(path: &Path, dataset: &Dataset<'_>) -> Result<()> {
         write_store(&new, dataset)?;
 
         if target.exists() {
-            fs::rename(&target, &old)?;
+            files::system::rename(&target, &old)?;
         }
-        fs::rename(&new, &target).inspect_err(|_| drop(fs::rename(&old, &target)))
+        files::system::rename(&new, &target)
+            .inspect_err(|_| drop(files::system::rename(&old, &target)))
     };
     attempt().map_err(|error| Error::writing(path, error))
 }
@@ -83,7 +84,7 @@ fn write_store(folder: &Path, dataset: &Dataset<'_>) -> io::Result<()> {
         metadata.insert(format!("{name}/.zattrs"), attributes);
         metadata.insert(format!("{name}/.zarray"), describe(variable, &chunks));
 
-        fs::create_dir(folder.join(name))?;
+        fs::create_dir(folder.join(name)).map_err(|error| explain_clash(error, name))?;
         write_chunks(&folder.join(name), variable, &chunks)?;
     }
 
@@ -92,6 +93,18 @@ fn write_store(folder: &Path, dataset: &Dataset<'_>) -> io::Result<()> {
     }
     let listing = json!({ "zarr_consolidated_format": 1, "metadata": metadata });
     write_file(&folder.join(".zmetadata"), ascii(&listing).as_bytes())
+}
+
+/// Names are unique, so only a file system that ignores case finds one taken.
+fn explain_clash(error: io::Error, name: &str) -> io::Error {
+    if error.kind() != io::ErrorKind::AlreadyExists {
+        return error;
+    }
+    let cause = format!(
+        "this file system cannot tell {name} from a variable whose name differs only in case, \
+         as a NetCDF file could"
+    );
+    io::Error::new(error.kind(), cause)
 }
 
 fn write_file(path: &Path, bytes: &[u8]) -> io::Result<()> {

@@ -92,6 +92,7 @@ fn start(path: &Path) -> Result<Child> {
     child.map_err(|error| {
         let reason = match error.kind() {
             io::ErrorKind::NotFound => "is not on the path".into(),
+            io::ErrorKind::Unsupported => "a browser cannot run".into(),
             _ => format!("cannot be started: {error}"),
         };
         let quoted = path.display().to_string().replace('\'', r"'\''");

@@ -5,16 +5,17 @@ use crate::{
     DataOptions, Error, Result,
     data::{Quantity, Record, Schema, Source},
     formats::read::{
-        failure::{damaged, unsupported},
+        failure::{self, damaged, unsupported},
         limits::claimed_len,
         request::Request,
         shape::lattice,
     },
 };
-use image::{DynamicImage, ImageError, ImageReader, Limits};
+use image::{DynamicImage, ImageError, ImageFormat, ImageReader, Limits};
 use ndarray::{Array2, Axis};
 use rayon::prelude::*;
 use std::{
+    io::BufReader,
     path::{Path, PathBuf},
     sync::Arc,
 };
@@ -113,7 +114,11 @@ pub fn source(frames: Vec<(usize, Frame)>, options: &DataOptions) -> Source {
 }
 
 fn open(path: &Path) -> Result<DynamicImage> {
-    let reader = ImageReader::open(path).and_then(ImageReader::with_guessed_format);
+    let mut reader = ImageReader::new(BufReader::new(failure::open(path)?.0));
+    if let Ok(format) = ImageFormat::from_path(path) {
+        reader.set_format(format);
+    }
+    let reader = reader.with_guessed_format();
     let mut reader = reader.map_err(|error| Error::reading(path, error))?;
     let mut limits = Limits::default();
     limits.max_image_width = Some(MAX_SIDE);

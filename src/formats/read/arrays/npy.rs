@@ -7,6 +7,7 @@ use super::{
 };
 use crate::{
     Error, Result,
+    files::File,
     formats::read::{
         dates,
         failure::{damaged, open, unsupported},
@@ -15,7 +16,6 @@ use crate::{
 use npyz::{DType, NpyHeader, Order};
 use std::{
     cell::RefCell,
-    fs::File,
     io::{BufReader, Read},
     path::Path,
 };

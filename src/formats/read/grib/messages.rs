@@ -7,6 +7,7 @@ use super::{
 use crate::{
     Error, Result,
     data::Notes,
+    files::File,
     formats::read::{
         failure::{damaged, open, unsupported},
         limits::check_memory,
@@ -15,7 +16,6 @@ use crate::{
 };
 use grib_reader::{Error as GribError, GribFile, indicator::Indicator};
 use std::{
-    fs::File,
     io::{Read, Seek, SeekFrom},
     path::Path,
 };

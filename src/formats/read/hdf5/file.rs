@@ -1,7 +1,7 @@
 //! Opens an HDF5 file, and reads numbers from it.
 
 use crate::{
-    Error, Result,
+    Error, Result, files,
     formats::read::{
         compression::Compression,
         failure::{self, damaged, unsupported},
@@ -11,9 +11,9 @@ use crate::{
 };
 use hdf5_reader::{
     Dataset, Datatype, FilterRegistry, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem,
-    error::Error as Hdf5Error,
+    error::Error as Hdf5Error, storage::DynStorage,
 };
-use std::path::Path;
+use std::{path::Path, sync::Arc};
 
 /// HDF5's own limit.
 const MAX_CHUNK_BYTES: f64 = u32::MAX as f64;
@@ -60,7 +60,15 @@ fn filters(most: usize) -> FilterRegistry {
 }
 
 pub fn open(path: &Path) -> Result<Hdf5File> {
-    Hdf5File::open_with_options(path, options()).map_err(failure)
+    let (file, _) = failure::open(path)?;
+    Hdf5File::from_storage_with_options(storage(file)?, options()).map_err(failure)
+}
+
+/// Reads the parts that are asked for. A map of the file would count against a limit on memory.
+pub fn storage(file: files::File) -> Result<DynStorage> {
+    #[cfg(not(target_family = "wasm"))]
+    let file = hdf5_reader::FileStorage::from_file(file).map_err(failure)?;
+    Ok(Arc::new(file))
 }
 
 /// Tells a file that is beyond this reader from one that is broken.
@@ -71,6 +79,10 @@ pub fn failure(error: Hdf5Error) -> Error {
             format!("the compression {filter}"),
             "save it with gzip, zstd, Blosc, bzip2 or LZ4, as `h5repack -f GZIP=4 IN OUT` does",
         ),
+        #[cfg(target_family = "wasm")]
+        Hdf5Error::Io(error) if error.kind() == std::io::ErrorKind::Unsupported => {
+            failure::beyond_page(error)
+        }
         Hdf5Error::ResourceLimit(limit) => Error::input(
             format!("a part of it is too large for the memory that is free ({limit})"),
             "save it in smaller chunks, with `nccopy -c` or `h5repack -l`",

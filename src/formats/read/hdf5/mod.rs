@@ -7,7 +7,7 @@ mod pdebench;
 mod records;
 mod well;
 
-pub use file::{failure, open, options};
+pub use file::{failure, open, options, storage};
 
 use super::request::Request;
 use crate::{Result, data::Source};

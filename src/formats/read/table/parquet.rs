@@ -88,6 +88,8 @@ fn check_compression(file: &impl FileReader) -> Result<()> {
     for chunk in groups.flat_map(|group| group.columns()) {
         match chunk.compression() {
             Compression::BROTLI(_) => return Err(unsupported("Brotli compression", RESAVE)),
+            #[cfg(target_family = "wasm")]
+            Compression::ZSTD(_) => return Err(crate::formats::read::failure::beyond_page("zstd")),
             Compression::LZO => return Err(unsupported("LZO compression", RESAVE)),
             _ => {}
         }

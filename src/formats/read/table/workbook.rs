@@ -14,13 +14,17 @@ use crate::{
     },
 };
 use calamine::{Cell, Data, ExcelDateTime, Range, Reader, SheetType, SheetVisible, Sheets, Xlsx};
-use std::{fs::File, io::BufReader, path::Path};
+use std::path::Path;
 
 pub const ENDINGS: &[&str] = &["xlsx", "xlsm", "xlsb", "xls", "ods"];
 
 const SAVE_AS_CSV: &str = "delete what lies outside the table, or save the table as CSV";
 
-type Workbook = Sheets<BufReader<File>>;
+#[cfg(not(target_family = "wasm"))]
+type Input = std::io::BufReader<std::fs::File>;
+#[cfg(target_family = "wasm")]
+type Input = std::io::Cursor<Vec<u8>>;
+type Workbook = Sheets<Input>;
 
 /// A worksheet that holds a table.
 pub struct Worksheet {
@@ -31,7 +35,7 @@ pub struct Worksheet {
 
 /// The worksheet called `wanted`, or else each visible one that holds a table.
 pub fn worksheets(path: &Path, wanted: Option<&str>) -> Result<Vec<Worksheet>> {
-    let mut workbook = calamine::open_workbook_auto(path).map_err(unreadable)?;
+    let mut workbook = open(path)?;
     let mut listed = workbook.sheets_metadata().to_vec();
     listed.retain(|sheet| sheet.typ == SheetType::WorkSheet);
     match wanted {
@@ -73,6 +77,14 @@ pub fn worksheets(path: &Path, wanted: Option<&str>) -> Result<Vec<Worksheet>> {
     Ok(worksheets)
 }
 
+fn open(path: &Path) -> Result<Workbook> {
+    #[cfg(not(target_family = "wasm"))]
+    let opened = calamine::open_workbook_auto(path);
+    #[cfg(target_family = "wasm")]
+    let opened = calamine::open_workbook_auto_from_rs(Input::new(crate::files::read(path)?));
+    opened.map_err(unreadable)
+}
+
 fn unreadable(error: calamine::Error) -> Error {
     let detail = error.to_string();
     if detail.to_lowercase().contains("password") {
@@ -102,7 +114,7 @@ fn cells(workbook: &mut Workbook, name: &str) -> Result<Range<Data>> {
 }
 
 /// The range is dense, so its size is checked first: one stray cell can make it huge.
-fn filled_range(xlsx: &mut Xlsx<BufReader<File>>, name: &str) -> Result<Range<Data>> {
+fn filled_range(xlsx: &mut Xlsx<Input>, name: &str) -> Result<Range<Data>> {
     let mut reader = xlsx.worksheet_cells_reader(name).map_err(damaged)?;
     let mut cells = Vec::new();
     let (mut rows, mut columns) = (1, 1);

@@ -2,13 +2,14 @@
 
 use crate::{
     Error, Result,
+    files::File,
     formats::read::{
         arrays::{array::decode, stored::check_claim, xml},
         failure::{damaged, open, unsupported},
         limits::claimed_len,
     },
 };
-use std::{fs::File, io::BufReader, path::Path};
+use std::{io::BufReader, path::Path};
 use tiff::{
     TiffError, TiffResult,
     decoder::{Decoder, DecodingResult, Limits, ifd::Value},

@@ -9,6 +9,7 @@ mod xdmf_items;
 use crate::{
     Result,
     data::Source,
+    files::system,
     formats::read::{listing::Listing, merge, probe::Probe, request::Request},
 };
 use std::path::{Path, PathBuf};
@@ -37,7 +38,10 @@ pub fn read_description_of(path: &Path, request: &Request<'_>) -> Result<Option<
         .iter()
         .map(|ending| path.with_extension(ending));
     let read = |path: PathBuf| xdmf::read(&path, request).map_err(|error| error.in_file(&path));
-    beside.find(|path| path.is_file()).map(read).transpose()
+    beside
+        .find(|path| system::is_file(path))
+        .map(read)
+        .transpose()
 }
 
 /// `None` if the folder has no meshes, or `others`, more files of another kind.

@@ -132,7 +132,7 @@ fn json_entries(text: &str) -> Result<Vec<(f64, String)>> {
 /// The file that `list` refers to. A device or a pipe could be read for ever.
 pub fn beside(list: &Path, name: &str) -> Result<PathBuf> {
     let path = list.with_file_name(name.replace('\\', "/"));
-    if !path.is_file() {
+    if !files::system::is_file(&path) {
         let cause = format!("it refers to {}, which is not a file", path.display());
         return Err(Error::input(
             cause,

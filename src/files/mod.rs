@@ -1,9 +1,15 @@
-//! Writing files so that a crash or a full disk never leaves half of one.
+//! Writing files so that a crash or a full disk never leaves half of one. Whatever the browser can
+//! reach takes its files from [`system`], never from `std::fs`.
+
+#[cfg_attr(not(target_family = "wasm"), path = "disk.rs")]
+#[cfg_attr(target_family = "wasm", path = "page.rs")]
+pub mod system;
+
+pub use system::File;
 
 use crate::{Error, Result};
 use sha2::{Digest, Sha256};
 use std::{
-    fs::{self, File},
     io::{self, BufWriter, Write},
     path::{Path, PathBuf},
 };
@@ -21,12 +27,20 @@ pub fn write_with(
     partial.push(PARTIAL);
     let partial = PathBuf::from(partial);
 
-    let written = write_to_disk(&partial, fill).and_then(|()| fs::rename(&partial, path));
+    let written = write_to_disk(&partial, fill).and_then(|()| system::rename(&partial, path));
     if let Err(error) = written {
-        let _ = fs::remove_file(&partial);
-        return Err(Error::writing(path, error));
+        let _ = system::remove_file(&partial);
+        return Err(cannot_replace(path, error));
     }
     Ok(())
+}
+
+fn cannot_replace(path: &Path, error: io::Error) -> Error {
+    if !(system::is_in_use(&error) && system::is_file(path)) {
+        return Error::writing(path, error);
+    }
+    let remedy = "close the program that has it open, or write elsewhere; it is unchanged";
+    Error::failure(format!("cannot be replaced: {error}"), remedy).in_file(path)
 }
 
 /// Returns only when the content has reached the disk.
@@ -35,7 +49,7 @@ fn write_to_disk(
     fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
 ) -> io::Result<()> {
     if let Some(folder) = path.parent() {
-        fs::create_dir_all(folder)?;
+        system::create_dir_all(folder)?;
     }
     let mut writer = BufWriter::new(File::create(path)?);
     fill(&mut writer)?;
@@ -48,7 +62,7 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
 }
 
 pub fn read(path: &Path) -> Result<Vec<u8>> {
-    fs::read(path).map_err(|error| Error::reading(path, error))
+    system::read(path).map_err(|error| Error::reading(path, error))
 }
 
 /// The lower-case ending of a file name, without its dot.
