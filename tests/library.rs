@@ -1,14 +1,18 @@
 //! The library on data in memory, through its public API.
 
 use fieldcast::{
-    Arrays, Budget, Config, Data, DataOptions, Device, Forecast, ForecastOptions, Run, Sampling,
-    Time, TrainOptions,
+    Arrays, Budget, Config, Data, DataOptions, Device, Event, Forecast, ForecastOptions, Run,
+    Sampling, Time, TrainOptions,
 };
 use std::{
     fmt::Write,
+    fs,
+    io::Cursor,
     ops::ControlFlow,
+    path::Path,
     sync::{Arc, OnceLock, atomic::AtomicBool},
 };
+use zip::{ZipArchive, ZipWriter};
 
 const FRAMES: u32 = 60;
 const NODES: u32 = 20;
@@ -133,6 +137,63 @@ fn a_run_from_bytes_forecasts_as_the_original() {
 
     let expected = forecast(&data(), |_| {});
     assert_eq!(found.unwrap().series()[0].std(), expected.series()[0].std());
+}
+
+/// A zip archive of the run's files, in each of these folders.
+fn zipped_run(path: &Path, folders: &[&str]) {
+    let mut files = ZipArchive::new(Cursor::new(run().to_bytes())).unwrap();
+    let mut archive = ZipWriter::new(fs::File::create(path).unwrap());
+    for folder in folders {
+        for index in 0..files.len() {
+            let file = files.by_index(index).unwrap();
+            let name = format!("{folder}{}", file.name().unwrap());
+            archive.raw_copy_file_rename(file, name).unwrap();
+        }
+    }
+    archive.finish().unwrap();
+}
+
+#[test]
+fn a_zip_archive_of_a_run_or_of_its_folder_opens_as_that_run() {
+    let scratch = tempfile::tempdir().unwrap();
+    let path = scratch.path().join("run.zip");
+    for folder in ["", "air/"] {
+        zipped_run(&path, &[folder]);
+        assert_eq!(Run::open(&path).unwrap().to_bytes(), run().to_bytes());
+    }
+}
+
+#[test]
+fn a_zip_archive_of_two_runs_is_refused() {
+    let scratch = tempfile::tempdir().unwrap();
+    let path = scratch.path().join("runs.zip");
+    zipped_run(&path, &["first/", "second/"]);
+
+    let error = Run::open(&path).err().unwrap();
+    assert!(error.cause().ends_with("runs.zip: it holds 2 runs"));
+}
+
+#[test]
+fn training_goes_on_with_one_warning_while_its_learning_curve_cannot_be_replaced() {
+    let scratch = tempfile::tempdir().unwrap();
+    let curve = scratch.path().join("metrics.csv");
+    let mut training = TrainOptions::default();
+    training.budget = Some(Budget::Steps(6));
+
+    // On any system a folder in its place does what a spreadsheet does on Windows.
+    let mut warnings = Vec::new();
+    let run = Run::train(&data(), &scratch, &Device::cpu(), &training, |event| {
+        match event {
+            Event::Step { step: 1, .. } => fs::create_dir(&curve).unwrap(),
+            Event::Warning(text) => warnings.push(text),
+            _ => {}
+        }
+        ControlFlow::Continue(())
+    });
+
+    assert!(run.unwrap().validation_mae().is_some());
+    assert_eq!(warnings.len(), 1);
+    assert!(warnings[0].contains("metrics.csv"));
 }
 
 #[test]

@@ -219,7 +219,8 @@ impl Device {
         pieces: Vec<T>,
         work: impl Fn(T) -> U + Sync,
     ) -> Vec<U> {
-        if self.gpu.is_some() {
+        // The browser's build cannot start threads.
+        if self.gpu.is_some() || cfg!(target_family = "wasm") {
             return pieces.into_iter().map(work).collect();
         }
 
@@ -260,7 +261,7 @@ impl Device {
         let text = error.to_string();
         let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
         let summary = lines.take(4).collect::<Vec<_>>().join(" ");
-        Error::failure(
+        Error::device_loss(
             format!("{self} was lost or ran out of memory: {summary}"),
             "close other programs that use the GPU, or use --device cpu; \
              a training run goes on with --resume",

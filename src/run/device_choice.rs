@@ -6,7 +6,7 @@ use crate::{
     ops::{AdapterInfo, Device},
     train::Trainer,
 };
-use std::time::Instant;
+use web_time::Instant;
 
 const WIDER_BATCHES: [usize; 5] = [2, 4, 8, 16, 32];
 /// A wider batch costs no time if its step takes at most this many times as long as one example's.

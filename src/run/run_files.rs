@@ -72,17 +72,21 @@ impl RunFiles {
         pack().expect("writing to memory does not fail")
     }
 
-    pub fn from_zip(bytes: &[u8]) -> Result<Self> {
-        let mut files = Self::new(IN_MEMORY);
+    /// The files may lie in a folder of the archive, as they do when a file manager has made it.
+    pub fn from_zip(bytes: &[u8], origin: &Path) -> Result<Self> {
+        let mut files = Self::new(origin);
         let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(|error| {
-            Error::input(
+            let error = Error::input(
                 format!("the bytes are not a run ({error})"),
                 "give what `to_bytes` returned, or a zip archive of a run's files",
-            )
+            );
+            error.in_file(origin)
         })?;
+        let folder = folder_of_run(archive.file_names().flatten().map(String::from))
+            .map_err(|error| error.in_file(origin))?;
 
         for name in NAMES {
-            let entry = match archive.by_name(name) {
+            let entry = match archive.by_name(&format!("{folder}{name}")) {
                 Err(ZipError::FileNotFound) => continue,
                 entry => entry.map_err(|error| files.damaged(name, error))?,
             };
@@ -95,4 +99,20 @@ impl RunFiles {
         }
         Ok(files)
     }
+}
+
+/// What the names of the run's files start with, among an archive's `names`.
+fn folder_of_run(names: impl Iterator<Item = String>) -> Result<String> {
+    let mut folders: Vec<String> = names
+        .filter_map(|name| name.strip_suffix(MANIFEST).map(String::from))
+        .filter(|folder| folder.is_empty() || folder.ends_with(['/', '\\']))
+        .collect();
+    if folders.iter().any(String::is_empty) {
+        return Ok(String::new());
+    }
+    if folders.len() > 1 {
+        let cause = format!("it holds {} runs", folders.len());
+        return Err(Error::input(cause, "unpack it, and give one of them"));
+    }
+    Ok(folders.pop().unwrap_or_default())
 }

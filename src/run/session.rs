@@ -15,7 +15,8 @@ use crate::{
     stats::{Moments, round_to},
     train::{Budget, Outcome, Round, Schedule, Spent, Trainer, Validation, Validator},
 };
-use std::{ops::ControlFlow, time::Instant};
+use std::ops::ControlFlow;
+use web_time::Instant;
 
 /// The seconds between checkpoints double from the first to the second.
 const FIRST_CHECKPOINT_SECONDS: f64 = 0.1;
@@ -159,7 +160,13 @@ impl<'a> Session<'a> {
     /// Trains to the end, and calibrates the best weights unless they are to stay `uncalibrated`.
     pub fn run(mut self, uncalibrated: bool) -> Result<Run> {
         while !self.schedule.is_over() {
-            self.advance()?;
+            if let Err(error) = self.advance() {
+                // The weights lie on the host, so a device that is lost takes none with it.
+                if error.is_device_loss() {
+                    self.checkpoint()?;
+                }
+                return Err(error);
+            }
             if self.is_asked_to_stop && !self.schedule.is_over() {
                 return Err(self.stopped());
             }
@@ -244,8 +251,13 @@ impl<'a> Session<'a> {
 
     fn checkpoint(&mut self) -> Result<()> {
         let before = self.clock.seconds();
-        self.store
-            .put_checkpoint(&self.trainer, &self.schedule, &self.curve.rows)?;
+        let rows = &self.curve.rows;
+        if let Some(warning) = self
+            .store
+            .put_checkpoint(&self.trainer, &self.schedule, rows)?
+        {
+            self.tell(Event::Warning(warning));
+        }
 
         let now = self.clock.seconds();
         let own_seconds = self.clock.own_seconds();

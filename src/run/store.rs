@@ -16,6 +16,8 @@ use crate::{
 pub struct Store {
     pub files: RunFiles,
     folder: Option<LockedFolder>,
+    /// The last checkpoint could not write the learning curve to the folder.
+    is_curve_behind: bool,
 }
 
 impl Store {
@@ -23,6 +25,7 @@ impl Store {
         Self {
             files: RunFiles::new(IN_MEMORY),
             folder: None,
+            is_curve_behind: false,
         }
     }
 
@@ -31,6 +34,7 @@ impl Store {
         Ok(Self {
             files: RunFiles::new(folder.path()),
             folder: Some(folder.claim(force)?),
+            is_curve_behind: false,
         })
     }
 
@@ -40,6 +44,7 @@ impl Store {
         Ok(Self {
             files: folder.read()?,
             folder: Some(locked),
+            is_curve_behind: false,
         })
     }
 
@@ -68,14 +73,22 @@ impl Store {
         self.put(BEST, encode_best(weights, best))
     }
 
+    /// Training is worth more than its learning curve, which on Windows cannot be replaced while a
+    /// spreadsheet has it open. That failure is only returned as a warning, when it begins.
     pub fn put_checkpoint(
         &mut self,
         trainer: &Trainer,
         schedule: &Schedule,
         rows: &[Row],
-    ) -> Result<()> {
-        self.put(METRICS, metrics::encode(rows))?;
-        self.put(LATEST, encode_latest(trainer, schedule))
+    ) -> Result<Option<String>> {
+        let curve = metrics::encode(rows);
+        let failure = self.put(METRICS, curve.clone()).err();
+        self.files.insert(METRICS, curve);
+        self.put(LATEST, encode_latest(trainer, schedule))?;
+
+        let was_behind = std::mem::replace(&mut self.is_curve_behind, failure.is_some());
+        let news = failure.filter(|_| !was_behind);
+        Ok(news.map(|error| format!("{}; training goes on without it", error.cause())))
     }
 
     fn put(&mut self, name: &'static str, bytes: Vec<u8>) -> Result<()> {

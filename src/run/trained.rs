@@ -5,7 +5,7 @@ use super::{
     format::Definition,
     manifest::{Best, Manifest},
     metrics::Row,
-    run_files::{NAMES, RunFiles},
+    run_files::{IN_MEMORY, NAMES, RunFiles},
     setup::long_enough,
     units,
 };
@@ -13,6 +13,7 @@ use crate::{
     Config, Data, DataOptions, Error, Result,
     config::Settings,
     data::Part,
+    files,
     model::Model,
     ops::Device,
     train::{Batches, Trainer},
@@ -46,14 +47,18 @@ pub struct Run {
 }
 
 impl Run {
-    /// Opens a run folder, with its best weights.
+    /// Opens a run folder or a zip archive of one, with its best weights.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::from_files(Folder::at(path.as_ref()).read()?)
+        let path = path.as_ref();
+        if files::system::is_file(path) && files::extension(path) == "zip" {
+            return Self::from_files(RunFiles::from_zip(&files::read(path)?, path)?);
+        }
+        Self::from_files(Folder::at(path).read()?)
     }
 
     /// Opens what [`Self::to_bytes`] returned.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        Self::from_files(RunFiles::from_zip(bytes)?)
+        Self::from_files(RunFiles::from_zip(bytes, Path::new(IN_MEMORY))?)
     }
 
     pub(super) fn from_files(files: RunFiles) -> Result<Self> {
