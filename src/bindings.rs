@@ -1,6 +1,7 @@
 //! What the Python package needs beyond the public API. It may change in any release.
 
 pub use crate::{
+    cli::main_in_host as command_line,
     data::{Attribute, Attributes},
     formats::named::{NamedArray, NamedArrays},
 };

@@ -15,15 +15,16 @@ const CORE: [&str; 7] = [
     "forecast",
 ];
 
-/// It talks to the GPU's driver, times the waits for it, and keeps its noise off the terminal.
-const DRIVER: &str = "ops/gpu/driver";
+/// They talk to the GPU's driver, time the waits for it, and keep its noise off the terminal.
+const DRIVERS: [&str; 2] = ["ops/gpu/driver", "ops/gpu/page_driver.rs"];
 
 /// Modules of `std` and of this crate, and crates, that lead to the outside.
-const OUTSIDE_MODULES: [&str; 11] = [
+const OUTSIDE_MODULES: [&str; 12] = [
     "fs",
     "io",
     "path",
     "time",
+    "web_time",
     "process",
     "files",
     "formats",
@@ -34,12 +35,13 @@ const OUTSIDE_MODULES: [&str; 11] = [
 ];
 const OUTSIDE_CALLS: [&str; 4] = ["print!", "println!", "dbg!", "env::var"];
 
-/// The source files below `folder`, but for the tests and the driver.
+/// The source files below `folder`, but for the tests and the drivers.
 fn source_files(folder: &Path) -> Vec<PathBuf> {
     let mut files = Vec::new();
     for entry in fs::read_dir(folder).unwrap() {
         let path = entry.unwrap().path();
-        if path.file_stem().unwrap() == "tests" || path.ends_with(DRIVER) {
+        let is_driver = DRIVERS.iter().any(|driver| path.ends_with(driver));
+        if path.file_stem().unwrap() == "tests" || is_driver {
             continue;
         }
 
@@ -88,6 +90,17 @@ fn the_core_touches_no_file_clock_or_terminal() {
     }
 
     assert!(findings.is_empty(), "\n{}", findings.join("\n"));
+}
+
+/// That of `std` compiles for the browser, and panics there.
+#[test]
+fn every_clock_is_one_that_the_browser_has() {
+    for file in source_files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src")) {
+        let source = fs::read_to_string(&file).unwrap();
+        let has_clock = source.contains("Instant::now");
+        let is_portable = source.contains("use web_time::Instant;");
+        assert!(!has_clock || is_portable, "{}", file.display());
+    }
 }
 
 #[test]

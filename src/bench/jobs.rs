@@ -9,7 +9,7 @@ use crate::{
     train::Trainer,
 };
 use serde::Serialize;
-use std::time::Instant;
+use web_time::Instant;
 
 /// Blocks grow during training, so the middle has the typical step.
 const HALFWAY: f64 = 0.5;

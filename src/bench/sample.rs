@@ -5,7 +5,7 @@ use crate::{
     ops::{Activity, Detail, Device},
     stats::median,
 };
-use std::time::Instant;
+use web_time::Instant;
 
 /// Times are medians. Counts are the largest of any run.
 #[derive(Clone, Copy)]

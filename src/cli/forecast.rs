@@ -72,6 +72,8 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     }
 
     forecast.save(&args.out)?;
+    #[cfg(target_family = "wasm")]
+    super::page::keep_forecast(&forecast);
     let pictures = args.draw(&forecast, &run)?;
     let next = match pictures.first() {
         Some(picture) => format!("look at {}", word(picture)),

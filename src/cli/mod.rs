@@ -10,7 +10,10 @@ mod evaluate;
 mod forecast;
 mod import;
 mod inspect;
+mod invocation;
 mod output;
+#[cfg(target_family = "wasm")]
+mod page;
 mod reading;
 mod shared;
 mod simulate;
@@ -22,7 +25,7 @@ mod verify;
 use crate::{Result, error::catching_panics};
 use clap::{CommandFactory, Parser, Subcommand};
 use output::Output;
-use std::{panic, process::ExitCode};
+use std::{ffi::OsString, panic, process::ExitCode};
 
 /// Learn a PDE from scattered, partial observations of a field, and forecast it with honest
 /// uncertainty.
@@ -61,7 +64,17 @@ enum Command {
 
 /// Runs the program. The exit status is 0, or 2 for wrong usage or input, or 1 for other failures.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    ExitCode::from(run_to_status())
+}
+
+/// As [`main`], inside another program such as Python. `words` start with the command's path.
+pub fn main_in_host(words: Vec<OsString>) -> u8 {
+    invocation::replace(words);
+    run_to_status()
+}
+
+fn run_to_status() -> u8 {
+    let cli = Cli::parse_from(invocation::words());
     let output = Output::new(cli.json);
 
     // A panic that is caught becomes an error with a remedy; its own report would only be noise.
@@ -70,10 +83,10 @@ pub fn main() -> ExitCode {
     }
 
     match catching_panics(|| run(cli.command, &output)) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(error) => {
             output.error(&error);
-            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+            if error.is_bad_input() { 2 } else { 1 }
         }
     }
 }

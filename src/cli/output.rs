@@ -18,6 +18,8 @@ impl Output {
 
     /// The command's result: `value` with `--json`, otherwise `text`.
     pub fn result(&self, value: &impl Serialize, text: &str) {
+        #[cfg(target_family = "wasm")]
+        super::page::tell_result(value, text);
         let text = if self.json {
             serde_json::to_string(value).unwrap_or_default()
         } else {
@@ -27,6 +29,8 @@ impl Output {
     }
 
     pub fn note(&self, text: impl AsRef<str>) {
+        #[cfg(target_family = "wasm")]
+        super::page::tell_note(text.as_ref());
         let _ = writeln!(stderr(), "{}", printable(text.as_ref()));
     }
 
@@ -55,6 +59,12 @@ pub fn word(path: &Path) -> String {
     let text = path.display().to_string();
     if text.chars().all(is_plain) {
         text
+    } else if cfg!(windows) {
+        // PowerShell also takes typographic apostrophes for quotes.
+        let is_quote = |character| "'‘’‚‛".contains(character);
+        let double =
+            |character| std::iter::repeat_n(character, 1 + usize::from(is_quote(character)));
+        format!("'{}'", String::from_iter(text.chars().flat_map(double)))
     } else {
         format!("'{}'", text.replace('\'', r"'\''"))
     }

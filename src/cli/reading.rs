@@ -6,8 +6,9 @@ use indicatif::{ProgressBar, ProgressStyle};
 use std::{
     path::Path,
     sync::{Mutex, PoisonError},
-    time::{Duration, Instant},
+    time::Duration,
 };
+use web_time::Instant;
 
 const MESH_BYTES_PER_NODE: f64 = 600.0;
 /// A quicker reading shows nothing.

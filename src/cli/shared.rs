@@ -3,11 +3,7 @@
 use super::output::Output;
 pub use super::reading::read_data;
 use crate::{Config, Data, DataOptions, Device, Error, Part, Result, Run, Sampling};
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::flag;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock};
 
 #[derive(clap::Args)]
 pub struct DeviceArg {
@@ -146,7 +142,17 @@ impl UseArgs {
 }
 
 /// Takes over Ctrl-C and SIGTERM, and returns a way to ask whether one of them came.
+#[cfg(not(target_family = "wasm"))]
 pub fn watch_for_interrupt() -> impl Fn() -> bool + Sync {
+    use signal_hook::{
+        consts::{SIGINT, SIGTERM},
+        flag,
+    };
+    use std::sync::{
+        Arc, LazyLock,
+        atomic::{AtomicBool, Ordering},
+    };
+
     static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
         let interrupted = Arc::new(AtomicBool::new(false));
         // A second Ctrl-C does not wait; the last checkpoint is whole in any case. A second SIGTERM
@@ -155,11 +161,20 @@ pub fn watch_for_interrupt() -> impl Fn() -> bool + Sync {
         for signal in [SIGINT, SIGTERM] {
             let _ = flag::register(signal, Arc::clone(&interrupted));
         }
+        // Ctrl-Break, which is also all that one program can send another there.
+        #[cfg(windows)]
+        let _ = flag::register(signal_hook::consts::SIGBREAK, Arc::clone(&interrupted));
         interrupted
     });
 
     let interrupted = Arc::clone(&INTERRUPTED);
     move || interrupted.load(Ordering::Relaxed)
+}
+
+/// The page has a button for it.
+#[cfg(target_family = "wasm")]
+pub fn watch_for_interrupt() -> impl Fn() -> bool + Sync {
+    super::page::is_interrupted
 }
 
 pub fn refuse_to_overwrite(input: &Path, out: &Path) -> Result<()> {

@@ -1,6 +1,7 @@
 //! `fieldcast study`
 
 use super::{
+    invocation,
     output::{Output, names, word, wrote},
     shared::{ConfigArgs, watch_for_interrupt},
 };
@@ -194,7 +195,7 @@ fn write_job_array(path: &Path, shards: u32, devices: &[String], output: &Output
         let cause = format!("this program's own path or folder is unknown: {error}");
         Error::failure(cause, "run it from a folder that exists")
     };
-    let program = word(&env::current_exe().map_err(lost)?);
+    let program = word(&invocation::program().map_err(lost)?);
     let working_folder = word(&env::current_dir().map_err(lost)?);
     let arguments = arguments_without_slurm().join(" ");
 
@@ -230,7 +231,7 @@ fn gpu_index(device: &str) -> Option<u32> {
 /// This process's arguments but for `--slurm N`, quoted for a shell.
 fn arguments_without_slurm() -> Vec<String> {
     let mut kept = Vec::new();
-    let mut arguments = env::args_os().skip(1);
+    let mut arguments = invocation::words().into_iter().skip(1);
     while let Some(argument) = arguments.next() {
         if argument == "--slurm" {
             arguments.next();

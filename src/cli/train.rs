@@ -10,8 +10,8 @@ use serde_json::json;
 use std::{
     ops::ControlFlow,
     path::{Path, PathBuf},
-    time::Instant,
 };
+use web_time::Instant;
 
 /// Learn a model from data
 #[derive(clap::Args)]

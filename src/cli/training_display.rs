@@ -3,7 +3,7 @@
 use super::output::{Output, number};
 use crate::{Event, stats::median};
 use indicatif::{ProgressBar, ProgressStyle};
-use std::time::Instant;
+use web_time::Instant;
 
 const BAR_LENGTH: f64 = 1000.0;
 const SECONDS_PER_LINE: f64 = 15.0;
@@ -37,6 +37,8 @@ impl<'a> TrainingDisplay<'a> {
     }
 
     pub fn show(&mut self, event: Event) {
+        #[cfg(target_family = "wasm")]
+        super::page::tell_event(&event);
         match event {
             Event::Note(text) => self.bar.suspend(|| self.output.note(text)),
             Event::Warning(text) => self.bar.suspend(|| self.output.warning(text)),

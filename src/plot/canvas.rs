@@ -12,12 +12,9 @@ use image::{
 use plotters::{
     coord::Shift,
     prelude::*,
-    style::{
-        register_font,
-        text_anchor::{HPos, Pos, VPos},
-    },
+    style::text_anchor::{HPos, Pos, VPos},
 };
-use std::{io, path::Path, sync::Once};
+use std::{io, path::Path};
 
 /// Everything is drawn this many times too large and then averaged, which smooths the lines.
 const OVERSAMPLING: u32 = 2;
@@ -68,13 +65,20 @@ pub struct Canvas {
     oversampled: RgbImage,
 }
 
+/// The browser's build of `plotters` has no fonts of its own. The page draws for itself.
+#[cfg(not(target_family = "wasm"))]
+fn register_font() {
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    ONCE.call_once(|| {
+        let _ = plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular());
+    });
+}
+
 impl Canvas {
     /// A white image.
     pub fn new(width: f64, height: f64) -> Self {
-        static REGISTER_FONT: Once = Once::new();
-        REGISTER_FONT.call_once(|| {
-            let _ = register_font(FONT, FontStyle::Normal, dejavu::sans::regular());
-        });
+        #[cfg(not(target_family = "wasm"))]
+        register_font();
 
         let width = width as u32 * OVERSAMPLING;
         let height = height as u32 * OVERSAMPLING;

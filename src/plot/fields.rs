@@ -19,7 +19,7 @@ const LEAST_WIDTH: f64 = 700.0;
 type Frames = Vec<Option<Vec<f32>>>;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+pub enum Kind {
     Data,
     Forecast,
     Error,
@@ -27,7 +27,7 @@ enum Kind {
 }
 
 impl Kind {
-    fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Data => "Data",
             Self::Forecast => "Forecast",
@@ -38,11 +38,11 @@ impl Kind {
 }
 
 /// One kind of field, ready to be painted at any time.
-struct Field {
-    kind: Kind,
-    frames: Frames,
-    raster: Raster,
-    scale: ColourScale,
+pub struct Field {
+    pub kind: Kind,
+    pub frames: Frames,
+    pub raster: Raster,
+    pub scale: ColourScale,
 }
 
 impl Field {
@@ -57,12 +57,12 @@ impl Field {
 }
 
 pub struct FieldMaps {
-    title: String,
+    pub title: String,
     /// The label of each of the forecast's times.
     leads: Vec<String>,
-    map: Map,
+    pub map: Map,
     /// Data, forecast, error and spread, or those of them that exist.
-    fields: Vec<Field>,
+    pub fields: Vec<Field>,
 }
 
 impl FieldMaps {

@@ -64,7 +64,7 @@ impl Forecast {
         save_gif(path.as_ref(), times.map(|time| maps.animation_frame(time)))
     }
 
-    fn subject(&self, trajectory: usize, channel: usize) -> Result<Subject<'_>> {
+    pub(super) fn subject(&self, trajectory: usize, channel: usize) -> Result<Subject<'_>> {
         let Some(series) = self.series.get(trajectory) else {
             return Err(Error::input(
                 format!("there is no trajectory {trajectory} to draw"),

@@ -13,17 +13,17 @@ use crate::{
 use colorous::Gradient;
 
 /// A coordinate of the data that runs along one side of a map.
-struct MapAxis {
+pub struct MapAxis {
     /// Which of the data's coordinates.
     index: usize,
-    range: Interval,
-    label: String,
+    pub range: Interval,
+    pub label: String,
 }
 
 /// The part of the data's space that a map shows, and its size.
 pub struct Map {
-    across: MapAxis,
-    up: MapAxis,
+    pub across: MapAxis,
+    pub up: MapAxis,
     /// The middle of the nodes, which gives the third coordinate in 3-D.
     middle: Vec<f64>,
     geographic: bool,

@@ -14,10 +14,14 @@ mod learning_curve;
 mod map;
 mod nodes;
 mod panels;
+#[cfg(target_family = "wasm")]
+mod scene;
 mod scores;
 mod subject;
 
 pub use learning_curve::draw_learning_curve;
 pub use nodes::draw_nodes;
 pub use panels::{Curve, Estimate, Panel, draw_panels};
+#[cfg(target_family = "wasm")]
+pub use scene::Scene;
 pub use scores::draw_scores;

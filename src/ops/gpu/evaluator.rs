@@ -11,7 +11,7 @@ use crate::ops::mlp::{MAX_KEPT, Mlp};
 use std::{ops::Range, sync::Arc};
 
 /// Keeps a dispatch far below the two seconds after which Windows resets a GPU.
-const MAX_FLOPS: usize = 10_000_000_000;
+const MAX_FLOPS: u64 = 10_000_000_000;
 /// A slot of the weights' gradient sums over at least this many quads of nodes, to be worth its
 /// own write.
 const MIN_QUADS_PER_SLOT: usize = 8;
@@ -228,7 +228,7 @@ impl GpuEvaluator {
     /// Cuts all nodes into runs, each within a block of the table, and with at most so many `tiles`
     /// over the whole batch.
     fn runs(&self, batch: usize, tiles: usize) -> Vec<Run<'_>> {
-        let affordable_tiles = MAX_FLOPS / (self.tile_nodes * self.mlp.flops());
+        let affordable_tiles = (MAX_FLOPS / (self.tile_nodes * self.mlp.flops()) as u64) as usize;
         let workgroups = self.weights.recorder.limits.workgroups;
         let most = self.tile_nodes * (tiles.min(affordable_tiles) / batch).clamp(1, workgroups);
 

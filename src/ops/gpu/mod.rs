@@ -5,7 +5,11 @@
 //! `variable` differentiates them. Only the `driver`, which runs a `recording`, knows wgpu.
 
 mod array;
-#[cfg_attr(not(feature = "gpu"), path = "no_driver.rs")]
+#[cfg_attr(target_family = "wasm", path = "page_driver.rs")]
+#[cfg_attr(
+    not(any(feature = "gpu", target_family = "wasm")),
+    path = "no_driver.rs"
+)]
 mod driver;
 mod evaluator;
 mod gather;

@@ -51,7 +51,7 @@ impl Driver {
         match *self {}
     }
 
-    pub fn copy_to_burn(&mut self, _: Span, _: &Tensor<1>) -> Result<(), String> {
+    pub fn copy_to_burn(&mut self, _: Span, _: &mut Tensor<1>) -> Result<(), String> {
         match *self {}
     }
 

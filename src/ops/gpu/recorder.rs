@@ -92,8 +92,8 @@ impl Recorder {
     pub(super) fn copy_to_burn(&self, span: Span) -> Tensor<1> {
         let mut state = self.state();
         self.submit(&mut state, None);
-        let tensor = Tensor::empty([span.len], &state.driver.burn_device());
-        let copied = state.driver.copy_to_burn(span, &tensor);
+        let mut tensor = Tensor::empty([span.len], &state.driver.burn_device());
+        let copied = state.driver.copy_to_burn(span, &mut tensor);
         state.note(copied);
         tensor
     }

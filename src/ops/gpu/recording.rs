@@ -10,7 +10,7 @@ const ALIGNMENT_WORDS: usize = 64;
 const MAX_DISPATCHES: usize = 1024;
 const MAX_UPLOAD_BYTES: usize = 1 << 26;
 /// Keeps a submit on a small GPU well below the two seconds after which Windows resets it.
-const MAX_FLOPS: usize = 50_000_000_000;
+const MAX_FLOPS: u64 = 50_000_000_000;
 
 /// One launch of a shader. Binding 0 holds its arguments; then come `reads`, then `writes`.
 pub struct Dispatch {
@@ -48,7 +48,7 @@ pub struct Recording {
     pub dispatches: Vec<(Dispatch, usize)>,
     /// Those of all dispatches, for one upload.
     pub arguments: Vec<u32>,
-    flops: usize,
+    flops: u64,
 }
 
 impl Recording {
@@ -61,7 +61,7 @@ impl Recording {
         self.arguments.resize(start, 0);
         self.arguments.extend(&arguments.0);
 
-        self.flops += dispatch.cost.flops;
+        self.flops += dispatch.cost.flops as u64;
         self.dispatches.push((dispatch, start));
     }
 

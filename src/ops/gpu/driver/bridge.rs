@@ -28,7 +28,7 @@ impl Driver {
     }
 
     /// Fills a `tensor` that is new.
-    pub fn copy_to_burn(&mut self, span: Span, tensor: &Tensor<1>) -> Result<(), String> {
+    pub fn copy_to_burn(&mut self, span: Span, tensor: &mut Tensor<1>) -> Result<(), String> {
         let offset = WORD_BYTES * span.start as u64;
         let bytes = WORD_BYTES * span.len as u64;
         self.copy(tensor.clone(), span.buffer, |encoder, ours, theirs| {

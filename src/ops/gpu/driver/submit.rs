@@ -15,10 +15,8 @@ use crate::{
         },
     },
 };
-use std::{
-    sync::{Arc, mpsc},
-    time::Instant,
-};
+use std::sync::{Arc, mpsc};
+use web_time::Instant;
 
 pub(super) const WORD_BYTES: u64 = 4;
 
