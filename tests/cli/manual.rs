@@ -219,6 +219,7 @@ pages! {
     the_baselines_page_runs: "docs/baselines.md",
     the_data_page_runs: "docs/data.md",
     the_forecasts_page_runs: "docs/forecasts.md",
+    the_installing_page_runs: "docs/installing.md",
     the_paper_page_runs: "docs/paper.md",
     the_results_page_runs: "docs/results.md",
     the_runs_page_runs: "docs/runs.md",
