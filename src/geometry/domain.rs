@@ -236,6 +236,14 @@ impl Domain {
         }
     }
 
+    /// In radians, of a wave that has so many `crests` along each periodic axis.
+    pub fn phase(&self, crests: &[i32], point: &Point) -> f64 {
+        let along = |(axis, period): (usize, f64)| {
+            f64::from(crests.get(axis).copied().unwrap_or(0)) * point[axis] / period
+        };
+        TAU * self.periodic_axes().map(along).sum::<f64>()
+    }
+
     /// Position as a network input of order 1, continuous across seams.
     pub fn position_features(&self, point: &Point) -> Vec<f32> {
         if let Some(centre) = self.sphere_centre() {

@@ -60,6 +60,17 @@ impl Interpolant {
         })
     }
 
+    /// Interpolation to each of `nodes` from the other nodes.
+    pub fn table_without_own(&self, mesh: &Mesh, nodes: &[usize]) -> Table {
+        let mut search = Search::new(mesh);
+        let mut table = Table::new(mesh.nodes().len(), 1);
+        for &node in nodes {
+            let filled = self.fill(&mut search, node, |other| other != node);
+            table.push(filled.map(|(entries, _)| entries).unwrap_or_default());
+        }
+        table
+    }
+
     /// `locate` finds a point's cell, given its nearest vertex.
     fn table_by(
         &self,

@@ -106,6 +106,15 @@ impl Mesh {
         self.spacing
     }
 
+    /// The nodes that `node` is linked to, and their distances.
+    pub fn neighbours(&self, node: usize) -> impl Iterator<Item = (usize, f64)> {
+        let point = self.nodes()[node];
+        self.links.of(node as u32).iter().map(move |&vertex| {
+            let other = self.vertices.node(vertex) as usize;
+            (other, self.vertices.distance(vertex, &point))
+        })
+    }
+
     /// Each triangle of a 2-D mesh once, as its nodes and their positions, which may lie across a
     /// seam.
     pub fn triangles(&self) -> Vec<[(u32, Point); 3]> {
@@ -120,6 +129,26 @@ impl Mesh {
             let lowest = face.into_iter().min_by_key(|&vertex| vertices.node(vertex));
             if lowest.is_some_and(|vertex| !vertices.is_copy(vertex)) {
                 found.push(face.map(|vertex| (vertices.node(vertex), vertices.point(vertex))));
+            }
+        }
+        found
+    }
+
+    /// The triangles around each node, each with that node as its first corner. A grid's squares may
+    /// be cut one way on one side of a seam, and the other way on the other.
+    pub(super) fn triangles_around_nodes(&self) -> Vec<[(u32, Point); 3]> {
+        let Cells::Triangles(triangles) = &self.cells else {
+            return Vec::new();
+        };
+
+        let vertices = &self.vertices;
+        let mut found = Vec::new();
+        for mut face in triangles.faces() {
+            for _ in 0..3 {
+                face.rotate_left(1);
+                if !vertices.is_copy(face[0]) {
+                    found.push(face.map(|vertex| (vertices.node(vertex), vertices.point(vertex))));
+                }
             }
         }
         found

@@ -4,13 +4,18 @@
 //! what lies inside. An [`Interpolant`] turns a point into weights of nodes, and a [`Table`] holds
 //! those weights for the kernels.
 
+mod algebra;
 mod cell;
 mod cloud;
 mod domain;
+mod grid;
 mod holes;
 mod interpolant;
+mod laplacian;
 mod links;
 mod mesh;
+mod multigrid;
+mod potentials;
 mod respace;
 mod search;
 mod segments;
@@ -21,10 +26,12 @@ mod table;
 mod tests;
 mod triangles;
 mod vertices;
+mod voronoi;
 
 pub use domain::{Domain, Point};
 pub use interpolant::{Interpolant, Interpolation};
 pub use mesh::Mesh;
+pub use potentials::{EdgeCondition, potentials, potentials_within};
 pub use respace::respace;
 pub use search::Search;
 pub use stencil::StencilConfig;

@@ -37,6 +37,19 @@ pub fn respace(mesh: &Mesh, spacing: f64, find_holes: bool) -> Option<Mesh> {
     refined
 }
 
+/// Some of the nodes of `mesh`, about twice as far apart, and at most three quarters of them.
+pub(super) fn coarsen(mesh: &Mesh) -> Mesh {
+    let mut min_distance = 2.0 * EXCLUSION * mesh.spacing();
+    loop {
+        let kept = thin(mesh, 0, min_distance);
+        // Where the density varies, the typical spacing may thin out only a few nodes.
+        if 4 * kept.len() <= 3 * mesh.nodes().len() {
+            return Mesh::new(&mesh.domain, kept, true);
+        }
+        min_distance *= 2.0;
+    }
+}
+
 /// Keeps the first `fixed` nodes, then each node that is `min_distance` from all kept so far.
 fn thin(mesh: &Mesh, fixed: usize, min_distance: f64) -> Vec<Point> {
     let mut is_crowded = vec![false; mesh.nodes().len()];

@@ -193,8 +193,41 @@ impl Table {
         patch
     }
 
+    /// Those rows that read only the first `core` of a patch's `nodes`: their numbers, and their
+    /// table on the patch.
+    pub fn rows_within(&self, nodes: &[u32], core: usize) -> (Vec<u32>, Self) {
+        let mut place_in_core = vec![None; self.sources];
+        for (place, &node) in (0..).zip(&nodes[..core]) {
+            place_in_core[node as usize] = Some(place);
+        }
+        let renumber = |entry: &Entry| {
+            let index = place_in_core[entry.index as usize]?;
+            Some(Entry { index, ..*entry })
+        };
+
+        let mut rows = Vec::new();
+        let mut table = Self::new(nodes.len(), 1);
+        for row in 0..self.rows() {
+            if let Some(entries) = self
+                .row(row)
+                .iter()
+                .map(renumber)
+                .collect::<Option<Vec<_>>>()
+            {
+                rows.push(row as u32);
+                table.push(entries);
+            }
+        }
+        (rows, table)
+    }
+
     /// Maps `values [sources, channels]` to `[rows, channels]` on the host. Empty rows give NaN.
     pub fn apply(&self, values: &[f32], channels: usize) -> Vec<f32> {
+        self.apply_or(f32::NAN, values, channels)
+    }
+
+    /// Like [`Self::apply`], but empty rows give `outside`.
+    pub fn apply_or(&self, outside: f32, values: &[f32], channels: usize) -> Vec<f32> {
         let source = |entry: &Entry| &values[entry.index as usize * channels..][..channels];
 
         let mut mapped = Vec::with_capacity(self.rows() * channels);
@@ -203,11 +236,7 @@ impl Table {
                 let terms = row
                     .iter()
                     .map(|entry| entry.weight * source(entry)[channel]);
-                mapped.push(if row.is_empty() {
-                    f32::NAN
-                } else {
-                    terms.sum()
-                });
+                mapped.push(if row.is_empty() { outside } else { terms.sum() });
             }
         }
         mapped

@@ -4,5 +4,6 @@ mod domain;
 mod fixture;
 mod interpolation;
 mod mesh;
+mod potentials;
 mod stencil;
 mod table;
