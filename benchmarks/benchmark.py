@@ -27,6 +27,7 @@ SPLITS = ("train", "val", "test")
 @dataclass(frozen=True)
 class Benchmark:
     protocol: str
+    generator: str
     case: str  # the generator's name for it
     splits: tuple[int, int, int]
     minutes: float
@@ -35,18 +36,19 @@ class Benchmark:
 
 def vorticity(viscosity: str, flows: int) -> Benchmark:
     flags = f"--periodic 1,1 --context {VORTICITY_CONTEXT}"
-    return Benchmark("vorticity", f"fno-{viscosity}", (flows, 8, 12), 5, flags)
+    return Benchmark("vorticity", "vorticity", f"fno-{viscosity}", (flows, 8, 12), 5, flags)
 
 
 def dynabench(equation: str) -> Benchmark:
     flags = f"--periodic 1,1 --window {DYNABENCH_WINDOW} --context {DYNABENCH_CONTEXT}"
-    return Benchmark("dynabench", equation, (32, 4, 8), 3, flags)
+    return Benchmark("dynabench", "dynabench", equation, (32, 4, 8), 3, flags)
 
 
 BENCHMARKS = {
     "vorticity-1e-3": vorticity("1e-3", flows=76),
     "vorticity-1e-5": vorticity("1e-5", flows=100),
     **{equation.replace("_", "-"): dynabench(equation) for equation in EQUATIONS},
+    "basin": Benchmark("vorticity", "basin", "basin", (32, 4, 8), 2, f"--context {VORTICITY_CONTEXT}"),
 }
 
 
@@ -55,7 +57,7 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("name", choices=BENCHMARKS)
     add("--seed", type=int, default=0, help="of the training; the data stays the same")
-    add("--minutes", type=float, help="of training (default: 5 for vorticity, otherwise 3)")
+    add("--minutes", type=float, help="of training (default: the benchmark's own)")
     add("--device", default="cpu", help="as for `fieldcast train` (default: cpu)")
     add("--on", choices=SPLITS[1:], default="test", help="the split to score")
     add("--peer", action="store_true", help="vorticity only: train an FNO for as long too")
@@ -65,7 +67,7 @@ def parse_arguments() -> argparse.Namespace:
     args = parser.parse_args()
 
     benchmark = BENCHMARKS[args.name]
-    if args.peer and benchmark.protocol != "vorticity":
+    if args.peer and benchmark.generator != "vorticity":
         parser.error("the FNO needs a grid, so --peer is for the vorticity sets only")
     if args.minutes is None:
         args.minutes = benchmark.minutes
@@ -101,7 +103,7 @@ def provide_data(benchmark: Benchmark, folder: Path, splits: list[int] | None) -
         folder.mkdir(parents=True, exist_ok=True)
         # An interrupted generator then leaves nothing that could pass for the data.
         with tempfile.TemporaryDirectory(dir=folder) as partial:
-            generator = f"make_{benchmark.protocol}.py"
+            generator = f"make_{benchmark.generator}.py"
             python(generator, benchmark.case, partial, "--splits", *(splits or benchmark.splits))
             for file in files:
                 Path(partial, file.name).rename(file)

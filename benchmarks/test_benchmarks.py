@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy import fft
 
+import make_basin
 import make_dynabench
 import make_vorticity
 from benchmark import HERE
@@ -33,6 +34,15 @@ def test_a_flow_at_rest_follows_the_exact_solution() -> None:
     decay = case.viscosity * 8 * np.pi**2
     exact = 0.1 * (np.sin(phase) + np.cos(phase)) * (1 - np.exp(-decay)) / decay
     np.testing.assert_allclose(found, exact, atol=1e-6)
+
+
+def test_a_mode_of_an_empty_basin_only_decays() -> None:
+    basin = make_basin.Basin(island_radius=0)
+    x, y = basin.points[basin.water].T
+    mode = np.sin(np.pi * x) * np.sin(2 * np.pi * y)
+
+    decay = np.exp(-5 * np.pi**2 * make_basin.VISCOSITY * make_basin.FRAME_INTERVAL)
+    np.testing.assert_allclose(basin.advance(mode), decay * mode, atol=1e-5)
 
 
 def test_advection_moves_two_cells_a_frame() -> None:
