@@ -49,8 +49,18 @@ fn load_output_gradient(thread: u32, group: vec3u) {
 
 // The gradient of inputs `4 * column..4 * column + 4` of a matrix.
 fn pull_back(matrix: u32, column: u32, quad: u32) -> mat4x4f {
-    let columns = WIDTH[input_stage(matrix)] / 4u;
-    return product(output_stage(matrix), WEIGHT_QUADS + MATRIX[matrix], columns, column, quad);
+    let stage = output_stage(matrix);
+    let start = WEIGHT_QUADS + MATRIX[matrix];
+    return product(stage, WIDTH[stage], start, ROWS[matrix] / 4u, column, quad);
+}
+
+// Through the first layer and the linear term.
+fn pull_back_to_input(column: u32, quad: u32) -> mat4x4f {
+    var sum = pull_back(0u, column, quad);
+    if LINEAR {
+        sum += pull_back(LINEAR_TERM, column, quad);
+    }
+    return sum;
 }
 
 fn replace_by_gradient(thread: u32, stage: u32) {
@@ -70,14 +80,43 @@ fn replace_by_gradient(thread: u32, stage: u32) {
     workgroupBarrier();
 }
 
+// 0 where a factor was cut off, and 1 elsewhere.
+fn slope_of_cut_off(a: mat4x4f) -> mat4x4f {
+    let top = vec4f(FACTOR_LIMIT);
+    return mat4x4f(
+        vec4f(abs(a[0]) < top),
+        vec4f(abs(a[1]) < top),
+        vec4f(abs(a[2]) < top),
+        vec4f(abs(a[3]) < top),
+    );
+}
+
+// The gradient of each factor is that of its product times the other factor.
+fn replace_factors_by_gradient(thread: u32) {
+    let columns = PRODUCTS / 4u;
+    for (var item = thread; item < QUADS * columns; item += THREADS) {
+        let column = item % max(columns, 1u);
+        let quad = item / max(columns, 1u);
+        let of_products = pull_back_to_input(FIRST_PRODUCT / 4u + column, quad);
+        let at = FEATURE[FACTORS] + 4u * column;
+        let first = load_block(at, quad);
+        let second = load_block(at + PRODUCTS, quad);
+        let of_first = multiply(of_products, second);
+        let of_second = multiply(of_products, first);
+        store_block(at, quad, multiply(of_first, slope_of_cut_off(first)));
+        store_block(at + PRODUCTS, quad, multiply(of_second, slope_of_cut_off(second)));
+    }
+    workgroupBarrier();
+}
+
 fn store_stencil_gradient(thread: u32, group: vec3u) {
     let columns = (GATHERED + 3u) / 4u;
     for (var item = thread; item < QUADS * columns; item += THREADS) {
         let column = item % columns;
         let quad = item / columns;
-        var sum = pull_back(0u, column, quad);
-        if LINEAR {
-            sum += pull_back(LAYERS, column, quad);
+        var sum = pull_back_to_input(column, quad);
+        if PRODUCTS > 0u {
+            sum += pull_back(FACTORS, column, quad);
         }
 
         for (var slot = 0u; slot < 16u; slot++) {
@@ -109,6 +148,9 @@ fn main(
     load_output_gradient(thread, group);
     for (var stage = LAYERS - 1u; stage > 0u; stage--) {
         replace_by_gradient(thread, stage);
+    }
+    if PRODUCTS > 0u {
+        replace_factors_by_gradient(thread);
     }
     store_features(thread, start + TILE_FEATURES, FEATURE[1], TILE_FEATURES);
     store_stencil_gradient(thread, group);

@@ -24,7 +24,7 @@ fn main(@builtin(local_invocation_index) thread: u32, @builtin(workgroup_id) gro
         let quad = item / columns;
         var sum = affine(LAYERS - 1u, base, column, quad);
         if LINEAR {
-            sum += product(0u, base + MATRIX[LAYERS], columns, column, quad);
+            sum += product(0u, WIDTH[0], base + MATRIX[LINEAR_TERM], columns, column, quad);
         }
 
         for (var slot = 0u; slot < 16u; slot++) {

@@ -19,7 +19,7 @@ fn main(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) group
         while quad < MATRIX[matrix] {
             matrix--;
         }
-        let inputs = WIDTH[input_stage(matrix)];
+        let inputs = ROWS[matrix];
         let outputs = WIDTH[output_stage(matrix)];
         let input = 4u * (quad - MATRIX[matrix]) % inputs;
         let output = 4u * (quad - MATRIX[matrix]) / inputs;

@@ -42,7 +42,7 @@ fn blocks_along(stage: u32) -> u32 {
 }
 
 fn blocks_of(matrix: u32) -> u32 {
-    return blocks_along(input_stage(matrix)) * blocks_along(output_stage(matrix));
+    return (ROWS[matrix] + 7u) / 8u * blocks_along(output_stage(matrix));
 }
 
 @compute @workgroup_size(THREADS)
@@ -60,7 +60,7 @@ fn main(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) group
     // Two runs of four rows, and two of four columns. One past the edge repeats the other.
     let input = input_stage(matrix);
     let output = output_stage(matrix);
-    let rows = min(8u * (block / blocks_along(output)) + vec2u(0u, 4u), vec2u(WIDTH[input] - 4u));
+    let rows = min(8u * (block / blocks_along(output)) + vec2u(0u, 4u), vec2u(ROWS[matrix] - 4u));
     let runs = min(8u * (block % blocks_along(output)) + vec2u(0u, 4u), vec2u(WIDTH[output] - 4u));
     let inputs = FEATURE[input] + rows;
     let gradients = TILE_FEATURES + FEATURE[output] + runs;
@@ -90,8 +90,8 @@ fn main(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) group
         if rows.y != rows.x {
             add_block(at + rows.y * columns, columns, lower[run]);
         }
-        if rows.x == 0u && matrix < LAYERS {
-            add_sum(at + WIDTH[input] * columns, biases[run]);
+        if rows.x == 0u && matrix != LINEAR_TERM {
+            add_sum(at + ROWS[matrix] * columns, biases[run]);
         }
     }
 }

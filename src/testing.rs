@@ -3,7 +3,7 @@
 //! A test that needs a GPU adapter or the large data in `../shared` is marked `#[ignore]`, so that
 //! it never counts as passed without having run. `cargo test -- --include-ignored` runs it.
 
-use crate::Device;
+use crate::{Arrays, Data, DataOptions, Device};
 use std::path::PathBuf;
 
 pub fn gpu() -> Device {
@@ -43,6 +43,23 @@ pub fn shared(path: &str) -> PathBuf {
         .join(path);
     assert!(path.exists(), "this test needs {}", path.display());
     path
+}
+
+/// 200 frames of `field(point, t)` on a periodic grid of `side` × `side` nodes in the unit square.
+pub fn periodic_field(side: usize, mut field: impl FnMut([f64; 2], f64) -> f64) -> Data {
+    let point = |node: usize| [node / side, node % side].map(|index| index as f64 / side as f64);
+    let points: Vec<[f64; 2]> = (0..side * side).map(point).collect();
+    let times: Vec<f64> = (0..200).map(f64::from).collect();
+
+    let mut values = Vec::new();
+    for &t in &times {
+        values.extend(points.iter().map(|&point| field(point, t) as f32));
+    }
+    let options = DataOptions {
+        periodic: Some(vec![1.0, 1.0]),
+        ..DataOptions::default()
+    };
+    Data::from_arrays(Arrays::new(times, &points, values), &options).unwrap()
 }
 
 /// The largest difference over the largest expected magnitude.

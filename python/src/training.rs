@@ -97,10 +97,12 @@ impl Listener {
     }
 
     fn hear(&mut self, event: Event) -> ControlFlow<()> {
-        if self.raised.is_none()
-            && let Some(event) = as_json(event)
-        {
-            self.raised = self.tell(&event).err();
+        if self.raised.is_none() {
+            let told = match as_json(event) {
+                Some(event) => self.tell(&event),
+                None => Python::attach(|py| py.check_signals()),
+            };
+            self.raised = told.err();
         }
         match self.raised {
             Some(_) => ControlFlow::Break(()),

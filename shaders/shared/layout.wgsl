@@ -1,19 +1,27 @@
 // Where a network's weights and values lie.
 //
-// Stage 0 is the input and stage LAYERS the output. Stage s has WIDTH[s] features, a multiple of 4,
-// from feature FEATURE[s] of a node's TILE_FEATURES on. A vec4 holds one feature of four nodes (a
-// quad), and a tile is QUADS quads.
+// Stage 0 is the input, which ends with the PRODUCTS. Stage LAYERS is the output, and the next holds
+// the products' first factors, then their second ones. Stage s has WIDTH[s] features, a multiple of
+// 4, from feature FEATURE[s] of a node's TILE_FEATURES on. A vec4 holds one feature of four nodes
+// (a quad), and a tile is QUADS quads.
 //
-// Matrix m is [inputs, outputs], and starts at vec4 MATRIX[m]. The first LAYERS matrices are the
-// layers, each followed by its bias. If LINEAR, one more leads from the input to the output.
+// Matrix m is [ROWS[m], outputs], and starts at vec4 MATRIX[m]. The first LAYERS matrices are the
+// layers. The next leads from the input to the output, and has rows only if LINEAR. The last leads
+// from the input to the factors. Each but the linear term is followed by its bias.
 
 const TILE_LEN = TILE_FEATURES * QUADS;
-const MATRICES = LAYERS + u32(LINEAR);
+const LINEAR_TERM = LAYERS;
+// Both a matrix and the stage that it leads to.
+const FACTORS = LAYERS + 1u;
+const MATRICES = LAYERS + 2u;
+const FIRST_PRODUCT = WIDTH[0] - PRODUCTS;
+// A factor is cut off at ± this.
+const FACTOR_LIMIT = 8.0;
 
 fn input_stage(matrix: u32) -> u32 {
-    return select(matrix, 0u, matrix == LAYERS);
+    return select(0u, matrix, matrix < LAYERS);
 }
 
 fn output_stage(matrix: u32) -> u32 {
-    return min(matrix + 1u, LAYERS);
+    return select(matrix, matrix + 1u, matrix < LAYERS);
 }

@@ -88,7 +88,7 @@ fn load_inputs(thread: u32, group: vec3u) {
     }
 
     // Then the static inputs, the global ones, and zeros up to the padded width.
-    let others = WIDTH[0] - GATHERED;
+    let others = FIRST_PRODUCT - GATHERED;
     for (var item = thread; item < QUADS * others; item += THREADS) {
         let other = item % max(others, 1u);
         let quad = item / max(others, 1u);
@@ -104,11 +104,10 @@ fn load_inputs(thread: u32, group: vec3u) {
     workgroupBarrier();
 }
 
-// Outputs `4 * column..4 * column + 4` of `stage` times the matrix at vec4 `start`, whose rows have
-// `columns` vec4s.
-fn product(stage: u32, start: u32, columns: u32, column: u32, quad: u32) -> mat4x4f {
+// Outputs `4 * column..4 * column + 4` of the first `inputs` features of `stage` times the matrix
+// at vec4 `start`, whose rows have `columns` vec4s.
+fn product(stage: u32, inputs: u32, start: u32, columns: u32, column: u32, quad: u32) -> mat4x4f {
     let first = FEATURE[stage];
-    let inputs = WIDTH[stage];
     var sum = mat4x4f();
     for (var input = 0u; input < inputs; input += 4u) {
         let block = load_weights(start + input * columns + column, columns);
@@ -118,15 +117,48 @@ fn product(stage: u32, start: u32, columns: u32, column: u32, quad: u32) -> mat4
 }
 
 // `base` is where the batch element's weights start.
-fn affine(layer: u32, base: u32, column: u32, quad: u32) -> mat4x4f {
-    let columns = WIDTH[layer + 1u] / 4u;
-    let start = base + MATRIX[layer];
-    let bias = weights[start + WIDTH[layer] * columns + column];
+fn affine(matrix: u32, base: u32, column: u32, quad: u32) -> mat4x4f {
+    let columns = WIDTH[output_stage(matrix)] / 4u;
+    let start = base + MATRIX[matrix];
+    let bias = weights[start + ROWS[matrix] * columns + column];
     let biases = mat4x4f(bias.xxxx, bias.yyyy, bias.zzzz, bias.wwww);
-    return product(layer, start, columns, column, quad) + biases;
+    return product(input_stage(matrix), ROWS[matrix], start, columns, column, quad) + biases;
+}
+
+// Value by value.
+fn multiply(a: mat4x4f, b: mat4x4f) -> mat4x4f {
+    return mat4x4f(a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]);
+}
+
+fn cut_off(a: mat4x4f) -> mat4x4f {
+    let top = vec4f(FACTOR_LIMIT);
+    return mat4x4f(
+        clamp(a[0], -top, top),
+        clamp(a[1], -top, top),
+        clamp(a[2], -top, top),
+        clamp(a[3], -top, top),
+    );
+}
+
+// Completes the input with its products, and keeps their factors for the backward pass.
+fn add_products(thread: u32, base: u32) {
+    let columns = PRODUCTS / 4u;
+    for (var item = thread; item < QUADS * columns; item += THREADS) {
+        let column = item % max(columns, 1u);
+        let quad = item / max(columns, 1u);
+        let first = cut_off(affine(FACTORS, base, column, quad));
+        let second = cut_off(affine(FACTORS, base, columns + column, quad));
+        store_block(FEATURE[FACTORS] + 4u * column, quad, first);
+        store_block(FEATURE[FACTORS] + PRODUCTS + 4u * column, quad, second);
+        store_block(FIRST_PRODUCT + 4u * column, quad, multiply(first, second));
+    }
+    workgroupBarrier();
 }
 
 fn hidden_layers(thread: u32, base: u32) {
+    if PRODUCTS > 0u {
+        add_products(thread, base);
+    }
     for (var layer = 0u; layer + 1u < LAYERS; layer++) {
         let columns = WIDTH[layer + 1u] / 4u;
         let first = FEATURE[layer + 1u];

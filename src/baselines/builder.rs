@@ -108,6 +108,7 @@ fn pointwise_mlp(inputs: usize, hidden: &[usize], outputs: usize) -> Mlp {
         channels: inputs,
         statics: 0,
         globals: 0,
+        products: 0,
         hidden: hidden.to_vec(),
         outputs,
         activation: Activation::Relu,

@@ -61,9 +61,12 @@ impl Config {
         let text = value.trim();
 
         // A shell eats quotes and brackets, so a bare word and a bare list are taken too.
-        let is_list = self.values.get(key).is_some_and(Value::is_array) || key == "inputs.cycles";
+        let resolved = Self::default().resolve(&auto::typical());
+        let is_list = resolved.values.get(key).is_some_and(Value::is_array);
         let parsed = if is_list && !text.starts_with('[') && text != "auto" {
-            format!("[{text}]").parse()
+            format!("[{text}]")
+                .parse()
+                .or_else(|_| Ok(list_of_words(text)))
         } else {
             text.parse()
         };
@@ -78,17 +81,15 @@ impl Config {
         merged.map_err(|error| error.in_file(path))
     }
 
-    /// The defaults of a stored run, for the keys that its `config.toml` lacks.
-    pub(crate) fn of_format(version: u64) -> Self {
+    /// The defaults of format 1. They also stand in for the keys that any stored run lacks.
+    pub(crate) fn of_format_1() -> Self {
         let mut config = Self::default();
-        if version == 1 {
-            config.values.extend(built_in(presets::FORMAT_1));
-        }
+        config.values.extend(built_in(presets::FORMAT_1));
         config
     }
 
     /// These settings, given again to resume a run that has the `stored` ones. The user did not
-    /// choose a default that has changed since, nor a batch that timing chose: the run's own stay.
+    /// choose a default that has changed since, nor what timing or a race chose: the run's own stay.
     pub(crate) fn continuing(mut self, stored: &Self) -> Self {
         let defaults = Self::default();
         for (key, _) in built_in(presets::FORMAT_1) {
@@ -136,12 +137,20 @@ impl Config {
     /// This config with each "auto" replaced by what the data suggests.
     pub(crate) fn resolve(&self, measures: &Measures) -> Self {
         let mut resolved = self.clone();
-        for key in self.values.keys().filter(|key| self.is_auto(key)) {
-            if let Some(value) = auto::derive(key, measures, &self.values) {
-                resolved.values.insert(key.clone(), value);
+        let all_keys = self.values.keys().map(String::as_str);
+        for key in auto::FIRST.into_iter().chain(all_keys) {
+            if resolved.is_auto(key)
+                && let Some(value) = auto::derive(key, measures, &resolved.values)
+            {
+                resolved.values.insert(key.into(), value);
             }
         }
         resolved
+    }
+
+    /// Whether the shape is left open, and the data may suit a law.
+    pub(crate) fn may_be_law(&self, measures: &Measures) -> bool {
+        auto::may_be_law(measures, &self.values)
     }
 
     /// The settings that differ in `other`, each as `key = value`.
@@ -212,6 +221,10 @@ impl Config {
         }
         text
     }
+}
+
+fn list_of_words(text: &str) -> Value {
+    Value::Array(text.split(',').map(|word| word.trim().into()).collect())
 }
 
 fn built_in(text: &str) -> impl Iterator<Item = (String, Value)> {

@@ -29,6 +29,7 @@ pub struct StencilConfig {
     pub radius: f64,
     pub interpolation: Interpolation,
     pub neighbours: usize,
+    pub snap: f64,
     pub differences: bool,
     pub holes: bool,
 }
@@ -80,7 +81,10 @@ impl StencilConfig {
         let Some((point, cell)) = search.mesh.reach(centre, offset) else {
             return Vec::new();
         };
-        let mut row = self.interpolant().weights(search, point, &cell);
+        let mut row = match self.node_near(search.mesh, &point) {
+            Some(node) => vec![Entry::copying(node)],
+            None => self.interpolant().weights(search, point, &cell),
+        };
 
         if self.differences && !row.is_empty() {
             match row.iter_mut().find(|entry| entry.index == centre) {
@@ -92,6 +96,16 @@ impl StencilConfig {
             }
         }
         row
+    }
+
+    /// The node that `point` snaps to.
+    fn node_near(&self, mesh: &Mesh, point: &Point) -> Option<u32> {
+        if self.snap == 0.0 {
+            return None;
+        }
+        let nearest = mesh.vertices.nearest(point);
+        let is_near = mesh.vertices.distance(nearest, point) <= self.snap * mesh.spacing();
+        is_near.then(|| mesh.vertices.node(nearest))
     }
 }
 

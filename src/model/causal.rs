@@ -1,6 +1,6 @@
-//! The causal encoder: a polynomial in time through each node's last frames, then a stencil
-//! network. It handles irregular times exactly, and sees the same input in training as in
-//! forecasting.
+//! The causal encoder: a summary of each node's last frames, then a stencil network. The summary is
+//! a polynomial in time, which smooths noise, or backward differences, which lose nothing. It
+//! handles irregular times exactly, and sees the same input in training as in forecasting.
 
 use super::{
     config::{EncoderConfig, ModelSettings},
@@ -20,12 +20,10 @@ use ndarray::{Array2, Array3, Array4, ArrayViewMut3, s};
 /// Keeps the fit defined when there are fewer frames than coefficients. One for each power; the
 /// last serves all higher ones.
 const RIDGE: [f64; 3] = [1e-6, 1e-4, 1e-3];
-/// An untrained encoder is this sure of its state.
-const LOG_TAU_OFFSET: f32 = -3.5;
 const MIN_LOG_TAU: f32 = -30.0;
 
 /// The features of a node and channel. After these two come the polynomial's coefficients from the
-/// first power on, so that power p is feature p + 1.
+/// first power on, so that power p is feature p + 1. With differences, order k is feature k.
 const VALUE: usize = 0;
 const FIT_LESS_VALUE: usize = 1;
 
@@ -49,20 +47,21 @@ impl CausalEncoder {
 
         let mlp = Mlp {
             points: settings.stencil.offsets(normalisation.domain.dims()).len(),
-            channels: channels * (config.degree + 2),
+            channels: channels * features_per_channel(&config),
             statics: normalisation.static_inputs(settings),
             globals: normalisation.global_inputs(settings),
+            products: 0,
             hidden: config.hidden.clone(),
             outputs: 2 * latent,
             activation: settings.model.activation,
-            linear: false,
+            linear: config.linear,
         };
         let mut gains = vec![1.0; mlp.outputs];
         gains[..channels.min(latent)].fill(config.correction);
         let initialisation = Initialisation {
             name: "encoder",
             gain: &|output| gains[output],
-            silent: false,
+            silent: config.linear,
             log_sigma: None,
         };
 
@@ -101,7 +100,8 @@ impl CausalEncoder {
         let states = inputs.len() * inputs[0].frames.len();
         let nodes = subdomain.nodes.len();
 
-        let mut features = Array4::zeros((states, nodes, self.config.degree + 2, self.channels));
+        let per_channel = features_per_channel(&self.config);
+        let mut features = Array4::zeros((states, nodes, per_channel, self.channels));
         let mut globals = Vec::new();
         for (state, features) in features.outer_iter_mut().enumerate() {
             let input = &inputs[state % inputs.len()];
@@ -110,14 +110,17 @@ impl CausalEncoder {
             globals.extend(input.scaled_record.globals(frame, 0.0));
         }
 
-        // The network only corrects a first guess, in which γ is the observed value.
+        // The network only corrects a first guess, in which γ is the observed value, and then as
+        // many of its differences as there is room for.
         let mut guess = Array3::zeros((states, nodes, 2 * self.latent));
-        let observed = ..self.channels.min(self.latent);
-        let values = features.slice(s![.., .., VALUE, observed]);
-        guess.slice_mut(s![.., .., observed]).assign(&values);
+        let guessed = self.channels * (1 + self.config.differences.len());
+        for place in 0..guessed.min(self.latent) {
+            let feature = features.slice(s![.., .., place / self.channels, place % self.channels]);
+            guess.slice_mut(s![.., .., place]).assign(&feature);
+        }
         guess
             .slice_mut(s![.., .., self.latent..])
-            .fill(LOG_TAU_OFFSET);
+            .fill(self.config.log_tau as f32);
 
         let (features, _) = features.into_raw_vec_and_offset();
         let features = device.field(features, [states, nodes, self.network.mlp.channels]);
@@ -150,6 +153,7 @@ impl CausalEncoder {
         }
         let last = &frames[frames.len() - 1];
         let fit_without_gaps = self.fit(&ages, |_| 1.0);
+        let differencing = self.differencing(&ages);
 
         for place in 0..last.values.len() {
             let confidence = |index: usize| f64::from(frames[index].confidence[place]);
@@ -161,18 +165,53 @@ impl CausalEncoder {
                 (0..frames.len()).map(term).sum()
             };
 
+            let node = place / self.channels;
+            let channel = place % self.channels;
+            if let Some(differencing) = &differencing {
+                let mut summary = features.slice_mut(s![node, .., channel]);
+                for (index, frame) in frames.iter().enumerate() {
+                    // Where a frame has a gap, the polynomial stands in for it.
+                    let mut value = frame.values[place];
+                    if frame.confidence[place] < 1.0 {
+                        let term =
+                            |power| coefficient(power) * ages[index].powi(power as i32) as f32;
+                        let fitted: f32 = (0..=self.config.degree).map(term).sum();
+                        value = fitted + frame.confidence[place] * (value - fitted);
+                    }
+                    summary.scaled_add(value, &differencing.row(index));
+                }
+                continue;
+            }
+
             // Where the last frame has a gap, the polynomial stands in for it.
             let fitted = coefficient(0);
             let value = fitted + last.confidence[place] * (last.values[place] - fitted);
 
-            let node = place / self.channels;
-            let channel = place % self.channels;
             features[[node, VALUE, channel]] = value;
             features[[node, FIT_LESS_VALUE, channel]] = fitted - value;
             for power in 1..=self.config.degree {
                 features[[node, power + 1, channel]] = coefficient(power);
             }
         }
+    }
+
+    /// `[frames, 1 + orders]`: the last value and its scaled divided differences, as a linear map of
+    /// the frames' values. An order that needs more frames than there are is 0.
+    fn differencing(&self, ages: &[f64]) -> Option<Array2<f32>> {
+        let scales = &self.config.differences;
+        if scales.is_empty() {
+            return None;
+        }
+
+        let times: Vec<f64> = ages.iter().map(|age| age * self.config.window).collect();
+        let mut map = Array2::zeros((ages.len(), 1 + scales.len()));
+        for (order, scale) in [1.0].iter().chain(scales).enumerate().take(ages.len()) {
+            let first = ages.len() - 1 - order;
+            for (frame, weight) in (first..).zip(divided_difference(&times[first..])) {
+                map[[frame, order]] = (weight / scale) as f32;
+            }
+        }
+        Some(map)
     }
 
     /// `[powers, frames]`: weighted least squares as a linear map of the frames' values. A frame
@@ -196,4 +235,21 @@ impl CausalEncoder {
         let map = cholesky.solve(&weighted);
         Array2::from_shape_fn((powers, frames), |index| map[index] as f32)
     }
+}
+
+fn features_per_channel(config: &EncoderConfig) -> usize {
+    match config.differences.len() {
+        0 => config.degree + 2,
+        orders => 1 + orders,
+    }
+}
+
+/// The weight of the value at each of `times` in their divided difference.
+pub(super) fn divided_difference(times: &[f64]) -> impl Iterator<Item = f64> {
+    (0..times.len()).map(move |own| {
+        let others = (0..times.len()).filter(|&other| other != own);
+        others
+            .map(|other| (times[own] - times[other]).recip())
+            .product()
+    })
 }

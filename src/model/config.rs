@@ -1,6 +1,10 @@
 //! The model's settings. `assets/presets/fast.toml` says what each one means.
 
-use crate::{geometry::StencilConfig, ode::SolverConfig, ops::Activation};
+use crate::{
+    geometry::{EdgeCondition, StencilConfig},
+    ode::SolverConfig,
+    ops::Activation,
+};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -35,6 +39,7 @@ pub struct ScalingConfig {
 pub struct InputsConfig {
     pub boundary: bool,
     pub position: bool,
+    pub waves: Vec<Vec<i32>>,
     pub climatology: bool,
     pub cycles: Vec<f64>,
 }
@@ -50,11 +55,21 @@ pub enum Kind {
     Magnet,
 }
 
+/// Which rules the "auto" settings follow.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Shape {
+    General,
+    Law,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct LatentConfig {
     pub kind: Kind,
+    pub shape: Shape,
     pub latent: usize,
+    pub spacing: f64,
     pub activation: Activation,
     pub log_sigma: f64,
     pub max_log_sigma: f64,
@@ -65,6 +80,8 @@ pub struct LatentConfig {
 pub struct DynamicsConfig {
     pub hidden: Vec<usize>,
     pub linear: bool,
+    pub products: usize,
+    pub reach: Vec<EdgeCondition>,
     pub gain: f64,
 }
 
@@ -82,7 +99,10 @@ pub struct EncoderConfig {
     pub window: f64,
     pub frames: usize,
     pub degree: usize,
+    pub differences: Vec<f64>,
+    pub linear: bool,
     pub correction: f64,
+    pub log_tau: f64,
     pub max_log_tau: f64,
     pub hidden: Vec<usize>,
     pub width: usize,
@@ -121,6 +141,7 @@ pub struct ObjectiveConfig {
     pub block: usize,
     pub sigma_u: f64,
     pub learn_sigma_u: bool,
+    pub growth: f64,
     pub sigma_c: f64,
     pub state_weight: f64,
 }

@@ -60,6 +60,7 @@ fn new_network(
         channels: latent,
         statics: 0,
         globals: 0,
+        products: 0,
         hidden: settings.decoder.hidden.clone(),
         outputs: channels,
         activation: settings.model.activation,

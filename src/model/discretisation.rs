@@ -1,14 +1,21 @@
 //! The geometry of one set of nodes, computed once: where the latent field lives and what its
 //! stencils read.
 
-use super::{climate::Climate, config::ModelSettings, normalisation::Normalisation};
+use super::{
+    climate::Climate,
+    config::{Kind, ModelSettings},
+    normalisation::Normalisation,
+};
 use crate::{
     Error, Result,
     data::Nodes,
-    geometry::{Interpolant, Interpolation, Mesh, Table, respace},
-    ops::{Device, Stencil},
+    geometry::{Interpolant, Interpolation, Mesh, Point, Table, potentials, respace},
+    ops::{Chain, Device, Stencil},
 };
-use std::{any::Any, sync::Arc};
+use std::{
+    any::Any,
+    sync::{Arc, OnceLock},
+};
 
 /// What a method computes once for a set of nodes.
 pub type Layout = Box<dyn Any + Send + Sync>;
@@ -23,17 +30,21 @@ pub struct Discretisation {
     /// `None` if the latent field lives on the live nodes.
     pub(super) respaced: Option<Respaced>,
     pub stencil: Stencil,
+    /// From the latent field to it and its potentials; `None` if the dynamics are local.
+    pub(super) reach: Option<Chain>,
     pub layout: Layout,
     /// Moves values between sets of nodes.
     pub(super) transfer: Interpolant,
-    /// `[latent nodes, any]`: boundary flags, position and climatology.
+    /// `[latent nodes, any]`: boundary flags, position, waves and climatology.
     pub(super) inputs: Vec<f32>,
 }
 
-/// Nodes for the latent field that are as far apart as those of the training data.
+/// Nodes for the latent field that are as far apart as the model's.
 pub(super) struct Respaced {
     mesh: Mesh,
     pub from_observed: Table,
+    /// Made when training first needs it.
+    to_observed: OnceLock<Stencil>,
 }
 
 /// Makes discretisations for one model.
@@ -66,7 +77,12 @@ impl Discretiser<'_> {
         let table = config.table(mesh);
         let inputs = self.node_inputs(mesh, &table);
 
+        let conditions = &self.settings.dynamics.reach;
+        let reach = (self.is_for_latent_pde() && !conditions.is_empty())
+            .then(|| Chain::new(self.device, potentials(mesh, conditions)));
+
         Ok(Discretisation {
+            reach,
             nodes: nodes.clone(),
             live,
             observed,
@@ -99,14 +115,23 @@ impl Discretiser<'_> {
         Ok(())
     }
 
+    fn is_for_latent_pde(&self) -> bool {
+        self.settings.model.kind == Kind::LatentPde
+    }
+
     fn respaced(&self, observed: &Mesh, transfer: &Interpolant) -> Option<Respaced> {
-        let trained_spacing = self.normalisation.spacing;
-        if !(self.respace && trained_spacing > 0.0) {
+        let own_spacing = self.settings.model.spacing;
+        let spacing = if self.is_for_latent_pde() && own_spacing > 0.0 {
+            own_spacing
+        } else if self.respace && self.normalisation.spacing > 0.0 {
+            self.normalisation.spacing
+        } else {
             return None;
-        }
-        let mesh = respace(observed, trained_spacing, self.settings.stencil.holes)?;
+        };
+        let mesh = respace(observed, spacing, self.settings.stencil.holes)?;
         Some(Respaced {
             from_observed: transfer.table(observed, mesh.nodes(), true),
+            to_observed: OnceLock::new(),
             mesh,
         })
     }
@@ -127,6 +152,10 @@ impl Discretiser<'_> {
             if config.position {
                 inputs.extend(mesh.domain.position_features(point));
             }
+            for crests in &config.waves {
+                let (sine, cosine) = mesh.domain.phase(crests, point).sin_cos();
+                inputs.extend([sine as f32, cosine as f32]);
+            }
             if let Some(climate) = &climate {
                 inputs.extend(&climate[node * channels..][..channels]);
             }
@@ -142,6 +171,23 @@ impl Discretisation {
         respaced.map_or(&self.observed, |respaced| &respaced.mesh)
     }
 
+    /// From the latent nodes to the live ones, if they differ.
+    pub(super) fn to_observed(&self) -> Option<&Stencil> {
+        let respaced = self.respaced.as_ref()?;
+        Some(respaced.to_observed.get_or_init(|| {
+            let table = self.extrapolation(&respaced.mesh, self.observed.nodes());
+            Stencil::new(self.stencil.device(), table, 0.0)
+        }))
+    }
+
+    fn extrapolation(&self, mesh: &Mesh, points: &[Point]) -> Table {
+        let spline = Interpolant {
+            method: Interpolation::Spline,
+            ..self.transfer
+        };
+        spline.table(mesh, points, true)
+    }
+
     /// Interpolation from the latent nodes to `points`, or to the data's nodes. Points outside the
     /// domain get empty rows.
     pub fn readout(&self, points: Option<&Nodes>) -> Table {
@@ -152,11 +198,7 @@ impl Discretisation {
         };
 
         // The data's own nodes say where the domain ends; thinned ones stop short of its edge.
-        let spline = Interpolant {
-            method: Interpolation::Spline,
-            ..self.transfer
-        };
-        let extrapolated = spline.table(&respaced.mesh, &points, true);
+        let extrapolated = self.extrapolation(&respaced.mesh, &points);
         let mut table = Table::new(extrapolated.sources(), 1);
         for (row, point) in points.iter().enumerate() {
             let is_inside = self.observed.contains(point);

@@ -1,8 +1,9 @@
 //! The latent PDE ∂z/∂t = F_θ(z(t, N_S(x))), as a system of ODEs at the nodes (section 3.1 of the
-//! paper).
+//! paper). F may also read the potentials of z on the stencil, which reach across the domain.
 
 use super::{
     config::ModelSettings,
+    exterior::{Exterior, Span},
     network::{Initialisation, Network},
     normalisation::Normalisation,
     scaled_record::{ScaledRecord, Subdomain},
@@ -11,7 +12,7 @@ use super::{
 use crate::{
     Result,
     ode::{Problem, SolverConfig},
-    ops::{Field, Mlp},
+    ops::{Field, Forcing, Mlp, Neighbourhood},
     random::Random,
 };
 
@@ -47,6 +48,17 @@ impl Course<'_> {
         }
         elapsed
     }
+
+    /// The frames from start number `index` to its last output.
+    fn span(&self, index: usize) -> Span<'_> {
+        let start = self.starts[index];
+        let end = self.times[index].last().copied().unwrap_or(f64::MIN);
+        let later = &self.scaled_record.record.times[start + 1..];
+        Span {
+            scaled_record: self.scaled_record,
+            frames: start..=start + later.partition_point(|&time| time <= end),
+        }
+    }
 }
 
 impl Rollout<'_> {
@@ -66,6 +78,25 @@ impl Rollout<'_> {
         }
         globals
     }
+
+    /// `None` unless the solves are on a patch, and have reach.
+    fn exterior(&self, mlp: &Mlp) -> Option<Exterior> {
+        let all_nodes = self.courses[0].scaled_record.discretisation.mesh().nodes();
+        if self.subdomain.reach.is_none() || self.subdomain.nodes.len() == all_nodes.len() {
+            return None;
+        }
+
+        let mut spans = Vec::new();
+        for index in 0..self.courses[0].starts.len() {
+            spans.extend(self.courses.iter().map(|course| course.span(index)));
+        }
+        Some(Exterior::new(
+            self.subdomain,
+            &spans,
+            mlp.outputs,
+            mlp.channels,
+        ))
+    }
 }
 
 impl Dynamics {
@@ -78,9 +109,10 @@ impl Dynamics {
         let config = &settings.dynamics;
         let mlp = Mlp {
             points: settings.stencil.offsets(normalisation.domain.dims()).len(),
-            channels: settings.model.latent,
+            channels: settings.model.latent * (1 + config.reach.len()),
             statics: normalisation.static_inputs(settings),
             globals: normalisation.global_inputs(settings),
+            products: config.products.next_multiple_of(4),
             hidden: config.hidden.clone(),
             outputs: settings.model.latent,
             activation: settings.model.activation,
@@ -100,9 +132,16 @@ impl Dynamics {
     /// z at all of the rollout's times, `[outputs * batch, nodes, latent]`, from
     /// `start [batch, nodes, latent]`. Differentiable in `start` and `theta`.
     pub fn solve(&self, rollout: &Rollout<'_>, theta: Field, start: Field) -> Result<Field> {
-        let rate = rollout.subdomain.network(&self.network.mlp, theta);
-        let globals = |elapsed: &[f64]| rollout.globals(elapsed);
-        rollout.problem().solve_through(rate, start, globals)
+        let exterior = rollout.exterior(&self.network.mlp);
+        let forcing = |elapsed: &[f64]| Forcing {
+            globals: rollout.globals(elapsed),
+            offset: exterior
+                .as_ref()
+                .map(|rest| rest.at(elapsed))
+                .unwrap_or_default(),
+        };
+        let rate = self.rate(rollout.subdomain, theta);
+        rollout.problem().solve_through(rate, start, forcing)
     }
 
     /// Hands z `[batch, nodes, latent]` at each of the rollout's times to `emit`, without
@@ -114,8 +153,14 @@ impl Dynamics {
         start: Field,
         emit: impl FnMut(usize, Field) -> Result<()>,
     ) -> Result<()> {
-        let network = rollout.subdomain.network(&self.network.mlp, theta);
+        let network = self.rate(rollout.subdomain, theta);
         let rate = |z, elapsed: &[f64]| network.evaluate(z, rollout.globals(elapsed));
         rollout.problem().stream(start, rate, emit)
+    }
+
+    /// F_θ
+    fn rate(&self, subdomain: &Subdomain, theta: Field) -> Neighbourhood {
+        let network = subdomain.network(&self.network.mlp, theta);
+        network.behind(subdomain.reach.clone())
     }
 }

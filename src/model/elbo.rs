@@ -28,10 +28,13 @@ use super::{
     posterior::{AddGradient, EncoderInput, EncoderTape, Posterior},
 };
 use crate::{
-    Result,
+    Error, Result,
     ops::{Field, LossTerm},
     random::Random,
 };
+
+/// An error of this many times the largest training value.
+const BLOWN_UP: f64 = 20.0;
 
 /// The objective at a model's current weights.
 pub struct Elbo<'a> {
@@ -51,7 +54,7 @@ pub struct Noise {
 
 impl Noise {
     pub fn draw(pde: &LatentPde, batch: &[Example], random: &mut Random) -> Self {
-        let latent = pde.dynamics.network.mlp.channels;
+        let latent = pde.dynamics.network.mlp.outputs;
         let for_states =
             |example: &Example| example.blocks() * example.subdomain.nodes.len() * latent;
         Self {
@@ -106,6 +109,7 @@ impl<'a> Elbo<'a> {
         let results = read_back(&groups[0], &pending)?;
 
         for ((group, pending), results) in groups.iter().zip(pending).zip(results) {
+            self.check_bounded(&pending.observations, &results)?;
             self.add_weight_gradients(&results, noise, &mut gradient);
             (pending.add_encoder_gradient)(&results.of_encoder, &mut gradient)?;
             self.add_likelihood(
@@ -148,8 +152,8 @@ impl<'a> Elbo<'a> {
 
         // Term (i).
         let decoded = decoder.decode(device, decoder_theta.clone(), z.clone());
-        let sigma_u = self.pde.observation_noise(weights);
-        let observations = Observations::of(group, &sigma_u, self.objective().shooting);
+        let shooting = self.objective().shooting;
+        let observations = Observations::of(group, &self.pde.noise, weights, shooting);
         let misfit = observations.misfit(device, decoded);
 
         // Terms (ii) and (iii).
@@ -278,6 +282,21 @@ impl<'a> Elbo<'a> {
 
 /// Adding up on the host.
 impl Elbo<'_> {
+    /// With their factors cut off, products keep a solve finite when it blows up. Its gradient is of
+    /// no more use for that.
+    fn check_bounded(
+        &self,
+        observations: &Observations,
+        results: &Results<Vec<f32>>,
+    ) -> Result<()> {
+        let limit = BLOWN_UP * self.model.normalisation.peak;
+        let has_products = self.pde.dynamics.network.mlp.products > 0;
+        if has_products && observations.largest_error(&results.misfit) > limit {
+            return Err(Error::divergence("a solve blew up", ""));
+        }
+        Ok(())
+    }
+
     fn add_weight_gradients(
         &self,
         results: &Results<Vec<f32>>,
@@ -302,21 +321,22 @@ impl Elbo<'_> {
         terms: &mut Terms,
         gradient: &mut [f32],
     ) {
-        let sigma_u = self.pde.observation_noise(&self.model.weights);
-        let of_log_noise = &mut gradient[self.pde.log_noise.clone()];
-
-        let misfits = observations.total_misfit(group, &results.misfit);
-        for ((example, channel), &misfit) in misfits.indexed_iter() {
-            let weight = group.examples[example].weight;
-            let count = observations.counts[[example, channel]];
-            let log_likelihood = log_likelihood(misfit, count, sigma_u[channel]);
+        let misfits = observations.total_misfit(&results.misfit);
+        for ((cohort, channel), &misfit) in misfits.indexed_iter() {
+            let cohort = &observations.cohorts[cohort];
+            let weight = group.examples[cohort.example].weight;
+            let count = cohort.counts[channel];
+            let log_likelihood = log_likelihood(misfit, count, cohort.sigma_u[channel]);
 
             terms.log_likelihood += log_likelihood;
             terms.loss -= weight * log_likelihood;
             terms.observations += weight * count;
             if self.objective().learn_sigma_u {
                 // The term is misfit / 2 + count × ln σ_u, and the misfit goes as 1/σ_u².
-                of_log_noise[channel] += (weight * (count - misfit)) as f32;
+                let of_log_noise = (weight * (count - misfit)) as f32;
+                let weights = &self.model.weights;
+                let noise = &self.pde.noise;
+                noise.add_gradient(weights, channel, cohort.lead, of_log_noise, gradient);
             }
         }
     }
@@ -361,7 +381,10 @@ impl Elbo<'_> {
         let mlp = &self.pde.dynamics.network.mlp;
         let solved = (example.longest_block() + 1) * mlp.channels;
         let gathered = mlp.points * mlp.channels.max(self.pde.encoder.channels());
-        let values = example.knots.len() * example.subdomain.nodes.len() * solved.max(gathered);
+        let observed = example.scaled_record.discretisation.live.len() * solved;
+        let on_nodes = example.subdomain.nodes.len() * solved.max(gathered);
+        let is_read_out = example.scaled_record.discretisation.respaced.is_some();
+        let values = example.knots.len() * on_nodes.max(usize::from(is_read_out) * observed);
         device.max_values() / values
     }
 }

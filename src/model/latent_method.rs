@@ -24,7 +24,7 @@ impl Method for LatentPde {
         let nodes = mesh.nodes().len();
         let mlp = &self.dynamics.network.mlp;
         let widest_input = mlp.statics.max(self.encoder.channels());
-        if nodes * widest_input.max(2 * mlp.channels) > device.max_values() {
+        if nodes * widest_input.max(2 * mlp.outputs).max(mlp.channels) > device.max_values() {
             return Err(Error::input(
                 format!("a field on {nodes} nodes does not fit one GPU buffer"),
                 "use --device cpu, or fewer --nodes",
@@ -51,9 +51,10 @@ impl Method for LatentPde {
         for network in self.networks_with_posterior() {
             network.limit_log_sigma(weights, self.max_log_sigma);
         }
+        self.noise.constrain(weights);
     }
 
     fn noise(&self, model: &Model) -> Vec<f32> {
-        self.observation_noise(&model.weights)
+        self.noise.at(&model.weights, 0.0)
     }
 }

@@ -10,7 +10,8 @@ use std::ops::Range;
 
 pub struct Network {
     pub mlp: Mlp,
-    /// μ in the weights: layer by layer, matrix then bias, and last the linear term.
+    /// μ in the weights: layer by layer, matrix then bias, then the linear term, and last
+    /// the factors of the products.
     pub mean: Range<usize>,
     /// ln σ in the weights; `None` for point estimates.
     pub(super) log_sigma: Option<Range<usize>>,
@@ -35,7 +36,7 @@ pub struct Initialisation<'a> {
     pub log_sigma: Option<f64>,
 }
 
-/// A layer, or the linear term.
+/// A layer, the linear term, or the factors of the products.
 struct Layer {
     label: String,
     packed: Matrix,
@@ -67,6 +68,16 @@ impl Layer {
                 outputs: mlp.outputs,
                 has_bias: false,
                 is_output: true,
+            });
+        }
+        if mlp.products > 0 {
+            layers.push(Self {
+                label: "factors".into(),
+                packed: mlp.factors(),
+                inputs: mlp.given_inputs(),
+                outputs: 2 * mlp.products,
+                has_bias: true,
+                is_output: false,
             });
         }
         layers

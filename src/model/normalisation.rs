@@ -138,6 +138,7 @@ impl Normalisation {
         if settings.inputs.position {
             count += self.domain.position_features(&Default::default()).len();
         }
+        count += 2 * settings.inputs.waves.len();
         if settings.inputs.climatology {
             count += self.channels.len();
         }

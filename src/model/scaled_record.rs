@@ -8,8 +8,9 @@ use super::{
 };
 use crate::{
     data::{Record, TimeAxis},
-    geometry::Search,
-    ops::{Device, Field, Mlp, Neighbourhood, Stencil},
+    geometry::{Search, potentials_within},
+    ops::{Chain, Device, Field, Mlp, Neighbourhood, Stencil},
+    stats::median,
 };
 use std::{
     f64::consts::TAU,
@@ -26,9 +27,13 @@ pub struct ScaledRecord {
     parameters: Vec<f32>,
     /// One unit of the model's time on the record's axis.
     time_scale: f64,
+    /// Between frames, on the record's axis.
+    usual_interval: f64,
     cycles: Vec<Cycle>,
     /// Per frame; `None` if it can be read straight from the record.
     filled: Vec<OnceLock<Option<Filled>>>,
+    /// Per frame, for training on patches; see [`Self::potentials`].
+    potentials: Vec<OnceLock<Vec<f32>>>,
 }
 
 /// A period of known forcing, on the record's time axis. Both are in radians.
@@ -46,6 +51,8 @@ pub struct Subdomain {
     pub core: usize,
     /// `[1, nodes, static inputs]`
     pub statics: Option<Field>,
+    /// From a field on these nodes, and 0 on all others, to it and its potentials.
+    pub reach: Option<Chain>,
 }
 
 impl Subdomain {
@@ -98,6 +105,8 @@ impl ScaledRecord {
             statics,
             parameters: scaled_or_zero(&record.parameters, &normalisation.parameters).collect(),
             time_scale: normalisation.time_scale / unit_in_training,
+            usual_interval: median(record.times.array_windows().map(|[from, to]| to - from)),
+            potentials: vec![OnceLock::new(); record.times.len()],
             cycles: periods.iter().map(cycle).collect(),
             filled: vec![OnceLock::new(); record.times.len()],
         }
@@ -106,6 +115,11 @@ impl ScaledRecord {
     /// The model's time from `frame` to the record's `time`.
     pub fn elapsed(&self, frame: usize, time: f64) -> f64 {
         (time - self.record.times[frame]) / self.time_scale
+    }
+
+    /// The time from frame `start` to `frame`, in the record's usual intervals.
+    pub fn lead(&self, start: usize, frame: usize) -> f64 {
+        (self.record.times[frame] - self.record.times[start]) / self.usual_interval
     }
 
     /// The inputs that are the same at all nodes, at the model's time `elapsed` after `frame`: the
@@ -130,7 +144,8 @@ impl ScaledRecord {
     pub fn whole(&self) -> Subdomain {
         let count = self.discretisation.mesh().nodes().len();
         let stencil = self.discretisation.stencil.clone();
-        self.subdomain(stencil, count, (0..count as u32).collect())
+        let reach = self.discretisation.reach.clone();
+        self.subdomain(stencil, reach, count, (0..count as u32).collect())
     }
 
     /// The `core` nodes nearest to `centre`, within a halo that brings them to `total`.
@@ -139,10 +154,19 @@ impl ScaledRecord {
         let whole = &self.discretisation.stencil;
         let table = whole.table().restricted(&nodes);
         let stencil = Stencil::new(whole.device(), table, whole.outside());
-        self.subdomain(stencil, core.min(nodes.len()), nodes)
+        let within =
+            |all: &Chain| Chain::new(whole.device(), potentials_within(all.tables(), &nodes));
+        let reach = self.discretisation.reach.as_ref().map(within);
+        self.subdomain(stencil, reach, core.min(nodes.len()), nodes)
     }
 
-    fn subdomain(&self, stencil: Stencil, core: usize, nodes: Vec<u32>) -> Subdomain {
+    fn subdomain(
+        &self,
+        stencil: Stencil,
+        reach: Option<Chain>,
+        core: usize,
+        nodes: Vec<u32>,
+    ) -> Subdomain {
         let all_nodes = self.discretisation.mesh().nodes().len();
         let mut statics = Vec::new();
         for &node in &nodes {
@@ -156,6 +180,7 @@ impl ScaledRecord {
         Subdomain {
             statics: (width > 0).then(upload),
             stencil,
+            reach,
             nodes,
             core,
         }
@@ -198,6 +223,14 @@ impl ScaledRecord {
             values: at_nodes(&filled.values),
             confidence: at_nodes(&filled.confidence),
         }
+    }
+
+    /// A frame with its potentials on all latent nodes, `[nodes, 1 + conditions, channels]`.
+    pub(super) fn potentials(&self, frame: usize, reach: &Chain) -> &[f32] {
+        self.potentials[frame].get_or_init(|| {
+            let values = self.filled(frame, &self.whole()).values;
+            reach.apply_on_host(values, self.channels.len())
+        })
     }
 
     /// The last known value of each node and channel in `frames`, or the scaled value 0.

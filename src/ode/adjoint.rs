@@ -6,24 +6,24 @@
 use super::{control::Step, problem::Problem, solve::Path};
 use crate::{
     Result,
-    ops::{Field, Neighbourhood, Sum, mix},
+    ops::{Field, Forcing, Neighbourhood, Sum, mix},
 };
 
 impl Problem {
     /// Solves with a stencil network as the rate, as one differentiable operation of `start` and
-    /// the network's weights. `globals` gives its global inputs from each batch element's time.
-    pub fn solve_through(
+    /// the network's weights. `forcing` gives its other inputs from each batch element's time.
+    pub fn solve_through<F: Into<Forcing>>(
         self,
         mut rate: Neighbourhood,
         start: Field,
-        globals: impl Fn(&[f64]) -> Vec<f32>,
+        forcing: impl Fn(&[f64]) -> F,
     ) -> Result<Field> {
         if rate.is_taped_by_burn() {
-            let evaluate = |state, times: &[f64]| (rate.evaluate(state, globals(times)), ());
+            let evaluate = |state, times: &[f64]| (rate.evaluate(state, forcing(times)), ());
             return Ok(self.solve(start, evaluate)?.0);
         }
 
-        let evaluate = |state, times: &[f64]| rate.evaluate_traced(state, globals(times));
+        let evaluate = |state, times: &[f64]| rate.evaluate_traced(state, forcing(times));
         let (outputs, path) = self.solve(self.device.adopt(&start), evaluate)?;
 
         let weights = rate.weights();

@@ -179,7 +179,12 @@ fn differentiate(device: &Device, config: &SolverConfig) -> Vec<Vec<f32>> {
 
     let times = [vec![0.0, 0.07, 0.11, 0.5], vec![0.02, 0.2, 0.3, 0.3]];
     let rate = case.bind(&stencil, weights.clone());
-    let clock = |times: &[f64]| times.iter().flat_map(|&time| [time as f32, 1.0]).collect();
+    let clock = |times: &[f64]| {
+        times
+            .iter()
+            .flat_map(|&time| [time as f32, 1.0])
+            .collect::<Vec<_>>()
+    };
     let states = Problem::new(device, config, &times).solve_through(rate, start.clone(), clock);
     with_probed_gradients(device, states.unwrap(), &[start, weights]).unwrap()
 }

@@ -23,14 +23,20 @@ impl Activation {
     }
 }
 
+/// A factor of a product is cut off at ± this. A solve with products could otherwise blow up in
+/// finite time. `shaders/shared/layout.wgsl` has the same number.
+pub const FACTOR_LIMIT: f32 = 8.0;
+
 /// A network whose input is a gathered stencil, then static inputs per node, then global ones per
-/// batch element.
+/// batch element. Products of those inputs may follow them as further ones.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Mlp {
     pub points: usize,
     pub channels: usize,
     pub statics: usize,
     pub globals: usize,
+    /// How many products (a·x + b)(c·x + d) of the given inputs x there are; a multiple of 4.
+    pub products: usize,
     pub hidden: Vec<usize>,
     pub outputs: usize,
     pub activation: Activation,
@@ -67,15 +73,33 @@ impl Mlp {
         self.points * self.channels
     }
 
-    /// Input, hidden and output widths, without padding.
+    /// The stencil, and the static and global inputs.
+    pub fn given_inputs(&self) -> usize {
+        self.gathered() + self.statics + self.globals
+    }
+
+    /// Input, hidden and output widths, without padding but for that before the products.
     pub fn widths(&self) -> Vec<usize> {
-        let inputs = self.gathered() + self.statics + self.globals;
+        let inputs = match self.products {
+            0 => self.given_inputs(),
+            products => self.given_inputs().next_multiple_of(4) + products,
+        };
         [&[inputs], &self.hidden[..], &[self.outputs]].concat()
     }
 
-    pub(super) fn padded_widths(&self) -> Vec<usize> {
+    fn padded_widths(&self) -> Vec<usize> {
         let widths = self.widths().into_iter();
         widths.map(|width| width.next_multiple_of(4)).collect()
+    }
+
+    /// What a kernel holds of a node: the padded input, hidden layers and output, then the factors
+    /// of the products if there are any.
+    pub(super) fn stage_widths(&self) -> Vec<usize> {
+        let mut widths = self.padded_widths();
+        if self.products > 0 {
+            widths.push(2 * self.products);
+        }
+        widths
     }
 
     /// Each layer's matrix, which its bias follows.
@@ -105,9 +129,26 @@ impl Mlp {
         }
     }
 
+    /// The matrix from the given inputs to all first factors of the products, then all second ones.
+    /// It comes last, with its bias, and has no columns if there are no products.
+    pub fn factors(&self) -> Matrix {
+        Matrix {
+            start: self.linear_term().end(),
+            rows: self.given_inputs().next_multiple_of(4),
+            columns: 2 * self.products,
+        }
+    }
+
+    /// The layers, the linear term and the factors.
+    pub(super) fn matrices(&self) -> Vec<Matrix> {
+        let mut matrices = self.layers();
+        matrices.extend([self.linear_term(), self.factors()]);
+        matrices
+    }
+
     /// The number of packed weights.
     pub fn packed_len(&self) -> usize {
-        self.linear_term().end()
+        self.factors().bias().end()
     }
 
     /// Multiplications and additions of one forward pass at one node, without the gather.
@@ -115,6 +156,7 @@ impl Mlp {
         let widths = self.widths();
         let in_layers: usize = widths.array_windows().map(|[from, to]| from * to).sum();
         let in_linear_term = usize::from(self.linear) * widths[0] * self.outputs;
-        2 * (in_layers + in_linear_term)
+        let in_factors = self.given_inputs() * 2 * self.products;
+        2 * (in_layers + in_linear_term + in_factors)
     }
 }

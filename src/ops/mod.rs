@@ -7,6 +7,7 @@
 mod activity;
 mod adapter_info;
 mod burn_tape;
+mod chain;
 mod columns;
 mod cpu;
 mod device;
@@ -28,11 +29,12 @@ mod wide;
 
 pub use activity::{Activity, Detail, KernelRun};
 pub use adapter_info::AdapterInfo;
+pub use chain::Chain;
 pub use device::Device;
 pub use field::{Field, LossTerm};
 pub use mix::{mix, stack};
-pub use mlp::{Activation, Matrix, Mlp};
-pub use neighbourhood::Neighbourhood;
+pub use mlp::{Activation, FACTOR_LIMIT, Matrix, Mlp};
+pub use neighbourhood::{Forcing, Neighbourhood};
 pub use norm::layer_norm;
 pub use stencil::Stencil;
 pub use sum::Sum;

@@ -1,14 +1,17 @@
 //! Neighbourhood evaluation: gather and an MLP in one pass over tiles of nodes.
 
 use super::{
+    chain::Chain,
     cpu::{Activations, CpuEvaluator},
     device::Kernels,
     field::Field,
     gpu::{Array, GpuEvaluator, Recorder},
     kernel_inputs::KernelInputs,
+    mix::mix,
     mlp::Mlp,
     plain,
     stencil::Stencil,
+    sum::Sum,
     wide::WideEvaluator,
 };
 
@@ -21,6 +24,25 @@ pub struct Neighbourhood {
     /// As given, perhaps on the tape.
     weights: Field,
     engine: Box<Engine>,
+    /// What a field goes through before its stencils are read.
+    chain: Option<Chain>,
+}
+
+/// What an evaluation depends on besides the field. It has no gradient.
+pub struct Forcing {
+    /// `[batch, globals]`
+    pub globals: Vec<f32>,
+    /// Is added to the chain's result.
+    pub offset: Sum,
+}
+
+impl From<Vec<f32>> for Forcing {
+    fn from(globals: Vec<f32>) -> Self {
+        Self {
+            globals,
+            offset: Sum::default(),
+        }
+    }
 }
 
 enum Engine {
@@ -63,7 +85,13 @@ impl Neighbourhood {
             mlp: mlp.clone(),
             engine: Box::new(Engine::new(stencil, mlp, statics, &weights)),
             weights,
+            chain: None,
         }
+    }
+
+    /// The network then reads what `chain` makes of a field, which may have fewer channels.
+    pub fn behind(self, chain: Option<Chain>) -> Self {
+        Self { chain, ..self }
     }
 
     /// One differentiable evaluation: `field [batch, nodes, channels]` and
@@ -76,11 +104,12 @@ impl Neighbourhood {
         let weights = self.weights();
         let field_is_tracked = field.is_tracked();
         let keep = field_is_tracked || weights.is_tracked();
-        let (output, trace) = self.forward(self.stencil.device().adopt(&field), globals, keep);
+        let (output, trace) =
+            self.forward(self.stencil.device().adopt(&field), globals.into(), keep);
 
         Field::derived(output, [&field, &weights], move |of_output| {
             let of_stencil = self.pull_back_to_stencil(trace, of_output);
-            let of_field = field_is_tracked.then(|| self.stencil.scatter(of_stencil));
+            let of_field = field_is_tracked.then(|| self.pull_back_to_field(of_stencil));
             [of_field, Some(self.weight_gradient())]
         })
     }
@@ -95,19 +124,19 @@ impl Neighbourhood {
         matches!(*self.engine, Engine::Plain(_))
     }
 
-    pub fn evaluate(&self, field: Field, globals: Vec<f32>) -> Field {
-        self.forward(field, globals, false).0
+    pub fn evaluate(&self, field: Field, forcing: impl Into<Forcing>) -> Field {
+        self.forward(field, forcing.into(), false).0
     }
 
-    pub fn evaluate_traced(&self, field: Field, globals: Vec<f32>) -> (Field, Trace) {
-        self.forward(field, globals, true)
+    pub fn evaluate_traced(&self, field: Field, forcing: impl Into<Forcing>) -> (Field, Trace) {
+        self.forward(field, forcing.into(), true)
     }
 
     /// The gradient of a traced evaluation's field. That of the weights adds up until
     /// [`Self::weight_gradient`].
     pub fn pull_back(&mut self, trace: Trace, of_output: Field) -> Field {
         let of_stencil = self.pull_back_to_stencil(trace, of_output);
-        self.stencil.scatter(of_stencil)
+        self.pull_back_to_field(of_stencil)
     }
 
     /// The sum over all pull-backs so far, `[1, 1, len]`.
@@ -120,7 +149,15 @@ impl Neighbourhood {
         }
     }
 
-    fn forward(&self, field: Field, globals: Vec<f32>, keep: bool) -> (Field, Trace) {
+    fn forward(&self, mut field: Field, forcing: Forcing, keep: bool) -> (Field, Trace) {
+        let Forcing { globals, offset } = forcing;
+        if let Some(chain) = &self.chain {
+            let mapped = chain.apply(field);
+            let mut sum = Sum::of(&mapped);
+            sum.extend(offset);
+            field = mix(self.stencil.device(), sum, mapped.dims());
+        }
+
         let [batch, nodes, channels] = field.dims();
         assert_eq!(nodes, self.stencil.table().nodes());
         assert_eq!(channels, self.mlp.channels);
@@ -153,6 +190,14 @@ impl Neighbourhood {
             kept,
         };
         (output, trace)
+    }
+
+    fn pull_back_to_field(&self, of_stencil: Field) -> Field {
+        let of_read = self.stencil.scatter(of_stencil);
+        match &self.chain {
+            Some(chain) => chain.pull_back(of_read),
+            None => of_read,
+        }
     }
 
     fn pull_back_to_stencil(&mut self, trace: Trace, of_output: Field) -> Field {

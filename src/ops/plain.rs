@@ -4,7 +4,7 @@ use super::{
     device::Device,
     field::Field,
     kernel_inputs::KernelInputs,
-    mlp::{Activation, Matrix},
+    mlp::{Activation, FACTOR_LIMIT, Matrix},
     sum::{Sum, Term},
 };
 use burn::tensor::{Tensor, activation::relu};
@@ -24,11 +24,16 @@ pub fn neighbourhood(inputs: &KernelInputs, field: Field, globals: &[f32]) -> Te
     output.narrow(2, 0, mlp.outputs)
 }
 
-/// The padded input, each hidden activation and the last layer's output, all
+/// The padded input with its products, each hidden activation and the last layer's output, all
 /// `[batch, nodes, width]`.
 pub fn stages(inputs: &KernelInputs, field: Field, globals: &[f32]) -> Vec<Tensor<3>> {
     let layers = inputs.mlp.layers();
-    let mut stages = vec![network_input(inputs, field, globals)];
+    let mut input = given_inputs(inputs, field, globals);
+    if inputs.mlp.products > 0 {
+        let [first, second] = factors(inputs, input.clone());
+        input = Tensor::cat(vec![input, first * second], 2);
+    }
+    let mut stages = vec![input];
 
     for (index, &layer) in layers.iter().enumerate() {
         let weights = matrix(&inputs.weights, layer);
@@ -45,6 +50,15 @@ pub fn stages(inputs: &KernelInputs, field: Field, globals: &[f32]) -> Vec<Tenso
     stages
 }
 
+/// The first and the second factors of the products, from the padded `given` inputs.
+pub fn factors(inputs: &KernelInputs, given: Tensor<3>) -> [Tensor<3>; 2] {
+    let products = inputs.mlp.products;
+    let layer = inputs.mlp.factors();
+    let both = given.matmul(matrix(&inputs.weights, layer)) + matrix(&inputs.weights, layer.bias());
+    let both = both.clamp(-FACTOR_LIMIT, FACTOR_LIMIT);
+    [0, products].map(|first| both.clone().narrow(2, first, products))
+}
+
 fn activate(activation: Activation, x: Tensor<3>) -> Tensor<3> {
     match activation {
         Activation::Relu => relu(x),
@@ -53,7 +67,7 @@ fn activate(activation: Activation, x: Tensor<3>) -> Tensor<3> {
 }
 
 /// The gathered stencil, the static inputs, the global ones, and zeros up to the padded width.
-fn network_input(inputs: &KernelInputs, field: Field, globals: &[f32]) -> Tensor<3> {
+fn given_inputs(inputs: &KernelInputs, field: Field, globals: &[f32]) -> Tensor<3> {
     let mlp = &inputs.mlp;
     let [batch, nodes, _] = field.dims();
 
@@ -62,7 +76,7 @@ fn network_input(inputs: &KernelInputs, field: Field, globals: &[f32]) -> Tensor
         parts.push(statics.clone().expand([batch, nodes, mlp.statics]));
     }
 
-    let rest = mlp.layers()[0].rows - mlp.gathered() - mlp.statics;
+    let rest = mlp.factors().rows - mlp.gathered() - mlp.statics;
     if rest > 0 {
         let mut padded = vec![0.0; batch * rest];
         for (element, padded) in padded.chunks_mut(rest).enumerate() {

@@ -9,6 +9,7 @@ use crate::{
 
 on_each_device!(
     the_kernels_agree_on_odd_sizes,
+    the_kernels_agree_on_products_and_chains,
     the_kernels_agree_on_a_table_of_more_than_65535_rows,
     the_kernels_agree_on_layers_too_wide_for_a_gpu_tile,
     the_gradient_of_the_field_passes_finite_differences,
@@ -41,6 +42,15 @@ pub(super) fn the_kernels_agree_on_odd_sizes(device: &Device) {
     assert_agreement(&Case::random(151, 5, &[19, 7, 33], Relu, 2), device);
     assert_agreement(&Case::random(73, 9, &[64, 64], Squareplus, 3), device);
     assert_agreement(&Case::random(29, 4, &[128, 128], Relu, 4), device);
+}
+
+fn the_kernels_agree_on_products_and_chains(device: &Device) {
+    let case = |channels, hidden: &[usize]| Case::random(83, channels, hidden, Squareplus, 11);
+    assert_agreement(&case(1, &[]).with_products(4), device);
+    assert_agreement(&case(3, &[9, 6]).with_products(20), device);
+    assert_agreement(&case(3, &[7]).with_chain(), device);
+    assert_agreement(&case(2, &[8]).with_chain().with_products(64), device);
+    assert_agreement(&case(2, &[1024]).with_chain().with_products(8), device);
 }
 
 fn the_kernels_agree_on_a_table_of_more_than_65535_rows(device: &Device) {
@@ -78,8 +88,13 @@ fn assert_slopes(point: &[f32], gradient: &[f32], output: impl Fn(&[f32]) -> Vec
     }
 }
 
-fn the_gradient_of_the_field_passes_finite_differences(device: &Device) {
+fn case_with_every_term() -> Case {
     let case = Case::random(23, 3, &[10, 9], Squareplus, 8);
+    case.with_chain().with_products(8)
+}
+
+fn the_gradient_of_the_field_passes_finite_differences(device: &Device) {
+    let case = case_with_every_term();
     let of_field = &case.compute(device).unwrap()[3];
     assert_slopes(&case.field, of_field, |field| {
         evaluate(&case, device, field, &case.weights)
@@ -87,7 +102,7 @@ fn the_gradient_of_the_field_passes_finite_differences(device: &Device) {
 }
 
 fn the_gradient_of_the_weights_passes_finite_differences(device: &Device) {
-    let case = Case::random(23, 3, &[10, 9], Squareplus, 8);
+    let case = case_with_every_term();
     let of_weights = &case.compute(device).unwrap()[4];
     assert_slopes(&case.weights, of_weights, |weights| {
         evaluate(&case, device, &case.field, weights)

@@ -4,7 +4,7 @@
 use super::{
     field::Field,
     kernel_inputs::KernelInputs,
-    mlp::{Activation, Matrix},
+    mlp::{Activation, FACTOR_LIMIT, Matrix},
     plain,
 };
 use burn::tensor::Tensor;
@@ -52,6 +52,22 @@ impl WideEvaluator {
         if mlp.linear {
             of_parameters.push(matrix_gradient(&stages[0], &of_output));
             of_stage = of_stage + of_output.matmul(transposed(mlp.linear_term()));
+        }
+
+        if mlp.products > 0 {
+            let factors = mlp.factors();
+            let given = stages[0].clone().narrow(2, 0, factors.rows);
+            let [first, second] = plain::factors(inputs, given.clone());
+            let of_products = of_stage.clone().narrow(2, factors.rows, mlp.products);
+            let both = Tensor::cat(vec![first.clone(), second.clone()], 2);
+            let is_cut_off = both.abs().greater_equal_elem(FACTOR_LIMIT);
+            let of_factors =
+                Tensor::cat(vec![of_products.clone() * second, of_products * first], 2);
+            let of_factors = of_factors.mask_fill(is_cut_off, 0.0);
+
+            of_parameters.push(matrix_gradient(&given, &of_factors));
+            of_parameters.push(of_factors.clone().sum_dim(1));
+            of_stage = of_stage.narrow(2, 0, factors.rows) + of_factors.matmul(transposed(factors));
         }
 
         let packed = Tensor::cat(of_parameters, 2);

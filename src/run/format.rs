@@ -56,7 +56,7 @@ impl RunFiles {
             channels: manifest.options.channels.clone(),
             first_rules: manifest.format_version == 1,
         };
-        let config = Config::of_format(manifest.format_version)
+        let config = Config::of_format_1()
             .merge_text(&config_text)
             .map_err(|error| error.in_file(&self.origin().join(CONFIG)))?;
 

@@ -12,6 +12,7 @@ mod options;
 mod plan;
 mod points;
 mod predict;
+mod race;
 mod request;
 mod run_files;
 mod session;

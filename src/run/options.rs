@@ -1,6 +1,10 @@
 //! What training is asked for, and what it reports.
 
 use crate::{Config, train::Budget};
+use std::ops::ControlFlow;
+
+/// Hears the events, and breaks to stop the training.
+pub type Listener<'a> = &'a mut dyn FnMut(Event) -> ControlFlow<()>;
 
 /// What [`Run::train`](crate::Run::train) takes besides the data. With `resume`, a `None` means
 /// "as the run was started".
@@ -49,4 +53,6 @@ pub enum Event {
         /// Of the posterior means, in the data's units.
         mae: f64,
     },
+    /// A step was taken in a trial of the model's shape, before the training itself.
+    Trial,
 }

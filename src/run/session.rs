@@ -136,6 +136,11 @@ impl<'a> Session<'a> {
         Ok(session)
     }
 
+    /// For work before the first step that belongs to the budget.
+    pub fn count_as_spent(&mut self, seconds: f64) {
+        self.clock.earlier_seconds += seconds;
+    }
+
     /// Goes on under `manifest`, whose budget and device may be new.
     pub fn resume(&mut self, manifest: &Manifest, budget_has_changed: bool) -> Result<()> {
         if budget_has_changed {

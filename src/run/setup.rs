@@ -6,7 +6,7 @@ use crate::{
     data::{Part, Trajectory},
     forecast::Forecaster,
     memory,
-    model::{Climate, Normalisation},
+    model::{Climate, Measures, Normalisation},
     ops::Device,
     simulate::System,
     train::{Batches, Trainer, Validator},
@@ -15,6 +15,7 @@ use crate::{
 /// The default model takes about 7 KB a node on the shortest windows, and more on longer ones.
 const LEAST_BYTES_PER_NODE: f64 = 4096.0;
 
+#[derive(Clone)]
 pub struct Setup {
     /// With its window and context settled.
     pub data: Data,
@@ -26,6 +27,9 @@ pub struct Setup {
     pub validation: Vec<Trajectory>,
     /// What was derived or assumed, for the user to read.
     pub notes: Vec<String>,
+    /// As the user gave it, but for the context.
+    given: Config,
+    measures: Measures,
 }
 
 impl Setup {
@@ -61,13 +65,9 @@ impl Setup {
         let given = given
             .clone()
             .set("forecast.context", &context.to_string())?;
-        let config = given.resolve(&normalisation.measure(&training, context, window.is_some()));
-        let derived = given.changes_in(&config).join(", ");
-        if !derived.is_empty() {
-            notes.push(format!(
-                "derived from the data (override: --set): {derived}"
-            ));
-        }
+        let measures = normalisation.measure(&training, context, window.is_some());
+        let config = given.resolve(&measures);
+        notes.extend(derivation_note(&given, &config));
 
         Ok(Self {
             data,
@@ -77,7 +77,41 @@ impl Setup {
             training,
             validation,
             notes,
+            given,
+            measures,
         })
+    }
+
+    /// The same with the `law` shape, if the shape is left open and the data may suit that one.
+    pub fn as_law(&self) -> Result<Option<Self>> {
+        if !self.given.may_be_law(&self.measures) {
+            return Ok(None);
+        }
+        let given = self.given.clone().set("model.shape", "law")?;
+        let config = given.resolve(&self.measures);
+
+        let outdated = derivation_note(&self.given, &self.config);
+        let mut notes = self.notes.clone();
+        notes.retain(|note| Some(note) != outdated.as_ref());
+        notes.extend(derivation_note(&self.given, &config));
+
+        Ok(Some(Self {
+            settings: config.settings()?,
+            config,
+            notes,
+            ..self.clone()
+        }))
+    }
+
+    /// With only those training trajectories that lie on the first `count` sets of nodes.
+    pub fn on_few_node_sets(&self, count: usize) -> Self {
+        let by_nodes = self
+            .training
+            .chunk_by(|a, b| a.record.nodes == b.record.nodes);
+        Self {
+            training: by_nodes.take(count).flatten().cloned().collect(),
+            ..self.clone()
+        }
     }
 
     /// A few simulated shallow-water trajectories with only the height observed, to check and
@@ -132,6 +166,11 @@ impl Setup {
             self.settings.train.validation,
         )
     }
+}
+
+fn derivation_note(given: &Config, resolved: &Config) -> Option<String> {
+    let derived = given.changes_in(resolved).join(", ");
+    (!derived.is_empty()).then(|| format!("derived from the data (override: --set): {derived}"))
 }
 
 /// The stretches of `part` that hold at least one trajectory; an error if none does.

@@ -5,7 +5,8 @@ use super::{
     folder::Folder,
     format::Definition,
     manifest::Manifest,
-    options::{Event, TrainOptions},
+    options::{Event, Listener, TrainOptions},
+    race::Race,
     session::Session,
     setup::Setup,
     store::Store,
@@ -13,8 +14,7 @@ use super::{
 };
 use crate::{Config, Data, Error, Result, ops::Device, train::Budget};
 use std::{ops::ControlFlow, path::Path};
-
-type Listener<'a> = &'a mut dyn FnMut(Event) -> ControlFlow<()>;
+use web_time::Instant;
 
 impl Run {
     /// Trains a model on `data` and stores it in the folder `out`.
@@ -70,10 +70,20 @@ fn start(
 ) -> Result<Run> {
     options.budget.map_or(Ok(()), Budget::check)?;
     let config = options.config.clone().unwrap_or_default();
-    let mut setup = Setup::new(data, &config)?;
+    let setup = Setup::new(data, &config)?;
     let budget = options
         .budget
         .unwrap_or(Budget::Steps(setup.settings.train.steps));
+    let seed = options.seed.unwrap_or(0);
+
+    let started = Instant::now();
+    let race = Race {
+        budget,
+        seed,
+        listen: &mut *listen,
+    };
+    let mut setup = race.run(setup)?;
+    let race_seconds = started.elapsed().as_secs_f64();
 
     // With a budget of steps, the result must not depend on how fast the machine is.
     let freedom = Freedom {
@@ -83,7 +93,7 @@ fn start(
     let chosen = choose_device(&mut setup, device, freedom)?;
 
     let manifest = Manifest {
-        seed: options.seed.unwrap_or(0),
+        seed,
         budget: Some(budget),
         device_was_timed: freedom.processor && device.info().is_hardware_gpu(),
         ..describe(&setup, &chosen)
@@ -94,7 +104,9 @@ fn start(
 
     let mut store = claim()?;
     store.define(&manifest, &setup.config, &trainer.model.climate)?;
-    Session::open(store, &setup, trainer, budget, listen)?.run(options.uncalibrated)
+    let mut session = Session::open(store, &setup, trainer, budget, listen)?;
+    session.count_as_spent(race_seconds);
+    session.run(options.uncalibrated)
 }
 
 fn resume(

@@ -155,7 +155,7 @@ fn open_datasets(
 /// The user's changes to today's defaults, made to those of format 1.
 fn on_format_1_defaults(config: &Config) -> Result<Config> {
     let changes = Config::default().changes_in(config);
-    Config::of_format(1).merge_text(&changes.join("\n"))
+    Config::of_format_1().merge_text(&changes.join("\n"))
 }
 
 /// Whether a folder holds a training that is in `plan` and not in `other`.

@@ -138,7 +138,7 @@ impl Planner<'_> {
 
         // Stored IDs must stay valid, so the settings are hashed as their differences from the
         // defaults of format 1, which never change.
-        let changes = Config::of_format(1).changes_in(&settings.config);
+        let changes = Config::of_format_1().changes_in(&settings.config);
         let identity = json!([dataset.identity, degradation, changes, seed, self.budget]);
         let hash = files::checksum([identity.to_string().as_bytes()]);
 

@@ -13,6 +13,7 @@ pub enum OptimiserKind {
 #[serde(deny_unknown_fields)]
 pub struct TrainConfig {
     pub optimiser: OptimiserKind,
+    pub whitening: f64,
     pub lr: f64,
     pub warmup: u64,
     pub decay: f64,

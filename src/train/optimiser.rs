@@ -35,7 +35,7 @@ pub struct Optimiser {
 }
 
 impl Optimiser {
-    pub fn new(kind: OptimiserKind, weights: &Weights) -> Self {
+    pub fn new(kind: OptimiserKind, whitening: f64, weights: &Weights) -> Self {
         let mut groups = Vec::new();
         let mut parameters = weights.parameters.iter().peekable();
         while let Some(parameter) = parameters.next() {
@@ -48,7 +48,7 @@ impl Optimiser {
                 if let Some(bias) = bias {
                     range.end = bias.range.end;
                 }
-                soap = Some(Soap::new(outputs, inputs, bias.is_some()));
+                soap = Some(Soap::new(outputs, inputs, bias.is_some(), whitening as f32));
             }
 
             let state_len = 2 * range.len() + soap.as_ref().map_or(0, Soap::state_len);
@@ -106,7 +106,7 @@ mod tests {
     fn adam_matches_two_steps_worked_by_hand() {
         let mut weights = Weights::default();
         weights.add("x", &[1], |_| 1.0);
-        let mut optimiser = Optimiser::new(OptimiserKind::Adam, &weights);
+        let mut optimiser = Optimiser::new(OptimiserKind::Adam, 0.0, &weights);
 
         optimiser.apply(&mut weights.values, &[2.0], 0.1, 1);
         optimiser.apply(&mut weights.values, &[-1.0], 0.1, 2);
@@ -117,7 +117,7 @@ mod tests {
 
     /// How far 400 updates leave a 5 × 12 matrix from the solution of a regression whose inputs
     /// differ in scale by a factor of 275.
-    fn distance_from_solution(kind: OptimiserKind) -> f32 {
+    fn distance_from_solution(kind: OptimiserKind, whitening: f64) -> f32 {
         let mut random = Random::new(0, Purpose::Probe, 0);
         let mut normal =
             |rows, columns| DMatrix::from_vec(rows, columns, random.normals(rows * columns));
@@ -129,7 +129,7 @@ mod tests {
 
         let mut weights = Weights::default();
         weights.add("w.weight", &[5, 12], |_| 0.0);
-        let mut optimiser = Optimiser::new(kind, &weights);
+        let mut optimiser = Optimiser::new(kind, whitening, &weights);
         for update in 1..=400 {
             let gradient = (error(&weights) * &inputs * inputs.transpose()).transpose();
             let rate = 0.1 * (1.0 - update as f64 / 400.0);
@@ -140,8 +140,8 @@ mod tests {
 
     #[test]
     fn soap_solves_an_ill_conditioned_regression_that_adam_does_not() {
-        let soap = distance_from_solution(OptimiserKind::Soap);
-        let adam = distance_from_solution(OptimiserKind::Adam);
+        let soap = distance_from_solution(OptimiserKind::Soap, 0.0);
+        let adam = distance_from_solution(OptimiserKind::Adam, 0.0);
         assert!(soap < 0.2 * adam, "SOAP {soap}, Adam {adam}");
     }
 }

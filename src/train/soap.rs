@@ -7,6 +7,9 @@ const FACTOR_DECAY: f32 = 0.95;
 const UPDATES_PER_BASIS: u64 = 10;
 /// A longer side keeps its own axes: its basis would cost more than the rest of the step.
 const MAX_SIDE: usize = 320;
+/// Whitening lengthens a step by at most this factor, and halves that of the strongest input.
+const MAX_BOOST: f32 = 10.0;
+const STRONGEST_INPUT: f32 = 0.5;
 
 /// The shape of a matrix `[outputs, inputs]`, perhaps followed by its bias.
 pub struct Soap {
@@ -14,6 +17,8 @@ pub struct Soap {
     inputs: usize,
     /// The inputs and the bias.
     columns: usize,
+    /// See `train.whitening`.
+    whitening: f32,
 }
 
 /// What SOAP remembers of the rows, or of the columns. Both are empty for a side that is too long.
@@ -25,8 +30,9 @@ struct Side<'a> {
 }
 
 impl Soap {
-    pub fn new(outputs: usize, inputs: usize, has_bias: bool) -> Self {
+    pub fn new(outputs: usize, inputs: usize, has_bias: bool, whitening: f32) -> Self {
         Self {
+            whitening,
             outputs,
             inputs,
             columns: inputs + usize::from(has_bias),
@@ -65,7 +71,10 @@ impl Soap {
                 squares,
                 rotated_gradient.as_slice(),
             );
-            let rotated = DMatrix::from_vec(self.outputs, self.columns, rotated);
+            let mut rotated = DMatrix::from_vec(self.outputs, self.columns, rotated);
+            if self.whitening > 0.0 {
+                self.whiten(&mut rotated, squares);
+            }
             steps = self.to_weights(&rotate(&left, &rotated, &right.transpose()));
         }
 
@@ -79,6 +88,21 @@ impl Soap {
             squares.copy_from(&squares.select_columns(&order));
         }
         steps
+    }
+
+    /// Adam moves every weight about equally far. But a stencil's values are nearly alike, and the
+    /// small differences between them, which hold the higher derivatives, need large weights. So a
+    /// direction of the input gets a longer step, the smaller its gradients are.
+    fn whiten(&self, steps: &mut DMatrix<f32>, squares: &[f32]) {
+        let by_input = squares.chunks(self.outputs);
+        let powers: Vec<f32> = by_input.map(|column| column.iter().sum()).collect();
+        let strongest = powers.iter().copied().fold(1e-30, f32::max);
+        let floor = MAX_BOOST.powf(-2.0 / self.whitening);
+
+        for (mut column, power) in steps.column_iter_mut().zip(powers) {
+            let boost = (power / strongest + floor).powf(-0.5 * self.whitening);
+            column *= STRONGEST_INPUT * boost.min(MAX_BOOST);
+        }
     }
 
     /// From the weights' layout, in which the bias follows the rows.

@@ -51,7 +51,7 @@ pub struct Trainer {
 impl Trainer {
     pub fn new(model: Model, config: &TrainConfig, batches: Batches, seed: u64) -> Self {
         Self {
-            optimiser: Optimiser::new(config.optimiser, &model.weights),
+            optimiser: Optimiser::new(config.optimiser, config.whitening, &model.weights),
             progress: Progress {
                 step: 0,
                 updates: 0,
@@ -114,7 +114,8 @@ impl Trainer {
 
     /// Forgets the gradients so far. The learning rate warms up again.
     pub fn restart_optimiser(&mut self) {
-        self.optimiser = Optimiser::new(self.config.optimiser, &self.model.weights);
+        let config = &self.config;
+        self.optimiser = Optimiser::new(config.optimiser, config.whitening, &self.model.weights);
         self.progress.updates = 0;
     }
 

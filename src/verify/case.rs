@@ -4,7 +4,7 @@ use crate::{
     Result,
     geometry::{Entry, Table},
     model::EncoderInput,
-    ops::{Activation, Matrix, Mlp},
+    ops::{Activation, Chain, FACTOR_LIMIT, Matrix, Mlp},
     random::{Purpose, Random},
     train::Trainer,
 };
@@ -23,8 +23,10 @@ pub const RESULTS: [(&str, bool); 8] = [
 pub const SOLVER_STEPS: usize = 2;
 pub const TRAINING_STEPS: usize = 3;
 
-/// The network maps a field to its rate, so it has as many outputs as channels.
+/// The network maps a field to its rate, so it has as many outputs as the field has channels.
 pub struct Case {
+    /// What the field goes through first, if anything.
+    pub chain: Vec<Table>,
     pub table: Table,
     pub outside: f32,
     pub mlp: Mlp,
@@ -53,13 +55,15 @@ impl Case {
             channels,
             statics: 3,
             globals: 2,
+            products: 0,
             hidden: hidden.into(),
             outputs: channels,
             activation,
             linear: true,
         };
         Self {
-            table: random_table(nodes, mlp.points, &mut random),
+            chain: Vec::new(),
+            table: random_table(nodes, nodes, mlp.points, &mut random),
             weights: random_weights(&mlp, &mut random),
             statics: random.normals(nodes * mlp.statics),
             globals: random.normals(batch * mlp.globals),
@@ -69,6 +73,31 @@ impl Case {
             mlp,
             batch,
         }
+    }
+
+    pub fn with_products(mut self, products: usize) -> Self {
+        self.mlp.products = products;
+        self.weights = random_weights(&self.mlp, &mut Random::new(0, Purpose::Probe, 2));
+        // The first product has a factor that is always cut off.
+        let bias = self.mlp.factors().bias().start;
+        self.weights[bias] = 5.0 * FACTOR_LIMIT;
+        // Products would soon blow a random field up.
+        self.duration = 0.05;
+        self
+    }
+
+    /// Behind a chain that goes through a few values, and doubles the channels.
+    pub fn with_chain(mut self) -> Self {
+        let mut random = Random::new(0, Purpose::Probe, 3);
+        let nodes = self.table.nodes();
+        let few = nodes.div_ceil(3);
+        self.chain = vec![
+            random_table(nodes, few, 1, &mut random),
+            random_table(few, nodes, 2, &mut random),
+        ];
+        self.mlp.channels *= 2;
+        self.weights = random_weights(&self.mlp, &mut random);
+        self
     }
 
     /// A model's own dynamics, stencil and encoded state, from its next training example. `None`
@@ -96,6 +125,12 @@ impl Case {
 
         let network = &pde.dynamics.network;
         Ok(Some(Self {
+            chain: subdomain
+                .reach
+                .iter()
+                .flat_map(Chain::tables)
+                .cloned()
+                .collect(),
             table: subdomain.stencil.table().clone(),
             outside: subdomain.stencil.outside(),
             mlp: network.mlp.clone(),
@@ -112,7 +147,7 @@ impl Case {
     }
 
     pub fn shape(&self) -> [usize; 3] {
-        [self.batch, self.table.nodes(), self.mlp.channels]
+        [self.batch, self.table.nodes(), self.mlp.outputs]
     }
 
     /// The fixed direction in which gradients are taken.
@@ -130,12 +165,12 @@ impl Case {
     }
 }
 
-fn random_table(nodes: usize, points: usize, random: &mut Random) -> Table {
-    let mut table = Table::new(nodes, points);
+fn random_table(sources: usize, nodes: usize, points: usize, random: &mut Random) -> Table {
+    let mut table = Table::new(sources, points);
     for _ in 0..nodes * points {
         let length = random.below(7);
         table.push((0..length).map(|_| Entry {
-            index: random.below(nodes) as u32,
+            index: random.below(sources) as u32,
             weight: 0.5 * random.normal() as f32,
         }));
     }
@@ -158,5 +193,8 @@ fn random_weights(mlp: &Mlp, random: &mut Random) -> Vec<f32> {
         fill(layer.bias(), [1, outputs], inputs);
     }
     fill(mlp.linear_term(), [widths[0], mlp.outputs], widths[0]);
+    let given = mlp.given_inputs();
+    fill(mlp.factors(), [given, 2 * mlp.products], given);
+    fill(mlp.factors().bias(), [1, 2 * mlp.products], given);
     weights
 }

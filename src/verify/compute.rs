@@ -4,7 +4,7 @@ use super::case::{Case, SOLVER_STEPS, TRAINING_STEPS};
 use crate::{
     Result,
     ode::{Problem, Scheme, SolverConfig},
-    ops::{Device, Field, LossTerm, Neighbourhood, Stencil},
+    ops::{Chain, Device, Field, LossTerm, Neighbourhood, Stencil},
 };
 
 /// A solve, and the gradients of half the squared distance that it moves the field.
@@ -53,7 +53,9 @@ impl Case {
         let shape = [1, self.table.nodes(), self.mlp.statics];
         let upload = || stencil.device().field(self.statics.clone(), shape);
         let statics = (self.mlp.statics > 0).then(upload);
-        Neighbourhood::new(stencil, &self.mlp, statics, weights)
+        let chain =
+            (!self.chain.is_empty()).then(|| Chain::new(stencil.device(), self.chain.clone()));
+        Neighbourhood::new(stencil, &self.mlp, statics, weights).behind(chain)
     }
 
     pub fn field_leaf(&self, device: &Device) -> Field {

@@ -70,7 +70,13 @@ pub fn verify(
 fn built_in_cases() -> Vec<(&'static str, Case)> {
     let relu = Case::random(203, 4, &[64, 64], Activation::Relu, 0);
     let smooth = Case::random(77, 3, &[18, 7], Activation::Squareplus, 1);
-    vec![("relu", relu), ("smooth", smooth)]
+    let flow = Case::random(91, 2, &[8], Activation::Squareplus, 2);
+    let flow = flow.with_chain().with_products(12);
+    vec![
+        ("relu", relu),
+        ("smooth", smooth),
+        ("reach and products", flow),
+    ]
 }
 
 pub(crate) fn check_case(

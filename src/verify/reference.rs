@@ -4,7 +4,10 @@
 //! `of_x` is the gradient with respect to `x`.
 
 use super::case::{Case, SOLVER_STEPS, TRAINING_STEPS};
-use crate::ops::{Activation, Matrix};
+use crate::{
+    geometry::Table,
+    ops::{Activation, FACTOR_LIMIT, Matrix},
+};
 use nalgebra::{DMatrix, DVector};
 use ndarray::{Array3, ArrayView3};
 
@@ -46,6 +49,8 @@ struct Evaluation {
     inputs: Vec<Columns>,
     /// Of each hidden layer's activation.
     slopes: Vec<Columns>,
+    /// The products' first factors above their second ones.
+    factors: Columns,
     rate: FlatField,
 }
 
@@ -78,8 +83,8 @@ impl Case {
         let flat = |field: &FlatField| field.as_slice().to_vec();
         let mut results = Vec::new();
 
-        let gathered = self.gather(&field);
-        let of_field = self.scatter(&widen(&Self::probe(gathered.len())));
+        let gathered = self.gather(&self.table, self.outside, &field);
+        let of_field = self.scatter(&self.table, &widen(&Self::probe(gathered.len())));
         results.extend([flat(&gathered), flat(&of_field)]);
 
         let rate = self.rate(&weights, &field);
@@ -103,19 +108,19 @@ impl Case {
 
     /// `values` as `[batch, rows, channels]`.
     fn by_row<'a>(&self, values: &'a FlatField, rows: usize) -> ArrayView3<'a, f64> {
-        let shape = [self.batch, rows, self.mlp.channels];
+        let shape = [self.batch, rows, values.len() / (self.batch * rows)];
         ArrayView3::from_shape(shape, values.as_slice()).expect("it has the case's shape")
     }
 
-    /// The values at the stencil points, `[batch, table rows, channels]`.
-    fn gather(&self, field: &FlatField) -> FlatField {
-        let field = self.by_row(field, self.table.sources());
+    /// What the rows of `table` read, `[batch, rows, channels]`.
+    fn gather(&self, table: &Table, outside: f32, field: &FlatField) -> FlatField {
+        let field = self.by_row(field, table.sources());
 
-        let mut gathered = Array3::zeros([self.batch, self.table.rows(), self.mlp.channels]);
+        let mut gathered = Array3::zeros([self.batch, table.rows(), field.dim().2]);
         for ((element, row, channel), value) in gathered.indexed_iter_mut() {
-            let entries = self.table.row(row);
+            let entries = table.row(row);
             if entries.is_empty() {
-                *value = self.outside.into();
+                *value = outside.into();
             }
             for entry in entries {
                 *value += f64::from(entry.weight) * field[[element, entry.index as usize, channel]];
@@ -125,12 +130,12 @@ impl Case {
     }
 
     /// The adjoint of [`Self::gather`].
-    fn scatter(&self, of_gathered: &FlatField) -> FlatField {
-        let of_gathered = self.by_row(of_gathered, self.table.rows());
+    fn scatter(&self, table: &Table, of_gathered: &FlatField) -> FlatField {
+        let of_gathered = self.by_row(of_gathered, table.rows());
 
-        let mut of_field = Array3::zeros(self.shape());
+        let mut of_field = Array3::zeros([self.batch, table.sources(), of_gathered.dim().2]);
         for ((element, row, channel), gradient) in of_gathered.indexed_iter() {
-            for entry in self.table.row(row) {
+            for entry in table.row(row) {
                 let source = [element, entry.index as usize, channel];
                 of_field[source] += f64::from(entry.weight) * gradient;
             }
@@ -139,11 +144,15 @@ impl Case {
     }
 
     /// A node's stencil, its static inputs and the global ones, then zeros as padding.
-    fn network_input(&self, field: &FlatField) -> Columns {
+    fn given_inputs(&self, field: &FlatField) -> Columns {
         let mlp = &self.mlp;
         let nodes = self.table.nodes();
-        let padded_width = mlp.layers()[0].rows;
-        let gathered = self.gather(field);
+        let padded_width = mlp.factors().rows;
+        let mut field = field.clone();
+        for table in &self.chain {
+            field = self.gather(table, 0.0, &field);
+        }
+        let gathered = self.gather(&self.table, self.outside, &field);
         let mut stencils = gathered.as_slice().chunks(mlp.gathered());
 
         let mut values = Vec::new();
@@ -170,7 +179,15 @@ impl Case {
         let layers = mlp.layers();
         let last = mlp.hidden.len();
 
-        let mut inputs = vec![self.network_input(field)];
+        let given = self.given_inputs(field);
+        let limit = f64::from(FACTOR_LIMIT);
+        let factors = apply_layer(weights, mlp.factors(), &given).map(|x| x.clamp(-limit, limit));
+        let [first, second] = [0, mlp.products].map(|row| factors.rows(row, mlp.products));
+        let mut input = given.resize_vertically(layers[0].rows, 0.0);
+        let mut products = input.rows_mut(mlp.factors().rows, mlp.products);
+        products.copy_from(&first.component_mul(&second));
+
+        let mut inputs = vec![input];
         let mut slopes = Vec::new();
         for index in 0..last {
             let sums = apply_layer(weights, layers[index], &inputs[index]);
@@ -186,6 +203,7 @@ impl Case {
         Evaluation {
             inputs,
             slopes,
+            factors,
             rate: first_rows(&output, mlp.outputs),
         }
     }
@@ -201,7 +219,12 @@ impl Case {
     ) -> FlatField {
         let mlp = &self.mlp;
         let linear = mlp.linear_term();
-        let Evaluation { inputs, slopes, .. } = self.evaluate(weights, field);
+        let Evaluation {
+            inputs,
+            slopes,
+            factors,
+            ..
+        } = self.evaluate(weights, field);
 
         let of_output = Columns::from_row_slice(inputs[0].ncols(), mlp.outputs, of_rate.as_slice());
         let of_output = of_output.transpose().resize_vertically(linear.columns, 0.0);
@@ -225,7 +248,30 @@ impl Case {
             add(&mut of_weights[linear.start..], of_matrix.as_slice());
             of_input += matrix(weights, linear).transpose() * of_output;
         }
-        self.scatter(&first_rows(&of_input, mlp.gathered()))
+
+        // The gradient of each factor is that of its product times the other factor.
+        let layer = mlp.factors();
+        let of_factors = factors.map_with_location(|factor, column, value| {
+            if value.abs() >= FACTOR_LIMIT.into() {
+                return 0.0;
+            }
+            let other = (factor + mlp.products) % layer.columns;
+            of_input[(layer.rows + factor % mlp.products, column)] * factors[(other, column)]
+        });
+        let of_matrix = &of_factors * inputs[0].rows(0, layer.rows).transpose();
+        add(&mut of_weights[layer.start..], of_matrix.as_slice());
+        add(
+            &mut of_weights[layer.end()..],
+            of_factors.column_sum().as_slice(),
+        );
+        let of_given =
+            of_input.rows(0, layer.rows) + matrix(weights, layer).transpose() * of_factors;
+
+        let mut of_field = self.scatter(&self.table, &first_rows(&of_given, mlp.gathered()));
+        for table in self.chain.iter().rev() {
+            of_field = self.scatter(table, &of_field);
+        }
+        of_field
     }
 
     fn solve(&self, weights: &[f64]) -> Solution {

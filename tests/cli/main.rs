@@ -16,5 +16,6 @@ mod outputs;
 mod records;
 mod repeatability;
 mod sandbox;
+mod shapes;
 mod studies;
 mod training;

@@ -59,6 +59,7 @@ pub fn two_rings(interpolation: Interpolation, neighbours: usize, radius: f64) -
         radius,
         interpolation,
         neighbours,
+        snap: 0.0,
         differences: false,
         holes: true,
     }

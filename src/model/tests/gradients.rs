@@ -10,11 +10,18 @@ use crate::{
     verify::widen,
 };
 
-on_each_device!(the_gradient_passes_finite_differences);
+on_each_device!(
+    the_gradient_passes_finite_differences,
+    the_gradient_of_every_term_passes_finite_differences
+);
 
 /// Smooth, with a decoder network, patches and a batch.
 const SETTINGS: &str = "model.activation=squareplus decoder.kind=mlp model.log_sigma=-3 \
     dynamics.hidden=12 encoder.hidden=12 train.patch=25 train.batch=2";
+
+/// The terms that the data above does not get by itself.
+const EVERY_TERM: &str = "dynamics.products=4 dynamics.reach=neumann inputs.waves=[[1,1]] \
+    encoder.differences=5,30 encoder.linear=true objective.growth=1.5 model.spacing=0.125";
 
 /// On data with a third of its values missing, and with no weight at its special initial value.
 fn trainer(device: &Device, more_settings: &str) -> Trainer {
@@ -37,9 +44,17 @@ fn trainer(device: &Device, more_settings: &str) -> Trainer {
     trainer
 }
 
-/// Along each parameter's own gradient, the loss rises by that gradient's norm.
 fn the_gradient_passes_finite_differences(device: &Device) {
-    let mut trainer = trainer(device, "");
+    check_finite_differences(trainer(device, ""));
+}
+
+fn the_gradient_of_every_term_passes_finite_differences(device: &Device) {
+    check_finite_differences(trainer(device, EVERY_TERM));
+    check_finite_differences(trainer(device, &format!("{EVERY_TERM} train.patch=0")));
+}
+
+/// Along each parameter's own gradient, the loss rises by that gradient's norm.
+fn check_finite_differences(mut trainer: Trainer) {
     let gradient = widen(&trainer.gradient(0.0).unwrap().1);
     let start = trainer.model.weights.clone();
 
@@ -68,6 +83,7 @@ fn the_gradient_passes_finite_differences(device: &Device) {
 #[test]
 fn the_gradient_of_the_plain_twins_passes_finite_differences() {
     the_gradient_passes_finite_differences(&Device::cpu().plain());
+    the_gradient_of_every_term_passes_finite_differences(&Device::cpu().plain());
 }
 
 #[test]
@@ -76,6 +92,7 @@ fn examples_that_a_gpu_solves_together_give_what_the_cpu_gives_one_by_one() {
     for settings in [
         "train.batch=7",
         "train.batch=3 objective.shooting=all objective.block=5",
+        &format!("train.batch=3 {EVERY_TERM}"),
     ] {
         let (together, of_together) = trainer(&gpu(), settings).gradient(0.5).unwrap();
         let (alone, of_alone) = trainer(&Device::cpu(), settings).gradient(0.5).unwrap();

@@ -1,5 +1,6 @@
 mod gradients;
 mod parity;
+mod patches;
 
 use crate::Config;
 

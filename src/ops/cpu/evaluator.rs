@@ -22,7 +22,7 @@ const MAX_PARTIAL_SUMS: usize = 24;
 pub struct Activations(Vec<Buffer>);
 
 pub struct CpuEvaluator {
-    /// Of the input, the hidden layers and the output, padded.
+    /// Of the stages of a tile.
     widths: Vec<usize>,
     statics: Option<Values>,
     /// One set, or one for each batch element.
@@ -39,7 +39,7 @@ impl CpuEvaluator {
         let packed = Values::of(inputs.weights.clone());
         let sets = packed.slice().chunks(mlp.packed_len());
         Self {
-            widths: mlp.padded_widths(),
+            widths: mlp.stage_widths(),
             statics: inputs.statics.clone().map(Values::of),
             weights: sets.map(|set| PaddedWeights::unpack(mlp, set)).collect(),
             transposed: None,

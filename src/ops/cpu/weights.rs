@@ -23,11 +23,20 @@ pub struct PaddedWeights {
     pub layers: Vec<PaddedLayer>,
     /// The linear term, whose bias stays unused.
     pub linear: Option<PaddedLayer>,
+    /// Of the products.
+    pub factors: Option<PaddedLayer>,
 }
 
 impl PaddedWeights {
     pub fn zeros(mlp: &Mlp) -> Self {
+        // The factors read the start of the input's rows, which also hold the products.
+        let input_stride = stride(mlp.layers()[0].rows);
+        let factors = || PaddedLayer {
+            input_stride,
+            ..PaddedLayer::zeros(mlp.factors())
+        };
         Self {
+            factors: (mlp.products > 0).then(factors),
             layers: mlp.layers().into_iter().map(PaddedLayer::zeros).collect(),
             linear: mlp.linear.then(|| PaddedLayer::zeros(mlp.linear_term())),
         }
@@ -36,7 +45,7 @@ impl PaddedWeights {
     /// From the layout that all kernels share.
     pub fn unpack(mlp: &Mlp, packed: &[f32]) -> Self {
         let mut weights = Self::zeros(mlp);
-        for layer in &mut weights.layers {
+        for layer in weights.layers.iter_mut().chain(&mut weights.factors) {
             layer.read_rows(layer.shape.rows + 1, packed);
         }
         if let Some(linear) = &mut weights.linear {
@@ -47,7 +56,7 @@ impl PaddedWeights {
 
     /// The inverse of [`Self::unpack`], adding.
     pub fn add_to(&self, packed: &mut [f32]) {
-        for layer in &self.layers {
+        for layer in self.layers.iter().chain(&self.factors) {
             layer.add_rows_to(layer.shape.rows + 1, packed);
         }
         if let Some(linear) = &self.linear {
@@ -60,6 +69,7 @@ impl PaddedWeights {
         Self {
             layers: self.layers.iter().map(PaddedLayer::transposed).collect(),
             linear: self.linear.as_ref().map(PaddedLayer::transposed),
+            factors: self.factors.as_ref().map(PaddedLayer::transposed),
         }
     }
 }
@@ -67,6 +77,10 @@ impl PaddedWeights {
 /// A matrix `[inputs, outputs]` with its bias as one more row.
 pub struct PaddedLayer {
     shape: Matrix,
+    /// Between the rows of what it is applied to.
+    input_stride: usize,
+    /// Between the rows of the result, and between its own.
+    output_stride: usize,
     values: AVec<f32>,
 }
 
@@ -74,13 +88,15 @@ impl PaddedLayer {
     fn zeros(shape: Matrix) -> Self {
         Self {
             shape,
+            input_stride: stride(shape.rows),
+            output_stride: stride(shape.columns),
             values: aligned_zeros((shape.rows + 1) * stride(shape.columns)),
         }
     }
 
     fn read_rows(&mut self, count: usize, packed: &[f32]) {
         let Matrix { start, columns, .. } = self.shape;
-        let rows = self.values.chunks_mut(stride(columns)).take(count);
+        let rows = self.values.chunks_mut(self.output_stride).take(count);
         for (row, packed_row) in rows.zip(packed[start..].chunks(columns)) {
             row[..columns].copy_from_slice(packed_row);
         }
@@ -88,7 +104,7 @@ impl PaddedLayer {
 
     fn add_rows_to(&self, count: usize, packed: &mut [f32]) {
         let Matrix { start, columns, .. } = self.shape;
-        let rows = self.values.chunks(stride(columns)).take(count);
+        let rows = self.values.chunks(self.output_stride).take(count);
         for (row, packed_row) in rows.zip(packed[start..].chunks_mut(columns)) {
             for (sum, value) in packed_row.iter_mut().zip(row) {
                 *sum += value;
@@ -98,21 +114,31 @@ impl PaddedLayer {
 
     fn transposed(&self) -> Self {
         let Matrix { rows, columns, .. } = self.shape;
-        let mut transposed = Self::zeros(Matrix {
-            start: 0,
-            rows: columns,
-            columns: rows,
-        });
-        for (row, values) in self.values.chunks(stride(columns)).take(rows).enumerate() {
+        let mut transposed = Self {
+            shape: Matrix {
+                start: 0,
+                rows: columns,
+                columns: rows,
+            },
+            input_stride: self.output_stride,
+            output_stride: self.input_stride,
+            values: aligned_zeros(columns * self.input_stride),
+        };
+        for (row, values) in self
+            .values
+            .chunks(self.output_stride)
+            .take(rows)
+            .enumerate()
+        {
             for (column, &value) in values[..columns].iter().enumerate() {
-                transposed.values[column * stride(rows) + row] = value;
+                transposed.values[column * self.input_stride + row] = value;
             }
         }
         transposed
     }
 
     pub fn bias(&self) -> &[f32] {
-        &self.values[self.shape.rows * stride(self.shape.columns)..]
+        &self.values[self.shape.rows * self.output_stride..]
     }
 
     /// `input [rows, inputs]` times the matrix.
@@ -122,7 +148,7 @@ impl PaddedLayer {
         Product {
             left: Left {
                 values: input,
-                row_stride: stride(inputs),
+                row_stride: self.input_stride,
                 column_stride: 1,
             },
             right: &self.values,
@@ -130,7 +156,7 @@ impl PaddedLayer {
             rows,
             depth: inputs,
             columns: outputs.next_multiple_of(LANES),
-            stride: stride(outputs),
+            stride: self.output_stride,
         }
     }
 
@@ -145,14 +171,14 @@ impl PaddedLayer {
     ) {
         let inputs = self.shape.rows;
         let columns = self.shape.columns.next_multiple_of(LANES);
-        let output_stride = stride(self.shape.columns);
+        let output_stride = self.output_stride;
 
         // inputᵀ · of_output
         let of_matrix = Product {
             left: Left {
                 values: input,
                 row_stride: 1,
-                column_stride: stride(inputs),
+                column_stride: self.input_stride,
             },
             right: of_output,
             onto: Onto::Output,

@@ -51,7 +51,7 @@ impl GpuEvaluator {
             mlp: Arc::new(mlp.clone()),
             table,
             tile_nodes: 4 * tile_quads(mlp),
-            features: mlp.padded_widths().iter().sum(),
+            features: mlp.stage_widths().iter().sum(),
             weights: weights.packed(),
             statics: statics.packed(),
             both_ways: None,
@@ -204,9 +204,7 @@ impl GpuEvaluator {
             Array::unwritten(recorder, [slots, 1, len])
         });
 
-        let mut matrices = self.mlp.layers();
-        matrices.push(self.mlp.linear_term());
-        let blocks = matrices.iter();
+        let blocks = self.mlp.matrices().into_iter();
         let blocks = blocks.map(|matrix| matrix.rows.div_ceil(8) * matrix.columns.div_ceil(8));
         let dispatch = Dispatch {
             shader: Shader::WeightGradient(self.mlp.clone()),

@@ -46,7 +46,7 @@ pub struct TileKernel {
 
 /// How many groups of four nodes fit a tile; 0 if the network is too wide.
 pub fn tile_quads(mlp: &Mlp) -> usize {
-    let features: usize = mlp.padded_widths().iter().sum();
+    let features: usize = mlp.stage_widths().iter().sum();
     (TILE_CAPACITY / features).min(MAX_TILE_QUADS)
 }
 
@@ -118,18 +118,23 @@ impl TileKernel {
 
 /// `shared/layout.wgsl` with the constants that it describes.
 fn layout(mlp: &Mlp) -> String {
-    let widths = mlp.padded_widths();
+    let layers = mlp.layers().len();
+    let mut widths = mlp.stage_widths();
+    // The shaders name the factors' stage even if it is empty.
+    widths.resize(layers + 2, 0);
     let first_features = (0..widths.len()).map(|stage| widths[..stage].iter().sum());
-    let matrices = mlp.layers().into_iter().chain([mlp.linear_term()]);
+    let matrices = mlp.matrices();
     [
         format!("const LINEAR = {};\n", mlp.linear),
-        constant("LAYERS", widths.len() - 1),
+        constant("LAYERS", layers),
+        constant("PRODUCTS", mlp.products),
         constant("QUADS", tile_quads(mlp)),
         constant("TILE_FEATURES", widths.iter().sum()),
         constant("WEIGHT_QUADS", mlp.packed_len() / 4),
         list("WIDTH", widths.iter().copied()),
         list("FEATURE", first_features),
-        list("MATRIX", matrices.map(|matrix| matrix.start / 4)),
+        list("MATRIX", matrices.iter().map(|matrix| matrix.start / 4)),
+        list("ROWS", matrices.iter().map(|matrix| matrix.rows)),
         wgsl!("shared/layout").into(),
     ]
     .concat()

@@ -152,8 +152,10 @@ fn no_dispatch_binds_a_buffer_that_it_writes_a_second_time() {
 
 /// Every shader, and those of a network both with all its features and with none.
 fn all_shaders() -> Vec<Shader> {
-    let full = Case::random(1, 4, &[128, 128], Squareplus, 0).mlp;
+    let full = Case::random(1, 4, &[128, 128], Squareplus, 0);
+    let full = full.with_products(8).mlp;
     let bare = Mlp {
+        products: 0,
         channels: 3,
         statics: 0,
         globals: 0,

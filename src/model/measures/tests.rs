@@ -1,0 +1,66 @@
+//! Measures of fields for which they are known.
+
+use super::{Measures, Subset};
+use crate::{
+    model::{Normalisation, ScalingKind},
+    random::{Purpose, Random},
+    testing::periodic_field,
+};
+use std::f64::consts::TAU;
+
+fn measure(side: usize, field: impl FnMut([f64; 2], f64) -> f64) -> Measures {
+    let data = periodic_field(side, field);
+    let training = data.stretches(crate::data::Part::All);
+    let normalisation = Normalisation::fit(&data.schema, &training, None, ScalingKind::Standard);
+    normalisation.unwrap().measure(&training, 5, false)
+}
+
+/// It moves by 0.02 a frame.
+fn wave([x, _]: [f64; 2], t: f64) -> f64 {
+    (TAU * (x - 0.02 * t)).sin()
+}
+
+#[test]
+fn a_travelling_wave_has_its_speed() {
+    let measures = measure(20, wave);
+    let per_frame = measures.speed * measures.frame_spacing;
+    assert!((per_frame / 0.02 - 1.0).abs() < 0.05, "{per_frame}");
+}
+
+#[test]
+fn the_differences_of_a_wave_are_its_taylor_coefficients() {
+    let measures = measure(10, wave);
+    let frequency = TAU * 0.02 / measures.frame_spacing;
+    let expected = [frequency, frequency.powi(2) / 2.0, frequency.powi(3) / 6.0];
+    for (order, expected) in expected.into_iter().enumerate() {
+        assert!((measures.differences[order] / expected - 1.0).abs() < 0.01);
+    }
+}
+
+#[test]
+fn roughness_is_the_noise_over_the_change() {
+    let mut random = Random::new(0, Purpose::Probe, 0);
+    let noisy = measure(20, |point, t| wave(point, t) + 0.02 * random.normal());
+
+    let change = (0.5 * (TAU * 0.02f64).powi(2) + 2.0 * 0.02 * 0.02).sqrt();
+    assert!((noisy.roughness_in_time.unwrap() * change / 0.02 - 1.0).abs() < 0.1);
+    assert!(noisy.roughness_in_space.unwrap() * change > 0.02);
+    assert!(measure(20, wave).roughness_in_time.unwrap() < 0.001);
+}
+
+#[test]
+fn a_wave_that_stays_in_place_is_found_and_one_that_travels_is_not() {
+    let forced = |[x, y]: [f64; 2], t| wave([x, y], t) + 0.3 * (TAU * (2.0 * x - 3.0 * y)).cos();
+    assert_eq!(measure(20, forced).waves, [[2, -3]]);
+    assert!(measure(20, wave).waves.is_empty());
+}
+
+#[test]
+fn every_second_node_of_a_grid_holds_a_long_wave_but_not_a_short_one() {
+    let long = &measure(64, wave).subsets[0];
+    assert!(long.error < Subset::NEGLIGIBLE_ERROR);
+    assert!((long.grid_step.unwrap() - 1.0 / 32.0).abs() < 1e-9);
+
+    let short = &measure(64, |[x, y], t| wave([20.0 * x, y], t)).subsets[0];
+    assert!(short.error > 0.5);
+}
