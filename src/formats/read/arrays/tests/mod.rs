@@ -1,0 +1,8 @@
+mod fixture;
+mod images;
+mod layout;
+mod matlab;
+mod mesh;
+mod npy;
+mod pickle;
+mod rasters;
