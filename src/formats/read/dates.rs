@@ -129,6 +129,23 @@ pub fn is_year(digits: &str) -> bool {
     digits.len() == 4 && ("1800".."2200").contains(&digits)
 }
 
+/// The unit that a code of NumPy's `datetime64` and `timedelta64` stands for.
+pub fn numpy_unit(code: &str) -> Option<&'static str> {
+    Some(match code {
+        "Y" => "years",
+        "M" => "months",
+        "W" => "weeks",
+        "D" => "days",
+        "h" => "hours",
+        "m" => "minutes",
+        "s" => "seconds",
+        "ms" => "milliseconds",
+        "us" | "μs" => "microseconds",
+        "ns" => "nanoseconds",
+        _ => return None,
+    })
+}
+
 pub fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }

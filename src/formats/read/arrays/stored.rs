@@ -122,7 +122,12 @@ impl<'a> Stored<'a> {
             return Ok((times, plain(&self.unit)));
         };
 
-        let unit = tick_name(tick)?;
+        let unit = dates::numpy_unit(tick).ok_or_else(|| {
+            Error::input(
+                format!("the times count in [{tick}], which is not supported"),
+                "convert them with t.astype('datetime64[s]')",
+            )
+        })?;
         if !kind.ends_with("M8") {
             return Ok((times, plain(unit)));
         }
@@ -138,27 +143,6 @@ impl<'a> Stored<'a> {
         };
         Ok((times, axis))
     }
-}
-
-fn tick_name(code: &str) -> Result<&'static str> {
-    Ok(match code {
-        "Y" => "years",
-        "M" => "months",
-        "W" => "weeks",
-        "D" => "days",
-        "h" => "hours",
-        "m" => "minutes",
-        "s" => "seconds",
-        "ms" => "milliseconds",
-        "us" => "microseconds",
-        "ns" => "nanoseconds",
-        _ => {
-            return Err(Error::input(
-                format!("the times count in [{code}], which is not supported"),
-                "convert them with t.astype('datetime64[s]')",
-            ));
-        }
-    })
 }
 
 fn month_start(months_since_1970: f64) -> Option<f64> {

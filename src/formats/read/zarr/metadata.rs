@@ -7,6 +7,7 @@ use crate::{
     formats::read::{
         arrays::decode,
         cf::{Kind, Variable},
+        dates,
         failure::damaged,
     },
 };
@@ -201,19 +202,7 @@ impl Metadata {
         };
 
         let symbol = step.trim_start_matches(|letter: char| letter.is_ascii_digit());
-        let unit = match symbol {
-            "Y" => "years",
-            "M" => "months",
-            "W" => "weeks",
-            "D" => "days",
-            "h" => "hours",
-            "m" => "minutes",
-            "s" => "seconds",
-            "ms" => "milliseconds",
-            "us" | "μs" => "microseconds",
-            "ns" => "nanoseconds",
-            _ => return None,
-        };
+        let unit = dates::numpy_unit(symbol)?;
         let origin = if is_date { " since 1970-01-01" } else { "" };
         Some(match step.trim_end_matches(symbol) {
             "" | "1" => format!("{unit}{origin}"),
