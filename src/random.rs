@@ -27,6 +27,8 @@ pub enum Purpose {
     Observation,
     /// The noise and gaps that a study adds to its data.
     Degrading,
+    /// The noise that gives calibrated samples their pattern.
+    Texture,
 }
 
 pub struct Random(ChaCha8Rng);

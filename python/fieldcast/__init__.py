@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
@@ -118,6 +119,7 @@ class Run:
         points: ArrayLike | None = None,
         grid: Sequence[int] | None = None,
         quantiles: Sequence[float] = (),
+        exceed: float | Sequence[float] = (),
         keep_samples: bool = False,
         like_input: bool = False,
         on: _Split = "test",
@@ -131,7 +133,8 @@ class Run:
 
         `latest` starts from the last frames. `times` are values on the data's axis, dates,
         durations after the context, or words of `--times`. `points` is `[points, dimensions]`, and
-        `grid` has the number of points along each axis, x or longitude first.
+        `grid` has the number of points along each axis, x or longitude first. `exceed` adds the
+        probability of a value above each of its thresholds.
 
         `like_input` keeps the data's dimension names and layout, so that xarray aligns the two.
         With it, a path gives a Dataset too. Either result has the attribute `diverged_samples`.
@@ -143,6 +146,7 @@ class Run:
             "points": None if points is None else as_points(points, self._run.dimensions()),
             "grid": grid,
             "quantiles": quantiles,
+            "exceed": np.ravel(exceed).tolist(),
             "keep_samples": keep_samples,
             "like_input": like_input,
         }

@@ -148,6 +148,7 @@ struct Wanted {
     points: Option<Vec<f64>>,
     grid: Option<Vec<usize>>,
     quantiles: Vec<f64>,
+    exceed: Vec<f64>,
     keep_samples: bool,
     like_input: bool,
 }
@@ -160,6 +161,7 @@ impl Wanted {
         options.points = self.points;
         options.grid = self.grid;
         options.quantiles = self.quantiles;
+        options.exceed = self.exceed;
         options.keep_samples = self.keep_samples;
         options.like_input = self.like_input;
 

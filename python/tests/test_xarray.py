@@ -19,6 +19,18 @@ def test_a_forecast_is_the_command_lines_file(air, air_run, cli):
     xr.testing.assert_identical(found, xr.load_dataset("f.nc"))
 
 
+def test_the_exceedance_of_the_median_is_a_half(air, air_run):
+    median = air_run.forecast(air, quantiles=[0.5]).air_quantiles.values.flat[0]
+
+    found = air_run.forecast(air, exceed=median).air_exceedance
+
+    assert abs(found.values.flat[0] - 0.5) < 1e-3
+
+
+def test_peers_are_scored_when_asked_for(air, air_run):
+    assert len(air_run.evaluate(air, peers=True)["peers"]["scores"]) == 3
+
+
 def test_a_forecast_has_the_grid_dates_and_units_of_its_data(air, air_run):
     lead = np.timedelta64(90, "m")
     found = air_run.forecast(air, latest=True, times=lead, device="cpu")

@@ -18,7 +18,7 @@ pub struct Args {
     /// Also score the seasonal mean, damped persistence and a linear inverse model
     #[arg(long)]
     peers: bool,
-    /// Draw error against lead, and reliability, into this folder
+    /// Draw error against lead, reliability and the rank histogram into this folder
     #[arg(long, value_name = "DIR")]
     png: Option<PathBuf>,
     #[command(flatten)]
@@ -74,7 +74,7 @@ fn describe(scores: &Scores, time: &TimeAxis) -> String {
     )
 }
 
-const HEADER: [&str; 10] = [
+const HEADER: [&str; 12] = [
     "",
     "MAE",
     "RMSE",
@@ -85,6 +85,8 @@ const HEADER: [&str; 10] = [
     "climatology",
     "MSE",
     "rel. L2",
+    "ens. CRPS",
+    "area spread",
 ];
 
 fn row(label: String, score: &Score) -> Vec<String> {
@@ -98,6 +100,8 @@ fn row(label: String, score: &Score) -> Vec<String> {
         score.climatology_mae,
         score.mse,
         score.relative_l2,
+        score.ensemble_crps,
+        score.area_spread_ratio,
     ];
     let mut row = vec![label];
     row.extend(figures.map(number));

@@ -43,6 +43,10 @@ pub struct Args {
     /// Write these quantiles too, such as 0.05,0.95
     #[arg(long, value_delimiter = ',', value_name = "Q,…")]
     quantiles: Vec<f64>,
+    /// Write and draw the probability of a value above each of these, in the data's units
+    #[arg(long, value_delimiter = ',', value_name = "VALUE,…")]
+    #[arg(allow_hyphen_values = true)]
+    exceed: Vec<f64>,
     /// Write each sample too
     #[arg(long)]
     keep_samples: bool,
@@ -116,6 +120,7 @@ impl Args {
             sampling: self.using.sampling(),
             latest: self.latest,
             quantiles: self.quantiles.clone(),
+            exceed: self.exceed.clone(),
             keep_samples: self.keep_samples,
             like_input: self.like_input,
             ..ForecastOptions::default()

@@ -55,6 +55,7 @@ impl Data {
             parts: source.parts,
         };
         data.notes.guesses.extend(data.describe_gaps());
+        data.notes.warnings.extend(data.check_bounds()?);
         Ok(data)
     }
 

@@ -1,6 +1,7 @@
 //! Observations as read from files, in their own units: records, splits and windows. No tensors.
 
 mod arrays;
+mod bounds;
 mod calendar;
 mod dataset;
 mod gaps;
@@ -17,6 +18,7 @@ mod time_axis;
 mod units;
 
 pub use arrays::{Arrays, IN_MEMORY};
+pub use bounds::Bounds;
 pub use calendar::{Calendar, Civil, DAY};
 pub use dataset::Data;
 pub use layout::{

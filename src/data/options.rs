@@ -38,6 +38,11 @@ pub struct DataOptions {
     /// Each axis's period in the data's units, 0 for a bounded axis
     #[arg(long, value_delimiter = ',', value_name = "P,…")]
     pub periodic: Option<Vec<f64>>,
+    /// The values that forecasts stay within, such as 0: or 0:100 or none (default: guessed)
+    #[arg(long, value_delimiter = ',', value_name = "[NAME=]LOW:HIGH,…")]
+    #[arg(allow_hyphen_values = true)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bounds: Option<Vec<String>>,
     /// Frames that a forecast starts from (default: the preset's, 5 in `fast`)
     #[arg(long, value_name = "FRAMES")]
     pub context: Option<usize>,

@@ -2,87 +2,53 @@
 
 use super::{
     ensemble::Ensemble,
-    forecaster::Forecaster,
-    query::{Draws, ForecastQuery},
-    spread_law::{Case, Signs, SpreadLaw},
+    skew::Skew,
+    spread_law::{Signs, SpreadLaw},
+    texture::Texture,
+    widening::Widening,
 };
-use crate::{Result, data::Trajectory, model::Model};
+use crate::data::Bounds;
 use ndarray::{ArrayView2, ArrayView3};
 use serde::{Deserialize, Serialize};
 
-/// The ensemble that the calibration is fitted for.
-const DRAWS: Draws = Draws {
-    samples: 10,
-    seed: 0,
-};
-/// Per channel. More are thinned evenly.
-const MAX_CASES: usize = 400_000;
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// All in scaled units, but for the bounds. A run of format 1 has only the `channels`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Calibration {
     /// `None` for a channel that validation never observed.
-    channels: Vec<Option<SpreadLaw>>,
-}
-
-/// A calibration, and how the forecasts behind it went.
-pub struct CalibrationFit {
-    pub calibration: Calibration,
-    pub samples: usize,
-    pub diverged: usize,
+    pub(super) channels: Vec<Option<SpreadLaw>>,
+    pub(super) bounds: Vec<Bounds>,
+    /// Only bounded channels have one.
+    pub(super) skews: Vec<Option<Skew>>,
+    pub(super) textures: Vec<Option<Texture>>,
+    pub(super) widening: Widening,
 }
 
 impl Calibration {
-    /// Forecasts each of the `validation` trajectories from its first `context` frames.
-    pub fn fit(
-        model: &Model,
-        forecaster: &mut Forecaster,
-        validation: &[Trajectory],
-        context: usize,
-    ) -> Result<CalibrationFit> {
-        let scalings = &model.normalisation.channels;
-        let values: usize = validation.iter().map(|whole| whole.values().len()).sum();
-        let stride = values / scalings.len() / MAX_CASES + 1;
-
-        let mut cases: Vec<Vec<Case>> = scalings.iter().map(|_| Vec::new()).collect();
-        let mut diverged = 0;
-        for (index, trajectory) in validation.iter().enumerate() {
-            let query = ForecastQuery::rest_of(trajectory, context, DRAWS, index);
-            let ensemble = forecaster.answer(model, &query)?;
-            diverged += ensemble.diverged;
-
-            let forecast = EnsembleAxes::of(&ensemble);
-            let truth = &trajectory.values()[context * ensemble.last.len()..];
-            let truth = ArrayView3::from_shape(forecast.mean.dim(), truth).expect("same frames");
-            let points = truth.dim().1;
-            for ((time, point, channel), &value) in truth.indexed_iter() {
-                if !(time * points + point + index).is_multiple_of(stride) {
-                    continue;
-                }
-                let error = forecast.mean[[time, point, channel]] - scalings[channel].apply(value);
-                if error.is_finite() {
-                    cases[channel].push(Case {
-                        lead: ensemble.leads[time],
-                        signs: forecast.signs(time, point, channel),
-                        error: f64::from(error).abs(),
-                    });
-                }
-            }
-        }
-
-        let channels = cases.into_iter().map(SpreadLaw::fit).collect();
-        Ok(CalibrationFit {
-            calibration: Self { channels },
-            samples: validation.len() * DRAWS.samples,
-            diverged,
-        })
-    }
-
     /// The channels that keep the raw posterior's spread.
     pub fn uncalibrated_channels(&self) -> impl Iterator<Item = usize> {
         (0..self.channels.len()).filter(|&channel| self.channels[channel].is_none())
     }
 
-    /// The calibrated standard deviation of each of an ensemble's values.
+    /// Those that it was fitted with, in the run's units.
+    pub fn bounds(&self, channel: usize) -> Option<Bounds> {
+        self.bounds.get(channel).copied()
+    }
+
+    /// Whether the spread allows for nodes as far apart as this.
+    pub fn reaches(&self, spacing: f64) -> bool {
+        self.widening.reaches(spacing)
+    }
+
+    pub(super) fn skew(&self, channel: usize) -> Option<&Skew> {
+        self.skews.get(channel)?.as_ref()
+    }
+
+    pub(super) fn texture(&self, channel: usize) -> Option<&Texture> {
+        self.textures.get(channel)?.as_ref()
+    }
+
+    /// The calibrated standard deviation of each of an ensemble's values, before any skew's factor.
     pub(super) fn spread(&self, ensemble: &Ensemble) -> Vec<f32> {
         let forecast = EnsembleAxes::of(ensemble);
         let mut spread = forecast.spread.to_owned();
@@ -90,9 +56,10 @@ impl Calibration {
             let Some(law) = law else { continue };
             for (time, &lead) in ensemble.leads.iter().enumerate() {
                 let factor = law.factor(lead);
+                let widening = self.widening.factor(channel, ensemble.spacing, lead);
                 for point in 0..forecast.last.nrows() {
                     let signs = forecast.signs(time, point, channel);
-                    spread[[time, point, channel]] = law.spread(factor, &signs) as f32;
+                    spread[[time, point, channel]] = (widening * law.spread(factor, &signs)) as f32;
                 }
             }
         }
@@ -101,9 +68,9 @@ impl Calibration {
 }
 
 /// The arrays of an [`Ensemble`], with their axes.
-struct EnsembleAxes<'a> {
-    mean: ArrayView3<'a, f32>,
-    spread: ArrayView3<'a, f32>,
+pub struct EnsembleAxes<'a> {
+    pub mean: ArrayView3<'a, f32>,
+    pub spread: ArrayView3<'a, f32>,
     last: ArrayView2<'a, f32>,
     activity: ArrayView2<'a, f32>,
     roughness: ArrayView2<'a, f32>,
@@ -112,7 +79,7 @@ struct EnsembleAxes<'a> {
 }
 
 impl<'a> EnsembleAxes<'a> {
-    fn of(ensemble: &'a Ensemble) -> Self {
+    pub fn of(ensemble: &'a Ensemble) -> Self {
         const SIZED: &str = "an ensemble's arrays share their axes";
         let times = ensemble.leads.len();
         let channels = ensemble.overall_roughness.len();
@@ -133,7 +100,7 @@ impl<'a> EnsembleAxes<'a> {
     }
 
     /// The signs of a hard forecast, in the order in which a run stores their exponents.
-    fn signs(&self, time: usize, point: usize, channel: usize) -> Signs {
+    pub fn signs(&self, time: usize, point: usize, channel: usize) -> Signs {
         let change = self.mean[[time, point, channel]] - self.last[[point, channel]];
         [
             self.spread[[time, point, channel]],

@@ -13,6 +13,8 @@ use rayon::prelude::*;
 pub struct Ensemble {
     /// The model's time from the last context frame.
     pub leads: Vec<f64>,
+    /// Of the observed nodes, in the model's units.
+    pub spacing: f64,
     /// `[times, points, channels]`
     pub mean: Vec<f32>,
     /// The raw posterior's standard deviation, with the observation noise.

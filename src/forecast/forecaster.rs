@@ -27,6 +27,15 @@ struct Readout {
     table: Arc<Table>,
 }
 
+/// The latent field lives on other nodes than the observed ones.
+#[derive(Clone, Copy)]
+pub struct Respacing {
+    pub observed: usize,
+    pub latent: usize,
+    /// Of the observed nodes, in the model's units.
+    pub spacing: f64,
+}
+
 pub struct Forecaster {
     config: ForecastConfig,
     records: RecordCache,
@@ -76,12 +85,16 @@ impl Forecaster {
         })
     }
 
-    /// The numbers of observed and of latent nodes in the last answer, if they differ.
-    pub fn respaced(&self) -> Option<(usize, usize)> {
+    /// Of the last answer.
+    pub fn respaced(&self) -> Option<Respacing> {
         let readout = self.readout.as_ref()?;
         let observed = readout.discretisation.live.len();
         let latent = readout.table.sources();
-        (observed != latent).then_some((observed, latent))
+        (observed != latent).then(|| Respacing {
+            observed,
+            latent,
+            spacing: readout.discretisation.observed.spacing(),
+        })
     }
 
     fn readout_from(&mut self, discretisation: &Arc<Discretisation>) -> Arc<Table> {

@@ -1,23 +1,34 @@
 //! Posterior-predictive forecasts, their calibration and their scores.
 
 mod calibration;
+mod calibrator;
 mod context;
 mod ensemble;
 mod forecaster;
+mod marginal;
+mod member_scores;
 mod normal;
 mod output;
 mod peers;
 mod query;
 mod sampler;
+mod samples;
 mod scores;
 mod scoring;
+mod skew;
 mod spread_law;
 mod tally;
+mod texture;
+mod texture_fit;
+mod trial;
+mod widening;
 
 pub use calibration::Calibration;
-pub use forecaster::{ForecastConfig, Forecaster};
+pub use calibrator::Calibrator;
+pub use forecaster::{ForecastConfig, Forecaster, Respacing};
+pub use marginal::{Marginal, Quantile};
 pub use normal::HALF_WIDTH_90;
-pub use output::{Forecast, Quantile, Series};
+pub use output::{Forecast, Series};
 pub use peers::{PeerData, Peers};
 pub use query::{Draws, ForecastQuery};
 pub use scores::{Score, Scores};

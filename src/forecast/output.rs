@@ -1,9 +1,15 @@
 //! A finished forecast, in the data's own units.
 
-use super::{calibration::Calibration, ensemble::Ensemble, normal, query::ForecastQuery};
+use super::{
+    calibration::Calibration,
+    ensemble::Ensemble,
+    marginal::{Family, Marginal, Quantile},
+    query::ForecastQuery,
+    samples::SampleCalibrator,
+};
 use crate::{
-    Error, Result,
-    data::{Grid, InputLayout, Nodes, Schema, Stations, Trajectory},
+    Result,
+    data::{Bounds, Grid, InputLayout, Nodes, Schema, Stations, Trajectory},
     geometry::Domain,
     model::Model,
 };
@@ -25,6 +31,7 @@ pub struct Forecast {
     pub(crate) domain: Domain,
     pub(crate) series: Vec<Series>,
     pub(crate) quantiles: Vec<Quantile>,
+    pub(crate) thresholds: Vec<f64>,
     pub(crate) diverged_samples: usize,
     pub(crate) notes: Vec<String>,
 }
@@ -60,33 +67,53 @@ pub struct Series {
     pub(crate) std: Vec<f32>,
     /// `[samples, times, points, channels]`
     pub(crate) samples: Vec<f32>,
-    /// The least value that each channel can have.
-    pub(crate) floors: Vec<f32>,
+    /// One per channel.
+    pub(crate) families: Vec<Family>,
 }
 
 impl Series {
-    /// Calibrates an ensemble at these `nodes`, and brings it to the data's units.
+    /// Calibrates an ensemble at these `nodes`, and brings it to the data's units. Channels beyond
+    /// those of `bounds` have none.
     pub(crate) fn new(
         model: &Model,
         query: &ForecastQuery<'_>,
         nodes: Arc<Nodes>,
         mut ensemble: Ensemble,
         calibration: Option<&Calibration>,
+        bounds: &[Bounds],
     ) -> Self {
-        let mut std = match calibration.filter(|_| query.samples > 0) {
+        let normalisation = &model.normalisation;
+        let calibration = calibration.filter(|_| query.samples > 0);
+        let families = families(model, calibration, bounds);
+        let spread = match calibration {
             Some(calibration) => calibration.spread(&ensemble),
             None => ensemble.spread.clone(),
         };
-        stretch_samples(&mut ensemble, &std);
 
-        let scalings = &model.normalisation.channels;
-        for values in [&mut ensemble.mean, &mut ensemble.samples] {
-            for (value, scaling) in values.iter_mut().zip(scalings.iter().cycle()) {
-                *value = scaling.undo(f64::from(*value)) as f32;
-            }
+        let mut mean = Vec::with_capacity(spread.len());
+        let mut std = Vec::with_capacity(spread.len());
+        let channels = normalisation.channels.iter().zip(&families).cycle();
+        for ((&raw, &spread), (scaling, family)) in ensemble.mean.iter().zip(&spread).zip(channels)
+        {
+            let value = family.bounds.clamp(scaling.undo(raw.into()) as f32);
+            mean.push(value);
+            std.push(family.adjust(value, (f64::from(spread) * scaling.scale) as f32));
         }
-        for (value, scaling) in std.iter_mut().zip(scalings.iter().cycle()) {
-            *value = (f64::from(*value) * scaling.scale) as f32;
+
+        let mut samples = std::mem::take(&mut ensemble.samples);
+        if !samples.is_empty() {
+            let calibrator = SampleCalibrator {
+                normalisation,
+                query,
+                ensemble: &ensemble,
+                points: &normalisation.domain.embed_all(&nodes),
+                calibration,
+                families: &families,
+                spread: &spread,
+                mean: &mean,
+                std: &std,
+            };
+            calibrator.apply(&mut samples);
         }
 
         Self {
@@ -94,22 +121,10 @@ impl Series {
             record: 0,
             times: query.times.to_vec(),
             nodes,
-            mean: ensemble.mean,
+            mean,
             std,
-            samples: ensemble.samples,
-            floors: vec![f32::NEG_INFINITY; scalings.len()],
-        }
-    }
-
-    /// Raises the mean, the samples and the quantiles of these channels to 0 where they are below.
-    pub(crate) fn cut_off_at_zero(&mut self, channels: &[usize]) {
-        for &channel in channels {
-            self.floors[channel] = 0.0;
-            for values in [&mut self.mean, &mut self.samples] {
-                for value in values.iter_mut().skip(channel).step_by(self.floors.len()) {
-                    *value = at_least(*value, 0.0);
-                }
-            }
+            samples,
+            families,
         }
     }
 
@@ -150,7 +165,7 @@ impl Series {
 
     /// The numbers of times, points and channels.
     pub fn shape(&self) -> [usize; 3] {
-        [self.times.len(), self.nodes.len(), self.floors.len()]
+        [self.times.len(), self.nodes.len(), self.families.len()]
     }
 
     /// The posterior-predictive mean.
@@ -173,10 +188,33 @@ impl Series {
     /// The values that the truth should stay below in this `share` of cases, such as 0.95.
     pub fn quantile(&self, share: f64) -> Result<Vec<f32>> {
         let quantile = Quantile::new(share)?;
-        let moments = self.mean.iter().zip(&self.std);
-        let values = moments.zip(self.floors.iter().cycle());
-        let values = values.map(|((&mean, &std), &floor)| quantile.of(mean, std, floor));
-        Ok(values.collect())
+        Ok(self
+            .marginals()
+            .map(|value| value.quantile(quantile))
+            .collect())
+    }
+
+    /// The probabilities that the truth is above `threshold`.
+    pub fn exceedance(&self, threshold: f64) -> Vec<f32> {
+        let marginals = self.marginals();
+        marginals
+            .map(|value| value.exceedance(threshold as f32))
+            .collect()
+    }
+
+    fn marginals(&self) -> impl Iterator<Item = Marginal> {
+        let values = self
+            .mean
+            .iter()
+            .zip(&self.std)
+            .zip(self.families.iter().cycle());
+        values.map(|((&mean, &std), family)| family.marginal(mean, std))
+    }
+
+    /// The distribution of one value.
+    pub(crate) fn marginal(&self, time: usize, point: usize, channel: usize) -> Marginal {
+        let at = (time * self.nodes.len() + point) * self.families.len() + channel;
+        self.families[channel].marginal(self.mean[at], self.std[at])
     }
 
     pub(crate) fn sample_count(&self) -> usize {
@@ -201,49 +239,17 @@ impl Series {
     }
 }
 
-/// Each sample keeps its pattern, and moves from the mean as far as the calibrated `std` says.
-fn stretch_samples(ensemble: &mut Ensemble, std: &[f32]) {
-    for sample in ensemble.samples.chunks_mut(std.len()) {
-        for (at, value) in sample.iter_mut().enumerate() {
-            let raw = ensemble.spread[at];
-            let stretch = if raw > 0.0 { std[at] / raw } else { 1.0 };
-            *value = ensemble.mean[at] + (*value - ensemble.mean[at]) * stretch;
-        }
+/// In the data's units.
+fn families(model: &Model, calibration: Option<&Calibration>, bounds: &[Bounds]) -> Vec<Family> {
+    let mut families = Vec::new();
+    for (channel, scaling) in model.normalisation.channels.iter().enumerate() {
+        let bounds = bounds.get(channel).copied().unwrap_or_default();
+        let skew = calibration.and_then(|calibration| calibration.skew(channel));
+        let skew = skew.filter(|_| bounds != Bounds::NONE);
+        families.push(Family {
+            bounds,
+            skew: skew.map(|skew| skew.map_levels(|level| scaling.undo(level))),
+        });
     }
-}
-
-/// Unlike `f32::max`, it leaves a missing value missing.
-fn at_least(value: f32, floor: f32) -> f32 {
-    if value < floor { floor } else { value }
-}
-
-/// A quantile of the Gaussian with a forecast's mean and spread.
-#[derive(Clone, Copy)]
-pub struct Quantile {
-    share: f64,
-    /// How many standard deviations it lies above the mean.
-    deviations: f32,
-}
-
-impl Quantile {
-    pub fn new(share: f64) -> Result<Self> {
-        if !(share > 0.0 && share < 1.0) {
-            return Err(Error::input(
-                format!("{share} is not a quantile"),
-                "give shares between 0 and 1, such as 0.05,0.95",
-            ));
-        }
-        Ok(Self {
-            share,
-            deviations: normal::quantile(share) as f32,
-        })
-    }
-
-    pub fn share(self) -> f64 {
-        self.share
-    }
-
-    pub fn of(self, mean: f32, std: f32, floor: f32) -> f32 {
-        at_least(mean + self.deviations * std, floor)
-    }
+    families
 }

@@ -60,6 +60,7 @@ impl Sampler<'_> {
             leads: leads
                 .map(|&time| self.record.elapsed(frames.end - 1, time))
                 .collect(),
+            spacing: self.record.discretisation.observed.spacing(),
             mean: sums.mean(),
             spread: sums.spread(),
             overall_change: sums.overall_change(),

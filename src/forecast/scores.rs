@@ -27,6 +27,10 @@ pub struct Score {
     pub mse: f64,
     /// The 2-norm of a trajectory's errors over that of its true values, averaged over trajectories.
     pub relative_l2: f64,
+    /// The fair CRPS of the samples themselves.
+    pub ensemble_crps: f64,
+    /// The spread of the samples' area means, over the error of the forecast's. It should be 1.
+    pub area_spread_ratio: f64,
 }
 
 /// The scores of one channel.
@@ -66,6 +70,8 @@ pub struct Scores {
     pub(crate) by_channel: Vec<ChannelScore>,
     pub(crate) by_lead: Vec<LeadScore>,
     pub(crate) reliability: Vec<Reliability>,
+    /// Empty without samples.
+    pub(crate) rank_histogram: Vec<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) peers: Option<Peers>,
     pub(crate) notes: Vec<String>,

@@ -3,6 +3,7 @@
 use super::{
     calibration::Calibration,
     forecaster::Forecaster,
+    member_scores::RankHistogram,
     output::Series,
     query::{Draws, ForecastQuery},
     scores::{ChannelScore, LeadScore, Scores},
@@ -10,16 +11,18 @@ use super::{
 };
 use crate::{
     Error, Result,
-    data::{Nodes, Trajectory},
+    data::{Bounds, Nodes, Trajectory},
     model::Model,
     stats::{Moments, rank_correlation},
 };
-use ndarray::{Array2, ArrayView3, s};
+use ndarray::{Array2, ArrayView1, ArrayView3, ArrayView4, s};
 
 /// The rank correlation takes at most about this many values.
 const MAX_RANKED: usize = 500_000;
 /// The Well's guard against a field with no variance, here in scaled units.
 const VARIANCE_FLOOR: f64 = 1e-7;
+/// The samples of a trajectory are scored only if they hold at most so many values, 1 GiB of them.
+const MAX_SAMPLE_VALUES: usize = 1 << 28;
 
 /// How to forecast the trajectories that are scored.
 pub struct Scorer<'a> {
@@ -28,8 +31,10 @@ pub struct Scorer<'a> {
     pub context: usize,
     pub draws: Draws,
     pub calibration: Option<&'a Calibration>,
-    /// The channels whose forecasts are cut off at 0.
-    pub non_negative: &'a [usize],
+    /// One per channel, or none at all.
+    pub bounds: &'a [Bounds],
+    /// Score the samples themselves too.
+    pub scores_samples: bool,
 }
 
 #[derive(Clone, Default)]
@@ -45,13 +50,26 @@ struct Totals {
     channels: Vec<Tally>,
     leads: Vec<Lead>,
     diverged_samples: usize,
+    ranks: RankHistogram,
     /// The scaled spread and error of every `ranking_stride`-th value.
     spreads: Vec<f64>,
     errors: Vec<f64>,
     ranking_stride: usize,
 }
 
-impl Scorer<'_> {
+impl<'a> Scorer<'a> {
+    /// For the uncalibrated posterior means.
+    pub fn of_means(model: &'a Model, context: usize) -> Self {
+        Self {
+            model,
+            context,
+            draws: Draws::MEANS,
+            calibration: None,
+            bounds: &[],
+            scores_samples: false,
+        }
+    }
+
     pub fn score(
         &self,
         forecaster: &mut Forecaster,
@@ -63,10 +81,17 @@ impl Scorer<'_> {
             channels: vec![Tally::default(); self.model.normalisation.channels.len()],
             leads: Vec::new(),
             diverged_samples: 0,
+            ranks: RankHistogram::new(self.draws.samples),
             spreads: Vec::new(),
             errors: Vec::new(),
             ranking_stride: values / MAX_RANKED + 1,
         };
+
+        let is_small = |whole: &Trajectory| {
+            whole.values().len().saturating_mul(self.draws.samples) <= MAX_SAMPLE_VALUES
+        };
+        let has_ensemble = self.scores_samples && self.draws.samples > 1;
+        let keep_samples = has_ensemble && trajectories.iter().all(is_small);
 
         let mut climatology = Array2::default((0, 0));
         for (index, trajectory) in trajectories.iter().enumerate() {
@@ -75,22 +100,30 @@ impl Scorer<'_> {
                 climatology = self.climatology(nodes);
             }
 
-            let query = ForecastQuery::rest_of(trajectory, self.context, self.draws, index);
+            let query = ForecastQuery {
+                keep_samples,
+                ..ForecastQuery::rest_of(trajectory, self.context, self.draws, index)
+            };
             let ensemble = forecaster.answer(self.model, &query)?;
             totals.diverged_samples += ensemble.diverged;
-            let mut series = Series::new(
+            let series = Series::new(
                 self.model,
                 &query,
                 nodes.clone(),
                 ensemble,
                 self.calibration,
+                self.bounds,
             );
-            series.cut_off_at_zero(self.non_negative);
-
             self.add_trajectory(&mut totals, index, trajectory, &series, &climatology);
         }
 
-        self.summarise(&totals, trajectories.len())
+        let mut scores = self.summarise(&totals, trajectories.len())?;
+        if has_ensemble && !keep_samples {
+            let note = "the samples are too large to hold, so their own scores are left out; \
+                        fewer --samples would give them";
+            scores.notes.push(note.into());
+        }
+        Ok(scores)
     }
 
     /// `[nodes, channels]`: the training mean, in the data's units.
@@ -117,7 +150,8 @@ impl Scorer<'_> {
         const SIZED: &str = "the forecast is on the trajectory's nodes";
         let [leads, nodes, channels] = series.shape();
         let mean = ArrayView3::from_shape(series.shape(), series.mean()).expect(SIZED);
-        let std = ArrayView3::from_shape(series.shape(), series.std()).expect(SIZED);
+        let stacked = [series.sample_count(), leads, nodes, channels];
+        let samples = ArrayView4::from_shape(stacked, series.samples()).expect(SIZED);
         let shape = [self.context + leads, nodes, channels];
         let observed = ArrayView3::from_shape(shape, trajectory.values()).expect(SIZED);
         let persistence = persistence(observed.slice(s![..self.context, .., ..]), climatology);
@@ -134,15 +168,21 @@ impl Scorer<'_> {
 
             let mut frame = Tally::default();
             for (channel, scaling) in self.model.normalisation.channels.iter().enumerate() {
+                let truth = observed.slice(s![self.context + lead, .., channel]);
                 let compare = |node: usize| Comparison {
-                    truth: observed[[self.context + lead, node, channel]].into(),
-                    mean: mean[[lead, node, channel]].into(),
-                    std: std[[lead, node, channel]].into(),
+                    truth: truth[node].into(),
+                    forecast: series.marginal(lead, node, channel),
                     persistence: persistence[[node, channel]],
                     climatology: climatology[[node, channel]],
                 };
                 let values = (0..nodes).map(compare);
-                let field = self.tally_field(totals, values, scaling.scale, lead + index);
+                let mut field = self.tally_field(totals, values, scaling.scale, lead + index);
+
+                let own_samples = samples.slice(s![.., lead, .., channel]);
+                if let Some(scores) = totals.ranks.score(own_samples, truth) {
+                    let bias = bias(mean.slice(s![lead, .., channel]), truth);
+                    field.add_members(&scores, bias, scaling.scale);
+                }
 
                 by_channel[channel].merge(&field);
                 frame.merge(&field);
@@ -174,7 +214,7 @@ impl Scorer<'_> {
 
             let is_ranked = (tally.count() + phase).is_multiple_of(totals.ranking_stride);
             if is_ranked && self.draws.samples > 0 {
-                totals.spreads.push(value.std / scale);
+                totals.spreads.push(f64::from(value.forecast.std) / scale);
                 totals.errors.push(value.error() / scale);
             }
         }
@@ -216,10 +256,20 @@ impl Scorer<'_> {
             by_channel,
             by_lead: totals.leads.iter().enumerate().map(lead_score).collect(),
             reliability: overall.reliability(),
+            rank_histogram: totals.ranks.shares(),
             peers: None,
             notes: Vec::new(),
         })
     }
+}
+
+/// The mean error over the observed nodes.
+fn bias(forecast: ArrayView1<'_, f32>, truth: ArrayView1<'_, f32>) -> f64 {
+    let errors = forecast
+        .iter()
+        .zip(truth)
+        .map(|(forecast, truth)| f64::from(forecast - truth));
+    errors.collect::<Moments>().mean()
 }
 
 /// `[nodes, channels]`: the last observation in `context [frames, nodes, channels]`, or else the

@@ -91,6 +91,22 @@ impl SpreadLaw {
         }
     }
 
+    /// (lead, factor): how much wider the spread must be for the cases `after` some change than for
+    /// those `before` it.
+    pub fn growth(&self, before: Vec<Case>, after: Vec<Case>) -> Vec<(f64, f64)> {
+        if before.is_empty() {
+            return Vec::new();
+        }
+        let [before, after] = [before, after].map(|mut cases| {
+            cases.sort_by(|a, b| a.lead.total_cmp(&b.lead));
+            self.with_exponents(self.exponents, &cases)
+        });
+
+        let ratio = |(lead, factor): (f64, f64)| (lead, (factor / before.factor(lead)).max(1.0));
+        let ratios = after.knots.into_iter().map(ratio);
+        ratios.filter(|(_, ratio)| ratio.is_finite()).collect()
+    }
+
     pub fn spread(&self, factor: f64, signs: &Signs) -> f64 {
         (factor * self.power_law(signs)).clamp(0.0, self.ceiling)
     }
@@ -138,7 +154,8 @@ impl SpreadLaw {
     fn with_exponents(&self, exponents: Signs, cases: &[Case]) -> Self {
         let mut law = Self {
             exponents,
-            ..self.clone()
+            knots: Vec::new(),
+            ..*self
         };
         for bin in bins_by_lead(cases) {
             let ratio = |case: &Case| case.error / law.power_law(&case.signs);

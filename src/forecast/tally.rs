@@ -1,6 +1,8 @@
 //! Running sums, from which scores follow.
 
 use super::{
+    marginal::Marginal,
+    member_scores::MemberScores,
     normal,
     scores::{Reliability, Score},
 };
@@ -17,15 +19,14 @@ static HALF_WIDTHS: LazyLock<[f64; LEVELS.len()]> =
 /// An observed value, and what each method forecast for it.
 pub struct Comparison {
     pub truth: f64,
-    pub mean: f64,
-    pub std: f64,
+    pub forecast: Marginal,
     pub persistence: f64,
     pub climatology: f64,
 }
 
 impl Comparison {
     pub fn error(&self) -> f64 {
-        (self.mean - self.truth).abs()
+        (f64::from(self.forecast.mean) - self.truth).abs()
     }
 }
 
@@ -45,6 +46,12 @@ pub struct Tally {
     relative_l2: f64,
     /// The trajectories that have a relative error, which one of zeros alone does not.
     trajectories: usize,
+    ensemble_crps: f64,
+    /// The values that have an ensemble's CRPS.
+    sampled: usize,
+    /// These two are of the fields' area means, in scaled units.
+    area_variance: f64,
+    area_squared_error: f64,
 }
 
 impl Tally {
@@ -58,12 +65,12 @@ impl Tally {
         self.absolute_error += error;
         self.squared_error += error * error;
         self.squared_truth += value.truth * value.truth;
-        self.crps += normal::crps(error, value.std);
+        self.crps += normal::crps(error, value.forecast.std.into());
         self.persistence_error += (value.persistence - value.truth).abs();
         self.climatology_error += (value.climatology - value.truth).abs();
 
         for (count, half_width) in self.covered.iter_mut().zip(*HALF_WIDTHS) {
-            *count += usize::from(error <= half_width * value.std);
+            *count += usize::from(value.forecast.covers(value.truth, half_width));
         }
     }
 
@@ -73,6 +80,15 @@ impl Tally {
             self.vrmse = (self.squared_error / self.count as f64 / variance).sqrt();
             self.fields = 1;
         }
+    }
+
+    /// Adds the scores of a field's samples. Its mean is off by `bias` over the whole area, and its
+    /// channel has this `scale`.
+    pub fn add_members(&mut self, scores: &MemberScores, bias: f64, scale: f64) {
+        self.ensemble_crps += scores.crps;
+        self.sampled += scores.count;
+        self.area_variance += scores.area_variance / scale.powi(2);
+        self.area_squared_error += (bias / scale).powi(2);
     }
 
     /// Adds the values that one trajectory has.
@@ -95,6 +111,10 @@ impl Tally {
         self.climatology_error += other.climatology_error;
         self.vrmse += other.vrmse;
         self.fields += other.fields;
+        self.ensemble_crps += other.ensemble_crps;
+        self.sampled += other.sampled;
+        self.area_variance += other.area_variance;
+        self.area_squared_error += other.area_squared_error;
 
         for (count, more) in self.covered.iter_mut().zip(other.covered) {
             *count += more;
@@ -114,6 +134,8 @@ impl Tally {
             count: self.count,
             mse: self.squared_error / count,
             relative_l2: self.relative_l2 / self.trajectories as f64,
+            ensemble_crps: self.ensemble_crps / self.sampled as f64,
+            area_spread_ratio: (self.area_variance / self.area_squared_error).sqrt(),
         }
     }
 

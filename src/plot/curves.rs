@@ -4,10 +4,13 @@ use super::{
     axis::{Interval, label_with_unit},
     canvas::Canvas,
     chart::{Chart, Mark, Point, Span, chart_grid},
-    colours::BLUE,
+    colours::{BLUE, PALETTE},
     subject::Subject,
 };
-use crate::{forecast::HALF_WIDTH_90, stats::round_to};
+use crate::{
+    forecast::{HALF_WIDTH_90, Marginal},
+    stats::round_to,
+};
 
 /// Where the time series are taken, as shares of the domain's extent along each axis.
 const PROBES: [[f64; 3]; 4] = [
@@ -20,31 +23,29 @@ const PROBES: [[f64; 3]; 4] = [
 /// The forecast at one place along a chart's x axis.
 struct Prediction {
     x: f64,
-    mean: f64,
-    std: f64,
+    marginal: Marginal,
 }
 
 impl Prediction {
     fn new(subject: &Subject<'_>, time: usize, point: usize, x: f64) -> Self {
         Self {
             x,
-            mean: subject.mean[[time, point]].into(),
-            std: subject.std[[time, point]].into(),
+            marginal: subject.marginal(time, point),
         }
     }
 
     fn interval_90(&self) -> Span {
         Span {
             x: self.x,
-            low: self.mean - HALF_WIDTH_90 * self.std,
-            high: self.mean + HALF_WIDTH_90 * self.std,
+            low: self.marginal.at_score(-HALF_WIDTH_90 as f32).into(),
+            high: self.marginal.at_score(HALF_WIDTH_90 as f32).into(),
         }
     }
 }
 
 fn marks(predictions: &[Prediction], observations: Vec<Point>) -> Vec<Mark> {
     let intervals: Vec<Span> = predictions.iter().map(Prediction::interval_90).collect();
-    let means = predictions.iter().map(|at| (at.x, at.mean));
+    let means = predictions.iter().map(|at| (at.x, at.marginal.mean.into()));
     vec![
         Mark::band(&intervals, BLUE).named("90% interval"),
         Mark::line(means, BLUE).named("forecast"),
@@ -89,11 +90,12 @@ fn profile(subject: &Subject<'_>, time: usize) -> Chart {
     }
 }
 
-/// Holds the data, and the forecast with two standard deviations.
+/// Holds the data, and a little more than the forecast's interval.
 fn range_at_all_times(subject: &Subject<'_>) -> Interval {
     let mut values = Vec::new();
-    for (mean, std) in subject.mean.iter().zip(subject.std) {
-        values.extend([mean - 2.0 * std, mean + 2.0 * std]);
+    for ((time, point), _) in subject.mean.indexed_iter() {
+        let marginal = subject.marginal(time, point);
+        values.extend([marginal.at_score(-2.0), marginal.at_score(2.0)]);
     }
     for time in 0..subject.times.len() {
         values.extend(subject.observed_at(time).into_iter().flatten());
@@ -139,6 +141,34 @@ fn series_at(subject: &Subject<'_>, point: usize) -> Chart {
         marks: marks(&predictions, observations),
         ..Chart::default()
     }
+}
+
+/// The probability of passing each threshold against time, at the points of [`time_series`].
+pub fn exceedance_series(subject: &Subject<'_>) -> Canvas {
+    let start = subject.context_end();
+    let end = subject.times[subject.times.len() - 1];
+    let (unit_length, unit) = subject.schema.time.span_unit(end - start);
+
+    let mut charts = Vec::new();
+    for point in probed_points(subject) {
+        let mut marks = Vec::new();
+        for (&threshold, &colour) in subject.thresholds.iter().zip(PALETTE.iter().cycle()) {
+            let curve = subject.times.iter().enumerate().map(|(index, time)| {
+                let probability = subject.marginal(index, point).exceedance(threshold as f32);
+                ((time - start) / unit_length, probability.into())
+            });
+            marks.push(Mark::line(curve, colour).named(&subject.exceedance_label(threshold)));
+        }
+        charts.push(Chart {
+            title: place_label(subject, point),
+            x_label: label_with_unit("time after the context", unit),
+            y_label: "probability".into(),
+            y_range: Some(Interval::new(0.0, 1.0)),
+            marks,
+            ..Chart::default()
+        });
+    }
+    chart_grid(&subject.title(), &charts, 2)
 }
 
 /// Such as `x = 0.2, y = 0.7`.

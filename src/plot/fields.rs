@@ -7,7 +7,7 @@ use super::{
     map::{ColourScale, Map, Raster},
     subject::Subject,
 };
-use crate::stats::quantile;
+use crate::stats::{bounds, quantile};
 use ndarray::{ArrayView1, ArrayView2};
 
 /// In pixels, of a square map.
@@ -24,6 +24,7 @@ pub enum Kind {
     Forecast,
     Error,
     Spread,
+    Chance,
 }
 
 impl Kind {
@@ -33,6 +34,7 @@ impl Kind {
             Self::Forecast => "Forecast",
             Self::Error => "Error",
             Self::Spread => "Spread",
+            Self::Chance => "Chance",
         }
     }
 }
@@ -128,6 +130,44 @@ impl FieldMaps {
             map,
             fields,
         })
+    }
+
+    /// The data, and the probability of passing each threshold. The data's colours end at twice the
+    /// highest threshold's distance from the lowest value, so that one sees where it was passed.
+    pub fn into_exceedance(mut self, subject: &Subject<'_>) -> Self {
+        let forecast = self
+            .fields
+            .iter()
+            .find(|field| field.kind == Kind::Forecast);
+        let raster = forecast.expect("there is a forecast").raster.clone();
+        self.fields.retain(|field| field.kind == Kind::Data);
+
+        let (_, highest) = bounds(subject.thresholds.iter().copied());
+        for data in &mut self.fields {
+            let (low, high) = bounds(values(&data.frames));
+            if highest > low {
+                data.scale.range = Interval::new(low, high.min(2.0 * highest - low)).drawable();
+            }
+        }
+
+        for &threshold in subject.thresholds {
+            let frame = |time: usize| {
+                let at =
+                    |&point: &usize| subject.marginal(time, point).exceedance(threshold as f32);
+                Some(subject.inside.iter().map(at).collect())
+            };
+            self.fields.push(Field {
+                kind: Kind::Chance,
+                frames: (0..subject.times.len()).map(frame).collect(),
+                raster: raster.clone(),
+                scale: ColourScale {
+                    gradient: colorous::BLUES,
+                    range: Interval::new(0.0, 1.0),
+                    label: subject.exceedance_label(threshold),
+                },
+            });
+        }
+        self
     }
 
     /// A row for each kind of field, and a column for each of `times`.

@@ -2,7 +2,7 @@
 
 use super::{
     canvas::{Canvas, save_gif},
-    curves::{profiles, time_series},
+    curves::{exceedance_series, profiles, time_series},
     fields::FieldMaps,
     subject::Subject,
 };
@@ -14,7 +14,7 @@ const MAX_TIMES: usize = 6;
 
 impl Forecast {
     /// Draws one trajectory into `folder`: for each channel, its fields across time and its time
-    /// series at a few points. Returns the files.
+    /// series at a few points, and the probability of passing any thresholds. Returns the files.
     pub fn draw(&self, trajectory: usize, folder: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
         let channels = self.schema.channels.len();
         let mut written = Vec::new();
@@ -35,6 +35,12 @@ impl Forecast {
             let path = folder.as_ref().join(format!("series{suffix}.png"));
             time_series(&subject).save(&path)?;
             written.push(path);
+
+            if !self.thresholds.is_empty() {
+                let path = folder.as_ref().join(format!("exceedance{suffix}.png"));
+                exceedance(&subject).save(&path)?;
+                written.push(path);
+            }
         }
         Ok(written)
     }
@@ -89,6 +95,18 @@ fn fields_across_time(subject: &Subject<'_>) -> Option<Canvas> {
         Some(profiles(subject, &times))
     } else {
         FieldMaps::new(subject).map(|maps| maps.overview(&times))
+    }
+}
+
+/// Maps, or time series where there are none to draw.
+fn exceedance(subject: &Subject<'_>) -> Canvas {
+    let has_maps = subject.domain.dims() > 1;
+    match has_maps.then(|| FieldMaps::new(subject)).flatten() {
+        Some(maps) => {
+            let times = evenly_spaced(subject.times.len());
+            maps.into_exceedance(subject).overview(&times)
+        }
+        None => exceedance_series(subject),
     }
 }
 

@@ -3,14 +3,14 @@
 use super::{
     axis::{Interval, label_with_common_unit, label_with_unit},
     canvas::Canvas,
-    chart::{Chart, Mark, chart_grid},
+    chart::{Chart, Mark, Span, chart_grid},
     colours::{BLUE, Colour, GREEN, GREY, ORANGE, PURPLE},
 };
 use crate::{Result, Score, Scores, data::Schema};
 use std::path::{Path, PathBuf};
 
-/// Draws the error against the lead time and, if there is a spread, the reliability.
-/// Returns the files.
+/// Draws the error against the lead time and, if there is a spread, the reliability and the rank
+/// histogram. Returns the files.
 pub fn draw_scores(scores: &Scores, schema: &Schema, folder: &Path) -> Result<Vec<PathBuf>> {
     let charts = ScoreCharts::new(scores, schema);
 
@@ -23,7 +23,36 @@ pub fn draw_scores(scores: &Scores, schema: &Schema, folder: &Path) -> Result<Ve
         charts.reliability().save(&path)?;
         written.push(path);
     }
+    if !scores.rank_histogram.is_empty() {
+        let path = folder.join("rank-histogram.png");
+        rank_histogram(&scores.rank_histogram).save(&path)?;
+        written.push(path);
+    }
     Ok(written)
+}
+
+/// It is flat if the truth is like one more sample, and U-shaped if the samples are too alike.
+fn rank_histogram(shares: &[f64]) -> Canvas {
+    let mut bars = Vec::new();
+    for (rank, &high) in shares.iter().enumerate() {
+        let edges = [rank as f64 - 0.5, rank as f64 + 0.5];
+        bars.extend(edges.map(|x| Span { x, low: 0.0, high }));
+    }
+    let outline: Vec<_> = bars.iter().map(|bar| (bar.x, bar.high)).collect();
+
+    let even = 1.0 / shares.len() as f64;
+    let ideal = [(-0.5, even), (shares.len() as f64 - 0.5, even)];
+    let chart = Chart {
+        x_label: "samples below the truth".into(),
+        y_label: "share of the values".into(),
+        marks: vec![
+            Mark::band(&bars, BLUE),
+            Mark::line(ideal, GREY).named("ideal"),
+            Mark::line(outline, BLUE).named("forecast"),
+        ],
+        ..Chart::default()
+    };
+    chart_grid("Rank histogram", &[chart], 1)
 }
 
 struct ScoreCharts<'a> {

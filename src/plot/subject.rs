@@ -3,6 +3,7 @@
 use crate::{
     Forecast, Series,
     data::{Nodes, Quantity, Record, Schema},
+    forecast::Marginal,
     geometry::Domain,
     stats::round_to,
 };
@@ -22,6 +23,8 @@ pub struct Subject<'a> {
     pub mean: ArrayView2<'a, f32>,
     /// `[times, points]`
     pub std: ArrayView2<'a, f32>,
+    /// Those whose probability of being passed is drawn.
+    pub thresholds: &'a [f64],
     /// Whether the points are the data's own nodes, so that forecast and data can be compared.
     pub is_at_nodes: bool,
     series: &'a Series,
@@ -48,6 +51,7 @@ impl<'a> Subject<'a> {
             inside: (0..series.nodes.len()).filter(is_inside).collect(),
             mean,
             std: channel_of(series.std()),
+            thresholds: &forecast.thresholds,
             is_at_nodes: series.nodes == record.nodes,
             series,
             channel,
@@ -56,6 +60,16 @@ impl<'a> Subject<'a> {
 
     pub fn quantity(&self) -> &Quantity {
         &self.schema.channels[self.channel]
+    }
+
+    pub fn marginal(&self, time: usize, point: usize) -> Marginal {
+        self.series.marginal(time, point, self.channel)
+    }
+
+    /// Such as `P(> 2.5 mm/h)`.
+    pub fn exceedance_label(&self, threshold: f64) -> String {
+        let amount = format!("{threshold} {}", self.quantity().unit);
+        format!("P(> {})", amount.trim_end())
     }
 
     /// The record's frame with which the context starts.

@@ -1,28 +1,24 @@
 //! What a reader of scores or forecasts should know about them.
 
-use super::{request::Sampling, trained::Run};
-use crate::{Data, Error, Result, forecast::Series};
+use super::request::Sampling;
+use crate::{
+    Data, Error, Result,
+    data::{Bounds, Quantity},
+    forecast::{Calibration, Respacing, Series},
+};
 
 /// Fewer samples give too rough a spread for the calibration to mend.
 const FEWEST_CALIBRATED_SAMPLES: usize = 5;
 
+/// `calibration` is the run's.
 pub fn about_request(
-    run: &Run,
+    calibration: Option<&Calibration>,
     data: &Data,
     sampling: &Sampling,
-    non_negative: &[usize],
 ) -> Vec<String> {
     let mut notes = Vec::from_iter(data.describe_gaps());
-    for &channel in non_negative {
-        notes.push(format!(
-            "{} is often 0 and never below, so its forecasts are cut off at 0 \
-             (override: --set forecast.non_negative=false)",
-            data.schema.channels[channel].name
-        ));
-    }
-
     let wants_calibration = sampling.samples > 0 && !sampling.raw;
-    if wants_calibration && run.best.calibration.is_none() {
+    if wants_calibration && calibration.is_none() {
         let note = "this run has no calibration, so the spread is the raw posterior's, \
                     which is usually too narrow";
         notes.push(note.into());
@@ -31,6 +27,15 @@ pub fn about_request(
         notes.push(note.into());
     }
     notes
+}
+
+pub fn guessed_bounds(quantity: &Quantity, bounds: Bounds) -> Option<String> {
+    (bounds != Bounds::NONE).then(|| {
+        format!(
+            "{} looks bounded, so its forecasts stay {bounds} (override: --bounds)",
+            quantity.name
+        )
+    })
 }
 
 pub fn empty_contexts(series: &[Series]) -> Vec<String> {
@@ -61,12 +66,18 @@ pub fn points_outside(series: &Series) -> Result<Option<String>> {
     }
 }
 
-pub fn respacing((observed, latent): (usize, usize)) -> String {
+pub fn respacing(respacing: Respacing, calibration: Option<&Calibration>) -> String {
+    let Respacing {
+        observed,
+        latent,
+        spacing,
+    } = respacing;
     let mut note = format!(
         "the {observed} nodes are spaced unlike those in training, so the PDE was solved on \
          {latent} (override: --set forecast.respace=false)"
     );
-    if observed < latent {
+    let is_allowed_for = calibration.is_some_and(|calibration| calibration.reaches(spacing));
+    if observed < latent && !is_allowed_for {
         note += "; from coarser nodes the spread may be too narrow";
     }
     note

@@ -1,5 +1,6 @@
 //! A trained model with what it came from: training it, storing it and using it.
 
+mod calibrate;
 mod cautions;
 mod device_choice;
 mod folder;

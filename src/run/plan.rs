@@ -14,8 +14,8 @@ const MAX_VALUES: f64 = (1u64 << 31) as f64;
 /// How many values, and how many points, are summed up at once where the points can be split.
 const VALUES_AT_ONCE: usize = 1 << 23;
 const POINTS_AT_ONCE: usize = 1 << 19;
-/// While an ensemble is summed up, a value has its running moments, and two spreads and a mean.
-const WORKING_BYTES_PER_VALUE: f64 = 36.0;
+/// While an ensemble is summed up, a value has its running moments, and two spreads and two means.
+const WORKING_BYTES_PER_VALUE: f64 = 40.0;
 /// A point's position and cell, or its interpolation weights while it is worked on.
 const BYTES_PER_POINT: f64 = 40.0;
 const WORKING_BYTES_PER_POINT: f64 = 400.0;
@@ -123,7 +123,8 @@ impl<'a> Plan<'a> {
             most_overhead = most_overhead.max(working + points as f64 * BYTES_PER_POINT);
         }
 
-        let written = values * (2 + options.quantiles.len() + samples) as f64;
+        let written =
+            values * (2 + options.quantiles.len() + options.exceed.len() + samples) as f64;
         if written > MAX_VALUES {
             let cause = format!(
                 "the forecast would hold {written:.1e} numbers ({}); the limit is {MAX_VALUES:.1e}",
@@ -132,7 +133,7 @@ impl<'a> Plan<'a> {
             return Err(Error::input(cause, remedy));
         }
 
-        // Quantiles are worked out as they are written.
+        // Quantiles and probabilities are worked out as they are written.
         let bytes = 4.0 * values * (2 + samples) as f64 + most_overhead;
         let available = memory::available();
         if bytes > available {

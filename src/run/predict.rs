@@ -11,48 +11,53 @@ use crate::{
     Data, Error, Result,
     data::{Nodes, Part},
     forecast::{
-        Calibration, Forecast, Forecaster, PeerData, Peers, Quantile, Scorer, Scores, Series,
+        Calibration, Forecast, Forecaster, PeerData, Peers, Quantile, Respacing, Scorer, Scores,
+        Series,
     },
-    model::{Model, resolved_cycles},
+    model::resolved_cycles,
     ops::Device,
 };
 use std::sync::Arc;
 
 const MAX_SAMPLES: usize = 10_000;
-/// A channel that is never negative is bounded by 0 if at least this share of its values are 0.
-const LEAST_SHARE_OF_ZEROS: f64 = 0.01;
 
 /// The forecasts of all the trajectories at some points.
 struct Answers {
     series: Vec<Series>,
     diverged_samples: usize,
-    /// The numbers of observed and of latent nodes, if they differ.
-    respaced: Option<(usize, usize)>,
+    respaced: Option<Respacing>,
 }
 
 impl Run {
     /// Scores forecasts of `data` from each trajectory's context.
     pub fn evaluate(&self, data: &Data, device: &Device, sampling: &Sampling) -> Result<Scores> {
         check_samples(sampling)?;
-        let Adapted { model, mut notes } = self.adapt_to(data)?;
+        let adapted = self.adapt_to(data)?;
         let context = self.context(data);
         let trajectories = data.trajectories(sampling.on, context + 1)?;
-        let non_negative = self.non_negative_channels(data);
 
         let scorer = Scorer {
-            model: &model,
+            model: &adapted.model,
             context,
             draws: sampling.draws(),
             calibration: self.calibration(sampling),
-            non_negative: &non_negative,
+            bounds: &adapted.bounds,
+            scores_samples: true,
         };
         let mut forecaster = self.forecaster(data, device, sampling, None);
         let scores = scorer.score(&mut forecaster, &trajectories)?;
 
         let drawn = sampling.samples * trajectories.len();
-        notes.extend(cautions::about_request(self, data, sampling, &non_negative));
+        let calibration = self.best.calibration.as_ref();
+        let mut notes = adapted.notes;
+        notes.extend(cautions::about_request(calibration, data, sampling));
         notes.extend(cautions::divergence(scores.diverged_samples, drawn));
-        notes.extend(forecaster.respaced().map(cautions::respacing));
+        notes.extend(
+            forecaster
+                .respaced()
+                .map(|respacing| cautions::respacing(respacing, self.calibration(sampling))),
+        );
+        notes.extend_from_slice(&scores.notes);
         Ok(Scores { notes, ..scores })
     }
 
@@ -92,29 +97,32 @@ impl Run {
     ) -> Result<Forecast> {
         let sampling = &options.sampling;
         check_samples(sampling)?;
-        let Adapted { model, mut notes } = self.adapt_to(data)?;
+        let adapted = self.adapt_to(data)?;
         let shares = options.quantiles.iter().copied();
         let quantiles = shares.map(Quantile::new).collect::<Result<_>>()?;
+        check_thresholds(options)?;
         let plan = Plan::new(data, options, self.context(data), self.manifest.horizon)?;
 
         let points = plan.points.build(data);
-        let mut answers = match &points.nodes {
+        let answers = match &points.nodes {
             Some(nodes) if nodes.len() > plan.points_at_once() => {
-                self.answer_in_parts(&model, &plan, device, nodes)?
+                self.answer_in_parts(&adapted, &plan, device, nodes)?
             }
-            nodes => self.answer(&model, &plan, device, nodes.clone())?,
+            nodes => self.answer(&adapted, &plan, device, nodes.clone())?,
         };
-        let non_negative = self.non_negative_channels(data);
-        for series in &mut answers.series {
-            series.cut_off_at_zero(&non_negative);
-        }
 
         let drawn = sampling.samples * answers.series.len();
-        notes.extend(cautions::about_request(self, data, sampling, &non_negative));
+        let calibration = self.best.calibration.as_ref();
+        let mut notes = adapted.notes;
+        notes.extend(cautions::about_request(calibration, data, sampling));
         notes.extend(cautions::empty_contexts(&answers.series));
         notes.extend(cautions::divergence(answers.diverged_samples, drawn));
         notes.extend(cautions::points_outside(&answers.series[0])?);
-        notes.extend(answers.respaced.map(cautions::respacing));
+        notes.extend(
+            answers
+                .respaced
+                .map(|respacing| cautions::respacing(respacing, self.calibration(sampling))),
+        );
 
         Ok(Forecast {
             schema: data.schema.clone(),
@@ -123,9 +131,10 @@ impl Run {
             layout: data.layout.clone(),
             at_input_nodes: points.nodes.is_none(),
             like_input: options.like_input,
-            domain: model.normalisation.domain.clone(),
+            domain: adapted.model.normalisation.domain.clone(),
             series: answers.series,
             quantiles,
+            thresholds: options.exceed.clone(),
             diverged_samples: answers.diverged_samples,
             notes,
         })
@@ -134,11 +143,12 @@ impl Run {
     /// `points` is `None` for each record's own nodes.
     fn answer(
         &self,
-        model: &Model,
+        adapted: &Adapted,
         plan: &Plan<'_>,
         device: &Device,
         points: Option<Arc<Nodes>>,
     ) -> Result<Answers> {
+        let Adapted { model, bounds, .. } = adapted;
         let sampling = &plan.options.sampling;
         let calibration = self.calibration(sampling);
         let mut forecaster = self.forecaster(plan.data, device, sampling, points.clone());
@@ -152,7 +162,7 @@ impl Run {
             let nodes = points.as_ref().unwrap_or(&query.context.record.nodes);
             series.push(Series {
                 record: plan.record_of(&query),
-                ..Series::new(model, &query, nodes.clone(), ensemble, calibration)
+                ..Series::new(model, &query, nodes.clone(), ensemble, calibration, bounds)
             });
         }
         Ok(Answers {
@@ -166,7 +176,7 @@ impl Run {
     /// done a part at a time. Every part has the same draws, and so the same samples diverge.
     fn answer_in_parts(
         &self,
-        model: &Model,
+        adapted: &Adapted,
         plan: &Plan<'_>,
         device: &Device,
         points: &Arc<Nodes>,
@@ -174,7 +184,7 @@ impl Run {
         let step = plan.points_at_once();
         let answer_from = |first: usize| {
             let part = points.select(first..points.len().min(first + step));
-            self.answer(model, plan, device, Some(Arc::new(part)))
+            self.answer(adapted, plan, device, Some(Arc::new(part)))
         };
 
         let mut whole = answer_from(0)?;
@@ -208,17 +218,6 @@ impl Run {
     fn calibration(&self, sampling: &Sampling) -> Option<&Calibration> {
         self.best.calibration.as_ref().filter(|_| !sampling.raw)
     }
-
-    /// The channels whose forecasts are cut off at 0.
-    fn non_negative_channels(&self, data: &Data) -> Vec<usize> {
-        if !self.settings.forecast.non_negative {
-            return Vec::new();
-        }
-        let channels = 0..data.schema.channels.len();
-        channels
-            .filter(|&channel| is_bounded_by_zero(data, channel))
-            .collect()
-    }
 }
 
 fn check_samples(sampling: &Sampling) -> Result<()> {
@@ -231,18 +230,16 @@ fn check_samples(sampling: &Sampling) -> Result<()> {
     Ok(())
 }
 
-/// To be never negative is not enough, since a summer's temperatures in °C are so too.
-fn is_bounded_by_zero(data: &Data, channel: usize) -> bool {
-    let mut observed = 0_u64;
-    let mut zeros = 0_u64;
-    for record in &data.records {
-        for &value in record.values.iter().skip(channel).step_by(record.channels) {
-            if value < 0.0 {
-                return false;
-            }
-            observed += u64::from(!value.is_nan());
-            zeros += u64::from(value == 0.0);
-        }
+fn check_thresholds(options: &ForecastOptions) -> Result<()> {
+    if let Some(odd) = options.exceed.iter().find(|value| !value.is_finite()) {
+        let remedy = "give --exceed a number in the data's units";
+        return Err(Error::input(format!("{odd} is not a threshold"), remedy));
     }
-    zeros > 0 && zeros as f64 >= LEAST_SHARE_OF_ZEROS * observed as f64
+    if !options.exceed.is_empty() && options.sampling.samples == 0 {
+        return Err(Error::input(
+            "a forecast without samples has no probabilities",
+            "leave out --samples 0 or --exceed",
+        ));
+    }
+    Ok(())
 }

@@ -59,6 +59,8 @@ pub struct ForecastOptions {
     pub grid: Option<Vec<usize>>,
     /// Quantiles to save, between 0 and 1.
     pub quantiles: Vec<f64>,
+    /// Save the probability of a value above each of these thresholds.
+    pub exceed: Vec<f64>,
     /// Keep each sample too.
     pub keep_samples: bool,
     /// Save NetCDF and Zarr with the input's dimension names and layout.

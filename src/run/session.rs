@@ -2,6 +2,7 @@
 //! and prints nothing.
 
 use super::{
+    calibrate::calibrate,
     manifest::{Best, Manifest},
     metrics::Row,
     options::Event,
@@ -11,7 +12,7 @@ use super::{
 };
 use crate::{
     Error, Result,
-    forecast::{Calibration, Draws, Scorer},
+    forecast::Scorer,
     stats::{Moments, round_to},
     train::{Budget, Outcome, Round, Schedule, Spent, Trainer, Validation, Validator},
 };
@@ -333,30 +334,15 @@ impl<'a> Session<'a> {
         let context = self.setup.settings.forecast.context;
         let forecaster = &mut self.validator.forecaster;
         if self.validator.trajectories.len() < self.setup.validation.len() {
-            let means = Scorer {
-                model,
-                context,
-                draws: Draws::MEANS,
-                calibration: None,
-                non_negative: &[],
-            };
+            let means = Scorer::of_means(model, context);
             best.val_mae = Some(means.score(forecaster, &self.setup.validation)?.overall.mae);
         }
-        let fit = Calibration::fit(model, forecaster, &self.validator.trajectories, context)?;
 
-        if fit.diverged > 0 {
-            self.tell(Event::Warning(format!(
-                "{} of the {} validation samples diverged, and were left out of the calibration",
-                fit.diverged, fit.samples
-            )));
+        let (calibration, events) = calibrate(self.setup, model, &mut self.validator)?;
+        for event in events {
+            self.tell(event);
         }
-        for channel in fit.calibration.uncalibrated_channels() {
-            let name = &self.setup.data.schema.channels[channel].name;
-            self.tell(Event::Warning(format!(
-                "the spread of {name} stays uncalibrated: validation has no usable value of it"
-            )));
-        }
-        best.calibration = Some(fit.calibration);
+        best.calibration = Some(calibration);
         self.store.put_best(&self.trainer.model.weights, &best)
     }
 

@@ -1,6 +1,7 @@
 //! The library's main type.
 
 use super::{
+    cautions,
     folder::Folder,
     format::Definition,
     manifest::{Best, Manifest},
@@ -12,7 +13,7 @@ use super::{
 use crate::{
     Config, Data, DataOptions, Error, Result,
     config::Settings,
-    data::Part,
+    data::{Bounds, Conversion, Part, Schema},
     files,
     model::Model,
     ops::Device,
@@ -203,13 +204,56 @@ impl Run {
             .settings
             .build(normalisation, climate, self.manifest.seed)?;
         model.weights = self.model.weights.clone();
-        Ok(Adapted { model, notes })
+
+        let bounds = self.bounds(data, &model.normalisation.schema, &mut notes)?;
+        Ok(Adapted {
+            model,
+            bounds,
+            notes,
+        })
+    }
+
+    /// In the units of the `adapted` schema. Those that are guessed add to the `notes`.
+    fn bounds(
+        &self,
+        data: &Data,
+        adapted: &Schema,
+        notes: &mut Vec<String>,
+    ) -> Result<Vec<Bounds>> {
+        let calibration = self.best.calibration.as_ref();
+        let are_remembered = data.options.bounds == self.manifest.options.bounds;
+
+        let mut all = Vec::new();
+        for (channel, given) in data.given_bounds()?.into_iter().enumerate() {
+            let quantity = &data.schema.channels[channel];
+            let trained_unit = &self.model.normalisation.schema.channels[channel].unit;
+            let conversion = Conversion::between(trained_unit, &adapted.channels[channel].unit);
+            let conversion = conversion.unwrap_or(Conversion::NONE);
+            let convert =
+                |bounds: Bounds| bounds.map(|bound| conversion.apply(bound.into()) as f32);
+
+            all.push(match given {
+                Some(given) if are_remembered => convert(given),
+                Some(given) => given,
+                None if self.settings.forecast.non_negative => {
+                    let stored = calibration.and_then(|calibration| calibration.bounds(channel));
+                    let guess = || Bounds::guess(quantity, &data.stretches(Part::Train), channel);
+                    let guessed = stored.map_or_else(guess, convert);
+                    notes.extend(cautions::guessed_bounds(quantity, guessed));
+                    guessed
+                }
+                None => Bounds::NONE,
+            });
+        }
+        Ok(all)
     }
 }
 
 /// A run's model, ready for one data set.
 pub(super) struct Adapted {
     pub model: Model,
-    /// What was converted.
+    /// One per channel.
+    pub bounds: Vec<Bounds>,
+    /// What was converted or guessed.
     pub notes: Vec<String>,
 }

@@ -63,7 +63,7 @@ impl Validator {
 
     /// A divergence error if the posterior means diverge, or most samples of a trajectory.
     pub fn validate(&mut self, model: &Model) -> Result<Validation> {
-        let means = self.scorer_of_means(model);
+        let means = Scorer::of_means(model, self.context);
         let of_means = means.score(&mut self.forecaster, &self.trajectories)?;
 
         let mut score = scaled_mae(&of_means, model);
@@ -79,23 +79,13 @@ impl Validator {
 
     /// The MAE of the posterior means over that of persistence, on at most `limit` trajectories.
     pub fn error_over_persistence(&mut self, model: &Model, limit: usize) -> Result<f64> {
-        let means = self.scorer_of_means(model);
+        let means = Scorer::of_means(model, self.context);
         let scores = means.score(&mut self.forecaster, &thin(&self.trajectories, limit))?;
         let ratios: Moments = scores
             .by_channel()
             .map(|score| score.mae / score.persistence_mae)
             .collect();
         Ok(ratios.mean())
-    }
-
-    fn scorer_of_means<'a>(&self, model: &'a Model) -> Scorer<'a> {
-        Scorer {
-            model,
-            context: self.context,
-            draws: Draws::MEANS,
-            calibration: None,
-            non_negative: &[],
-        }
     }
 
     /// The ensemble's error over that of the posterior means. A few trajectories give this ratio

@@ -96,6 +96,18 @@ fn forecast_draws_fields_time_series_and_the_learning_curve() {
 }
 
 #[test]
+fn exceedance_is_drawn_as_maps_or_for_a_few_points_as_curves() {
+    let sandbox = Sandbox::with_run();
+    sandbox.write("points.csv", "x,y\n0.41,0.52\n");
+    let forecast = "forecast run wave.csv --exceed 281 --out f.nc";
+    sandbox.succeeds(&format!("{forecast} --png maps"));
+    sandbox.succeeds(&format!("{forecast} --png curves --at points.csv"));
+
+    assert_drawn(&sandbox, "maps/exceedance.png");
+    assert_drawn(&sandbox, "curves/exceedance.png");
+}
+
+#[test]
 fn an_animation_has_a_frame_for_each_time() {
     let sandbox = Sandbox::with_run();
     sandbox.succeeds("forecast run wave.csv --times +1,+2,+3 --out f.npz --gif f.gif");
@@ -136,6 +148,7 @@ fn evaluate_draws_the_error_and_the_reliability() {
 
     assert_drawn(&sandbox, "pictures/error-by-lead.png");
     assert_drawn(&sandbox, "pictures/reliability.png");
+    assert_drawn(&sandbox, "pictures/rank-histogram.png");
 }
 
 #[test]

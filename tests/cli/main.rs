@@ -19,3 +19,4 @@ mod sandbox;
 mod shapes;
 mod studies;
 mod training;
+mod uncertainty;

@@ -164,6 +164,11 @@ fn with_stand_ins() -> Sandbox {
     sandbox.write("stations.csv", stations);
     sandbox.succeeds("convert air.csv --out air.nc");
 
+    sandbox.write_field("radar.csv", 2, 48, |[x, y, _], t| {
+        Some((wave(x, y, t) - 281.0).max(0.0))
+    });
+    sandbox.succeeds("convert radar.csv --out radar.nc");
+
     let checkpoint = repository("tests/fixtures/parity/periodic/checkpoint.pt");
     fs::copy(checkpoint, sandbox.path("model.pt")).unwrap();
     sandbox

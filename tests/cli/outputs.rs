@@ -183,28 +183,6 @@ fn a_forecast_reads_back_from_every_format() {
 }
 
 #[test]
-fn rain_is_never_forecast_below_zero() {
-    let sandbox = Sandbox::new();
-    let showers = |x: [f64; 3], t: f64| Some((6.0 * x[0] - 0.3 * t).sin().max(0.0));
-    sandbox.write_field("rain.csv", 2, 30, showers);
-    sandbox.succeeds(&format!("train rain.csv {BRIEFLY}"));
-
-    let forecast = "forecast run rain.csv --quantiles 0.05 --keep-samples";
-    sandbox.succeeds(&format!("{forecast} --out cut.npz"));
-    sandbox.succeeds(&format!(
-        "{forecast} --set forecast.non_negative=false --out free.npz"
-    ));
-
-    for name in ["mean", "samples"] {
-        let expected = sandbox.array("free.npz", name).mapv(|value| value.max(0.0));
-        assert_eq!(sandbox.array("cut.npz", name), expected);
-    }
-    let has_negatives = |file| sandbox.array(file, "quantiles").iter().any(|&x| x < 0.0);
-    assert!(has_negatives("free.npz"));
-    assert!(!has_negatives("cut.npz"));
-}
-
-#[test]
 fn a_run_of_format_1_cuts_nothing_off_unless_it_is_told_to() {
     let sandbox = Sandbox::new();
     let showers = |x: [f64; 3], t: f64| Some((6.0 * x[0] - 0.3 * t).sin().max(0.0));

@@ -30,6 +30,8 @@ pub enum Layer {
     Mean,
     Std,
     Quantiles(Vec<Quantile>),
+    /// The probabilities of passing these thresholds.
+    Exceedance(Vec<f64>),
     Samples(usize),
 }
 
@@ -56,7 +58,7 @@ enum Contents<'a> {
     },
 }
 
-/// One channel of one member of a layer. Only quantiles and samples have several members.
+/// One channel of one member of a layer. Quantiles, thresholds and samples are members.
 #[derive(Clone, Copy)]
 pub struct Column<'a> {
     pub layer: &'a Layer,
@@ -86,6 +88,7 @@ impl<'a> Fields<'a> {
             Layer::Mean,
             Layer::Std,
             Layer::Quantiles(forecast.quantiles.clone()),
+            Layer::Exceedance(forecast.thresholds.clone()),
             Layer::Samples(forecast.series[0].sample_count()),
         ];
         layers.retain(|layer| layer.members() > 0);
@@ -148,6 +151,7 @@ impl Layer {
         match self {
             Self::Observed | Self::Mean | Self::Std => 1,
             Self::Quantiles(quantiles) => quantiles.len(),
+            Self::Exceedance(thresholds) => thresholds.len(),
             Self::Samples(count) => *count,
         }
     }
@@ -158,6 +162,7 @@ impl Layer {
             Self::Observed | Self::Mean => String::new(),
             Self::Std => "_std".into(),
             Self::Quantiles(quantiles) => format!("_q{}", quantiles[member].share()),
+            Self::Exceedance(thresholds) => format!("_exceed{}", thresholds[member]),
             Self::Samples(_) => format!("_sample{member}"),
         }
     }
@@ -218,8 +223,12 @@ impl<'a> Block<'a> {
                 Layer::Std => std[at],
                 Layer::Samples(_) => samples[[column.member, time, node, column.channel]],
                 Layer::Quantiles(quantiles) => {
-                    let floor = series.floors[column.channel];
-                    quantiles[column.member].of(mean[at], std[at], floor)
+                    let marginal = series.marginal(time, node, column.channel);
+                    marginal.quantile(quantiles[column.member])
+                }
+                Layer::Exceedance(thresholds) => {
+                    let marginal = series.marginal(time, node, column.channel);
+                    marginal.exceedance(thresholds[column.member] as f32)
                 }
             },
         }

@@ -71,6 +71,11 @@ pub fn dataset<'a>(fields: &'a Fields<'a>) -> Dataset<'a> {
             let levels = Variable::new("quantile_levels", &dims, Values::Doubles(shares));
             variables.push(levels);
         }
+        if let Layer::Exceedance(thresholds) = layer {
+            let dims = [Dim::new("member", thresholds.len())];
+            let values = Values::Doubles(thresholds.clone());
+            variables.push(Variable::new("thresholds", &dims, values));
+        }
         variables.push(values(fields, layer));
     }
     variables.extend(statics_and_parameters(fields));
@@ -126,7 +131,10 @@ fn values<'a>(fields: &'a Fields<'a>, layer: &'a Layer) -> Variable<'a> {
     let mut axes = Axis::group(&[trajectory_dim(fields), time], Along::Frames);
     axes.extend(Axis::group(&[node], Along::Cells));
     axes.extend(Axis::group(&[channel], Along::Channels));
-    if matches!(layer, Layer::Quantiles(_) | Layer::Samples(_)) {
+    if matches!(
+        layer,
+        Layer::Quantiles(_) | Layer::Exceedance(_) | Layer::Samples(_)
+    ) {
         let member = Dim::new("member", layer.members());
         axes.splice(1..1, Axis::group(&[member], Along::Members));
     }
@@ -139,6 +147,7 @@ fn values<'a>(fields: &'a Fields<'a>, layer: &'a Layer) -> Variable<'a> {
         Layer::Mean => "mean",
         Layer::Std => "std",
         Layer::Quantiles(_) => "quantiles",
+        Layer::Exceedance(_) => "exceedance",
         Layer::Samples(_) => "samples",
     };
     let field = Field {

@@ -222,6 +222,12 @@ fn in_input_order(builder: &mut Builder<'_>, field: &InputField, axes: Vec<Axis>
 fn member_dims(builder: &mut Builder<'_>, layer: &Layer) -> Vec<Dim> {
     match layer {
         Layer::Observed | Layer::Mean | Layer::Std => Vec::new(),
+        Layer::Exceedance(thresholds) => {
+            let dims = vec![builder.dim("threshold", thresholds.len())];
+            let values = Values::Doubles(thresholds.clone());
+            builder.label("threshold", &dims, Attributes::new(), values);
+            dims
+        }
         Layer::Samples(count) => vec![builder.dim("sample", *count)],
         Layer::Quantiles(quantiles) => {
             let dims = vec![builder.dim("quantile", quantiles.len())];
@@ -242,6 +248,7 @@ fn suffix(layer: &Layer) -> &'static str {
         Layer::Observed | Layer::Mean => "",
         Layer::Std => "_std",
         Layer::Quantiles(_) => "_quantiles",
+        Layer::Exceedance(_) => "_exceedance",
         Layer::Samples(_) => "_samples",
     }
 }
@@ -268,10 +275,14 @@ fn attributes(builder: &Builder<'_>, group: &Group<'_>, layer: &Layer) -> Attrib
         Layer::Mean => format!("{subject}, forecast mean"),
         Layer::Std => format!("{subject}, forecast standard deviation"),
         Layer::Quantiles(_) => format!("{subject}, forecast quantiles"),
+        Layer::Exceedance(_) => {
+            format!("{subject}, forecast probability of exceeding the threshold")
+        }
         Layer::Samples(_) => format!("{subject}, forecast samples"),
     };
     // CF allows one modifier after a standard name.
     let standard_name = match (layer, given("standard_name")) {
+        (Layer::Exceedance(_), _) => String::new(),
         (Layer::Std, name) if name.is_empty() || name.contains(' ') => String::new(),
         (Layer::Std, name) => format!("{name} standard_error"),
         (_, name) => name.to_string(),
@@ -286,8 +297,13 @@ fn attributes(builder: &Builder<'_>, group: &Group<'_>, layer: &Layer) -> Attrib
     // It names the input's dimensions.
     let cell_methods = builder.like.map_or("", |_| given("cell_methods"));
 
+    let unit = match layer {
+        Layer::Exceedance(_) => "1",
+        _ => group.unit,
+    };
+
     texts(&[
-        ("units", group.unit),
+        ("units", unit),
         ("long_name", &long_name),
         ("standard_name", &standard_name),
         ("coordinates", &listed(&coordinates)),

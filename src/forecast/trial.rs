@@ -1,0 +1,151 @@
+//! A forecast of validation data beside its truth, in the forms that the calibration's parts are
+//! fitted to.
+
+use super::{
+    calibration::EnsembleAxes,
+    ensemble::Ensemble,
+    marginal::Family,
+    skew::Outcome,
+    spread_law::{Case, Signs, SpreadLaw},
+    texture_fit::ErrorField,
+};
+use crate::{
+    data::{Bounds, Trajectory},
+    geometry::Point,
+    model::Normalisation,
+};
+use ndarray::{Array2, Array3, Array4, ArrayView3, ArrayView4, Axis, Zip, s};
+
+/// How many members show the pattern of the model's own spread.
+const KEPT_MEMBERS: usize = 4;
+/// A few gross errors would otherwise decide the texture.
+const MAX_SCORE: f32 = 5.0;
+
+/// The arrays are `[channels, leads, points]`, scaled.
+pub struct Trial {
+    pub spacing: f64,
+    pub diverged: usize,
+    leads: Vec<f64>,
+    points: Vec<Point>,
+    /// Within the bounds.
+    mean: Array3<f32>,
+    /// The truth less the mean; NaN where nothing is observed.
+    error: Array3<f32>,
+    signs: Array3<Signs>,
+    /// `[members, channels, leads, points]`: deviations over the raw spread.
+    members: Array4<f32>,
+}
+
+impl Trial {
+    /// Keeps only these `nodes` of an `ensemble` for the last frames of `trajectory`.
+    pub fn new(
+        normalisation: &Normalisation,
+        bounds: &[Bounds],
+        trajectory: &Trajectory,
+        ensemble: &Ensemble,
+        nodes: &[usize],
+    ) -> Self {
+        const SIZED: &str = "the forecast is on the trajectory's nodes";
+        let forecast = EnsembleAxes::of(ensemble);
+        let (leads, all_nodes, channels) = forecast.mean.dim();
+        let count = ensemble.samples.len() / ensemble.mean.len();
+        let samples =
+            ArrayView4::from_shape((count, leads, all_nodes, channels), &ensemble.samples);
+        let samples = samples.expect(SIZED);
+        let values = trajectory.values();
+        let truth = &values[values.len() - ensemble.mean.len()..];
+        let truth = ArrayView3::from_shape(forecast.mean.dim(), truth).expect(SIZED);
+
+        let scalings = &normalisation.channels;
+        let shape = (channels, leads, nodes.len());
+        let mean = Array3::from_shape_fn(shape, |(channel, lead, point)| {
+            let scaled = bounds[channel].map(|bound| scalings[channel].apply(bound));
+            scaled.clamp(forecast.mean[[lead, nodes[point], channel]])
+        });
+        let truth = Array3::from_shape_fn(shape, |(channel, lead, point)| {
+            scalings[channel].apply(truth[[lead, nodes[point], channel]])
+        });
+
+        let shape_of_members = (count.min(KEPT_MEMBERS), channels, leads, nodes.len());
+        let members = Array4::from_shape_fn(shape_of_members, |(member, channel, lead, point)| {
+            let at = [lead, nodes[point], channel];
+            let sample = samples[[member, lead, nodes[point], channel]];
+            finite_or_zero((sample - forecast.mean[at]) / forecast.spread[at])
+        });
+
+        let kept = trajectory.record.nodes.select(nodes.iter().copied());
+        Self {
+            spacing: ensemble.spacing,
+            diverged: ensemble.diverged,
+            leads: ensemble.leads.clone(),
+            points: normalisation.domain.embed_all(&kept),
+            error: truth - &mean,
+            mean,
+            signs: Array3::from_shape_fn(shape, |(channel, lead, point)| {
+                forecast.signs(lead, nodes[point], channel)
+            }),
+            members,
+        }
+    }
+
+    pub fn cases(&self, channel: usize) -> Vec<Case> {
+        let mut cases = Vec::new();
+        for ((lead, point), &error) in self.error.index_axis(Axis(0), channel).indexed_iter() {
+            if error.is_finite() {
+                cases.push(Case {
+                    lead: self.leads[lead],
+                    signs: self.signs[[channel, lead, point]],
+                    error: f64::from(error).abs(),
+                });
+            }
+        }
+        cases
+    }
+
+    pub fn outcomes(&self, channel: usize, law: &SpreadLaw) -> Array2<Outcome> {
+        Zip::from(self.mean.index_axis(Axis(0), channel))
+            .and(self.error.index_axis(Axis(0), channel))
+            .and(&self.spread(channel, law))
+            .map_collect(|&mean, &error, spread| Outcome {
+                mean: mean.into(),
+                deviation: f64::from(error) / spread,
+            })
+    }
+
+    pub fn error_field(&self, channel: usize, law: &SpreadLaw, family: &Family) -> ErrorField<'_> {
+        let spreads = self.spread(channel, law);
+        let mut weights = Array2::zeros(spreads.dim());
+        let mut scores = Array2::zeros(spreads.dim());
+        for ((lead, point), spread) in spreads.indexed_iter() {
+            let mean = self.mean[[channel, lead, point]];
+            let marginal = family.marginal(mean, family.adjust(mean, *spread as f32));
+            let score = marginal.score(mean + self.error[[channel, lead, point]]);
+            if score.is_finite() {
+                weights[[lead, point]] = marginal.std;
+                scores[[lead, point]] = score.clamp(-MAX_SCORE, MAX_SCORE);
+            }
+        }
+
+        ErrorField {
+            leads: &self.leads,
+            points: &self.points,
+            weights,
+            scores,
+            members: self.members.slice(s![.., channel, .., ..]).to_owned(),
+        }
+    }
+
+    /// `[leads, points]`
+    fn spread(&self, channel: usize, law: &SpreadLaw) -> Array2<f64> {
+        Array2::from_shape_fn((self.leads.len(), self.points.len()), |(lead, point)| {
+            law.spread(
+                law.factor(self.leads[lead]),
+                &self.signs[[channel, lead, point]],
+            )
+        })
+    }
+}
+
+pub fn finite_or_zero(value: f32) -> f32 {
+    if value.is_finite() { value } else { 0.0 }
+}
