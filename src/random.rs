@@ -29,6 +29,8 @@ pub enum Purpose {
     Degrading,
     /// The noise that gives calibrated samples their pattern.
     Texture,
+    /// A companion's initial weights and batches.
+    Companion,
 }
 
 pub struct Random(ChaCha8Rng);

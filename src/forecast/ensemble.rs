@@ -35,6 +35,18 @@ pub struct Ensemble {
     pub overall_change: Vec<f32>,
 }
 
+impl Ensemble {
+    /// Moves the mean and every sample by `shifts [times, points, channels]`.
+    pub fn shift(&mut self, shifts: &Array3<f32>) {
+        let samples = self.samples.chunks_mut(shifts.len());
+        for values in samples.chain([&mut self.mean[..]]) {
+            for (value, shift) in values.iter_mut().zip(shifts) {
+                *value += shift;
+            }
+        }
+    }
+}
+
 /// Sums up the members' fields as a model hands them over, so that none has to be kept.
 pub struct MemberSums<'a> {
     readout: &'a Table,

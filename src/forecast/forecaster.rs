@@ -1,13 +1,19 @@
 //! Answers queries about one data set, and keeps its geometry between them.
 
-use super::{ensemble::Ensemble, query::ForecastQuery, sampler::Sampler};
+use super::{
+    companion::{Companion, PlacedCompanion, Rivals},
+    ensemble::Ensemble,
+    query::{Draws, ForecastQuery},
+    sampler::Sampler,
+};
 use crate::{
     Error, Result,
-    data::{Nodes, Schema},
+    data::{Nodes, Schema, Trajectory},
     geometry::Table,
     model::{Discretisation, Model, RecordCache},
     ops::Device,
 };
+use ndarray::Array3;
 use serde::{Deserialize, Serialize};
 use std::sync::{Arc, atomic::AtomicBool};
 
@@ -19,12 +25,14 @@ pub struct ForecastConfig {
     pub respace: bool,
     pub non_negative: bool,
     pub convert_units: bool,
+    pub companion: bool,
 }
 
 /// The interpolation from the latent nodes of a discretisation to the wanted points.
 struct Readout {
     discretisation: Arc<Discretisation>,
     table: Arc<Table>,
+    companion: Option<PlacedCompanion>,
 }
 
 /// The latent field lives on other nodes than the observed ones.
@@ -43,6 +51,7 @@ pub struct Forecaster {
     points: Option<Arc<Nodes>>,
     /// That of the last query, which the next one usually shares.
     readout: Option<Readout>,
+    companion: Option<Arc<Companion>>,
     stop: Arc<AtomicBool>,
 }
 
@@ -58,6 +67,7 @@ impl Forecaster {
             records: RecordCache::new(device, schema, config.respace),
             points,
             readout: None,
+            companion: None,
             stop: Arc::default(),
         }
     }
@@ -67,7 +77,66 @@ impl Forecaster {
         self.stop = stop;
     }
 
+    /// Blends every later answer with the `companion`'s.
+    pub fn blend_with(&mut self, companion: Arc<Companion>) {
+        self.companion = Some(companion);
+        self.readout = None;
+    }
+
     pub fn answer(&mut self, model: &Model, query: &ForecastQuery<'_>) -> Result<Ensemble> {
+        let mut ensemble = self.solve(model, query)?;
+        let record = self.records.scaled_record(model, &query.context.record)?;
+        let readout = self.readout.as_ref().expect("the solve made it");
+        if let Some(companion) = &readout.companion {
+            let fields = companion.forecast(&record, &query.context, &ensemble.leads);
+            let mut shifts = read_out(&readout.table, &fields);
+            let mean = ensemble.mean.iter();
+            for (((time, _, channel), shift), mean) in shifts.indexed_iter_mut().zip(mean) {
+                *shift = companion.weight(channel, ensemble.leads[time]) * (*shift - mean);
+            }
+            ensemble.shift(&shifts);
+        }
+        Ok(ensemble)
+    }
+
+    /// Per channel, the errors of the posterior means and of a `companion`, on `windows` that
+    /// start with `context` frames.
+    pub fn compare(
+        &mut self,
+        model: &Model,
+        companion: &Companion,
+        windows: &[Trajectory],
+        context: usize,
+    ) -> Result<Vec<Vec<Rivals>>> {
+        let scalings = &model.normalisation.channels;
+        let mut rivals = Vec::from_iter(scalings.iter().map(|_| Vec::new()));
+        let mut placed = None;
+        for (index, window) in windows.iter().enumerate() {
+            let query = ForecastQuery::rest_of(window, context, Draws::MEANS, index);
+            let ensemble = self.solve(model, &query)?;
+            let record = self.records.scaled_record(model, &window.record)?;
+            let mesh = record.discretisation.mesh();
+            let placed = placed.get_or_insert_with(|| companion.place_on(mesh));
+            let fields = placed.forecast(&record, &query.context, &ensemble.leads);
+            let ours = read_out(&self.readout_from(&record.discretisation), &fields);
+
+            let truth = &window.values()[query.context.values().len()..];
+            let pairs = ensemble.mean.iter().zip(truth);
+            for (((time, _, channel), ours), (theirs, &truth)) in ours.indexed_iter().zip(pairs) {
+                let truth = scalings[channel].apply(truth);
+                if (ours + theirs + truth).is_finite() {
+                    rivals[channel].push(Rivals {
+                        frames_ahead: placed.frames_ahead(ensemble.leads[time]),
+                        model: theirs - truth,
+                        companion: ours - truth,
+                    });
+                }
+            }
+        }
+        Ok(rivals)
+    }
+
+    fn solve(&mut self, model: &Model, query: &ForecastQuery<'_>) -> Result<Ensemble> {
         let device = self.records.device().clone();
         device.run(|| {
             let record = self.records.scaled_record(model, &query.context.record)?;
@@ -100,9 +169,11 @@ impl Forecaster {
     fn readout_from(&mut self, discretisation: &Arc<Discretisation>) -> Arc<Table> {
         self.readout
             .take_if(|readout| !Arc::ptr_eq(&readout.discretisation, discretisation));
+        let companion = self.companion.as_ref();
         let readout = self.readout.get_or_insert_with(|| Readout {
             discretisation: discretisation.clone(),
             table: Arc::new(discretisation.readout(self.points.as_deref())),
+            companion: companion.map(|own| own.place_on(discretisation.mesh())),
         });
         readout.table.clone()
     }
@@ -123,4 +194,14 @@ impl Forecaster {
             )),
         }
     }
+}
+
+/// From `fields [times, latent nodes, channels]` to `[times, points, channels]`.
+fn read_out(table: &Table, fields: &Array3<f32>) -> Array3<f32> {
+    let (times, _, channels) = fields.dim();
+    let mut values = Vec::new();
+    for field in fields.outer_iter() {
+        values.extend(table.apply(&Vec::from_iter(field.iter().copied()), channels));
+    }
+    Array3::from_shape_vec((times, table.rows(), channels), values).expect("a field per time")
 }

@@ -2,6 +2,7 @@
 
 mod calibration;
 mod calibrator;
+pub mod companion;
 mod context;
 mod ensemble;
 mod forecaster;

@@ -33,18 +33,14 @@ pub fn calibrate(
         bounds.push(given.unwrap_or(guessed));
     }
 
+    let windows = validation_windows(&setup.data, validator);
     let mut calibrator = Calibrator {
         model,
         forecaster: &mut validator.forecaster,
         context: setup.settings.forecast.context,
         bounds: &bounds,
     };
-    let overlapping = overlapping_windows(&setup.data);
-    let fit = if overlapping.len() > validator.trajectories.len() {
-        calibrator.fit(&overlapping)?
-    } else {
-        calibrator.fit(&validator.trajectories)?
-    };
+    let fit = calibrator.fit(&windows)?;
 
     if fit.diverged > 0 {
         events.push(Event::Warning(format!(
@@ -59,6 +55,16 @@ pub fn calibrate(
         )));
     }
     Ok((fit.calibration, events))
+}
+
+/// Those that the last fits of a training are made on.
+pub fn validation_windows(data: &Data, validator: &Validator) -> Vec<Trajectory> {
+    let overlapping = overlapping_windows(data);
+    if overlapping.len() > validator.trajectories.len() {
+        overlapping
+    } else {
+        validator.trajectories.clone()
+    }
 }
 
 /// Evenly spread over the validation split.

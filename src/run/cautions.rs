@@ -3,7 +3,7 @@
 use super::request::Sampling;
 use crate::{
     Data, Error, Result,
-    data::{Bounds, Quantity},
+    data::{Bounds, Part, Quantity},
     forecast::{Calibration, Respacing, Series},
 };
 
@@ -27,6 +27,17 @@ pub fn about_request(
         notes.push(note.into());
     }
     notes
+}
+
+/// For a run that has a companion.
+pub fn about_companion(is_used: bool, sampling: &Sampling) -> Option<String> {
+    if is_used {
+        let note = "the companion was fitted to the training data's validation split too, so it \
+                    does better there than on new data";
+        return (sampling.on == Part::Val).then(|| note.into());
+    }
+    let note = "the spread was calibrated with the companion, and may be too narrow without it";
+    (sampling.samples > 0 && !sampling.raw).then(|| note.into())
 }
 
 pub fn guessed_bounds(quantity: &Quantity, bounds: Bounds) -> Option<String> {

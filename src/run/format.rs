@@ -2,6 +2,7 @@
 //! version and a fixture.
 
 use super::{
+    companion_arrays::{CompanionNote, get_companion, put_companion},
     manifest::{Best, FORMAT, Manifest},
     metrics::{self, Row},
     run_files::{BEST, CLIMATE, CONFIG, LATEST, MANIFEST, METRICS, RunFiles},
@@ -34,6 +35,15 @@ pub struct Latest {
     pub done: f64,
     /// `None` in format 1, where one round spans the budget.
     pub round: Option<Round>,
+}
+
+/// The note of the best weights.
+#[derive(Serialize, Deserialize)]
+struct BestNote {
+    #[serde(flatten)]
+    best: Best,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    companion: Option<CompanionNote>,
 }
 
 impl RunFiles {
@@ -76,8 +86,17 @@ impl RunFiles {
     /// Loads the best weights into `weights`, if there are any yet.
     pub fn best(&self, weights: &mut Weights) -> Result<Option<Best>> {
         self.decode(BEST, |bytes| {
-            let (tensors, best) = Tensors::decode(bytes)?;
+            let (
+                tensors,
+                BestNote {
+                    mut best,
+                    companion,
+                },
+            ) = Tensors::decode(bytes)?;
             load_weights(&tensors, weights)?;
+            if let Some(note) = companion {
+                best.companion = Some(Arc::new(get_companion(&tensors, note)?));
+            }
             Ok(best)
         })
     }
@@ -155,7 +174,13 @@ impl RunFiles {
 }
 
 pub fn encode_best(weights: &Weights, best: &Best) -> Vec<u8> {
-    named_weights(weights).encode(best)
+    let mut tensors = named_weights(weights);
+    let companion = best.companion.as_ref();
+    let note = BestNote {
+        best: best.clone(),
+        companion: companion.map(|companion| put_companion(&mut tensors, companion)),
+    };
+    tensors.encode(&note)
 }
 
 pub fn encode_latest(trainer: &Trainer, schedule: &Schedule) -> Vec<u8> {

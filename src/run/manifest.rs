@@ -2,12 +2,13 @@
 
 use crate::{
     DataOptions,
-    forecast::Calibration,
+    forecast::{Calibration, companion::Companion},
     model::Normalisation,
     ops::{AdapterInfo, Device},
     train::Budget,
 };
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 /// The version of the run format that is written. Every earlier one is read too.
 pub const FORMAT: u64 = 2;
@@ -69,4 +70,7 @@ pub struct Best {
     pub score: Option<f64>,
     /// Fitted when training ends.
     pub calibration: Option<Calibration>,
+    /// Likewise. It is stored as arrays.
+    #[serde(skip)]
+    pub companion: Option<Arc<Companion>>,
 }

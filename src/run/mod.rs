@@ -2,6 +2,8 @@
 
 mod calibrate;
 mod cautions;
+mod companion;
+mod companion_arrays;
 mod device_choice;
 mod folder;
 mod format;

@@ -12,7 +12,7 @@ use crate::{
     data::{Nodes, Part},
     forecast::{
         Calibration, Forecast, Forecaster, PeerData, Peers, Quantile, Respacing, Scorer, Scores,
-        Series,
+        Series, companion::Companion,
     },
     model::resolved_cycles,
     ops::Device,
@@ -51,6 +51,7 @@ impl Run {
         let calibration = self.best.calibration.as_ref();
         let mut notes = adapted.notes;
         notes.extend(cautions::about_request(calibration, data, sampling));
+        notes.extend(self.companion_note(sampling));
         notes.extend(cautions::divergence(scores.diverged_samples, drawn));
         notes.extend(
             forecaster
@@ -115,6 +116,7 @@ impl Run {
         let calibration = self.best.calibration.as_ref();
         let mut notes = adapted.notes;
         notes.extend(cautions::about_request(calibration, data, sampling));
+        notes.extend(self.companion_note(sampling));
         notes.extend(cautions::empty_contexts(&answers.series));
         notes.extend(cautions::divergence(answers.diverged_samples, drawn));
         notes.extend(cautions::points_outside(&answers.series[0])?);
@@ -209,10 +211,23 @@ impl Run {
         let device = self.device_for(device);
         let mut forecaster =
             Forecaster::new(&device, &data.schema, &self.settings.forecast, points);
+        if let Some(companion) = self.companion() {
+            forecaster.blend_with(companion.clone());
+        }
         if let Some(stop) = &sampling.stop {
             forecaster.stop_when(stop.clone());
         }
         forecaster
+    }
+
+    fn companion(&self) -> Option<&Arc<Companion>> {
+        let stored = self.best.companion.as_ref();
+        stored.filter(|_| self.settings.forecast.companion)
+    }
+
+    fn companion_note(&self, sampling: &Sampling) -> Option<String> {
+        self.best.companion.as_ref()?;
+        cautions::about_companion(self.companion().is_some(), sampling)
     }
 
     fn calibration(&self, sampling: &Sampling) -> Option<&Calibration> {

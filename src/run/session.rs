@@ -3,6 +3,7 @@
 
 use super::{
     calibrate::calibrate,
+    companion::fit_companion,
     manifest::{Best, Manifest},
     metrics::Row,
     options::Event,
@@ -16,7 +17,7 @@ use crate::{
     stats::{Moments, round_to},
     train::{Budget, Outcome, Round, Schedule, Spent, Trainer, Validation, Validator},
 };
-use std::ops::ControlFlow;
+use std::{ops::ControlFlow, sync::Arc};
 use web_time::Instant;
 
 /// The seconds between checkpoints double from the first to the second.
@@ -294,7 +295,7 @@ impl<'a> Session<'a> {
                 step,
                 val_mae: Some(mae),
                 score: Some(score),
-                calibration: None,
+                ..Best::default()
             };
             let weights = &self.trainer.model.weights;
             self.store.put_best(weights, &best)?;
@@ -321,7 +322,8 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    /// Fits the spread of the best weights, which also shows that they can forecast.
+    /// Fits the companion and the spread of the best weights, which also shows that they can
+    /// forecast.
     fn calibrate(&mut self, mut best: Best) -> Result<()> {
         let note = format!(
             "calibrating the spread of step {} on validation data",
@@ -338,8 +340,18 @@ impl<'a> Session<'a> {
             best.val_mae = Some(means.score(forecaster, &self.setup.validation)?.overall.mae);
         }
 
-        let (calibration, events) = calibrate(self.setup, model, &mut self.validator)?;
-        for event in events {
+        let model = &self.trainer.model;
+        let steps = self.trainer.progress.step;
+        let validator = &mut self.validator;
+        let mut blending = None;
+        if let Some(fit) = fit_companion(self.setup, model, validator, steps, self.trainer.seed)? {
+            validator.forecaster.blend_with(Arc::new(fit.trial));
+            best.companion = Some(Arc::new(fit.last));
+            blending = Some(Event::Note(fit.note));
+        }
+
+        let (calibration, events) = calibrate(self.setup, model, validator)?;
+        for event in blending.into_iter().chain(events) {
             self.tell(event);
         }
         best.calibration = Some(calibration);

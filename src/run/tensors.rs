@@ -1,6 +1,7 @@
 //! Named arrays and a JSON note as the bytes of a safetensors file, with a checksum over both.
 
 use crate::files::checksum;
+use ndarray::Array2;
 use safetensors::{Dtype, SafeTensors, tensor::TensorView};
 use serde::{Serialize, de::DeserializeOwned};
 use std::collections::BTreeMap;
@@ -45,6 +46,11 @@ impl Tensors {
         let array = self.0.get(name).filter(|array| array.dtype == Dtype::F32)?;
         let (words, _) = array.bytes.as_chunks();
         Some(words.iter().copied().map(f32::from_le_bytes).collect())
+    }
+
+    pub fn get_matrix(&self, name: &str) -> Option<Array2<f32>> {
+        let shape: [usize; 2] = self.0.get(name)?.shape[..].try_into().ok()?;
+        Array2::from_shape_vec(shape, self.get(name)?).ok()
     }
 
     pub fn get_f64(&self, name: &str) -> Option<Vec<f64>> {

@@ -3,6 +3,7 @@
 
 mod adam;
 mod batches;
+pub mod companion;
 mod config;
 mod optimiser;
 mod schedule;

@@ -45,7 +45,7 @@ pub struct Trainer {
     pub best_weights: Vec<f32>,
     pub config: TrainConfig,
     batches: Batches,
-    seed: u64,
+    pub seed: u64,
 }
 
 impl Trainer {

@@ -6,6 +6,7 @@ mod awkward;
 mod baselines;
 mod checkpoints;
 mod commands;
+mod companion;
 mod divergence;
 mod forecasts;
 mod gpu;

@@ -13,8 +13,9 @@ use std::{
     sync::OnceLock,
 };
 
-/// Settings that train in a second or two.
-pub const SMALL: &str = "--window 12 --set dynamics.hidden=16 --set encoder.hidden=16 --device cpu";
+/// Settings that train in a second or two. A companion would take longer than the rest.
+pub const SMALL: &str = "--window 12 --set dynamics.hidden=16 --set encoder.hidden=16 --device cpu \
+                         --set forecast.companion=false";
 
 /// The number of frames that [`Sandbox::write_field`] writes, at times 0, 1, ….
 const FRAMES: u32 = 80;

@@ -1,0 +1,173 @@
+//! A statistical forecast of one place's long record, which is blended with the model's.
+//!
+//! A PDE that is learned from one record knows little of each node's own cycles, or of what is far
+//! away. The companion starts from those: it takes the `seasons` out of the data, and a small
+//! `network` maps the `anomalies` around a node straight to those of each frame ahead. The two
+//! methods err differently, so their `blend` is better than either.
+
+mod anomalies;
+mod blend;
+mod network;
+mod seasons;
+mod site;
+#[cfg(test)]
+mod tests;
+
+pub use anomalies::{Anomalies, Start};
+pub use blend::{Blend, Rivals};
+pub use network::Network;
+pub use seasons::Seasons;
+pub use site::Site;
+
+use crate::{
+    data::Trajectory,
+    geometry::{Interpolant, Interpolation, Mesh, Point},
+    model::ScaledRecord,
+};
+use ndarray::{Array2, Array3, Axis, s};
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+/// The network's inputs are held for so many nodes at a time.
+const NODES_AT_ONCE: usize = 2048;
+
+/// The steps in time and space that a companion counts in, in the model's units.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Layout {
+    /// The usual time between frames.
+    pub interval: f64,
+    pub spacing: f64,
+    /// The frames that it reads.
+    pub context: usize,
+    /// The frames that it forecasts.
+    pub leads: usize,
+    /// How many of the model's global inputs are cycles.
+    pub cycles: usize,
+}
+
+#[derive(Clone)]
+pub struct Companion {
+    pub layout: Layout,
+    pub nodes: Vec<Point>,
+    pub seasons: Seasons,
+    /// Their forecasts are averaged.
+    pub networks: Vec<Network>,
+    /// One per channel.
+    pub blends: Vec<Blend>,
+}
+
+/// A companion on the latent nodes of some data.
+pub struct PlacedCompanion {
+    companion: Companion,
+    site: Site,
+}
+
+impl Companion {
+    /// What it knows of each of its own nodes is interpolated to those of `mesh`.
+    pub fn place_on(&self, mesh: &Mesh) -> PlacedCompanion {
+        let mut companion = self.clone();
+        if self.nodes != mesh.nodes() {
+            let own = Mesh::new(&mesh.domain, self.nodes.clone(), false);
+            let nearest = Interpolant {
+                method: Interpolation::Idw,
+                neighbours: 4,
+            };
+            let table = nearest.table(&own, mesh.nodes(), true);
+
+            companion.nodes = mesh.nodes().into();
+            companion.seasons.move_by(&table);
+            for network in &mut companion.networks {
+                network.traits = site::apply(&table, &network.traits);
+            }
+        }
+        PlacedCompanion {
+            companion,
+            site: Site::new(mesh, self.layout.spacing),
+        }
+    }
+}
+
+impl PlacedCompanion {
+    /// The companion's share of the blend, at a `lead` in the model's time.
+    pub fn weight(&self, channel: usize, lead: f64) -> f32 {
+        self.companion.blends[channel].weight(self.frames_ahead(lead))
+    }
+
+    /// In frame intervals, for a `lead` in the model's time.
+    pub fn frames_ahead(&self, lead: f64) -> f64 {
+        lead / self.companion.layout.interval
+    }
+
+    /// `[leads, nodes, channels]`, scaled. The `leads` are in the model's time after the `context`.
+    pub fn forecast(
+        &self,
+        record: &Arc<ScaledRecord>,
+        context: &Trajectory,
+        leads: &[f64],
+    ) -> Array3<f32> {
+        let Companion {
+            layout, seasons, ..
+        } = &self.companion;
+        let anomalies = Anomalies::new(layout, seasons, &self.site, record, &context.frames);
+        let start = anomalies.start(context.frames.len() - 1);
+        let by_frame = self.anomalies_ahead(&anomalies, &start);
+
+        let (_, nodes, channels) = by_frame.dim();
+        let mut forecast = Array3::zeros((leads.len(), nodes, channels));
+        for (&lead, mut field) in leads.iter().zip(forecast.outer_iter_mut()) {
+            let anomaly = between_frames(&by_frame, self.frames_ahead(lead));
+            let terms = seasons::terms(layout, record, context.frames.end - 1, lead);
+            field.assign(&(seasons.usual(&terms) + anomaly * &seasons.scales));
+        }
+        forecast
+    }
+
+    /// `[1 + leads, nodes, channels]`, from the start itself on.
+    fn anomalies_ahead(&self, anomalies: &Anomalies<'_>, start: &Start) -> Array3<f32> {
+        let Companion {
+            layout,
+            nodes,
+            networks,
+            blends,
+            ..
+        } = &self.companion;
+        let channels = blends.len();
+
+        let mut ahead = Array3::zeros((1 + layout.leads, nodes.len(), channels));
+        let all_nodes = Vec::from_iter(0..nodes.len());
+        let parts = ahead.axis_chunks_iter_mut(Axis(1), NODES_AT_ONCE);
+        for (mut part, nodes) in parts.zip(all_nodes.chunks(NODES_AT_ONCE)) {
+            let mut inputs = Vec::new();
+            for &node in nodes {
+                anomalies.push_inputs(start, node, &mut inputs);
+            }
+            let shape = (nodes.len(), inputs.len() / nodes.len());
+            let inputs = Array2::from_shape_vec(shape, inputs).expect("a row per node");
+            part.slice_mut(s![0, .., ..])
+                .assign(&inputs.slice(s![.., ..channels]));
+
+            for network in networks {
+                let outputs = network.forward(&inputs, nodes).outputs;
+                let outputs = outputs.to_shape((nodes.len(), layout.leads, channels));
+                let by_lead = outputs.expect("an output per lead and channel");
+                part.slice_mut(s![1.., .., ..]).scaled_add(
+                    1.0 / networks.len() as f32,
+                    &by_lead.permuted_axes([1, 0, 2]),
+                );
+            }
+        }
+        ahead
+    }
+}
+
+/// Linear between the frames of `anomalies`. After the last one they fade, in as long a time again.
+fn between_frames(anomalies: &Array3<f32>, ahead: f64) -> Array2<f32> {
+    let frame = |index: usize| anomalies.index_axis(Axis(0), index);
+    let last = anomalies.len_of(Axis(0)) - 1;
+    let before = ahead as usize;
+    if before >= last {
+        return &frame(last) * (1.0 - ahead / last as f64).exp() as f32;
+    }
+    let share = ahead.max(0.0).fract() as f32;
+    &frame(before) * (1.0 - share) + &frame(before + 1) * share
+}
