@@ -15,20 +15,20 @@ use crate::{
 };
 use web_time::Instant;
 
-const TRIAL_STEPS: u64 = 200;
+const TRIAL_STEPS: u64 = 300;
 /// A budget of steps, or of time, is at least this many times a trial's.
-const TRIALS_IN_STEPS: u64 = 5;
+const TRIALS_IN_STEPS: u64 = 3;
 const TRIALS_IN_TIME: f64 = 20.0;
 /// A smaller budget has no room for trials that mean anything.
-const LEAST_STEPS: u64 = 400;
+const LEAST_STEPS: u64 = 500;
 const LEAST_MINUTES: f64 = 0.5;
 const SCORED_TRAJECTORIES: usize = 6;
 /// Where trajectories have their own nodes, the geometry of all would take longer than the trial.
 const NODE_SETS: usize = 8;
 /// A law that leaves more than this share of persistence's error is out at once.
-const MAX_LAW_ERROR: f64 = 0.5;
+const MAX_LAW_ERROR: f64 = 0.8;
 /// The general shape learns more slowly, so a law must have at most this share of its error.
-const CLEAR_LEAD: f64 = 0.6;
+const CLEAR_LEAD: f64 = 0.75;
 
 pub struct Race<'a> {
     pub budget: Budget,
@@ -90,7 +90,7 @@ impl Race<'_> {
     /// the shape diverges.
     fn trial(&mut self, setup: &Setup, budget: Budget) -> Result<f64> {
         let device = Device::cpu();
-        let setup = setup.on_few_node_sets(NODE_SETS);
+        let setup = setup.for_trial(NODE_SETS)?;
         let mut trainer = setup.trainer(&device, self.seed)?;
         trainer.prepare()?;
 

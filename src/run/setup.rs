@@ -87,31 +87,42 @@ impl Setup {
         if !self.given.may_be_law(&self.measures) {
             return Ok(None);
         }
-        let given = self.given.clone().set("model.shape", "law")?;
+        self.with("model.shape", "law").map(Some)
+    }
+
+    /// A cheap likeness: the fewest latent nodes, and only the training trajectories that lie on
+    /// the first `node_sets` sets of nodes.
+    pub fn for_trial(&self, node_sets: usize) -> Result<Self> {
+        let mut trial = match self.measures.subsets.last() {
+            Some(sparsest) if self.given.is_auto("model.spacing") => {
+                self.with("model.spacing", &sparsest.spacing.to_string())?
+            }
+            _ => self.clone(),
+        };
+        let by_nodes = self
+            .training
+            .chunk_by(|a, b| a.record.nodes == b.record.nodes);
+        trial.training = by_nodes.take(node_sets).flatten().cloned().collect();
+        Ok(trial)
+    }
+
+    /// As if the user had given this setting too.
+    fn with(&self, key: &str, value: &str) -> Result<Self> {
+        let given = self.given.clone().set(key, value)?;
         let config = given.resolve(&self.measures);
 
         let outdated = derivation_note(&self.given, &self.config);
         let mut notes = self.notes.clone();
         notes.retain(|note| Some(note) != outdated.as_ref());
-        notes.extend(derivation_note(&self.given, &config));
+        notes.extend(derivation_note(&given, &config));
 
-        Ok(Some(Self {
+        Ok(Self {
             settings: config.settings()?,
             config,
             notes,
+            given,
             ..self.clone()
-        }))
-    }
-
-    /// With only those training trajectories that lie on the first `count` sets of nodes.
-    pub fn on_few_node_sets(&self, count: usize) -> Self {
-        let by_nodes = self
-            .training
-            .chunk_by(|a, b| a.record.nodes == b.record.nodes);
-        Self {
-            training: by_nodes.take(count).flatten().cloned().collect(),
-            ..self.clone()
-        }
+        })
     }
 
     /// A few simulated shallow-water trajectories with only the height observed, to check and

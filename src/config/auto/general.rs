@@ -17,7 +17,7 @@ pub fn derive(key: &str, context: &Context<'_>) -> Option<Value> {
             context.sparsest(|subset| subset.error <= Subset::NEGLIGIBLE_ERROR)
         }
         "model.spacing" | "stencil.snap" => 0.0.into(),
-        "model.latent" => latent_channels(data).into(),
+        "model.latent" => latent_channels(data, !data.windowed || reads_differences).into(),
         "stencil.shape" => "ring".into(),
         "stencil.radius" => context.radius((2.2 + 1.8 * noisiness) * context.spacing()),
         "dynamics.hidden" | "encoder.hidden" => vec![64, 64].into(),
@@ -31,20 +31,21 @@ pub fn derive(key: &str, context: &Context<'_>) -> Option<Value> {
         "encoder.degree" => (2 - i64::from(noisiness > 0.5)).into(),
         "encoder.correction" => rounded(0.1 + 0.9 * noisiness),
         "encoder.frames" => (data.context as i64).into(),
-        "encoder.log_tau" => (-3.5).into(),
-        "objective.block" => 12.into(),
+        "encoder.log_tau" => if reads_differences { -5.0 } else { -3.5 }.into(),
+        "objective.block" => if reads_differences { 16 } else { 12 }.into(),
         "objective.growth" => if reads_differences { 1.5 } else { 0.0 }.into(),
+        "objective.state_weight" if reads_differences => 0.003.into(),
         "objective.state_weight" => rounded(0.03 * 0.1f64.powf(noisiness)),
         "solver.step" => context.step((context.change() / 0.6).max(0.5)),
         "train.lr" => 8e-3.into(),
-        "train.first_block" => 0.3.into(),
+        "train.first_block" => if reads_differences { 0.08 } else { 0.3 }.into(),
         _ => return None,
     })
 }
 
-/// The kernels work on four channels at a time. One long record has too little variety to fill
-/// more than the first four.
-fn latent_channels(data: &Measures) -> i64 {
-    let spare = if data.windowed { 0 } else { 4 };
+/// The kernels work on four channels at a time. One long, rough record has too little variety to
+/// fill more than the first four.
+fn latent_channels(data: &Measures, has_variety: bool) -> i64 {
+    let spare = if has_variety { 4 } else { 0 };
     ((data.channels + 1).next_multiple_of(4) + spare) as i64
 }

@@ -8,7 +8,7 @@ use toml::Value;
 
 /// More nodes than this need so many solver steps that some detail is worth giving up: this share
 /// of the change from one frame to the next.
-const AFFORDABLE_NODES: usize = 3000;
+const AFFORDABLE_NODES: usize = 8000;
 const EXPENDABLE_DETAIL: f64 = 0.35;
 /// Most of a flow runs along the field's contours, and changes nothing. Its fastest part is about
 /// this many times as fast as the contours move on average.
@@ -45,7 +45,7 @@ pub fn derive(key: &str, context: &Context<'_>) -> Option<Value> {
         "objective.growth" => 1.5.into(),
         "objective.state_weight" => 0.03.into(),
         "solver.step" => context.step(steps_per_frame(context)),
-        "train.lr" => 0.01.into(),
+        "train.lr" => 0.02.into(),
         "train.first_block" => 0.3.into(),
         _ => return None,
     })

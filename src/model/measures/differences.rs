@@ -7,7 +7,8 @@ use crate::{
     stats::{Moments, bounds},
 };
 
-const MAX_ORDER: usize = 7;
+/// Higher ones reach back so far that a sudden start spoils them.
+const MAX_ORDER: usize = 4;
 const SAMPLED_FRAMES: usize = 200;
 const SAMPLED_VALUES: usize = 4000;
 /// Differences over uneven intervals amplify the least noise. Months are even enough.
