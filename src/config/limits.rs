@@ -24,6 +24,7 @@ pub fn check(key: &str, value: &Value) -> Result<(), String> {
     let (low, high) = match key {
         "stencil.rings" => (0.0, 8.0),
         "stencil.neighbours" | "model.latent" => (1.0, 64.0),
+        "forecast.margin" => (0.0, f64::INFINITY),
         "train.whitening" => (0.0, 1.0),
         "model.log_sigma" | "encoder.log_tau" => (-30.0, 5.0),
         "model.max_log_sigma" | "encoder.max_log_tau" => (-30.0, f64::INFINITY),

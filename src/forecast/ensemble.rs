@@ -23,6 +23,8 @@ pub struct Ensemble {
     pub samples: Vec<f32>,
     /// How many samples diverged, and were left out of everything here.
     pub diverged: usize,
+    /// The index of the first time at which a sample had to be held within the data's range.
+    pub first_held: Option<usize>,
     /// `[points, channels]`: the last context frame.
     pub last: Vec<f32>,
     /// `[points, channels]`: how much the field around each point varied during the context.

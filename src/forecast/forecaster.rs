@@ -4,6 +4,7 @@ use super::{
     companion::{Companion, PlacedCompanion, Rivals},
     ensemble::Ensemble,
     query::{Draws, ForecastQuery},
+    range_guard::Horizon,
     sampler::Sampler,
 };
 use crate::{
@@ -24,6 +25,7 @@ pub struct ForecastConfig {
     pub start: i64,
     pub respace: bool,
     pub non_negative: bool,
+    pub margin: f64,
     pub convert_units: bool,
     pub companion: bool,
 }
@@ -52,6 +54,9 @@ pub struct Forecaster {
     /// That of the last query, which the next one usually shares.
     readout: Option<Readout>,
     companion: Option<Arc<Companion>>,
+    horizon: Option<Horizon>,
+    /// The earliest `Ensemble::first_held` of all answers.
+    pub first_held: Option<usize>,
     stop: Arc<AtomicBool>,
 }
 
@@ -68,6 +73,8 @@ impl Forecaster {
             points,
             readout: None,
             companion: None,
+            horizon: None,
+            first_held: None,
             stop: Arc::default(),
         }
     }
@@ -75,6 +82,15 @@ impl Forecaster {
     /// Makes forecasts end with an error soon after `stop` is set.
     pub fn stop_when(&mut self, stop: Arc<AtomicBool>) {
         self.stop = stop;
+    }
+
+    /// Holds every later answer within the data's range, from so many `frames` after its context on.
+    pub fn hold_after(&mut self, frames: usize) {
+        self.horizon = Some(Horizon {
+            // Irregular frames may take longer than usual.
+            frames: 1.25 * frames as f64,
+            margin: self.config.margin,
+        });
     }
 
     /// Blends every later answer with the `companion`'s.
@@ -85,6 +101,7 @@ impl Forecaster {
 
     pub fn answer(&mut self, model: &Model, query: &ForecastQuery<'_>) -> Result<Ensemble> {
         let mut ensemble = self.solve(model, query)?;
+        self.first_held = self.first_held.into_iter().chain(ensemble.first_held).min();
         let record = self.records.scaled_record(model, &query.context.record)?;
         let readout = self.readout.as_ref().expect("the solve made it");
         if let Some(companion) = &readout.companion {
@@ -148,6 +165,7 @@ impl Forecaster {
                 readout: &readout,
                 query,
                 start: self.start_frame(query)?,
+                horizon: self.horizon,
                 stop: &self.stop,
             };
             sampler.sample()

@@ -12,6 +12,7 @@ mod normal;
 mod output;
 mod peers;
 mod query;
+mod range_guard;
 mod sampler;
 mod samples;
 mod scores;

@@ -4,6 +4,7 @@ use super::{
     context::ContextSummary,
     ensemble::{Ensemble, MemberSums},
     query::ForecastQuery,
+    range_guard::{Horizon, RangeGuard},
 };
 use crate::{
     Error, Result,
@@ -28,6 +29,8 @@ pub struct Sampler<'a> {
     pub query: &'a ForecastQuery<'a>,
     /// The context frame that the solve starts from.
     pub start: usize,
+    /// `None` leaves the forecast as it comes.
+    pub horizon: Option<Horizon>,
     /// Ends the work with an error once it is set.
     pub stop: &'a AtomicBool,
 }
@@ -38,13 +41,14 @@ impl Sampler<'_> {
         let frames = self.query.context.frames.clone();
         let context = ContextSummary::new(self.record, self.subdomain, frames.clone(), channels);
         let noise = self.model.method.noise(self.model);
+        let mut guard = self.guard(&context.last);
 
         // A member that diverges late has already been added at the earlier times. That is rare,
         // so the others are then solved again, which spares every other forecast from keeping them.
         let mut members: Vec<usize> = (0..self.query.members()).collect();
         let sums = loop {
             let mut sums = MemberSums::new(self.query, self.readout, &context.last, &noise);
-            let diverged = self.add_members(&members, &context.last, &mut sums)?;
+            let diverged = self.add_members(&members, &context.last, &mut guard, &mut sums)?;
             if diverged.is_empty() {
                 break sums;
             }
@@ -66,11 +70,20 @@ impl Sampler<'_> {
             overall_change: sums.overall_change(),
             samples: sums.into_samples(),
             diverged: self.query.members() - members.len(),
+            first_held: guard.and_then(|guard| guard.first_held),
             last: self.readout.apply(&context.last, channels),
             activity: magnitudes(&context.activity),
             roughness: magnitudes(&context.roughness),
             overall_roughness: context.overall_roughness(channels),
         })
+    }
+
+    fn guard(&self, last: &[f32]) -> Option<RangeGuard> {
+        self.model.latent_pde()?;
+        let last_frame = self.query.context.frames.end - 1;
+        let lead_of = |&time: &f64| self.record.lead_of(last_frame, time);
+        let leads: Vec<f64> = self.query.times.iter().map(lead_of).collect();
+        RangeGuard::new(self.horizon?, &self.model.normalisation, &leads, last)
     }
 
     /// Solves `members` and adds them to `sums`. Returns those that diverged; the sums are of no
@@ -79,6 +92,7 @@ impl Sampler<'_> {
         &self,
         members: &[usize],
         last: &[f32],
+        guard: &mut Option<RangeGuard>,
         sums: &mut MemberSums<'_>,
     ) -> Result<BTreeSet<usize>> {
         let peak = self.model.normalisation.peak as f32;
@@ -87,7 +101,10 @@ impl Sampler<'_> {
 
         let mut diverged = BTreeSet::new();
         let mut most_diverged = false;
-        let solved = self.solve(members, &mut |time, first, fields| {
+        let guarded_peak = guard.as_ref().map(RangeGuard::peak);
+        let solved = self.solve(members, guarded_peak, &mut |time, first, fields| {
+            let held = guard.as_mut().and_then(|guard| guard.hold(time, fields));
+            let fields = held.as_deref().unwrap_or(fields);
             for (&member, field) in members[first..].iter().zip(fields.chunks(last.len())) {
                 if !field.iter().all(|value| value.abs() <= limit) {
                     diverged.insert(member);
@@ -106,7 +123,7 @@ impl Sampler<'_> {
         match solved {
             Ok(()) => Ok(diverged),
             Err(error) if error.is_divergence() && !most_diverged => {
-                self.members_that_stop_the_solver(members, error)
+                self.members_that_stop_the_solver(members, guarded_peak, error)
             }
             Err(error) => Err(error),
         }
@@ -116,6 +133,7 @@ impl Sampler<'_> {
     fn members_that_stop_the_solver(
         &self,
         members: &[usize],
+        peak: Option<f32>,
         error: Error,
     ) -> Result<BTreeSet<usize>> {
         if !self.model.settings.solver.is_adaptive() {
@@ -125,7 +143,7 @@ impl Sampler<'_> {
         let left_out_before = self.query.members() - members.len();
         let mut culprits = BTreeSet::new();
         for &member in members {
-            match self.solve(&[member], &mut |_, _, _| Ok(())) {
+            match self.solve(&[member], peak, &mut |_, _, _| Ok(())) {
                 Err(own) if own.is_divergence() => culprits.insert(member),
                 other => other.map(|()| false)?,
             };
@@ -140,7 +158,7 @@ impl Sampler<'_> {
         Ok(culprits)
     }
 
-    fn solve(&self, members: &[usize], emit: Emit<'_>) -> Result<()> {
+    fn solve(&self, members: &[usize], peak: Option<f32>, emit: Emit<'_>) -> Result<()> {
         let request = ForecastRequest {
             scaled_record: self.record,
             subdomain: self.subdomain,
@@ -148,6 +166,7 @@ impl Sampler<'_> {
             start: self.start,
             times: self.query.times,
             samples: members.len().min(self.query.samples),
+            peak,
             stream: &|place| self.query.stream(Purpose::Forecast, members[place]),
         };
         let mut emit_unless_stopped = |time: usize, first: usize, fields: &[f32]| {

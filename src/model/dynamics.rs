@@ -146,15 +146,29 @@ impl Dynamics {
 
     /// Hands z `[batch, nodes, latent]` at each of the rollout's times to `emit`, without
     /// gradients. `theta` may have one draw for each batch element.
+    ///
+    /// F never sees values beyond ± `limit`, and z is drawn back from there within about a solver
+    /// step. It then stays bounded for ever.
     pub fn stream(
         &self,
         rollout: &Rollout<'_>,
         theta: Field,
         start: Field,
+        limit: Option<f32>,
         emit: impl FnMut(usize, Field) -> Result<()>,
     ) -> Result<()> {
         let network = self.rate(rollout.subdomain, theta);
-        let rate = |z, elapsed: &[f64]| network.evaluate(z, rollout.globals(elapsed));
+        let stiffness = vec![rollout.solver.step.recip() as f32];
+        let stiffness = limit.map(|_| rollout.subdomain.device().field(stiffness, [1, 1, 1]));
+
+        let rate = |z: Field, elapsed: &[f64]| {
+            let globals = rollout.globals(elapsed);
+            let (Some(limit), Some(stiffness)) = (limit, &stiffness) else {
+                return network.evaluate(z, globals);
+            };
+            let within = z.clone().clamp(-limit, limit);
+            network.evaluate(within.clone(), globals) + (within - z) * stiffness.clone()
+        };
         rollout.problem().stream(start, rate, emit)
     }
 

@@ -108,6 +108,8 @@ pub struct ForecastRequest<'a> {
     pub times: &'a [f64],
     /// 0 asks for one member, with no noise.
     pub samples: usize,
+    /// If given, the method should keep its fields to about this magnitude.
+    pub peak: Option<f32>,
     /// The random numbers of a member.
     pub stream: &'a dyn Fn(usize) -> Random,
 }

@@ -73,6 +73,9 @@ pub struct Normalisation {
     pub spacing: f64,
     /// The largest scaled magnitude in training, and at least 1.
     pub peak: f64,
+    /// The lowest and highest scaled value of each channel in training; empty if unknown.
+    #[serde(default)]
+    pub ranges: Vec<[f32; 2]>,
 }
 
 impl Normalisation {
@@ -94,6 +97,7 @@ impl Normalisation {
             time_scale: 1.0,
             spacing: 0.0,
             peak: 1.0,
+            ranges: Vec::new(),
         }
     }
 
@@ -104,7 +108,11 @@ impl Normalisation {
         window: Option<usize>,
         kind: ScalingKind,
     ) -> Result<Self> {
-        let (channels, peak) = fit_channels(schema, training, kind)?;
+        let (channels, ranges) = fit_channels(schema, training, kind)?;
+        let peak = ranges
+            .iter()
+            .flatten()
+            .fold(1.0, |peak, end| end.abs().max(peak));
 
         let node_sets = live_node_sets(training);
         let domain = fit_domain(schema, &node_sets, kind);
@@ -123,7 +131,8 @@ impl Normalisation {
             parameters: fit_inputs(parameters, &schema.parameters),
             time_scale: fit_time_scale(training, window, kind),
             spacing,
-            peak,
+            peak: peak.into(),
+            ranges,
         })
     }
 
@@ -152,17 +161,17 @@ impl Normalisation {
     }
 }
 
-/// Each channel's scaling, and the peak of the scaled values.
+/// Each channel's scaling, and the range of its scaled values.
 fn fit_channels(
     schema: &Schema,
     training: &[Trajectory],
     kind: ScalingKind,
-) -> Result<(Vec<Affine>, f64)> {
+) -> Result<(Vec<Affine>, Vec<[f32; 2]>)> {
     let channels = schema.channels.len();
     let all_moments = channel_moments(training.iter().map(Trajectory::values), channels);
 
     let mut scalings = Vec::new();
-    let mut peak: f64 = 1.0;
+    let mut ranges = Vec::new();
     for (channel, moments) in all_moments.iter().enumerate() {
         if moments.count() == 0 {
             let name = &schema.channels[channel].name;
@@ -182,12 +191,10 @@ fn fit_channels(
             ScalingKind::None => Affine::IDENTITY,
         };
 
-        for extreme in [low, high] {
-            peak = peak.max(scaling.apply(extreme as f32).abs().into());
-        }
+        ranges.push([low, high].map(|extreme| scaling.apply(extreme as f32)));
         scalings.push(scaling);
     }
-    Ok((scalings, peak))
+    Ok((scalings, ranges))
 }
 
 /// Each of the `tables` has a column for each of the `quantities`.

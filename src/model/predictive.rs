@@ -22,6 +22,8 @@ const NARROW_MEMBERS: usize = 64;
 const NARROW_VALUES: usize = 1 << 20;
 const WIDE_MEMBERS: usize = 1024;
 const WIDE_VALUES: usize = 1 << 23;
+/// A limited state may reach this many times the largest magnitude that is known.
+const STATE_ROOM: f32 = 1.5;
 
 pub struct Predictive<'a> {
     pde: &'a LatentPde,
@@ -103,7 +105,17 @@ impl<'a> Predictive<'a> {
             Ok(())
         };
         let dynamics = &self.pde.dynamics;
-        dynamics.stream(&rollout, dynamics_theta, states, decode)
+        dynamics.stream(&rollout, dynamics_theta, states, self.state_limit(), decode)
+    }
+
+    /// It must leave room for hidden channels, whose usual size only the start shows.
+    fn state_limit(&self) -> Option<f32> {
+        let largest = |peak: f32| {
+            self.gamma
+                .iter()
+                .fold(peak, |peak, value| peak.max(value.abs()))
+        };
+        self.request.peak.map(|peak| STATE_ROOM * largest(peak))
     }
 
     /// θ ~ q(θ) for each member, `[members, 1, len]`.

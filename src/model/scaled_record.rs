@@ -119,7 +119,12 @@ impl ScaledRecord {
 
     /// The time from frame `start` to `frame`, in the record's usual intervals.
     pub fn lead(&self, start: usize, frame: usize) -> f64 {
-        (self.record.times[frame] - self.record.times[start]) / self.usual_interval
+        self.lead_of(start, self.record.times[frame])
+    }
+
+    /// Likewise, to a `time` on the record's axis.
+    pub fn lead_of(&self, start: usize, time: f64) -> f64 {
+        (time - self.record.times[start]) / self.usual_interval
     }
 
     /// The inputs that are the same at all nodes, at the model's time `elapsed` after `frame`: the

@@ -97,3 +97,12 @@ pub fn respacing(respacing: Respacing, calibration: Option<&Calibration>) -> Str
 pub fn divergence(diverged: usize, drawn: usize) -> Option<String> {
     (diverged > 0).then(|| format!("{diverged} of {drawn} samples diverged, and were left out"))
 }
+
+/// `time` is an index among the times that were asked for.
+pub fn held(time: usize) -> String {
+    format!(
+        "from time {} on, past the validated horizon, the solve left the data's range and was held \
+         within it; those times may have no skill (override: --set forecast.margin=inf)",
+        time + 1
+    )
+}

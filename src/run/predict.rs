@@ -25,6 +25,7 @@ const MAX_SAMPLES: usize = 10_000;
 struct Answers {
     series: Vec<Series>,
     diverged_samples: usize,
+    first_held: Option<usize>,
     respaced: Option<Respacing>,
 }
 
@@ -53,11 +54,8 @@ impl Run {
         notes.extend(cautions::about_request(calibration, data, sampling));
         notes.extend(self.companion_note(sampling));
         notes.extend(cautions::divergence(scores.diverged_samples, drawn));
-        notes.extend(
-            forecaster
-                .respaced()
-                .map(|respacing| cautions::respacing(respacing, self.calibration(sampling))),
-        );
+        notes.extend(forecaster.first_held.map(cautions::held));
+        notes.extend(self.respacing_note(forecaster.respaced(), sampling));
         notes.extend_from_slice(&scores.notes);
         Ok(Scores { notes, ..scores })
     }
@@ -119,12 +117,9 @@ impl Run {
         notes.extend(self.companion_note(sampling));
         notes.extend(cautions::empty_contexts(&answers.series));
         notes.extend(cautions::divergence(answers.diverged_samples, drawn));
+        notes.extend(answers.first_held.map(cautions::held));
         notes.extend(cautions::points_outside(&answers.series[0])?);
-        notes.extend(
-            answers
-                .respaced
-                .map(|respacing| cautions::respacing(respacing, self.calibration(sampling))),
-        );
+        notes.extend(self.respacing_note(answers.respaced, sampling));
 
         Ok(Forecast {
             schema: data.schema.clone(),
@@ -170,6 +165,7 @@ impl Run {
         Ok(Answers {
             series,
             diverged_samples,
+            first_held: forecaster.first_held,
             respaced: forecaster.respaced(),
         })
     }
@@ -214,6 +210,7 @@ impl Run {
         if let Some(companion) = self.companion() {
             forecaster.blend_with(companion.clone());
         }
+        forecaster.hold_after(self.manifest.horizon);
         if let Some(stop) = &sampling.stop {
             forecaster.stop_when(stop.clone());
         }
@@ -228,6 +225,14 @@ impl Run {
     fn companion_note(&self, sampling: &Sampling) -> Option<String> {
         self.best.companion.as_ref()?;
         cautions::about_companion(self.companion().is_some(), sampling)
+    }
+
+    /// A model that was trained on fewer nodes than its data's needs no note on doing so again.
+    fn respacing_note(&self, respacing: Option<Respacing>, sampling: &Sampling) -> Option<String> {
+        let respacing = respacing?;
+        let is_usual =
+            self.settings.model.model.spacing > 0.0 && respacing.latent < respacing.observed;
+        (!is_usual).then(|| cautions::respacing(respacing, self.calibration(sampling)))
     }
 
     fn calibration(&self, sampling: &Sampling) -> Option<&Calibration> {

@@ -1,6 +1,6 @@
 //! Training finds the model's shape by itself.
 
-use crate::sandbox::{Sandbox, assert_below, assert_mentions};
+use crate::sandbox::{Sandbox, assert_below, assert_close, assert_mentions};
 use std::f64::consts::TAU;
 
 /// A CSV of `field(x, t)` on a ring of 48 nodes.
@@ -74,4 +74,24 @@ fn a_run_resumes_with_the_shape_that_it_began_with() {
     sandbox.succeeds(&format!("{train} --steps 10 --resume"));
 
     assert_mentions(&sandbox.text("run/config.toml"), &["shape = \"law\""]);
+}
+
+#[test]
+fn past_the_horizon_a_growing_field_is_held_within_the_range_of_the_data() {
+    let sandbox = Sandbox::new();
+    let mut text = String::from("trajectory,t,x,u\n");
+    for (trajectory, t, node) in ndarray::indices((10, 12, 48)) {
+        let x = node as f64 / 48.0;
+        let u = (0.2 * t as f64).exp() * (TAU * x + trajectory as f64).sin();
+        text += &format!("{trajectory},{t},{x},{u}\n");
+    }
+    sandbox.write("growth.csv", text);
+    sandbox.succeeds("train growth.csv --periodic 1 --steps 150 --out run");
+
+    let forecast = "forecast run growth.csv --times 20,200 --samples 0 --out far.npz";
+    assert_mentions(&sandbox.succeeds(forecast).stderr, &["held within"]);
+    let largest = sandbox
+        .array("far.npz", "mean")
+        .fold(0.0, |top, u| u.abs().max(top));
+    assert_close(largest.into(), 1.1 * 2.2f64.exp(), 0.01);
 }

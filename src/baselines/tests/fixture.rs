@@ -94,6 +94,7 @@ impl Fixture {
         let start = self.example.knots[0];
         let start_time = self.example.scaled_record.record.times[start];
         let request = ForecastRequest {
+            peak: None,
             scaled_record: &self.example.scaled_record,
             subdomain: &self.example.subdomain,
             context: self.example.visible.start..start + 1,
