@@ -32,7 +32,7 @@ pub fn check(key: &str, value: &Value) -> Result<(), String> {
         "inputs.waves" => (-1000.0, 1000.0),
         "dynamics.products" => (0.0, 1024.0),
         "objective.growth" => (0.0, 4.0),
-        "train.round" | "model.spacing" => (0.0, HUGE),
+        "train.round" | "train.plateau" | "model.spacing" => (0.0, HUGE),
         "dynamics.hidden" | "encoder.hidden" | "decoder.hidden" | "encoder.width" => (1.0, 4096.0),
         "node.hidden" | "fen.hidden" | "dino.hidden" | "magnet.width" => (1.0, 4096.0),
         "nspde.channels" | "nspde.modes" | "dino.code" | "dino.filters" => (2.0, 512.0),

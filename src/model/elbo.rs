@@ -34,7 +34,7 @@ use crate::{
 };
 
 /// An error of this many times the largest training value.
-const BLOWN_UP: f64 = 20.0;
+const BLOWN_UP: f64 = 4.0;
 
 /// The objective at a model's current weights.
 pub struct Elbo<'a> {

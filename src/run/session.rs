@@ -140,7 +140,8 @@ impl<'a> Session<'a> {
 
     /// For work before the first step that belongs to the budget.
     pub fn count_as_spent(&mut self, seconds: f64) {
-        self.clock.earlier_seconds += seconds;
+        self.clock.earlier_seconds = seconds;
+        self.schedule.begin_after(seconds);
     }
 
     /// Goes on under `manifest`, whose budget and device may be new.

@@ -16,6 +16,7 @@ pub struct TrainConfig {
     pub whitening: f64,
     pub lr: f64,
     pub warmup: u64,
+    pub plateau: u64,
     pub decay: f64,
     pub clip: f64,
     pub batch: usize,

@@ -108,6 +108,11 @@ impl Schedule {
         self.done >= 1.0 || self.round.is_cancelled
     }
 
+    /// The first round begins only after so many `seconds` of the budget.
+    pub fn begin_after(&mut self, seconds: f64) {
+        self.round.start.seconds = seconds;
+    }
+
     /// Places `spent` in the budget anew, after the budget has changed.
     pub fn rescale(&mut self, spent: Spent) {
         self.done = 0.0;

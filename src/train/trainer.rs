@@ -11,6 +11,8 @@ use serde::{Deserialize, Serialize};
 
 /// After this many failed steps in a row the weights themselves are to blame.
 const FAILURES_BEFORE_ROLLBACK: u32 = 3;
+/// So they are when failures come so often that they have cut the rate to less than this share.
+const CAUTION_BEFORE_ROLLBACK: f64 = 0.15;
 /// Training gives up when failures have cut the rate to this share.
 const LOWEST_CAUTION: f64 = 1e-3;
 /// Each good step wins this much of the rate back.
@@ -163,7 +165,11 @@ impl Trainer {
         } else {
             1.0
         };
-        config.lr * warming * decaying * self.progress.caution
+        let cooling = match config.plateau {
+            0 => 1.0,
+            plateau => (plateau as f64 / self.progress.step.max(plateau) as f64).sqrt(),
+        };
+        config.lr * warming * decaying * self.progress.caution * cooling
     }
 
     fn recover(&mut self, cause: &str) -> Result<Outcome> {
@@ -180,7 +186,8 @@ impl Trainer {
         self.progress.failures_in_a_row += 1;
         let mut action = "skipped it";
         let failures = self.progress.failures_in_a_row;
-        if failures.is_multiple_of(FAILURES_BEFORE_ROLLBACK) {
+        let are_frequent = self.progress.caution < CAUTION_BEFORE_ROLLBACK;
+        if failures.is_multiple_of(FAILURES_BEFORE_ROLLBACK) || are_frequent {
             self.model.weights.values.clone_from(&self.best_weights);
             self.restart_optimiser();
             action = "went back to the best weights so far";

@@ -163,7 +163,8 @@ fn inspect_draws_the_nodes() {
 fn a_forecast_that_diverges_is_not_written() {
     let sandbox = Sandbox::with_run();
     sandbox.fails(
-        "forecast run wave.csv --out f.npz --times +100000 --set solver.step=500",
+        "forecast run wave.csv --out f.npz --times +100000 --set solver.step=500 \
+         --set forecast.margin=inf",
         &["diverged", "solver.step"],
     );
 

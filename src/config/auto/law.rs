@@ -2,7 +2,7 @@
 //! them and their potentials, as in transport by a flow, so the networks are tiny. Capacity that
 //! such a law does not need would only slow training down.
 
-use super::context::Context;
+use super::context::{Context, rounded};
 use crate::model::Subset;
 use toml::Value;
 
@@ -15,6 +15,8 @@ const EXPENDABLE_DETAIL: f64 = 0.35;
 const HIDDEN_SPEED: f64 = 5.0;
 const MIN_STEPS_PER_FRAME: f64 = 2.0;
 const MAX_STEPS_PER_FRAME: f64 = 16.0;
+/// The terms of a law may be large and cancel, so the gain allows for at least this change a frame.
+const LEAST_CHANGE: f64 = 0.2;
 /// A block has about this many solver steps.
 const STEPS_PER_BLOCK: f64 = 12.0;
 
@@ -32,6 +34,7 @@ pub fn derive(key: &str, context: &Context<'_>) -> Option<Value> {
             context.radius(grid_step.map_or(3.0 * context.spacing(), |step| 2.0 * step))
         }
         "dynamics.hidden" | "encoder.hidden" => vec![8].into(),
+        "dynamics.gain" => rounded(context.change().max(LEAST_CHANGE) / data.frame_spacing),
         "dynamics.products" => 16.into(),
         "dynamics.reach" if data.bounded => vec!["neumann", "dirichlet"].into(),
         "dynamics.reach" => vec!["neumann"].into(),
@@ -45,7 +48,9 @@ pub fn derive(key: &str, context: &Context<'_>) -> Option<Value> {
         "objective.growth" => 1.5.into(),
         "objective.state_weight" => 0.03.into(),
         "solver.step" => context.step(steps_per_frame(context)),
+        // A high rate finds the transport soon, and would later make the solves blow up.
         "train.lr" => 0.02.into(),
+        "train.plateau" => 200.into(),
         "train.first_block" => 0.3.into(),
         _ => return None,
     })
