@@ -45,6 +45,7 @@ mod ops;
 mod plot;
 mod random;
 mod run;
+mod sensors;
 mod simulate;
 mod stats;
 mod study;

@@ -8,7 +8,9 @@ use super::{
 };
 use crate::{
     Budget, Data, DataOptions, Device, Error, ForecastOptions, Result, Run, Sampling, Score,
-    TrainOptions, plot::draw_learning_curve, simulate::System,
+    TrainOptions,
+    plot::draw_learning_curve,
+    simulate::{Sensors, System},
 };
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -17,7 +19,7 @@ const MINUTES: f64 = 0.75;
 const WAVES: Simulation = Simulation {
     system: System::ShallowWater,
     seed: 0,
-    nodes: 1089,
+    sensors: Sensors::Fixed(1089),
     splits: [40, 6, 6],
 };
 

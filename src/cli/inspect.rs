@@ -61,11 +61,7 @@ fn observed_nodes(data: &Data) -> Nodes {
 }
 
 fn mesh_of(nodes: &Nodes, schema: &Schema) -> Mesh {
-    let domain = if schema.geographic {
-        Domain::sphere(nodes)
-    } else {
-        Domain::flat(nodes, &schema.periods, true)
-    };
+    let domain = Domain::of(schema, nodes);
     Mesh::new(&domain, domain.embed_all(nodes), true)
 }
 
@@ -88,6 +84,8 @@ struct Summary<'a> {
     /// The most that a trajectory has.
     frames: usize,
     nodes: usize,
+    /// How many each frame has, if the sensors move.
+    readings: Vec<usize>,
     /// In all trajectories and channels, missing ones included.
     values: usize,
     channel_moments: Vec<Moments>,
@@ -141,9 +139,14 @@ impl<'a> Summary<'a> {
         let times = records().flat_map(|record| record.times.iter().copied());
         let intervals = records().flat_map(|record| record.times.array_windows());
         let range = |axis: usize| {
-            let points = records().flat_map(|record| record.nodes.iter());
+            let points = records()
+                .flat_map(|record| record.places())
+                .flat_map(Nodes::iter);
             bounds(points.map(|point| point[axis]))
         };
+
+        let frames = records().flat_map(|record| &record.readings);
+        let tables = records().flat_map(|record| record.observations());
 
         let mut spacing = mesh.spacing() * mesh.domain.scale;
         if data.schema.geographic {
@@ -154,7 +157,8 @@ impl<'a> Summary<'a> {
             data,
             frames: records().fold(0, |most, record| record.times.len().max(most)),
             nodes: records().fold(0, |most, record| record.nodes.len().max(most)),
-            values: records().map(|record| record.values.len()).sum(),
+            readings: frames.map(|readings| readings.len()).collect(),
+            values: tables.map(<[f32]>::len).sum(),
             channel_moments: data.channel_moments(),
             time_span: bounds(times),
             time_step: median(intervals.map(|[earlier, later]| later - earlier)),
@@ -172,6 +176,9 @@ impl<'a> Summary<'a> {
 
         add("format", self.data.notes.format.clone());
         add("size", self.describe_size());
+        if !self.readings.is_empty() {
+            add("sensors", self.describe_sensors());
+        }
         add("time", self.describe_time());
         for axis in 0..schema.axes.len() {
             add("axis", self.describe_axis(axis));
@@ -203,6 +210,13 @@ impl<'a> Summary<'a> {
     fn describe_size(&self) -> String {
         let count = trajectories(self.data.records.len());
         format!("{count}, {} frames, {} nodes", self.frames, self.nodes)
+    }
+
+    fn describe_sensors(&self) -> String {
+        let counts = self.readings.iter().map(|&count| count as f64);
+        let (fewest, most) = bounds(counts.clone());
+        let usual = median(counts).round();
+        format!("moving, with {fewest} to {most} readings in a frame, and usually {usual}")
     }
 
     fn describe_time(&self) -> String {
@@ -265,6 +279,7 @@ impl<'a> Summary<'a> {
             "trajectories": self.data.records.len(),
             "frames": self.frames,
             "nodes": self.nodes,
+            "moving": !self.readings.is_empty(),
             "dimensions": schema.axes.len(),
             "channels": schema.channels.len(),
             "observed": observed,

@@ -1,7 +1,10 @@
 //! `fieldcast simulate`
 
 use super::output::{Output, names, word, wrote};
-use crate::{DataOptions, Error, Result, simulate::System};
+use crate::{
+    DataOptions, Error, Result,
+    simulate::{Sensors, System},
+};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
@@ -20,6 +23,9 @@ pub struct Args {
     /// Random nodes at which the fields are observed
     #[arg(long, default_value_t = 1089, value_name = "N")]
     nodes: usize,
+    /// Observe each frame at new random places, as many as --nodes
+    #[arg(long)]
+    moving: bool,
     /// Trajectories for training, validation and test
     #[arg(
         long,
@@ -37,7 +43,7 @@ pub struct Args {
 pub struct Simulation {
     pub system: System,
     pub seed: u64,
-    pub nodes: usize,
+    pub sensors: Sensors,
     /// Trajectories for training, validation and the test.
     pub splits: [usize; 3],
 }
@@ -53,7 +59,11 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     let simulation = Simulation {
         system: args.system,
         seed: args.seed,
-        nodes: args.nodes,
+        sensors: if args.moving {
+            Sensors::Moving(args.nodes)
+        } else {
+            Sensors::Fixed(args.nodes)
+        },
         splits,
     };
     let files = simulation.write(&args.out, args.force)?;
@@ -92,7 +102,7 @@ impl Simulation {
             if count > 0 {
                 let data = self
                     .system
-                    .simulate(self.seed, split, count, self.nodes, &options)?;
+                    .simulate(self.seed, split, count, self.sensors, &options)?;
                 data.save(&path)?;
                 written.push(path);
             }

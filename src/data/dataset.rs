@@ -42,7 +42,11 @@ impl Data {
         tidy::tidy(&mut source)?;
         select::coordinates(&mut source, options)?;
         select::nodes(&mut source, options);
+        Self::of_tidy_source(path, source, options)
+    }
 
+    /// The `options` have been applied to `source`.
+    pub(crate) fn of_tidy_source(path: &Path, source: Source, options: &DataOptions) -> Result<Self> {
         let mut data = Self {
             path: path.into(),
             options: options.clone(),
@@ -83,7 +87,7 @@ impl Data {
     /// The count, mean and variance of each channel's observed values.
     pub(crate) fn channel_moments(&self) -> Vec<Moments> {
         channel_moments(
-            self.records.iter().map(|record| &record.values[..]),
+            self.records.iter().flat_map(|record| record.observations()),
             self.schema.channels.len(),
         )
     }

@@ -13,6 +13,7 @@ pub mod select;
 mod source;
 mod split;
 mod stations;
+mod survey;
 pub mod tidy;
 mod time_axis;
 mod units;
@@ -25,9 +26,10 @@ pub use layout::{
     Attribute, Attributes, Dim, InputChannel, InputField, InputLayout, Label, LabelValues,
 };
 pub use options::{DataOptions, Part, TrainedOn};
-pub use record::{Nodes, Record, Trajectory, channel_moments};
+pub use record::{Nodes, Readings, Record, Trajectory, channel_moments};
 pub use schema::{Grid, GridVariable, Notes, Quantity, Schema};
 pub use source::Source;
 pub use stations::Stations;
+pub use survey::Survey;
 pub use time_axis::TimeAxis;
 pub use units::Conversion;

@@ -1,6 +1,9 @@
 //! How to read a data set. One struct serves the command line, the library and the run folder.
 
-use super::schema::{Quantity, Schema};
+use super::{
+    record::Nodes,
+    schema::{Quantity, Schema},
+};
 use crate::{Error, Result};
 use clap::{Args, ValueEnum};
 use serde::{Deserialize, Serialize};
@@ -46,7 +49,7 @@ pub struct DataOptions {
     /// Frames that a forecast starts from (default: the preset's, 5 in `fast`)
     #[arg(long, value_name = "FRAMES")]
     pub context: Option<usize>,
-    /// Keep a random subset of this many nodes; 0 keeps all
+    /// Keep a random subset of this many nodes; 0 keeps all. If sensors move: solve on this many
     #[arg(long, value_name = "N")]
     pub nodes: Option<usize>,
     /// Cut long records into trajectories of this many frames; 0 leaves them whole
@@ -73,6 +76,14 @@ pub struct DataOptions {
     /// A table of station names and positions, for a table of values without them
     #[arg(long, value_name = "FILE")]
     pub positions: Option<PathBuf>,
+    /// Whether the sensors stay in their places (default: they move if most places occur once)
+    #[arg(long, value_parser = ["fixed", "moving"], value_name = "KIND")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sensors: Option<String>,
+    /// Moving sensors: the time between frames, such as 6h; 0 makes a frame of every time
+    #[arg(long, value_name = "SPAN")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub interval: Option<String>,
     /// More values that mean "missing", such as -999
     #[arg(
         long,
@@ -129,6 +140,8 @@ pub struct TrainedOn {
     pub schema: Option<Arc<Schema>>,
     /// The run's `--channels`, which led to the schema's.
     pub channels: Option<Vec<usize>>,
+    /// Those of its training data, if all trajectories had the same.
+    pub nodes: Option<Arc<Nodes>>,
     /// The run is of version 0.1, which knew no masks, radians or calendar months.
     pub first_rules: bool,
 }
@@ -170,6 +183,11 @@ impl DataOptions {
 
     pub(crate) fn node_limit(&self) -> Option<usize> {
         self.nodes.filter(|&count| count > 0)
+    }
+
+    /// `None` leaves it to the reader.
+    pub(crate) fn sensors_move(&self) -> Option<bool> {
+        Some(self.sensors.as_ref()? == "moving")
     }
 
     pub(crate) fn picks_by_density(&self) -> bool {
@@ -250,6 +268,7 @@ impl DataOptions {
         require_either("--coordinates", &self.coordinates, ["lonlat", "plane"])?;
         require_either("--date-order", &self.date_order, ["dmy", "mdy"])?;
         require_either("--decimal", &self.decimal, ["point", "comma"])?;
+        require_either("--sensors", &self.sensors, ["fixed", "moving"])?;
         require_either("--pick", &self.pick, ["uniform", "density"])
     }
 }

@@ -37,6 +37,11 @@ impl Nodes {
         self.coordinates.chunks(self.dims)
     }
 
+    pub fn push(&mut self, position: &[f64]) {
+        assert_eq!(position.len(), self.dims);
+        self.coordinates.extend(position);
+    }
+
     pub fn select(&self, nodes: impl IntoIterator<Item = usize>) -> Self {
         let coordinates = nodes.into_iter().flat_map(|node| self.point(node));
         Self::new(self.dims, coordinates.copied().collect())
@@ -65,6 +70,35 @@ pub fn position_key(x: &[f64]) -> [u64; 3] {
     std::array::from_fn(|axis| x.get(axis).map_or(0, |x| (x + 0.0).to_bits()))
 }
 
+/// Values and where they were taken.
+#[derive(Clone, Debug)]
+pub struct Readings {
+    pub places: Nodes,
+    pub channels: usize,
+    /// `[places, channels]`, with NaN for a missing value.
+    pub values: Vec<f32>,
+}
+
+impl Readings {
+    pub fn len(&self) -> usize {
+        self.places.len()
+    }
+
+    /// `[channels]`
+    pub fn at(&self, reading: usize) -> &[f32] {
+        &self.values[reading * self.channels..][..self.channels]
+    }
+
+    pub fn select(&self, readings: &[usize]) -> Self {
+        let values = readings.iter().flat_map(|&reading| self.at(reading));
+        Self {
+            places: self.places.select(readings.iter().copied()),
+            channels: self.channels,
+            values: values.copied().collect(),
+        }
+    }
+}
+
 /// One unbroken series of frames on one set of nodes.
 #[derive(Clone, Debug)]
 pub struct Record {
@@ -76,6 +110,8 @@ pub struct Record {
     /// `[nodes, static fields]`
     pub statics: Vec<f32>,
     pub parameters: Vec<f32>,
+    /// Each frame's observations, if they were not taken at the nodes. Otherwise it is empty.
+    pub readings: Vec<Arc<Readings>>,
 }
 
 impl Record {
@@ -88,7 +124,31 @@ impl Record {
             values,
             statics: Vec::new(),
             parameters: Vec::new(),
+            readings: Vec::new(),
         }
+    }
+
+    /// Whether the observations are [`Self::readings`], and the values at the nodes only a fit to
+    /// them.
+    pub fn is_fitted(&self) -> bool {
+        !self.readings.is_empty()
+    }
+
+    /// All that was observed, as tables with a column for each channel.
+    pub fn observations(&self) -> Vec<&[f32]> {
+        if !self.is_fitted() {
+            return vec![&self.values];
+        }
+        let frames = self.readings.iter();
+        frames.map(|frame| &frame.values[..]).collect()
+    }
+
+    /// The places of all observations.
+    pub fn places(&self) -> Vec<&Nodes> {
+        if !self.is_fitted() {
+            return vec![Arc::as_ref(&self.nodes)];
+        }
+        self.readings.iter().map(|frame| &frame.places).collect()
     }
 
     pub fn frame_len(&self) -> usize {
@@ -126,8 +186,11 @@ impl Record {
         low < high && (1..self.times.len()).all(is_as_first)
     }
 
-    /// The nodes that are observed at least once.
+    /// The nodes that are observed at least once, or that a moving sensor could come to.
     pub fn live_nodes(&self) -> Vec<usize> {
+        if self.is_fitted() {
+            return (0..self.nodes.len()).collect();
+        }
         let is_seen = |&node: &usize| {
             let mut values = (0..self.times.len()).flat_map(|frame| self.at(frame, node));
             values.any(|value| !value.is_nan())
@@ -193,6 +256,12 @@ impl Trajectory {
         &self.record.values[self.frames.start * width..self.frames.end * width]
     }
 
+    /// Those of each frame; see [`Record::readings`].
+    pub fn readings(&self) -> &[Arc<Readings>] {
+        let all = &self.record.readings;
+        all.get(self.frames.clone()).unwrap_or_default()
+    }
+
     /// These frames as a record of their own.
     pub fn to_record(&self) -> Record {
         Record {
@@ -202,6 +271,7 @@ impl Trajectory {
             values: self.values().into(),
             statics: self.record.statics.clone(),
             parameters: self.record.parameters.clone(),
+            readings: self.readings().into(),
         }
     }
 

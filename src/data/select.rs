@@ -1,12 +1,7 @@
 //! The options that apply to every format: which channels and nodes to keep, and what the
 //! coordinates are.
 
-use super::{
-    options::DataOptions,
-    record::Record,
-    schema::{Quantity, Schema},
-    source::Source,
-};
+use super::{options::DataOptions, record::Record, schema::Quantity, source::Source};
 use crate::{
     Error, Result,
     error::suggest,
@@ -52,11 +47,7 @@ pub fn channels(source: &mut Source, options: &DataOptions) -> Result<()> {
     }
     let missing = options.missing_numbers();
     if !missing.is_empty() {
-        let values = source
-            .records
-            .iter_mut()
-            .flat_map(|record| &mut record.values);
-        for value in values.filter(|value| missing.contains(value)) {
+        for value in source.values_mut().filter(|value| missing.contains(value)) {
             *value = f32::NAN;
         }
     }
@@ -119,9 +110,10 @@ pub fn coordinates(source: &mut Source, options: &DataOptions) -> Result<()> {
         None => {}
     }
     if schema.geographic {
-        check_sphere(schema, &source.records)?;
+        check_sphere(source)?;
     }
 
+    let schema = &mut source.schema;
     if let Some(periods) = &options.periodic {
         schema.periods.clone_from(periods);
         if periods.len() != schema.axes.len() {
@@ -137,12 +129,12 @@ pub fn coordinates(source: &mut Source, options: &DataOptions) -> Result<()> {
             ));
         }
     }
-    check_periods(schema, &source.records)
+    check_periods(source)
 }
 
-fn check_sphere(schema: &Schema, records: &[Record]) -> Result<()> {
+fn check_sphere(source: &Source) -> Result<()> {
     let is_latitude = |(low, high): (f64, f64)| low >= -90.001 && high <= 90.001;
-    if schema.axes.len() == 2 && is_latitude(extent(records, 1)) {
+    if source.schema.axes.len() == 2 && is_latitude(extent(source, 1)) {
         return Ok(());
     }
     Err(Error::input(
@@ -151,9 +143,10 @@ fn check_sphere(schema: &Schema, records: &[Record]) -> Result<()> {
     ))
 }
 
-fn check_periods(schema: &Schema, records: &[Record]) -> Result<()> {
+fn check_periods(source: &Source) -> Result<()> {
+    let schema = &source.schema;
     for (axis, &period) in schema.periods.iter().enumerate() {
-        let (low, high) = extent(records, axis);
+        let (low, high) = extent(source, axis);
         if period > 0.0 && high - low > period * 1.0001 {
             let name = &schema.axes[axis].name;
             let span = high - low;
@@ -167,9 +160,8 @@ fn check_periods(schema: &Schema, records: &[Record]) -> Result<()> {
 }
 
 /// The lowest and the highest coordinate along an axis.
-fn extent(records: &[Record], axis: usize) -> (f64, f64) {
-    let positions = records.iter().flat_map(|record| record.nodes.iter());
-    bounds(positions.map(|position| position[axis]))
+fn extent(source: &Source, axis: usize) -> (f64, f64) {
+    bounds(source.positions().map(|position| position[axis]))
 }
 
 /// The same nodes for every reader and every run: the choice has a seed of its own.

@@ -5,6 +5,7 @@ use super::{
     record::Record,
     schema::{Grid, Notes, Schema},
     stations::Stations,
+    survey::Survey,
 };
 
 /// A data set as its file has it.
@@ -12,6 +13,8 @@ use super::{
 pub struct Source {
     pub schema: Schema,
     pub records: Vec<Record>,
+    /// In place of the records, if the sensors move.
+    pub surveys: Vec<Survey>,
     pub grid: Option<Grid>,
     pub layout: Option<InputLayout>,
     pub stations: Stations,
@@ -35,11 +38,17 @@ pub struct Source {
 impl Source {
     /// Keeps the channels at these positions, in this order.
     pub fn keep_channels(&mut self, kept: &[usize]) {
+        let keep = |values: &mut Vec<f32>, channels: &mut usize| {
+            let rows = values.chunks(*channels);
+            let picked = rows.flat_map(|row| kept.iter().map(|&channel| row[channel]));
+            *values = picked.collect();
+            *channels = kept.len();
+        };
         for record in &mut self.records {
-            let nodes = record.values.chunks(record.channels);
-            let values = nodes.flat_map(|node| kept.iter().map(|&channel| node[channel]));
-            record.values = values.collect();
-            record.channels = kept.len();
+            keep(&mut record.values, &mut record.channels);
+        }
+        for Survey { readings, .. } in &mut self.surveys {
+            keep(&mut readings.values, &mut readings.channels);
         }
         if let Some(layout) = &mut self.layout {
             layout.channels = picked(&layout.channels, kept);
@@ -64,9 +73,44 @@ impl Source {
         }
     }
 
-    /// How many values the records hold, missing ones included.
+    /// Takes the records for those of sensors that might move.
+    pub fn survey_records(&mut self) {
+        for record in std::mem::take(&mut self.records) {
+            let survey = Survey::of_record(&record, |_, node| record.nodes.point(node));
+            self.surveys.push(survey);
+        }
+        self.grid = None;
+        self.layout = None;
+        self.stations = Stations::default();
+    }
+
+    pub fn trajectory_count(&self) -> usize {
+        self.records.len() + self.surveys.len()
+    }
+
+    /// How many values it holds, missing ones included.
     pub fn value_count(&self) -> usize {
-        self.records.iter().map(|record| record.values.len()).sum()
+        let in_records = self.records.iter().map(|record| record.values.len());
+        let in_surveys = self.surveys.iter().map(|one| one.readings.values.len());
+        in_records.chain(in_surveys).sum()
+    }
+
+    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut f32> {
+        let in_records = self.records.iter_mut().map(|record| &mut record.values);
+        let in_surveys = self.surveys.iter_mut().map(|one| &mut one.readings.values);
+        in_records.chain(in_surveys).flatten()
+    }
+
+    pub fn times_mut(&mut self) -> impl Iterator<Item = &mut f64> {
+        let in_records = self.records.iter_mut().map(|record| &mut record.times);
+        let in_surveys = self.surveys.iter_mut().map(|survey| &mut survey.times);
+        in_records.chain(in_surveys).flatten()
+    }
+
+    pub fn positions(&self) -> impl Iterator<Item = &[f64]> {
+        let in_records = self.records.iter().flat_map(|record| record.nodes.iter());
+        let in_surveys = self.surveys.iter().map(|survey| &survey.readings.places);
+        in_records.chain(in_surveys.flat_map(|places| places.iter()))
     }
 }
 

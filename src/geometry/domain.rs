@@ -1,6 +1,9 @@
 //! The map from the data's coordinates to the model's: shifted, scaled, wrapped, or on a sphere.
 
-use crate::{data::Nodes, stats::bounds};
+use crate::{
+    data::{Nodes, Schema},
+    stats::bounds,
+};
 use nalgebra::{DMatrix, Vector3};
 use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
@@ -44,6 +47,15 @@ enum Shape {
 }
 
 impl Domain {
+    /// That of `nodes` with this `schema`, with an extent of about 1.
+    pub fn of(schema: &Schema, nodes: &Nodes) -> Self {
+        if schema.geographic {
+            Self::sphere(nodes)
+        } else {
+            Self::flat(nodes, &schema.periods, true)
+        }
+    }
+
     /// A flat domain whose longest side or period becomes 1, if `rescale`. It has only the axes
     /// along which the nodes spread.
     pub fn flat(nodes: &Nodes, periods: &[f64], rescale: bool) -> Self {

@@ -160,6 +160,15 @@ impl Mesh {
         self.locate_with_edge(point, nearest).is_some()
     }
 
+    /// From `point` to the nearest node.
+    pub fn distance_to(&self, point: &Point) -> f64 {
+        self.vertices.distance(self.vertices.nearest(point), point)
+    }
+
+    pub fn nearest_node(&self, point: &Point) -> usize {
+        self.vertices.node(self.vertices.nearest(point)) as usize
+    }
+
     pub(super) fn is_on_vertex(&self, point: &Point, vertex: u32) -> bool {
         self.vertices.distance(vertex, point) <= COINCIDENT * self.spacing
     }

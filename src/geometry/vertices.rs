@@ -89,6 +89,25 @@ impl Vertices {
         leaves.map(|leaf| self.node(leaf.data))
     }
 
+    /// Each of the `candidates`, in their order, that is `min_distance` from all kept before it.
+    pub fn kept_apart(
+        &self,
+        candidates: impl Iterator<Item = usize>,
+        min_distance: f64,
+    ) -> Vec<usize> {
+        let mut is_crowded = vec![false; self.node_count];
+        let mut kept = Vec::new();
+        for node in candidates {
+            if !is_crowded[node] {
+                kept.push(node);
+                for other in self.nodes_within(&self.points[node], min_distance) {
+                    is_crowded[other as usize] = true;
+                }
+            }
+        }
+        kept
+    }
+
     /// The side of the square, or cube, that a typical node has to itself. It follows from the size
     /// of the ball that holds a node's nearest neighbours, which suits both grids and random nodes.
     pub fn typical_spacing(&self, dims: usize) -> f64 {

@@ -63,7 +63,7 @@ impl Climate {
         let mut means = Vec::new();
         let per_node_and_channel = channel_moments(values(), first.frame_len());
         for (node, per_channel) in per_node_and_channel.chunks(channels).enumerate() {
-            if per_channel.iter().all(|moments| moments.count() == 0) {
+            if !first.is_fitted() && per_channel.iter().all(|moments| moments.count() == 0) {
                 continue;
             }
             observed_nodes.push(node);

@@ -61,11 +61,6 @@ impl RunFiles {
 
         let mut manifest: Manifest =
             serde_json::from_value(fields).map_err(|error| self.damaged(MANIFEST, error))?;
-        manifest.options.trained = TrainedOn {
-            schema: Some(Arc::new(manifest.normalisation.schema.clone())),
-            channels: manifest.options.channels.clone(),
-            first_rules: manifest.format_version == 1,
-        };
         let config = Config::of_format_1()
             .merge_text(&config_text)
             .map_err(|error| error.in_file(&self.origin().join(CONFIG)))?;
@@ -73,6 +68,12 @@ impl RunFiles {
         let normalisation = manifest.normalisation.clone();
         let climate = self.decode(CLIMATE, |bytes| decode_climate(bytes, &normalisation))?;
         let climate = climate.ok_or_else(|| self.damaged(CLIMATE, "it is missing"))?;
+        manifest.options.trained = TrainedOn {
+            schema: Some(Arc::new(normalisation.schema.clone())),
+            channels: manifest.options.channels.clone(),
+            nodes: Some(climate.nodes.clone()),
+            first_rules: manifest.format_version == 1,
+        };
         let model = config
             .settings()?
             .build(normalisation, climate, manifest.seed)?;

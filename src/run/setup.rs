@@ -8,7 +8,7 @@ use crate::{
     memory,
     model::{Climate, Measures, Normalisation},
     ops::Device,
-    simulate::System,
+    simulate::{Sensors, System},
     train::{Batches, Trainer, Validator},
 };
 
@@ -133,7 +133,7 @@ impl Setup {
             channels: Some(vec![0]),
             ..DataOptions::default()
         };
-        let data = System::ShallowWater.simulate(0, 0, 3, nodes, &options)?;
+        let data = System::ShallowWater.simulate(0, 0, 3, Sensors::Fixed(nodes), &options)?;
         Self::new(&data, config)
     }
 

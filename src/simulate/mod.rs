@@ -11,4 +11,4 @@ mod system;
 mod tests;
 mod torus;
 
-pub use system::System;
+pub use system::{Sensors, System};

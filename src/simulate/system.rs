@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     Data, DataOptions, Error, Result,
-    data::{Nodes, Quantity, Record, Schema, Source},
+    data::{Nodes, Quantity, Record, Schema, Source, Survey},
     random::{Purpose, Random},
 };
 use rayon::prelude::*;
@@ -23,6 +23,15 @@ pub enum System {
     NavierStokes,
     /// A rising plume in a bounded box, seen only as density
     Smoke,
+}
+
+/// Where a system is observed.
+#[derive(Clone, Copy)]
+pub enum Sensors {
+    /// At so many random nodes, which are the same in all frames and trajectories.
+    Fixed(usize),
+    /// At so many random places, which are drawn anew for every frame.
+    Moving(usize),
 }
 
 /// How a system is solved and observed.
@@ -97,24 +106,32 @@ impl System {
         seed: u64,
         split: usize,
         count: usize,
-        nodes: usize,
+        sensors: Sensors,
         options: &DataOptions,
     ) -> Result<Data> {
+        let (Sensors::Fixed(nodes) | Sensors::Moving(nodes)) = sensors;
         let protocol = self.protocol();
         protocol.check_size(count, nodes)?;
 
         let simulator = Simulator::new(self, protocol, seed, nodes);
-        let records = (0..count).into_par_iter().map(|number| {
+        let flows = (0..count).into_par_iter().map(|number| {
             let stream = (split as u64) << 32 | number as u64;
-            simulator.trajectory(&mut Random::new(seed, Purpose::Flow, stream))
+            Random::new(seed, Purpose::Flow, stream)
         });
 
-        let source = Source {
+        let mut source = Source {
             schema: simulator.protocol.schema(),
-            records: records.collect(),
             ..Source::default()
         };
-        Data::from_source(Path::new("the simulation"), source, options)
+        match sensors {
+            Sensors::Fixed(_) => {
+                source.records = flows.map(|flow| simulator.record(flow)).collect()
+            }
+            Sensors::Moving(_) => {
+                source.surveys = flows.map(|flow| simulator.survey(flow)).collect()
+            }
+        }
+        Data::from_any_source(Path::new("the simulation"), source, options)
     }
 
     /// All three splits of seed 0, with the periods and the context that the paper uses.
@@ -125,18 +142,22 @@ impl System {
             Self::Smoke => options.context = Some(10),
         }
 
-        let mut data = self.simulate(0, 0, splits[0], nodes, &options)?;
+        let sensors = Sensors::Fixed(nodes);
+        let mut data = self.simulate(0, 0, splits[0], sensors, &options)?;
         for split in [1, 2] {
-            let more = self.simulate(0, split, splits[split], nodes, &options)?;
+            let more = self.simulate(0, split, splits[split], sensors, &options)?;
             data.records.extend(more.records);
         }
         data.parts = Some(splits);
         Ok(data)
     }
 
-    /// Uniformly random, where there is something to see.
     pub(super) fn random_nodes(self, seed: u64, count: usize) -> Nodes {
-        let mut random = Random::new(seed, Purpose::Nodes, 1);
+        self.random_places(count, &mut Random::new(seed, Purpose::Nodes, 1))
+    }
+
+    /// Uniformly random, where there is something to see.
+    fn random_places(self, count: usize, random: &mut Random) -> Nodes {
         let mut coordinates = Vec::with_capacity(2 * count);
         while coordinates.len() < 2 * count {
             let x = random.uniform();
@@ -190,6 +211,9 @@ impl Protocol {
     }
 }
 
+/// One frame: each channel on the solver's grid.
+type Grids = Vec<Vec<f64>>;
+
 /// What all trajectories of a data set have in common.
 struct Simulator {
     system: System,
@@ -213,7 +237,38 @@ impl Simulator {
         }
     }
 
-    fn trajectory(&self, random: &mut Random) -> Record {
+    /// A flow at the fixed nodes.
+    fn record(&self, mut random: Random) -> Record {
+        let frames = self.flow(&mut random);
+        let values = frames.iter().flat_map(|grids| self.sampler.sample(grids));
+        let channels = self.protocol.channels.len();
+        Record::new(
+            self.times.clone(),
+            self.nodes.clone(),
+            channels,
+            values.collect(),
+        )
+    }
+
+    /// The same flow, at new places in every frame.
+    fn survey(&self, mut random: Random) -> Survey {
+        let frames = self.flow(&mut random);
+        let channels = self.protocol.channels.len();
+
+        let mut survey = Survey::new(2, channels);
+        survey.reporting_interval = Survey::usual_interval([self.times.clone()]);
+        for (&time, grids) in self.times.iter().zip(frames) {
+            let places = self.system.random_places(self.nodes.len(), &mut random);
+            let values = Sampler::new(self.protocol.grid_size, &places).sample(&grids);
+            for (place, values) in places.iter().zip(values.chunks(channels)) {
+                survey.push(time, place, values);
+            }
+        }
+        survey
+    }
+
+    /// Each frame of a random flow.
+    fn flow(&self, random: &mut Random) -> Vec<Grids> {
         let torus = &self.torus;
         match self.system {
             System::ShallowWater => {
@@ -228,23 +283,20 @@ impl Simulator {
     }
 
     /// Follows `state` from time 0, and observes it at each frame's time.
-    fn solve(&self, equations: &dyn Equations, mut state: State) -> Record {
+    fn solve(&self, equations: &dyn Equations, mut state: State) -> Vec<Grids> {
         let protocol = &self.protocol;
-        let mut values = Vec::new();
+        let mut frames = Vec::new();
         let mut now = 0.0;
         for share in &self.times {
             let time = protocol.start + share * (protocol.end - protocol.start);
             advance(equations, &self.torus, &mut state, time - now);
             now = time;
-            values.extend(self.observe(&state));
+            frames.push(self.observe(&state));
         }
-
-        let channels = protocol.channels.len();
-        Record::new(self.times.clone(), self.nodes.clone(), channels, values)
+        frames
     }
 
-    /// One frame, `[nodes, channels]`.
-    fn observe(&self, state: &State) -> Vec<f32> {
+    fn observe(&self, state: &State) -> Grids {
         let mut grids = Vec::new();
         for (channel, field) in self.protocol.channels.iter().zip(state.fields()) {
             let mut grid = self.torus.to_grid(field);
@@ -253,6 +305,6 @@ impl Simulator {
             }
             grids.push(grid);
         }
-        self.sampler.sample(&grids)
+        grids
     }
 }

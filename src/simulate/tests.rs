@@ -111,7 +111,13 @@ fn nodes_read_a_wave_between_the_grid_points() {
 #[test]
 fn a_seed_gives_the_same_flows_at_any_node_count() {
     let last_frame = |nodes: usize| {
-        let data = System::Smoke.simulate(7, 2, 1, nodes, &DataOptions::default());
+        let data = System::Smoke.simulate(
+            7,
+            2,
+            1,
+            super::Sensors::Fixed(nodes),
+            &DataOptions::default(),
+        );
         data.unwrap().records[0].frame(19).to_vec()
     };
     let few = last_frame(20);

@@ -83,6 +83,14 @@ impl Degradation {
 
     /// The degraded data. `default_context` applies unless the data has a context of its own.
     pub fn apply(&self, mut data: Data, default_context: usize, seed: u64) -> Result<Data> {
+        let drops_channels = self.first_channel_only && data.schema.channels.len() > 1;
+        let changes_values = self.noise > 0.0 || self.nodes < 1.0 || drops_channels;
+        if changes_values && data.has_moving_sensors() {
+            return Err(Error::input(
+                "a study cannot add noise to moving sensors, or leave out their nodes or channels",
+                "make a copy of the data with that change, and give it as --data",
+            ));
+        }
         let context = *data.options.context.get_or_insert(default_context);
         data.options.window = data.suggested_window(context).or(data.options.window);
 

@@ -186,7 +186,7 @@ fn read_splits(splits: &[Vec<PathBuf>; 3], request: &Request<'_>, read: Reader) 
     for (part, paths) in splits.iter().enumerate() {
         if !paths.is_empty() && request.wants(part) {
             let source = merge::read_each(paths, &whole.step(part, 3), read)?;
-            parts[part] = source.records.len();
+            parts[part] = source.trajectory_count();
             sources.push((paths[0].as_path(), source));
         }
     }

@@ -94,7 +94,7 @@ pub fn check_filled(shape: [usize; 3], given: usize) -> Result<()> {
              almost none share them"
         ),
         "round the times to a common interval, and give each station one position; \
-         moving sensors are not supported",
+         or read a table with --sensors moving",
     ))
 }
 

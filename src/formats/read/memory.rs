@@ -47,7 +47,7 @@ fn read(options: &DataOptions, source: impl Fn(&Request<'_>) -> Result<Source>) 
     options.check()?;
     let path = Path::new(IN_MEMORY);
     let source = guarded(path, || source(&Request::whole(options)))?;
-    Data::from_source(path, source, options).map_err(|error| error.in_file(path))
+    Data::from_any_source(path, source, options).map_err(|error| error.in_file(path))
 }
 
 fn decoded(array: &NamedArray<'_>, bytes: &[u8]) -> Result<Vec<f64>> {

@@ -6,11 +6,11 @@ use super::{
     limits::{check_records, claimed_len},
     listing::stem,
     request::Request,
-    union,
+    surveys, union,
 };
 use crate::{
     Error, Result,
-    data::{Part, Source, TimeAxis, select::find},
+    data::{Part, Source, Survey, TimeAxis, select::find},
     stats::bounds,
 };
 use std::{
@@ -38,11 +38,12 @@ pub fn read_each(
     let mut all: Vec<Piece<'_>> = Vec::new();
     let mut static_files = Vec::new();
     let mut held = 0;
+    let mut have_moved = false;
     for (index, path) in paths.iter().enumerate() {
         let step = each.step(index, paths.len());
         step.report(0.0);
         let mut source = read(path, &step).map_err(|error| error.in_file(path))?;
-        if source.records.is_empty() {
+        if source.trajectory_count() == 0 {
             continue;
         }
         if fixed_fields::is_static_file(&source) {
@@ -53,13 +54,18 @@ pub fn read_each(
         held += source.value_count();
         check_records(held as f64, request.options)
             .map_err(|error| after_files(&error, index + 1, paths.len()))?;
-        if let Some((_, earlier)) = all.last() {
+        have_moved |= !source.surveys.is_empty();
+        if let Some((_, earlier)) = all.last().filter(|_| !have_moved) {
             // Files of one frame may be left out, so the first longer one keeps its grid too.
             let is_long = |source: &Source| source.records[0].times.len() > 1;
             let keeps_grid = is_long(&source) && !all.iter().any(|(_, other)| is_long(other));
             share_with(earlier, &mut source, keeps_grid, request);
         }
         all.push((path, source));
+    }
+
+    if have_moved {
+        return join_surveys(all, request);
     }
 
     let invariants = take_invariant_files(&mut all, request);
@@ -120,6 +126,10 @@ fn join(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
         ));
     }
     name_times(&mut pieces, request)?;
+    let files: Vec<&Source> = pieces.iter().map(|(_, source)| source).collect();
+    if request.sensors_move(|| surveys::are_moving_frames(&files)) {
+        return join_surveys(pieces, request);
+    }
     let comparable = check_comparable(&pieces);
     align_times(&mut pieces);
     if !request.keeps_first_rules() && differ_in_level(&pieces) {
@@ -164,6 +174,27 @@ fn join(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
     if source.variables_chosen && !request.in_folder {
         settle_variables(&mut source, request)?;
     }
+    Ok(source)
+}
+
+/// Joins files of which some have moving sensors.
+fn join_surveys(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
+    let count = pieces.len();
+    let comparable = check_comparable(&pieces);
+    for (_, source) in &mut pieces {
+        source.survey_records();
+    }
+
+    let mut source = trajectories(pieces)?;
+    let mut guess = format!("the {count} files are separate trajectories");
+    if source.surveys.len() == count && surveys::are_one_record(&source) {
+        comparable?;
+        source.surveys = vec![Survey::joined(&source.surveys)];
+        guess = format!("the {count} files are pieces of one record, whose sensors move");
+    }
+    source.notes.guess(guess, "join them into one file");
+    let kept = request.first_trajectories(source.surveys.len());
+    source.surveys.truncate(kept);
     Ok(source)
 }
 
@@ -311,12 +342,19 @@ fn align_times(pieces: &mut [Piece<'_>]) {
 
 pub fn trajectories(mut pieces: Vec<Piece<'_>>) -> Result<Source> {
     align_times(&mut pieces);
+    if pieces.iter().any(|(_, source)| !source.surveys.is_empty()) {
+        for (_, source) in &mut pieces {
+            source.survey_records();
+        }
+    }
+
     let (first_path, mut all) = pieces.remove(0);
     let name = first_path.display().to_string();
     for (path, source) in pieces {
         let checked = all.schema.check_matches(&source.schema, &name);
         checked.map_err(|error| error.in_file(path))?;
         all.records.extend(source.records);
+        all.surveys.extend(source.surveys);
         all.stations.absorb(&source.stations);
         all.notes.absorb(source.notes);
     }

@@ -22,6 +22,7 @@ mod probe;
 mod request;
 mod roles;
 mod shape;
+mod surveys;
 mod table;
 #[cfg(test)]
 mod testing;
@@ -75,7 +76,7 @@ impl Data {
             ..Request::whole(options)
         };
         let source = thinned_source(path, &request)?;
-        Self::from_source(path, source, options).map_err(|error| error.in_file(path))
+        Self::from_any_source(path, source, options).map_err(|error| error.in_file(path))
     }
 }
 

@@ -62,6 +62,12 @@ impl<'a> Request<'a> {
         self.options.trained.first_rules
     }
 
+    /// What `--sensors` says, or else the `guess`. Version 0.1 knew only fixed sensors.
+    pub fn sensors_move(&self, guess: impl FnOnce() -> bool) -> bool {
+        let given = self.options.sensors_move();
+        given.unwrap_or_else(|| !self.keeps_first_rules() && guess())
+    }
+
     /// How many of a file's `count` trajectories `--trajectories` leaves.
     pub fn first_trajectories(&self, count: usize) -> usize {
         let limit = self.options.trajectories.filter(|&limit| limit > 0);

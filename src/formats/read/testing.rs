@@ -89,7 +89,7 @@ pub fn assert_survives_mutations(name: &str, bytes: &[u8], read: Reader) {
     for _ in 0..ROUNDS {
         std::fs::write(&path, mutated(bytes, &mut random)).unwrap();
         if let Ok(Some(source)) = read(&Probe::of(&path).unwrap(), &Request::whole(&options)) {
-            accepted += usize::from(Data::from_source(Path::new(""), source, &options).is_ok());
+            accepted += usize::from(Data::from_any_source(Path::new(""), source, &options).is_ok());
         }
     }
     // Both outcomes occur, so the changes reach deep into the parser.

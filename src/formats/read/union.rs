@@ -55,11 +55,7 @@ pub fn check_comparable(first: &TimeAxis, other: &TimeAxis, name: &str) -> Resul
 
 pub fn align_times(axis: &TimeAxis, source: &mut Source) {
     let convert = axis.convert(&source.schema.time);
-    for time in source
-        .records
-        .iter_mut()
-        .flat_map(|record| &mut record.times)
-    {
+    for time in source.times_mut() {
         *time = convert(*time);
     }
     source.schema.time = axis.clone();

@@ -39,7 +39,7 @@ pub fn write(path: &Path, fields: &Fields<'_>) -> Result<()> {
     })
 }
 
-fn cell(value: f32) -> String {
+pub fn cell(value: f32) -> String {
     if value.is_nan() {
         String::new()
     } else {

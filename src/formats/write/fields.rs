@@ -124,6 +124,12 @@ impl<'a> Fields<'a> {
         columns
     }
 
+    /// The records whose readings are to be written, and not their values at the nodes.
+    pub fn fitted_records(&self) -> Vec<&Record> {
+        let records = self.blocks.iter().filter_map(Block::observations);
+        records.filter(|record| record.is_fitted()).collect()
+    }
+
     pub fn most_times(&self) -> usize {
         let counts = self.blocks.iter().map(|block| block.times.len());
         counts.max().unwrap_or(0)

@@ -10,6 +10,7 @@ mod fields;
 mod memory;
 mod netcdf;
 mod npz;
+mod readings;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -52,8 +53,14 @@ impl Format {
 
 impl Fields<'_> {
     pub fn save(&self, path: &Path) -> Result<()> {
+        let fitted = self.fitted_records();
         match Format::of(path)? {
             Format::Npz => npz::write(path, self),
+            Format::Csv if !fitted.is_empty() => readings::write_table(path, &fitted, self.schema),
+            _ if !fitted.is_empty() => {
+                let cause = "the sensors move, and this format is written only for fixed nodes";
+                Err(Error::input(cause, "end it in .npz or .csv").in_file(path))
+            }
             Format::NetCdf => netcdf::write(path, &self.labelled()),
             Format::Zarr => zarr::write(path, &self.labelled()),
             Format::Csv => csv::write(path, self),

@@ -3,6 +3,7 @@
 use super::{
     dataset::{Along, Axis, ByteOrder, Dataset, Dim, Field, Frame, Values, Variable},
     fields::{Fields, Layer, padded},
+    readings,
 };
 use crate::{
     Result,
@@ -63,7 +64,22 @@ fn header(numpy_type: &str, shape: &[usize]) -> Vec<u8> {
 }
 
 pub fn dataset<'a>(fields: &'a Fields<'a>) -> Dataset<'a> {
-    let mut variables = vec![times(fields), positions(fields)];
+    let mut variables = vec![times(fields)];
+    match &fields.fitted_records()[..] {
+        [] => variables.extend(at_nodes(fields)),
+        records => variables.extend(readings::arrays(records, fields.schema)),
+    }
+    variables.extend(statics_and_parameters(fields));
+
+    Dataset {
+        attributes: Attributes::new(),
+        variables,
+    }
+}
+
+/// The nodes, and each layer's values there.
+fn at_nodes<'a>(fields: &'a Fields<'a>) -> Vec<Variable<'a>> {
+    let mut variables = vec![positions(fields)];
     for layer in &fields.layers {
         if let Layer::Quantiles(quantiles) = layer {
             let shares = quantiles.iter().map(|quantile| quantile.share()).collect();
@@ -78,12 +94,7 @@ pub fn dataset<'a>(fields: &'a Fields<'a>) -> Dataset<'a> {
         }
         variables.push(values(fields, layer));
     }
-    variables.extend(statics_and_parameters(fields));
-
-    Dataset {
-        attributes: Attributes::new(),
-        variables,
-    }
+    variables
 }
 
 fn trajectory_dim(fields: &Fields<'_>) -> Dim {

@@ -5,5 +5,6 @@ mod fixture;
 mod interpolation;
 mod mesh;
 mod potentials;
+mod scattered_places;
 mod stencil;
 mod table;

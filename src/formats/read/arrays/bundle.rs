@@ -51,14 +51,17 @@ impl<'a> Bundle<'a> {
             is_matlab: self.is_matlab,
             request,
         };
-        let plan = match native {
+        let (plan, tracks) = match native {
             Some(native) => native.plan(&self.arrays)?,
-            None => guesser.plan(&mut notes)?,
+            None => (guesser.plan(&mut notes)?, None),
         };
         let is_asked = |name: &String| by_name(&self.arrays, name).is_ok();
         let are_chosen = request.options.var.iter().flatten().all(is_asked);
 
         let mut source = plan.into_source(request)?;
+        if let Some(tracks) = tracks {
+            tracks.place(&mut source);
+        }
         source.variables_chosen = are_chosen && !is_native;
         notes.format = match &*self.format {
             ".npz" if is_native => "native .npz".into(),

@@ -7,11 +7,12 @@ use super::{
 };
 use crate::{
     DataOptions, Error, Result,
-    data::Quantity,
+    data::{Quantity, Source, Survey},
     formats::read::roles::{Role, labels::axis},
 };
 
-pub const SHAPES: &str = "save t [M] or [S,M], x [N,P] or [S,N,P], and u [S,M,N,D] or [M,N,D]";
+pub const SHAPES: &str =
+    "save t [M] or [S,M], x [N,P], [S,N,P] or [S,M,N,P], and u [S,M,N,D] or [M,N,D]";
 
 fn named<'a>(arrays: &'a [Stored<'a>], name: &str) -> Option<&'a Stored<'a>> {
     arrays.iter().find(|array| array.name == name)
@@ -23,6 +24,24 @@ pub struct Native<'a> {
     u: &'a Stored<'a>,
     layout: Layout,
     dims: usize,
+    /// `x` has positions for each frame.
+    is_per_frame: bool,
+}
+
+/// `[trajectories, frames, nodes, axes]`, or those of one trajectory for all.
+pub struct Tracks(Vec<f64>);
+
+impl Tracks {
+    /// Gives each value of the records its own position.
+    pub fn place(&self, source: &mut Source) {
+        for (index, record) in std::mem::take(&mut source.records).iter().enumerate() {
+            let nodes = record.nodes.len();
+            let dims = record.nodes.dims();
+            let own = &self.0[index * record.times.len() * nodes * dims % self.0.len()..];
+            let place = |frame, node| &own[(frame * nodes + node) * dims..][..dims];
+            source.surveys.push(Survey::of_record(record, place));
+        }
+    }
 }
 
 impl<'a> Native<'a> {
@@ -44,10 +63,11 @@ impl<'a> Native<'a> {
             *x.shape.last()?
         };
 
+        let is_fixed = has_shape(x, count, &[nodes, dims]) || x.shape == [nodes];
         let fits = u.len() > 0
             && (1..=3).contains(&dims)
             && (has_shape(t, count, &[frames]) || has_shape(t, count, &[frames, 1]))
-            && (has_shape(x, count, &[nodes, dims]) || x.shape == [nodes]);
+            && (is_fixed || has_shape(x, count, &[frames, nodes, dims]));
         let order = [Dim::Trajectory, Dim::Time, Dim::Space, Dim::Channel];
         let layout = order.into_iter().zip(sizes).collect();
         fits.then_some(Self {
@@ -56,6 +76,7 @@ impl<'a> Native<'a> {
             u,
             layout,
             dims,
+            is_per_frame: !is_fixed,
         })
     }
 
@@ -86,12 +107,21 @@ impl<'a> Native<'a> {
             || is_square
     }
 
-    pub fn plan(self, arrays: &'a [Stored<'a>]) -> Result<Plan<'a>> {
+    /// If the sensors move, the plan's positions only stand in for their tracks.
+    pub fn plan(self, arrays: &'a [Stored<'a>]) -> Result<(Plan<'a>, Option<Tracks>)> {
         let (times, time) = self.t.load_times()?;
         let nodes = size_along(&self.layout, Dim::Space);
-        let positions =
-            Positions::scattered(Quantity::axes(self.dims), nodes, &self.x.load()?.values);
-        Ok(Plan {
+        let mut coordinates = self.x.load()?.values;
+        let mut tracks = None;
+        if self.is_per_frame {
+            let stand_ins = vec![0.0; nodes * self.dims];
+            let fixed = self.fixed_positions(&coordinates);
+            tracks = fixed.is_none().then_some(Tracks(coordinates));
+            coordinates = fixed.unwrap_or(stand_ins);
+        }
+
+        let positions = Positions::scattered(Quantity::axes(self.dims), nodes, &coordinates);
+        let plan = Plan {
             times,
             time,
             positions,
@@ -99,7 +129,23 @@ impl<'a> Native<'a> {
             mask: None,
             parameters: parameters(arrays, &self.layout)?,
             fields: vec![Field::numbered(self.u, self.layout, "u")],
-        })
+        };
+        Ok((plan, tracks))
+    }
+
+    /// Each trajectory's positions, if all of its frames repeat them.
+    fn fixed_positions(&self, per_frame: &[f64]) -> Option<Vec<f64>> {
+        let frame_len = size_along(&self.layout, Dim::Space) * self.dims;
+        let mut fixed = Vec::new();
+        for own in per_frame.chunks(size_along(&self.layout, Dim::Time) * frame_len) {
+            let first = &own[..frame_len];
+            let mut pairs = own.iter().zip(first.iter().cycle());
+            if !pairs.all(|(a, b)| a == b || (a.is_nan() && b.is_nan())) {
+                return None;
+            }
+            fixed.extend(first);
+        }
+        Some(fixed)
     }
 }
 

@@ -87,6 +87,7 @@ impl Places {
 pub fn moving() -> Error {
     unsupported(
         "positions that move in time",
-        "interpolate it to fixed positions, or name fixed coordinates with --axes",
+        "save it as a table with a row per reading, as xarray's to_dataframe().to_csv() does; or \
+         name fixed coordinates with --axes",
     )
 }

@@ -124,7 +124,7 @@ const TOPIC_WORDS: &[(Topic, &str)] = &[
     (
         Topic::Station,
         "station stations sta stn site sites location locations buoy well gauge platform wmo \
-         estacion estación",
+         drifter glider ship vessel estacion estación",
     ),
     (
         Topic::Annotation,

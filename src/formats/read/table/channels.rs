@@ -294,7 +294,10 @@ fn is_labelled_aside(table: &Table<'_>, rows: &Rows<'_>, column: usize) -> bool 
         Some(Topic::Station) => {
             let places_recur = rows.places.count() < table.sheet.row_count();
             let is_steady = || places_recur && rows.places.determine(cells());
-            role(name) == Some(Role::Id) || (is_coded() && is_steady())
+            // A buoy's number is at another place in nearly every row.
+            let travels =
+                rows.frames.count() > 1 && 2 * rows.places.count() > table.sheet.row_count();
+            role(name) == Some(Role::Id) || (is_coded() && (travels || is_steady()))
         }
         Some(Topic::Annotation) => is_coded() || role(name).is_none(),
         Some(Topic::Parameter | Topic::Unit) => role(name) == Some(Role::Id),

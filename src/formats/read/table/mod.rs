@@ -2,7 +2,7 @@
 //!
 //! A container becomes a [`sheet::Sheet`] of text cells (`load`). `pipeline` then finds where
 //! (`places`), when (`times`) and what (`channels`, or `wide`) each row observes, and `assemble`
-//! sorts the observations into records.
+//! sorts the observations into records, or `moving` lists them if they have no fixed places.
 
 mod assemble;
 mod channels;
@@ -12,6 +12,7 @@ mod delimited;
 mod groups;
 mod header;
 mod load;
+mod moving;
 mod numbers;
 mod parquet;
 mod pipeline;

@@ -5,6 +5,7 @@ use super::{
     channels::{self, Rows},
     context::Table,
     groups::Groups,
+    moving::Sightings,
     places::{self, Places},
     sheet::Sheet,
     station_list::{StationList, unlisted},
@@ -58,6 +59,7 @@ pub fn source(
     let mask_columns = table.find(&Vec::from_iter(mask.iter().map(|flag| &flag.name)))?;
     timing.free.retain(|column| !mask_columns.contains(column));
 
+    let has_coordinates = matches!(layout, Layout::Coordinates(_));
     let mut stations = Stations::default();
     let (places, mut observations) = match layout {
         Layout::Coordinates(axes) => {
@@ -83,14 +85,35 @@ pub fn source(
 
     let count = request.first_trajectories(timing.trajectories.count());
     let times = &timing.times.of_row;
-    let records = assemble::records(
-        &mut observations,
-        &timing.trajectories,
-        count,
+    let label = places::station_columns(&table).first().copied();
+    let sightings = Sightings {
+        observations: &observations,
+        places: &places,
         times,
-        &places,
-        &mut notes,
-    )?;
+        trajectories: &timing.trajectories,
+        frames: &timing.frames,
+        sensors: label.map(|label| Groups::of_columns(sheet, &[label])),
+    };
+    // A file without times is one frame, and only its folder can tell that its sensors move.
+    let has_times = times.iter().any(|time| !time.is_nan());
+
+    let mut records = Vec::new();
+    let mut surveys = Vec::new();
+    if has_times && request.sensors_move(|| has_coordinates && sightings.are_moving()) {
+        notes.guess("the sensors move", "--sensors fixed");
+        surveys = sightings.surveys(&mut notes);
+        surveys.truncate(count);
+    } else {
+        let trajectories = &timing.trajectories;
+        records = assemble::records(
+            &mut observations,
+            trajectories,
+            count,
+            times,
+            &places,
+            &mut notes,
+        )?;
+    }
     let schema = Schema {
         channels: observations.channels,
         axes: places.axes,
@@ -102,6 +125,7 @@ pub fn source(
     Ok(Source {
         schema,
         records,
+        surveys,
         stations,
         notes,
         variables_chosen: observations.are_chosen,
@@ -196,8 +220,9 @@ fn by_coordinates(
         .find(|&&label| positions.determine(sheet.cells[label].iter()));
     let names = steady.or(labels.first()).map(|&label| &sheet.cells[label]);
 
-    let stays_put =
-        table.request.keeps_first_rules() || (timing.has_trajectories && names.is_none());
+    let stays_put = table.request.keeps_first_rules()
+        || table.options.sensors_move() == Some(true)
+        || (timing.has_trajectories && names.is_none());
     let place_of = if stays_put {
         (0..sheet.row_count() as u32).collect()
     } else {
