@@ -72,10 +72,9 @@ impl Bounds {
     /// What one channel of some `trajectories` suggests.
     pub fn guess(quantity: &Quantity, trajectories: &[Trajectory], channel: usize) -> Self {
         let values = || {
-            let tables = trajectories
-                .iter()
-                .map(|part| part.values().chunks(part.record.channels));
-            let all = tables.flatten().map(|at_node| f64::from(at_node[channel]));
+            let tables = trajectories.iter().flat_map(Trajectory::observations);
+            let rows = tables.flat_map(|table| table.chunks(trajectories[0].record.channels));
+            let all = rows.map(|at_node| f64::from(at_node[channel]));
             all.filter(|value| !value.is_nan())
         };
         let (least, most) = stats::bounds(values());
@@ -153,10 +152,8 @@ impl Data {
         let mut warnings = Vec::new();
         for (channel, bounds) in self.given_bounds()?.into_iter().enumerate() {
             let Some(bounds) = bounds else { continue };
-            let nodes = self
-                .records
-                .iter()
-                .flat_map(|record| record.values.chunks(record.channels));
+            let tables = self.records.iter().flat_map(|record| record.observations());
+            let nodes = tables.flat_map(|table| table.chunks(self.schema.channels.len()));
             let values = nodes.map(|at_node| at_node[channel]);
             let outside = values.filter(|&value| value < bounds.low() || value > bounds.high());
             match outside.count() {

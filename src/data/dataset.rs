@@ -46,7 +46,11 @@ impl Data {
     }
 
     /// The `options` have been applied to `source`.
-    pub(crate) fn of_tidy_source(path: &Path, source: Source, options: &DataOptions) -> Result<Self> {
+    pub(crate) fn of_tidy_source(
+        path: &Path,
+        source: Source,
+        options: &DataOptions,
+    ) -> Result<Self> {
         let mut data = Self {
             path: path.into(),
             options: options.clone(),

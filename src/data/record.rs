@@ -112,6 +112,9 @@ pub struct Record {
     pub parameters: Vec<f32>,
     /// Each frame's observations, if they were not taken at the nodes. Otherwise it is empty.
     pub readings: Vec<Arc<Readings>>,
+    /// Each node's value is fitted to several observations, and stands for them in training. The
+    /// readings may then be only a sample of those.
+    pub is_pooled: bool,
 }
 
 impl Record {
@@ -125,6 +128,7 @@ impl Record {
             statics: Vec::new(),
             parameters: Vec::new(),
             readings: Vec::new(),
+            is_pooled: false,
         }
     }
 
@@ -262,6 +266,15 @@ impl Trajectory {
         all.get(self.frames.clone()).unwrap_or_default()
     }
 
+    /// Like [`Record::observations`].
+    pub fn observations(&self) -> Vec<&[f32]> {
+        if !self.record.is_fitted() {
+            return vec![self.values()];
+        }
+        let frames = self.readings().iter();
+        frames.map(|frame| &frame.values[..]).collect()
+    }
+
     /// These frames as a record of their own.
     pub fn to_record(&self) -> Record {
         Record {
@@ -272,6 +285,7 @@ impl Trajectory {
             statics: self.record.statics.clone(),
             parameters: self.record.parameters.clone(),
             readings: self.readings().into(),
+            is_pooled: self.record.is_pooled,
         }
     }
 

@@ -9,7 +9,7 @@ use super::{
     spread_law::{Case, SpreadLaw},
     texture::Texture,
     texture_fit,
-    trial::Trial,
+    trial::{Trial, truth_at_nodes},
     widening::{Thinning, Widening},
 };
 use crate::{
@@ -107,10 +107,13 @@ impl Calibrator<'_> {
             let kept =
                 Random::new(0, Purpose::Nodes, index as u64).choose(&vec![1.0; nodes], count);
             let normalisation = &self.model.normalisation;
+            let to_readings =
+                (self.forecaster).to_readings(self.model, trajectory, self.context)?;
+            let truth = truth_at_nodes(normalisation, trajectory, &ensemble, &to_readings);
             trials.push(Trial::new(
                 normalisation,
                 self.bounds,
-                trajectory,
+                &truth,
                 &ensemble,
                 &kept,
             ));

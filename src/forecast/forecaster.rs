@@ -172,6 +172,22 @@ impl Forecaster {
         })
     }
 
+    /// For each frame of `trajectory` after its `context`, the interpolation from its nodes to its
+    /// readings. There are none if it was observed at the nodes.
+    pub(super) fn to_readings(
+        &mut self,
+        model: &Model,
+        trajectory: &Trajectory,
+        context: usize,
+    ) -> Result<Vec<Table>> {
+        if !trajectory.record.is_fitted() {
+            return Ok(Vec::new());
+        }
+        let record = self.records.scaled_record(model, &trajectory.record)?;
+        let frames = trajectory.frames.clone().skip(context);
+        Ok(frames.map(|frame| record.to_readings(frame)).collect())
+    }
+
     /// Of the last answer.
     pub fn respaced(&self) -> Option<Respacing> {
         let readout = self.readout.as_ref()?;

@@ -15,6 +15,7 @@ mod query;
 mod range_guard;
 mod sampler;
 mod samples;
+mod scored_frame;
 mod scores;
 mod scoring;
 mod skew;

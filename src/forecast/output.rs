@@ -230,12 +230,17 @@ impl Series {
 
     /// The observations at one of the forecast's times, if the data has that frame.
     pub(crate) fn truth(&self, time: usize) -> Option<&[f32]> {
+        Some(self.context.record.frame(self.frame_at(time)?))
+    }
+
+    /// The data's frame at one of the forecast's times, if it has one.
+    pub(crate) fn frame_at(&self, time: usize) -> Option<usize> {
         let record = &self.context.record;
         let wanted = self.times[time];
         let tolerance = 1e-9 * (record.times.last()? - record.times[0]);
 
         let frame = record.times.partition_point(|&t| t < wanted - tolerance);
-        (*record.times.get(frame)? <= wanted + tolerance).then(|| record.frame(frame))
+        (*record.times.get(frame)? <= wanted + tolerance).then_some(frame)
     }
 }
 

@@ -6,16 +6,18 @@ use super::{
     member_scores::RankHistogram,
     output::Series,
     query::{Draws, ForecastQuery},
+    scored_frame::ScoredFrame,
     scores::{ChannelScore, LeadScore, Scores},
     tally::{Comparison, Tally},
 };
 use crate::{
     Error, Result,
     data::{Bounds, Nodes, Trajectory},
+    geometry::Table,
     model::Model,
     stats::{Moments, rank_correlation},
 };
-use ndarray::{Array2, ArrayView1, ArrayView3, ArrayView4, s};
+use ndarray::{Array2, ArrayView1, ArrayView3, Axis, s};
 
 /// The rank correlation takes at most about this many values.
 const MAX_RANKED: usize = 500_000;
@@ -114,7 +116,15 @@ impl<'a> Scorer<'a> {
                 self.calibration,
                 self.bounds,
             );
-            self.add_trajectory(&mut totals, index, trajectory, &series, &climatology);
+            let to_readings = forecaster.to_readings(self.model, trajectory, self.context)?;
+            self.add_trajectory(
+                &mut totals,
+                index,
+                trajectory,
+                &series,
+                &to_readings,
+                &climatology,
+            );
         }
 
         let mut scores = self.summarise(&totals, trajectories.len())?;
@@ -145,13 +155,11 @@ impl<'a> Scorer<'a> {
         index: usize,
         trajectory: &Trajectory,
         series: &Series,
+        to_readings: &[Table],
         climatology: &Array2<f64>,
     ) {
         const SIZED: &str = "the forecast is on the trajectory's nodes";
         let [leads, nodes, channels] = series.shape();
-        let mean = ArrayView3::from_shape(series.shape(), series.mean()).expect(SIZED);
-        let stacked = [series.sample_count(), leads, nodes, channels];
-        let samples = ArrayView4::from_shape(stacked, series.samples()).expect(SIZED);
         let shape = [self.context + leads, nodes, channels];
         let observed = ArrayView3::from_shape(shape, trajectory.values()).expect(SIZED);
         let persistence = persistence(observed.slice(s![..self.context, .., ..]), climatology);
@@ -166,21 +174,32 @@ impl<'a> Scorer<'a> {
                 .time
                 .add(series.times()[lead] - start_time);
 
+            let truth = observed.index_axis(Axis(0), self.context + lead);
+            let mut scored = ScoredFrame::new(series, lead, truth, &persistence, climatology);
+            if let Some(readout) = to_readings.get(lead) {
+                let readings = &trajectory.readings()[self.context + lead];
+                scored = scored.at_readings(readings, readout, &series.families);
+            }
+
             let mut frame = Tally::default();
             for (channel, scaling) in self.model.normalisation.channels.iter().enumerate() {
-                let truth = observed.slice(s![self.context + lead, .., channel]);
-                let compare = |node: usize| Comparison {
-                    truth: truth[node].into(),
-                    forecast: series.marginal(lead, node, channel),
-                    persistence: persistence[[node, channel]],
-                    climatology: climatology[[node, channel]],
+                let truth = scored.truth.column(channel);
+                let compare = |point: usize| {
+                    let at = [point, channel];
+                    Comparison {
+                        truth: truth[point].into(),
+                        forecast: series.families[channel]
+                            .marginal(scored.mean[at], scored.std[at]),
+                        persistence: scored.persistence[at],
+                        climatology: scored.climatology[at],
+                    }
                 };
-                let values = (0..nodes).map(compare);
+                let values = (0..truth.len()).map(compare);
                 let mut field = self.tally_field(totals, values, scaling.scale, lead + index);
 
-                let own_samples = samples.slice(s![.., lead, .., channel]);
+                let own_samples = scored.samples.slice(s![.., .., channel]);
                 if let Some(scores) = totals.ranks.score(own_samples, truth) {
-                    let bias = bias(mean.slice(s![lead, .., channel]), truth);
+                    let bias = bias(scored.mean.column(channel), truth);
                     field.add_members(&scores, bias, scaling.scale);
                 }
 

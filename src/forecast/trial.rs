@@ -11,10 +11,11 @@ use super::{
 };
 use crate::{
     data::{Bounds, Trajectory},
-    geometry::Point,
+    geometry::{Point, Table},
     model::Normalisation,
 };
 use ndarray::{Array2, Array3, Array4, ArrayView3, ArrayView4, Axis, Zip, s};
+use std::sync::Arc;
 
 /// How many members show the pattern of the model's own spread.
 const KEPT_MEMBERS: usize = 4;
@@ -144,6 +145,40 @@ impl Trial {
             )
         })
     }
+}
+
+/// A `trajectory` in which a node is off from the `ensemble`'s mean by as much as a reading near it
+/// is at its own place. The fit's own error would leave out the readings' noise. Without readings,
+/// and so without tables `to_readings`, it stays as it is.
+pub fn truth_at_nodes(
+    normalisation: &Normalisation,
+    trajectory: &Trajectory,
+    ensemble: &Ensemble,
+    to_readings: &[Table],
+) -> Trajectory {
+    if to_readings.is_empty() {
+        return trajectory.clone();
+    }
+    let mut record = trajectory.to_record();
+    record.values.fill(f32::NAN);
+
+    let channels = record.channels;
+    let context = record.times.len() - to_readings.len();
+    let means = ensemble.mean.chunks(record.frame_len());
+    for (frame, (readout, mean)) in (context..).zip(to_readings.iter().zip(means)) {
+        let readings = &trajectory.readings()[frame];
+        for (reading, at_place) in readout.apply(mean, channels).chunks(channels).enumerate() {
+            let node = readout.heaviest(reading);
+            for (channel, scaling) in normalisation.channels.iter().enumerate() {
+                let error = scaling.apply(readings.at(reading)[channel]) - at_place[channel];
+                if !error.is_nan() {
+                    let scaled = mean[node * channels + channel] + error;
+                    *record.value_mut(frame, node, channel) = scaling.undo(scaled.into()) as f32;
+                }
+            }
+        }
+    }
+    Trajectory::whole(&Arc::new(record))
 }
 
 pub fn finite_or_zero(value: f32) -> f32 {

@@ -66,6 +66,29 @@ impl Table {
         table
     }
 
+    /// One map for several: their sources follow each other, and so do their rows, each padded with
+    /// empty ones to `rows`.
+    pub fn side_by_side(tables: &[Self], rows: usize) -> Self {
+        let mut joined = Self::new(tables.iter().map(Self::sources).sum(), 1);
+        joined.reserve(tables.iter().map(|table| table.entries.len()).sum());
+
+        let mut first_source = 0;
+        for table in tables {
+            let shifted = |entry: &Entry| Entry {
+                index: first_source + entry.index,
+                weight: entry.weight,
+            };
+            for row in 0..table.rows() {
+                joined.push(table.row(row).iter().map(shifted));
+            }
+            for _ in table.rows()..rows {
+                joined.push([]);
+            }
+            first_source += table.sources as u32;
+        }
+        joined
+    }
+
     pub fn push(&mut self, row: impl IntoIterator<Item = Entry>) {
         let start = self.entries.len();
         self.entries.extend(row);
@@ -137,6 +160,13 @@ impl Table {
     #[inline(always)]
     pub fn row(&self, row: usize) -> &[Entry] {
         &self.entries[self.starts[row]..self.starts[row + 1]]
+    }
+
+    /// The source that has the most say in a `row`, which must not be empty.
+    pub fn heaviest(&self, row: usize) -> usize {
+        let entries = self.row(row).iter();
+        let heaviest = entries.max_by(|a, b| a.weight.total_cmp(&b.weight));
+        heaviest.expect("the row is not empty").index as usize
     }
 
     /// The adjoint map, with one row for each source. Entries keep the order of their rows, so sums

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     Error, Result,
     data::Nodes,
-    geometry::{Interpolant, Interpolation, Mesh, Point, Table, potentials, respace},
+    geometry::{Interpolant, Interpolation, Mesh, NodeSplines, Point, Table, potentials, respace},
     ops::{Chain, Device, Stencil},
 };
 use std::{
@@ -27,6 +27,8 @@ pub struct Discretisation {
     pub live: Vec<usize>,
     /// Of the live nodes.
     pub observed: Mesh,
+    /// On `observed`. They are made when readings first need them.
+    splines: OnceLock<NodeSplines>,
     /// `None` if the latent field lives on the live nodes.
     pub(super) respaced: Option<Respaced>,
     pub stencil: Stencil,
@@ -86,6 +88,7 @@ impl Discretiser<'_> {
             nodes: nodes.clone(),
             live,
             observed,
+            splines: OnceLock::new(),
             respaced,
             stencil: Stencil::new(self.device, table, config.outside_value()),
             layout,
@@ -178,6 +181,13 @@ impl Discretisation {
             let table = self.extrapolation(&respaced.mesh, self.observed.nodes());
             Stencil::new(self.stencil.device(), table, 0.0)
         }))
+    }
+
+    /// From the live nodes to any `places`, quickly enough to be done anew for each frame.
+    pub(super) fn to_places(&self, places: &Nodes) -> Table {
+        let mesh = &self.observed;
+        let splines = self.splines.get_or_init(|| NodeSplines::new(mesh));
+        splines.table(mesh, &mesh.domain.embed_all(places))
     }
 
     fn extrapolation(&self, mesh: &Mesh, points: &[Point]) -> Table {

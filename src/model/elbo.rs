@@ -35,6 +35,8 @@ use crate::{
 
 /// An error of this many times the largest training value.
 const BLOWN_UP: f64 = 4.0;
+/// A reading's row of the readout has an index and a weight for each of up to 32 nodes.
+const WORDS_PER_READING: usize = 64;
 
 /// The objective at a model's current weights.
 pub struct Elbo<'a> {
@@ -384,7 +386,13 @@ impl Elbo<'_> {
         let observed = example.scaled_record.discretisation.live.len() * solved;
         let on_nodes = example.subdomain.nodes.len() * solved.max(gathered);
         let is_read_out = example.scaled_record.discretisation.respaced.is_some();
-        let values = example.knots.len() * on_nodes.max(usize::from(is_read_out) * observed);
+        let mut largest = on_nodes.max(usize::from(is_read_out) * observed);
+        if example.scaled_record.trains_on_readings() {
+            let frames = &example.scaled_record.record.readings[example.visible.clone()];
+            let readings = frames.iter().map(|frame| frame.len()).max().unwrap_or(0);
+            largest = largest.max(readings * (example.longest_block() + 1) * WORDS_PER_READING);
+        }
+        let values = example.knots.len() * largest;
         device.max_values() / values
     }
 }

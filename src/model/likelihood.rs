@@ -3,7 +3,7 @@
 
 use super::{
     config::Shooting, group::Group, method::Example, observation_noise::ObservationNoise,
-    weights::Weights,
+    reading_targets::ReadingTargets, weights::Weights,
 };
 use crate::ops::{Device, Field, Stencil};
 use ndarray::{Array2, Array3, ArrayView3, Axis};
@@ -12,8 +12,7 @@ use std::f64::consts::TAU;
 /// What a group's solves are scored against. The arrays are `[outputs * blocks * examples, scored
 /// nodes, channels]`, like the decoded solves once they are read out.
 pub struct Observations {
-    /// From the latent nodes to the scored ones, if they differ.
-    readout: Option<Stencil>,
+    targets: Targets,
     /// 0 where nothing counts.
     values: Array3<f32>,
     /// 1/σ_u where an observation counts, and 0 elsewhere.
@@ -41,32 +40,45 @@ impl Observations {
         weights: &Weights,
         shooting: Shooting,
     ) -> Self {
-        let ScoredNodes { live, len, readout } = ScoredNodes::of(group);
         let channels = noise.at(weights, 0.0).len();
         let solves = group.blocks() * group.len();
         let rows = group.outputs() * solves;
+        let block_of = |row: usize| row % solves / group.len();
+        let frame_of = |row: usize| {
+            let example = group.examples[group.example_of_row(row)];
+            scored_frame(example, block_of(row), row / solves, shooting)
+        };
+        let frames: Vec<Option<usize>> = (0..rows).map(frame_of).collect();
+
+        let (len, targets) = match ReadingTargets::of(group, &frames) {
+            Some(readings) => (readings.len, Targets::Readings(readings)),
+            None => {
+                let nodes = ScoredNodes::of(group);
+                (nodes.len, Targets::Nodes(nodes))
+            }
+        };
         let mut observations = Self {
-            readout,
+            targets,
             values: Array3::zeros((rows, len, channels)),
             inverse_noise: Array3::zeros((rows, len, channels)),
             cohort_of_row: vec![None; rows],
             cohorts: Vec::new(),
         };
 
-        for row in 0..rows {
-            let output = row / solves;
-            let block = row % solves / group.len();
+        for (row, frame) in frames.into_iter().enumerate() {
+            let Some(frame) = frame else { continue };
             let index = group.example_of_row(row);
             let example = group.examples[index];
-            let Some(frame) = scored_frame(example, block, output, shooting) else {
-                continue;
-            };
 
             let record = &example.scaled_record;
-            let lead = record.lead(example.knots[block], frame);
+            let lead = record.lead(example.knots[block_of(row)], frame);
             let lead = if noise.grows() { lead } else { 0.0 };
             let cohort = observations.cohort(index, lead, noise.at(weights, lead));
-            observations.add_frame(row, cohort, &record.observed(frame, live.iter().copied()));
+            let observed = match &mut observations.targets {
+                Targets::Nodes(nodes) => record.observed(frame, nodes.live.iter().copied()),
+                Targets::Readings(readings) => std::mem::take(&mut readings.values[row]),
+            };
+            observations.add_frame(row, cohort, &observed);
         }
         observations
     }
@@ -103,10 +115,15 @@ impl Observations {
     }
 
     /// ((g(z) − u)/σ_u)² for each observation that counts, and 0 elsewhere.
-    pub fn misfit(&self, device: &Device, mut decoded: Field) -> Field {
-        if let Some(readout) = &self.readout {
-            decoded = readout.gather(decoded);
-        }
+    pub fn misfit(&self, device: &Device, decoded: Field) -> Field {
+        let decoded = match &self.targets {
+            Targets::Nodes(ScoredNodes {
+                readout: Some(readout),
+                ..
+            }) => readout.gather(decoded),
+            Targets::Nodes(_) => decoded,
+            Targets::Readings(readings) => readings.read_out(decoded),
+        };
         let values = device.field_of(self.values.clone());
         let inverse_noise = device.field_of(self.inverse_noise.clone());
         ((decoded - values) * inverse_noise).square()
@@ -136,11 +153,17 @@ impl Observations {
 }
 
 /// Where a group's solves meet the observations.
+enum Targets {
+    Nodes(ScoredNodes),
+    Readings(ReadingTargets),
+}
+
 struct ScoredNodes {
     /// The live nodes that count. They come first.
     live: Vec<u32>,
     /// With those that do not count, such as a halo.
     len: usize,
+    /// From the latent nodes to these, if they differ.
     readout: Option<Stencil>,
 }
 
@@ -156,12 +179,7 @@ impl ScoredNodes {
         };
 
         let table = to_observed.table();
-        let is_whole = subdomain
-            .nodes
-            .iter()
-            .copied()
-            .eq(0..table.sources() as u32);
-        let (live, readout) = if is_whole {
+        let (live, readout) = if subdomain.is_whole(table.sources()) {
             ((0..table.rows() as u32).collect(), to_observed.clone())
         } else {
             let (live, table) = table.rows_within(&subdomain.nodes, subdomain.core);

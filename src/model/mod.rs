@@ -27,6 +27,7 @@ mod normalisation;
 mod observation_noise;
 mod posterior;
 mod predictive;
+mod reading_targets;
 mod record_cache;
 mod scaled_record;
 mod slot;

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     data::{Record, TimeAxis},
-    geometry::{Search, potentials_within},
+    geometry::{Search, Table, potentials_within},
     ops::{Chain, Device, Field, Mlp, Neighbourhood, Stencil},
     stats::median,
 };
@@ -58,6 +58,11 @@ pub struct Subdomain {
 impl Subdomain {
     pub fn device(&self) -> &Device {
         self.stencil.device()
+    }
+
+    /// Whether these are all of so many `nodes`, in their order.
+    pub fn is_whole(&self, nodes: usize) -> bool {
+        self.nodes.iter().copied().eq(0..nodes as u32)
     }
 
     /// A stencil network on these nodes, with the packed weights `theta`.
@@ -189,6 +194,29 @@ impl ScaledRecord {
             nodes,
             core,
         }
+    }
+}
+
+/// Readings, if the record [is fitted](Record::is_fitted) to some.
+impl ScaledRecord {
+    /// Otherwise the values at the nodes stand for them in the likelihood.
+    pub(super) fn trains_on_readings(&self) -> bool {
+        let are_latent_nodes = self.discretisation.respaced.is_none();
+        self.record.is_fitted() && !self.record.is_pooled && are_latent_nodes
+    }
+
+    /// From the record's nodes to the places of a frame's readings.
+    pub fn to_readings(&self, frame: usize) -> Table {
+        let places = &self.record.readings[frame].places;
+        self.discretisation.to_places(places)
+    }
+
+    /// Some `chosen` ones of a frame, `[readings, channels]`, scaled.
+    pub(super) fn readings(&self, frame: usize, chosen: &[u32]) -> Vec<f32> {
+        let all = &self.record.readings[frame];
+        let values = chosen.iter().flat_map(|&reading| all.at(reading as usize));
+        let pairs = values.zip(self.channels.iter().cycle());
+        pairs.map(|(&value, affine)| affine.apply(value)).collect()
     }
 }
 

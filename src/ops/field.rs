@@ -230,6 +230,14 @@ impl Field {
         }
     }
 
+    /// The same values, in the same order.
+    pub fn reshape(self, shape: [usize; 3]) -> Self {
+        match self {
+            Self::Burn(tensor) => Self::Burn(tensor.reshape(shape)),
+            Self::Recorded(variable) => Self::Recorded(variable.reshape(shape)),
+        }
+    }
+
     /// Joins `parts` along their first axis.
     pub fn concatenate(parts: Vec<Self>) -> Self {
         if let Self::Burn(_) = parts[0] {

@@ -43,13 +43,13 @@ impl Prediction {
     }
 }
 
-fn marks(predictions: &[Prediction], observations: Vec<Point>) -> Vec<Mark> {
+fn marks(subject: &Subject<'_>, predictions: &[Prediction], observations: Vec<Point>) -> Vec<Mark> {
     let intervals: Vec<Span> = predictions.iter().map(Prediction::interval_90).collect();
     let means = predictions.iter().map(|at| (at.x, at.marginal.mean.into()));
     vec![
         Mark::band(&intervals, BLUE).named("90% interval"),
         Mark::line(means, BLUE).named("forecast"),
-        Mark::dots(observations).named("data"),
+        Mark::dots(observations).named(subject.data_name()),
     ]
 }
 
@@ -85,7 +85,7 @@ fn profile(subject: &Subject<'_>, time: usize) -> Chart {
         x_label: subject.schema.axes[axis].label(),
         y_label: subject.quantity().label(),
         y_range: Some(range_at_all_times(subject)),
-        marks: marks(&predictions, observations),
+        marks: marks(subject, &predictions, observations),
         ..Chart::default()
     }
 }
@@ -138,7 +138,7 @@ fn series_at(subject: &Subject<'_>, point: usize) -> Chart {
         title: place_label(subject, point),
         x_label: label_with_unit("time after the context", unit),
         y_label: subject.quantity().label(),
-        marks: marks(&predictions, observations),
+        marks: marks(subject, &predictions, observations),
         ..Chart::default()
     }
 }

@@ -3,17 +3,23 @@
 use super::{
     axis::{Interval, label_with_unit},
     canvas::{Align, Canvas, Rect},
-    colours::MISSING,
+    colours::{INK, MISSING, PAPER},
     map::{ColourScale, Map, Raster},
     subject::Subject,
 };
-use crate::stats::{bounds, quantile};
+use crate::{
+    data::Nodes,
+    stats::{bounds, quantile},
+};
 use ndarray::{ArrayView1, ArrayView2};
 
 /// In pixels, of a square map.
 const MAP_SIDE: f64 = 250.0;
 /// In pixels. A narrower picture would cut its title off.
 const LEAST_WIDTH: f64 = 700.0;
+
+/// More sensors than this would hide the field.
+const MOST_DOTS: usize = 1500;
 
 /// A field at each of the forecast's times; `None` where it is not known.
 type Frames = Vec<Option<Vec<f32>>>;
@@ -63,6 +69,8 @@ pub struct FieldMaps {
     /// The label of each of the forecast's times.
     leads: Vec<String>,
     pub map: Map,
+    /// Where the sensors were at each time, if they move.
+    sensors: Vec<Option<Nodes>>,
     /// Data, forecast, error and spread, or those of them that exist.
     pub fields: Vec<Field>,
 }
@@ -126,6 +134,7 @@ impl FieldMaps {
         let times = 0..subject.times.len();
         Some(Self {
             title: subject.title() + &map.slice,
+            sensors: times.clone().map(|time| subject.sensors_at(time)).collect(),
             leads: times.map(|time| subject.lead_label(time)).collect(),
             map,
             fields,
@@ -170,6 +179,30 @@ impl FieldMaps {
         self
     }
 
+    /// The data of moving sensors is a fit, so it gets a dot for each reading behind it.
+    fn paint(&self, canvas: &mut Canvas, field: &Field, rect: Rect, time: usize) {
+        field.paint(canvas, rect, time);
+        let Some(sensors) = self.sensors[time].as_ref() else {
+            return;
+        };
+        if field.kind != Kind::Data || sensors.dims() != 2 || sensors.len() > MOST_DOTS {
+            return;
+        }
+
+        let radius = if sensors.len() > MOST_DOTS / 4 {
+            0.6
+        } else {
+            1.2
+        };
+        for at in sensors
+            .iter()
+            .filter_map(|place| self.map.locate(place, rect))
+        {
+            canvas.dot(at, PAPER, 1.6 * radius);
+            canvas.dot(at, INK, radius);
+        }
+    }
+
     /// A row for each kind of field, and a column for each of `times`.
     pub fn overview(&self, times: &[usize]) -> Canvas {
         const LEFT: f64 = 140.0;
@@ -186,7 +219,7 @@ impl FieldMaps {
             let rect_in = |column: usize| self.map.rect(column_left(column), row_top(row));
             for (column, &time) in times.iter().enumerate() {
                 let rect = rect_in(column);
-                field.paint(&mut canvas, rect, time);
+                self.paint(&mut canvas, field, rect, time);
                 if row == 0 {
                     let lead = &self.leads[time];
                     canvas.text(lead, (rect.centre_x(), TOP - 16.0), 19.0, Align::Centre);
@@ -225,7 +258,7 @@ impl FieldMaps {
 
         for (column, field) in fields.enumerate() {
             let rect = self.map.rect(column_left(column), TOP);
-            field.paint(&mut canvas, rect, time);
+            self.paint(&mut canvas, field, rect, time);
             canvas.text(
                 field.kind.name(),
                 (rect.centre_x(), TOP - 16.0),

@@ -87,6 +87,26 @@ impl<'a> Subject<'a> {
         Some(self.own_channel(self.series.truth(time)?))
     }
 
+    /// Where the sensors were at this one of the forecast's times, if they move.
+    pub fn sensors_at(&self, time: usize) -> Option<Nodes> {
+        let readings = self.record.readings.get(self.series.frame_at(time)?)?;
+        let has_channel = |&reading: &usize| !readings.at(reading)[self.channel].is_nan();
+        Some(
+            readings
+                .places
+                .select((0..readings.len()).filter(has_channel)),
+        )
+    }
+
+    /// What to call the values at the record's nodes.
+    pub fn data_name(&self) -> &'static str {
+        if self.record.is_fitted() {
+            "fit to data"
+        } else {
+            "data"
+        }
+    }
+
     fn own_channel(&self, frame: &'a [f32]) -> ArrayView1<'a, f32> {
         let shape = [self.record.nodes.len(), self.record.channels];
         let frame = ArrayView2::from_shape(shape, frame).expect("a frame has its record's shape");

@@ -20,6 +20,9 @@ use frames::Frames;
 use rayon::prelude::*;
 use std::{path::Path, sync::Arc};
 
+/// To read the solves out at more readings than this would take longer than to solve them.
+const MOST_READINGS_PER_NODE: usize = 4;
+
 impl Data {
     /// Like [`Self::from_source`], but its sensors may also move.
     pub(crate) fn from_any_source(
@@ -59,7 +62,9 @@ impl Data {
         } in trajectories
         {
             let values: Vec<Vec<f32>> = readings.par_iter().map(fit_frame).collect();
+            let count: usize = readings.iter().map(|frame| frame.len()).sum();
             source.records.push(Record {
+                is_pooled: count > MOST_READINGS_PER_NODE * nodes.len() * times.len(),
                 readings,
                 parameters,
                 ..Record::new(times, nodes.clone(), channels, values.concat())

@@ -71,6 +71,12 @@ impl PeerData<'_> {
     }
 
     fn check_nodes(&self) -> Result<()> {
+        if self.scored[0].record.is_fitted() {
+            return Err(Error::input(
+                "the peers are fitted node by node, and these sensors move",
+                "leave out --peers",
+            ));
+        }
         let mut all = [self.training, self.validation, self.scored]
             .into_iter()
             .flatten();

@@ -176,6 +176,13 @@ impl Variable {
         })
     }
 
+    pub fn reshape(&self, shape: [usize; 3]) -> Self {
+        let before = self.value.shape();
+        self.unary(self.value.contiguous().reshaped(shape), move |gradient| {
+            gradient.contiguous().reshaped(before)
+        })
+    }
+
     /// Joins `parts` along their first axis.
     pub fn concatenate(parts: &[Self]) -> Self {
         let values: Vec<Array> = parts.iter().map(|part| part.value.clone()).collect();
