@@ -167,9 +167,14 @@ impl Config {
         changes
     }
 
+    /// Those of them that are not "auto" are known before the data is measured.
+    pub(crate) fn provisional_settings(&self) -> Result<Settings> {
+        self.resolve(&auto::typical()).settings()
+    }
+
     /// The settings that are known before the data is measured.
     pub(crate) fn scaling_and_context(&self) -> Result<(ScalingKind, usize)> {
-        let settings = self.resolve(&auto::typical()).settings()?;
+        let settings = self.provisional_settings()?;
         Ok((settings.model.scaling.kind, settings.forecast.context))
     }
 

@@ -45,26 +45,31 @@ const STIFFENINGS: [f64; 4] = [1.0, 30.0, 1e3, 1e9];
 /// Weights that sum to more than this in magnitude amplify noise too much.
 const MAX_GAIN: f64 = 4.0;
 
-pub struct LocalFit<'a> {
-    mesh: &'a Mesh,
+/// Its methods take the mesh that it was made for.
+pub struct LocalFit {
     /// The nodes around each node, nearest first. The way to them crosses no land.
     around: Vec<Vec<Neighbour>>,
 }
 
-impl<'a> LocalFit<'a> {
-    pub fn new(mesh: &'a Mesh) -> Self {
+impl LocalFit {
+    pub fn new(mesh: &Mesh) -> Self {
         let mut search = Search::new(mesh);
         let around_node = |node| search.nearby(node).take(SEARCHED_NODES).collect();
         Self {
-            mesh,
             around: (0..mesh.nodes().len()).map(around_node).collect(),
         }
     }
 
     /// `[nodes, channels]` from `values [places, channels]`. NaN is missing, in both.
-    pub fn values(&self, places: &[Point], values: &[f32], channels: usize) -> Vec<f32> {
+    pub fn values(
+        &self,
+        mesh: &Mesh,
+        places: &[Point],
+        values: &[f32],
+        channels: usize,
+    ) -> Vec<f32> {
         if !values.iter().any(|value| value.is_nan()) {
-            return self.table(places, |_| true).apply(values, channels);
+            return self.table(mesh, places, |_| true).apply(values, channels);
         }
 
         let mut fitted = vec![f32::NAN; self.around.len() * channels];
@@ -74,7 +79,7 @@ impl<'a> LocalFit<'a> {
                 .step_by(channels)
                 .copied()
                 .collect();
-            let table = self.table(places, |place| !own[place].is_nan());
+            let table = self.table(mesh, places, |place| !own[place].is_nan());
             let slots = fitted[channel..].iter_mut().step_by(channels);
             for (slot, value) in slots.zip(table.apply(&own, 1)) {
                 *slot = value;
@@ -84,8 +89,8 @@ impl<'a> LocalFit<'a> {
     }
 
     /// From those `places` that are `present` to the nodes. A node with none near has an empty row.
-    pub fn table(&self, places: &[Point], present: impl Fn(usize) -> bool) -> Table {
-        let vertices = &self.mesh.vertices;
+    pub fn table(&self, mesh: &Mesh, places: &[Point], present: impl Fn(usize) -> bool) -> Table {
+        let vertices = &mesh.vertices;
         let mut cells = vec![Vec::new(); self.around.len()];
         for (index, place) in places.iter().enumerate() {
             if present(index) {
@@ -97,17 +102,22 @@ impl<'a> LocalFit<'a> {
 
         let mut table = Table::new(places.len(), 1);
         for node in 0..self.around.len() {
-            let places = self.places_around(node, &cells);
-            table.push(self.weights(node, &places));
+            let places = self.places_around(mesh, node, &cells);
+            table.push(weights(mesh, node, &places));
         }
         table
     }
 
     /// The places in a node's fit. `cells` lists those that are nearest to each node, with their
     /// offsets from it.
-    fn places_around(&self, node: usize, cells: &[Vec<(u32, Point)>]) -> Vec<Neighbour> {
-        let spacing = self.mesh.spacing();
-        let fewest = FEWEST_PLACES[self.mesh.domain.dims() - 1];
+    fn places_around(
+        &self,
+        mesh: &Mesh,
+        node: usize,
+        cells: &[Vec<(u32, Point)>],
+    ) -> Vec<Neighbour> {
+        let spacing = mesh.spacing();
+        let fewest = FEWEST_PLACES[mesh.domain.dims() - 1];
 
         let mut places = Vec::with_capacity(2 * fewest);
         for other in &self.around[node] {
@@ -132,51 +142,52 @@ impl<'a> LocalFit<'a> {
         }
         places
     }
+}
 
-    fn weights(&self, node: usize, places: &[Neighbour]) -> Vec<Entry> {
-        let spacing = self.mesh.spacing();
-        if !places.iter().any(|place| place.distance <= REACH * spacing) {
-            return Vec::new();
-        }
-
-        // Where places are sparse, the fit widens.
-        let domain = &self.mesh.domain;
-        let dims = domain.dims();
-        let radius = places
-            .iter()
-            .map(|place| place.distance)
-            .fold(0.0, f64::max);
-        let unit = spacing.max(radius / USUAL_RADIUS[dims - 1]);
-        let axes = domain.frame(&self.mesh.nodes()[node]);
-
-        let mut normal_matrix = SMatrix::<f64, TERMS, TERMS>::zeros();
-        let mut weighted = Vec::with_capacity(places.len());
-        for place in places {
-            let terms = terms(dims, axes.map(|axis| place.offset.dot(&axis) / unit));
-            let weight = (-(place.distance / (BANDWIDTH * unit)).powi(2)).exp();
-            weighted.push(terms * weight);
-            normal_matrix += terms * weight * terms.transpose();
-        }
-
-        let total_weight = normal_matrix[(0, 0)];
-        let ridges = Terms::from(DEGREES[dims - 1].map(|degree| RIDGES[degree] * total_weight));
-        let tame_weights = |stiffening: f64| {
-            let stiffened = normal_matrix + SMatrix::from_diagonal(&(ridges * stiffening));
-            // The node is the origin, so its value is the constant term.
-            let constant = stiffened.cholesky()?.solve(&Terms::ith(0, 1.0));
-            let entry = |(place, terms): (&Neighbour, &Terms)| Entry {
-                index: place.node,
-                weight: constant.dot(terms) as f32,
-            };
-            let entries: Vec<Entry> = places.iter().zip(&weighted).map(entry).collect();
-            let gain: f32 = entries.iter().map(|entry| entry.weight.abs()).sum();
-            (f64::from(gain) <= MAX_GAIN).then_some(entries)
-        };
-        STIFFENINGS
-            .into_iter()
-            .find_map(tame_weights)
-            .unwrap_or_default()
+/// Of the `places` in the value at `node`; none if all are too far away.
+fn weights(mesh: &Mesh, node: usize, places: &[Neighbour]) -> Vec<Entry> {
+    let spacing = mesh.spacing();
+    if !places.iter().any(|place| place.distance <= REACH * spacing) {
+        return Vec::new();
     }
+
+    // Where places are sparse, the fit widens.
+    let domain = &mesh.domain;
+    let dims = domain.dims();
+    let radius = places
+        .iter()
+        .map(|place| place.distance)
+        .fold(0.0, f64::max);
+    let unit = spacing.max(radius / USUAL_RADIUS[dims - 1]);
+    let axes = domain.frame(&mesh.nodes()[node]);
+
+    let mut normal_matrix = SMatrix::<f64, TERMS, TERMS>::zeros();
+    let mut weighted = Vec::with_capacity(places.len());
+    for place in places {
+        let terms = terms(dims, axes.map(|axis| place.offset.dot(&axis) / unit));
+        let weight = (-(place.distance / (BANDWIDTH * unit)).powi(2)).exp();
+        weighted.push(terms * weight);
+        normal_matrix += terms * weight * terms.transpose();
+    }
+
+    let total_weight = normal_matrix[(0, 0)];
+    let ridges = Terms::from(DEGREES[dims - 1].map(|degree| RIDGES[degree] * total_weight));
+    let tame_weights = |stiffening: f64| {
+        let stiffened = normal_matrix + SMatrix::from_diagonal(&(ridges * stiffening));
+        // The node is the origin, so its value is the constant term.
+        let constant = stiffened.cholesky()?.solve(&Terms::ith(0, 1.0));
+        let entry = |(place, terms): (&Neighbour, &Terms)| Entry {
+            index: place.node,
+            weight: constant.dot(terms) as f32,
+        };
+        let entries: Vec<Entry> = places.iter().zip(&weighted).map(entry).collect();
+        let gain: f32 = entries.iter().map(|entry| entry.weight.abs()).sum();
+        (f64::from(gain) <= MAX_GAIN).then_some(entries)
+    };
+    STIFFENINGS
+        .into_iter()
+        .find_map(tame_weights)
+        .unwrap_or_default()
 }
 
 fn terms(dims: usize, [x, y, z]: [f64; 3]) -> Terms {

@@ -70,6 +70,7 @@ pub struct LatentConfig {
     pub shape: Shape,
     pub latent: usize,
     pub spacing: f64,
+    pub pool: bool,
     pub activation: Activation,
     pub log_sigma: f64,
     pub max_log_sigma: f64,

@@ -9,7 +9,9 @@ use super::{
 use crate::{
     Error, Result,
     data::Nodes,
-    geometry::{Interpolant, Interpolation, Mesh, NodeSplines, Point, Table, potentials, respace},
+    geometry::{
+        Interpolant, Interpolation, Mesh, NodeSplines, Point, Pool, Table, potentials, respace,
+    },
     ops::{Chain, Device, Stencil},
 };
 use std::{
@@ -45,6 +47,8 @@ pub struct Discretisation {
 pub(super) struct Respaced {
     mesh: Mesh,
     pub from_observed: Table,
+    /// Takes its place for the observations, if there are several for each node.
+    pub pool: Option<Pool>,
     /// Made when training first needs it.
     to_observed: OnceLock<Stencil>,
 }
@@ -132,7 +136,9 @@ impl Discretiser<'_> {
             return None;
         };
         let mesh = respace(observed, spacing, self.settings.stencil.holes)?;
+        let is_pooled = self.settings.model.pool && Pool::suits(observed, &mesh);
         Some(Respaced {
+            pool: is_pooled.then(|| Pool::new(observed.nodes(), &mesh)),
             from_observed: transfer.table(observed, mesh.nodes(), true),
             to_observed: OnceLock::new(),
             mesh,

@@ -1,7 +1,7 @@
 //! Fills a frame's gaps from that frame alone, so that nothing leaks from the future.
 
 use super::discretisation::Discretisation;
-use crate::geometry::{Entry, Interpolant, Interpolation, Search};
+use crate::geometry::{Entry, Interpolant, Interpolation, Mesh, Search};
 use ndarray::ArrayView2;
 use rayon::prelude::*;
 
@@ -21,7 +21,27 @@ pub struct Filled {
 impl Filled {
     /// On the latent nodes, from the values `[live nodes, channels]` that are NaN where missing.
     pub fn new(discretisation: &Discretisation, observed: &[f32]) -> Self {
-        let nodes = discretisation.live.len();
+        let channels = observed.len() / discretisation.live.len();
+        let fill = |mesh, values: &[f32]| Self::on(mesh, &discretisation.transfer, values);
+        let Some(respaced) = &discretisation.respaced else {
+            return fill(&discretisation.observed, observed);
+        };
+        if let Some(pool) = &respaced.pool {
+            let mesh = discretisation.mesh();
+            return fill(mesh, &pool.values(mesh, observed, channels));
+        }
+
+        let Self { values, confidence } = fill(&discretisation.observed, observed);
+        let confidence = respaced.from_observed.apply(&confidence, channels);
+        Self {
+            values: respaced.from_observed.apply(&values, channels),
+            confidence: confidence.iter().map(|c| c.clamp(0.0, 1.0)).collect(),
+        }
+    }
+
+    /// On the nodes of `mesh`, from the values there.
+    fn on(mesh: &Mesh, transfer: &Interpolant, observed: &[f32]) -> Self {
+        let nodes = mesh.nodes().len();
         let channels = observed.len() / nodes;
         let frame = ArrayView2::from_shape((nodes, channels), observed).expect("it is one frame");
         let columns = frame.columns().into_iter();
@@ -30,24 +50,15 @@ impl Filled {
             is_blank: Vec::from_iter(columns.map(|all| all.iter().all(|value| value.is_nan()))),
             spline: Interpolant {
                 method: Interpolation::Spline,
-                ..discretisation.transfer
+                ..*transfer
             },
         };
 
         let places = (0..observed.len()).into_par_iter().with_min_len(256);
-        let new_search = || Search::new(&discretisation.observed);
         let fill =
             |search: &mut Search<'_>, place| gaps.fill(search, place / channels, place % channels);
-        let (values, confidence): (Vec<f32>, Vec<f32>) = places.map_init(new_search, fill).unzip();
-
-        let Some(respaced) = &discretisation.respaced else {
-            return Self { values, confidence };
-        };
-        let confidence = respaced.from_observed.apply(&confidence, channels);
-        Self {
-            values: respaced.from_observed.apply(&values, channels),
-            confidence: confidence.iter().map(|c| c.clamp(0.0, 1.0)).collect(),
-        }
+        let (values, confidence) = places.map_init(|| Search::new(mesh), fill).unzip();
+        Self { values, confidence }
     }
 
     /// The places that are observed or near an observation, with their values.

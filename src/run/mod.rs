@@ -14,6 +14,7 @@ mod months;
 mod options;
 mod plan;
 mod points;
+mod pooling;
 mod predict;
 mod race;
 mod request;

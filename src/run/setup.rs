@@ -1,15 +1,16 @@
 //! From data and a config to an untrained model: splits, scales and the "auto" settings.
 
+use super::pooling::pool;
 use crate::{
     Config, Data, DataOptions, Result,
     config::Settings,
     data::{Part, Trajectory},
     forecast::Forecaster,
     memory,
-    model::{Climate, Measures, Normalisation},
+    model::{Climate, Kind, Measures, Normalisation},
     ops::Device,
     simulate::{Sensors, System},
-    train::{Batches, Trainer, Validator},
+    train::{Batches, Budget, Trainer, Validator},
 };
 
 /// The default model takes about 7 KB a node on the shortest windows, and more on longer ones.
@@ -17,7 +18,7 @@ const LEAST_BYTES_PER_NODE: f64 = 4096.0;
 
 #[derive(Clone)]
 pub struct Setup {
-    /// With its window and context settled.
+    /// With its window and context settled, and pooled if it has very many nodes.
     pub data: Data,
     /// With nothing left to derive.
     pub config: Config,
@@ -34,6 +35,11 @@ pub struct Setup {
 
 impl Setup {
     pub fn new(data: &Data, given: &Config) -> Result<Self> {
+        Self::for_budget(data, given, None)
+    }
+
+    /// A longer `budget` than the config's own may get a finer solver.
+    pub fn for_budget(data: &Data, given: &Config, budget: Option<Budget>) -> Result<Self> {
         memory::check_nodes("training on", data.most_live_nodes(), LEAST_BYTES_PER_NODE)
             .map_err(|error| error.in_file(&data.path))?;
         let mut data = data.clone();
@@ -49,10 +55,10 @@ impl Setup {
             ));
         }
         let window = data.options.window();
-        let training = long_enough(&data, Part::Train, context)?;
-        let validation = data.trajectories(Part::Val, context + 1)?;
+        let mut training = long_enough(&data, Part::Train, context)?;
+        let mut validation = data.trajectories(Part::Val, context + 1)?;
 
-        let normalisation = Normalisation::fit(&data.schema, &training, window, scaling)
+        let mut normalisation = Normalisation::fit(&data.schema, &training, window, scaling)
             .map_err(|error| error.in_file(&data.path))?;
         let dims = normalisation.domain.dims();
         if dims < data.schema.axes.len() {
@@ -62,9 +68,23 @@ impl Setup {
             ));
         }
 
-        let given = given
+        let mut given = given
             .clone()
             .set("forecast.context", &context.to_string())?;
+        if let Some((pooled, spacing)) = pooled(&data, &training, &normalisation, &given, budget)? {
+            notes.push(format!(
+                "the {} nodes are pooled on {}, where the PDE is solved \
+                 (override: --set model.spacing, which is {spacing})",
+                data.most_live_nodes(),
+                pooled.most_live_nodes()
+            ));
+            data = pooled;
+            training = long_enough(&data, Part::Train, context)?;
+            validation = data.trajectories(Part::Val, context + 1)?;
+            normalisation.spacing = spacing;
+            given = given.set("model.spacing", &spacing.to_string())?;
+        }
+
         let measures = normalisation.measure(&training, context, window.is_some());
         let config = given.resolve(&measures);
         notes.extend(derivation_note(&given, &config));
@@ -177,6 +197,31 @@ impl Setup {
             self.settings.train.validation,
         )
     }
+}
+
+/// The data on the solver's nodes, and their spacing, if it has several nodes for each of those.
+fn pooled(
+    data: &Data,
+    training: &[Trajectory],
+    normalisation: &Normalisation,
+    given: &Config,
+    budget: Option<Budget>,
+) -> Result<Option<(Data, f64)>> {
+    let settings = given.provisional_settings()?;
+    let model = &settings.model.model;
+    if !model.pool || model.kind != Kind::LatentPde || data.has_moving_sensors() {
+        return Ok(None);
+    }
+
+    let spacing = if given.is_auto("model.spacing") {
+        let budget = budget.unwrap_or(Budget::Steps(settings.train.steps));
+        normalisation.pooled_spacing(training, budget.effort())
+    } else {
+        Some(model.spacing).filter(|&spacing| spacing > 0.0)
+    };
+    let holes = settings.model.stencil.holes;
+    Ok(spacing
+        .and_then(|spacing| Some((pool(data, &normalisation.domain, spacing, holes)?, spacing))))
 }
 
 fn derivation_note(given: &Config, resolved: &Config) -> Option<String> {

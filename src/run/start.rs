@@ -70,7 +70,7 @@ fn start(
 ) -> Result<Run> {
     options.budget.map_or(Ok(()), Budget::check)?;
     let config = options.config.clone().unwrap_or_default();
-    let setup = Setup::new(data, &config)?;
+    let setup = Setup::for_budget(data, &config, options.budget)?;
     let budget = options
         .budget
         .unwrap_or(Budget::Steps(setup.settings.train.steps));

@@ -53,7 +53,12 @@ impl Data {
         let mesh = Mesh::new(&domain, domain.embed_all(&nodes), true);
         let local_fit = LocalFit::new(&mesh);
         let fit_frame = |frame: &Arc<Readings>| {
-            local_fit.values(&domain.embed_all(&frame.places), &frame.values, channels)
+            local_fit.values(
+                &mesh,
+                &domain.embed_all(&frame.places),
+                &frame.values,
+                channels,
+            )
         };
         for Frames {
             times,

@@ -33,6 +33,14 @@ pub struct Spent {
 }
 
 impl Budget {
+    /// As a multiple of a short training's.
+    pub(crate) fn effort(self) -> f64 {
+        match self {
+            Self::Steps(steps) => steps as f64 / 4000.0,
+            Self::Minutes(minutes) => minutes / 2.0,
+        }
+    }
+
     pub(crate) fn check(self) -> Result<()> {
         match self {
             Self::Steps(1..) => Ok(()),

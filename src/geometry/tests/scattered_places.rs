@@ -33,7 +33,7 @@ fn a_fit_gives_a_wave_across_the_seams_in_any_dimension() {
         let mesh = periodic_mesh(dims, nodes);
         let places = places_in(&mesh, nodes + 1);
 
-        let fitted = LocalFit::new(&mesh).values(&places, &at(&places, wave), 1);
+        let fitted = LocalFit::new(&mesh).values(&mesh, &places, &at(&places, wave), 1);
 
         let error = error(&fitted, &at(mesh.nodes(), wave));
         assert!(error < tolerance, "{error} in {dims} dimensions");
@@ -46,7 +46,7 @@ fn a_fit_to_many_places_averages_out_their_noise() {
     let places = places_in(&mesh, 4000);
     let noise = Random::new(0, Purpose::Probe, 0).normals(places.len());
 
-    let fitted = LocalFit::new(&mesh).values(&places, &noise, 1);
+    let fitted = LocalFit::new(&mesh).values(&mesh, &places, &noise, 1);
 
     // The mean of the 40 places that a node has to itself would be off by 0.16.
     assert!(error(&fitted, &[0.0; 100]) < 0.2);
@@ -59,7 +59,7 @@ fn each_channel_is_fitted_to_the_places_that_have_it() {
     let only_west = |place: &Point| if place.x < 0.5 { 7.0 } else { f32::NAN };
     let values = places.iter().flat_map(|place| [3.0, only_west(place)]);
 
-    let fitted = LocalFit::new(&mesh).values(&places, &Vec::from_iter(values), 2);
+    let fitted = LocalFit::new(&mesh).values(&mesh, &places, &Vec::from_iter(values), 2);
 
     for (node, values) in mesh.nodes().iter().zip(fitted.chunks(2)) {
         assert!((values[0] - 3.0).abs() < 1e-4);
@@ -78,7 +78,7 @@ fn a_fit_beside_a_noisy_track_stays_near_its_values() {
     let mut random = Random::new(0, Purpose::Probe, 0);
     let noise: Vec<f32> = track.iter().map(|_| random.uniform() as f32).collect();
 
-    let fitted = LocalFit::new(&mesh).values(&track, &noise, 1);
+    let fitted = LocalFit::new(&mesh).values(&mesh, &track, &noise, 1);
 
     let near: Vec<&f32> = fitted.iter().filter(|value| !value.is_nan()).collect();
     assert!((20..80).contains(&near.len()), "{}", near.len());
@@ -108,7 +108,7 @@ fn fit_and_splines_work_across_the_date_line() {
     let places = mesh.domain.embed_all(&on_globe(800));
     let field = |point: &Point| (5.0 * point.y).sin() as f32;
 
-    let fitted = LocalFit::new(&mesh).values(&places, &at(&places, field), 1);
+    let fitted = LocalFit::new(&mesh).values(&mesh, &places, &at(&places, field), 1);
     let splines = NodeSplines::new(&mesh).table(&mesh, &places);
     let restored = splines.apply(&at(mesh.nodes(), field), 1);
 

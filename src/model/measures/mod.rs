@@ -1,6 +1,7 @@
 //! The facts about the training data that `auto` settings follow from.
 
 mod differences;
+mod pooling;
 mod resolution;
 mod sampling;
 #[cfg(test)]
