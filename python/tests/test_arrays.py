@@ -19,6 +19,17 @@ def test_training_gives_the_command_lines_weights(wave, fit, cli):
     assert Path("ours/best.safetensors").read_bytes() == expected
 
 
+def test_moving_sensors_score_as_on_the_command_line(fit, cli):
+    t = np.arange(80.0)
+    x = np.random.default_rng(0).random((80, 50, 2))
+    x[::2, 40:] = np.nan
+    data = {"t": t, "x": x, "u": np.sin(6 * x[..., 0] - 0.3 * t[:, None])}
+    np.savez("data.npz", **data)
+    run = fit(data, "run", steps=10)
+
+    assert fieldcast.evaluate(run, data, device="cpu") == cli("evaluate run data.npz")
+
+
 def test_scores_are_the_command_lines(wave, wave_run, cli):
     np.savez("data.npz", **wave)
     wave_run.save("run")

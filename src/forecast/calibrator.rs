@@ -108,7 +108,8 @@ impl Calibrator<'_> {
                 Random::new(0, Purpose::Nodes, index as u64).choose(&vec![1.0; nodes], count);
             let normalisation = &self.model.normalisation;
             let to_readings =
-                (self.forecaster).to_readings(self.model, trajectory, self.context)?;
+                self.forecaster
+                    .readouts_at_readings(self.model, trajectory, self.context)?;
             let truth = truth_at_nodes(normalisation, trajectory, &ensemble, &to_readings);
             trials.push(Trial::new(
                 normalisation,

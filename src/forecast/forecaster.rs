@@ -174,7 +174,7 @@ impl Forecaster {
 
     /// For each frame of `trajectory` after its `context`, the interpolation from its nodes to its
     /// readings. There are none if it was observed at the nodes.
-    pub(super) fn to_readings(
+    pub(super) fn readouts_at_readings(
         &mut self,
         model: &Model,
         trajectory: &Trajectory,

@@ -116,7 +116,8 @@ impl<'a> Scorer<'a> {
                 self.calibration,
                 self.bounds,
             );
-            let to_readings = forecaster.to_readings(self.model, trajectory, self.context)?;
+            let to_readings =
+                forecaster.readouts_at_readings(self.model, trajectory, self.context)?;
             self.add_trajectory(
                 &mut totals,
                 index,

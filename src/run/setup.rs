@@ -209,7 +209,8 @@ fn pooled(
 ) -> Result<Option<(Data, f64)>> {
     let settings = given.provisional_settings()?;
     let model = &settings.model.model;
-    if !model.pool || model.kind != Kind::LatentPde || data.has_moving_sensors() {
+    let may_pool = given.is_auto("model.pool") || model.pool;
+    if !may_pool || model.kind != Kind::LatentPde || data.has_moving_sensors() {
         return Ok(None);
     }
 

@@ -199,6 +199,15 @@ impl Run {
                 .map_err(|error| error.in_file(&data.path))?;
         }
 
+        if data.has_moving_sensors() && !self.settings.model.encoder.differences.is_empty() {
+            notes.push(
+                "the run reads differences between frames, which amplify the error of a fit to \
+                 moving sensors; if it was trained on fixed ones, its forecasts may be far off, so \
+                 train it with --set encoder.differences=[]"
+                    .into(),
+            );
+        }
+
         let climate = self.model.climate.clone();
         let mut model = self
             .settings
@@ -254,6 +263,6 @@ pub(super) struct Adapted {
     pub model: Model,
     /// One per channel.
     pub bounds: Vec<Bounds>,
-    /// What was converted or guessed.
+    /// What was converted or guessed, and what may not suit the data.
     pub notes: Vec<String>,
 }

@@ -17,6 +17,7 @@ mod outputs;
 mod records;
 mod repeatability;
 mod sandbox;
+mod sensors;
 mod shapes;
 mod studies;
 mod training;

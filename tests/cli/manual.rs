@@ -158,8 +158,20 @@ fn with_stand_ins() -> Sandbox {
         }
     }
 
+    let mut drifters = String::from("buoy,time,lon,lat,sst\n");
+    for buoy in 0..30 {
+        for day in 0..120 {
+            let time = format!("2024-{:02}-{:02} 00:{buoy:02}", 1 + day / 28, 1 + day % 28);
+            let x = (0.819 * f64::from(buoy) + 0.0031 * f64::from(day)).fract();
+            let y = (0.671 * f64::from(buoy) + 0.0017 * f64::from(day)).fract();
+            let value = wave(x, y, day.into());
+            drifters += &format!("{buoy},{time},{},{},{value}\n", 8.0 * x, 30.0 + 8.0 * y);
+        }
+    }
+
     let sandbox = Sandbox::new();
     sandbox.write("air.csv", air);
+    sandbox.write("drifters.csv", drifters);
     sandbox.write("readings.csv", readings);
     sandbox.write("stations.csv", stations);
     sandbox.succeeds("convert air.csv --out air.nc");
@@ -228,6 +240,7 @@ pages! {
     the_paper_page_runs: "docs/paper.md",
     the_results_page_runs: "docs/results.md",
     the_runs_page_runs: "docs/runs.md",
+    the_sensors_page_runs: "docs/sensors.md",
     the_settings_page_runs: "docs/settings.md",
     the_studies_page_runs: "docs/studies.md",
     the_tutorial_runs: "docs/tutorial.md",

@@ -55,6 +55,8 @@ fn for_any_shape(key: &str, context: &Context<'_>) -> Option<Value> {
     Some(match key {
         // Only a race makes it a law.
         "model.shape" => "general".into(),
+        // Data that gains by pooling is pooled before it is measured.
+        "model.pool" => (context.spacing() == data.spacing).into(),
         "stencil.neighbours" if context.is("stencil.interpolation", "spline") => {
             [4, 16, 24][data.dims - 1].into()
         }

@@ -2,6 +2,7 @@
 
 use super::{Measures, Subset};
 use crate::{
+    Arrays, Data, DataOptions,
     model::{Normalisation, ScalingKind},
     random::{Purpose, Random},
     testing::periodic_field,
@@ -63,4 +64,51 @@ fn every_second_node_of_a_grid_holds_a_long_wave_but_not_a_short_one() {
 
     let short = &measure(64, |[x, y], t| wave([20.0 * x, y], t)).subsets[0];
     assert!(short.error > 0.5);
+}
+
+/// For 8 frames of `field(node, point, t)` on a periodic grid of 10,000 nodes.
+fn pooled_nodes(effort: f64, mut field: impl FnMut(usize, [f64; 2], f64) -> f64) -> Option<f64> {
+    let point = |node: usize| [node / 100, node % 100].map(|index| index as f64 / 100.0);
+    let points: Vec<[f64; 2]> = (0..10_000).map(point).collect();
+    let times: Vec<f64> = (0..8).map(f64::from).collect();
+    let mut values = Vec::new();
+    for &t in &times {
+        values.extend((0..10_000).map(|node| field(node, points[node], t) as f32));
+    }
+
+    let options = DataOptions {
+        periodic: Some(vec![1.0, 1.0]),
+        ..DataOptions::default()
+    };
+    let data = Data::from_arrays(Arrays::new(times, &points, values), &options).unwrap();
+    let training = data.stretches(crate::data::Part::All);
+    let normalisation = Normalisation::fit(&data.schema, &training, None, ScalingKind::Standard);
+    let spacing = normalisation.unwrap().pooled_spacing(&training, effort)?;
+    Some(spacing.powi(-2))
+}
+
+#[test]
+fn a_smooth_field_is_pooled_on_few_nodes_with_or_without_noise() {
+    let mut random = Random::new(0, Purpose::Probe, 0);
+    for noise in [0.0, 0.5] {
+        let nodes = pooled_nodes(1.0, |_, point, t| wave(point, t) + noise * random.normal());
+        assert!(nodes.is_some_and(|nodes| nodes < 1100.0), "{nodes:?}");
+    }
+}
+
+#[test]
+fn detail_that_moves_or_stays_is_not_pooled_away() {
+    let offsets = Random::new(0, Purpose::Probe, 0).normals(10_000);
+    let with_offsets = |node: usize, point, t| wave(point, t) + 0.2 * f64::from(offsets[node]);
+    assert_eq!(pooled_nodes(1.0, with_offsets), None);
+
+    let with_ripples = |_, [x, y]: [f64; 2], t| wave([x, y], t) + 0.3 * wave([25.0 * x, y], t);
+    assert_eq!(pooled_nodes(1.0, with_ripples), None);
+}
+
+#[test]
+fn a_longer_training_keeps_more_detail() {
+    let with_ripples = |_, [x, y]: [f64; 2], t| wave([x, y], t) + 0.02 * wave([14.0 * x, y], t);
+    assert!(pooled_nodes(1.0, with_ripples).is_some_and(|nodes| nodes < 1100.0));
+    assert!(pooled_nodes(100.0, with_ripples).is_none_or(|nodes| nodes > 1400.0));
 }

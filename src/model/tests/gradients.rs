@@ -2,9 +2,10 @@
 
 use super::with_settings;
 use crate::{
-    Config, Device,
+    Config, DataOptions, Device,
     random::{Purpose, Random},
     run::Setup,
+    simulate::{Sensors, System},
     testing::{gpu, on_each_device, relative_error},
     train::Trainer,
     verify::widen,
@@ -12,7 +13,8 @@ use crate::{
 
 on_each_device!(
     the_gradient_passes_finite_differences,
-    the_gradient_of_every_term_passes_finite_differences
+    the_gradient_of_every_term_passes_finite_differences,
+    the_gradient_at_moving_sensors_passes_finite_differences
 );
 
 /// Smooth, with a decoder network, patches and a batch.
@@ -35,7 +37,21 @@ fn trainer(device: &Device, more_settings: &str) -> Trainer {
         }
     }
     setup.training[0].record = record.into();
+    unsettled_trainer(&setup, device)
+}
 
+/// On two channels at new places in every frame.
+fn trainer_on_readings(device: &Device, more_settings: &str) -> Trainer {
+    let options = DataOptions {
+        channels: Some(vec![0, 1]),
+        ..DataOptions::default()
+    };
+    let data = System::NavierStokes.simulate(0, 0, 3, Sensors::Moving(150), &options);
+    let config = with_settings(Config::default(), &format!("{SETTINGS} {more_settings}"));
+    unsettled_trainer(&Setup::new(&data.unwrap(), &config).unwrap(), device)
+}
+
+fn unsettled_trainer(setup: &Setup, device: &Device) -> Trainer {
     let mut trainer = setup.trainer(device, 1).unwrap();
     let mut random = Random::new(0, Purpose::Probe, 0);
     for weight in &mut trainer.model.weights.values {
@@ -51,6 +67,21 @@ fn the_gradient_passes_finite_differences(device: &Device) {
 fn the_gradient_of_every_term_passes_finite_differences(device: &Device) {
     check_finite_differences(trainer(device, EVERY_TERM));
     check_finite_differences(trainer(device, &format!("{EVERY_TERM} train.patch=0")));
+}
+
+fn the_gradient_at_moving_sensors_passes_finite_differences(device: &Device) {
+    check_finite_differences(trainer_on_readings(device, "train.patch=0"));
+    check_finite_differences(trainer_on_readings(device, "train.patch=60"));
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn a_gpu_reads_out_each_example_at_its_own_sensors() {
+    let gradient_on = |device: &Device| {
+        let mut trainer = trainer_on_readings(device, "train.patch=0 train.batch=3");
+        trainer.gradient(0.5).unwrap().1
+    };
+    assert!(relative_error(&gradient_on(&gpu()), &gradient_on(&Device::cpu())) < 1e-4);
 }
 
 /// Along each parameter's own gradient, the loss rises by that gradient's norm.
