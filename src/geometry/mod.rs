@@ -40,7 +40,7 @@ pub use mesh::Mesh;
 pub use node_splines::NodeSplines;
 pub use pool::Pool;
 pub use potentials::{EdgeCondition, potentials, potentials_within};
-pub use respace::respace;
+pub use respace::{fill_gaps, respace};
 pub use search::Search;
 pub use stencil::StencilConfig;
 pub use table::{Entry, Table};

@@ -37,6 +37,22 @@ pub fn respace(mesh: &Mesh, spacing: f64, find_holes: bool) -> Option<Mesh> {
     refined
 }
 
+/// A `refined` version of the `observed` mesh, with nodes in its widest gaps too. Refinement ends
+/// when the typical spacing is right, which leaves those gaps too coarse for the dynamics.
+pub fn fill_gaps(observed: &Mesh, refined: &Mesh, spacing: f64, find_holes: bool) -> Mesh {
+    let mut nodes = refined.nodes().to_vec();
+    for _ in 0..MAX_REFINEMENTS {
+        let unbroken = Mesh::new(&observed.domain, nodes.clone(), false);
+        let mut added = refine(&unbroken, EXCLUSION * spacing).split_off(nodes.len());
+        added.retain(|point| observed.contains(point));
+        if added.is_empty() {
+            break;
+        }
+        nodes.extend(added);
+    }
+    Mesh::new(&observed.domain, nodes, find_holes)
+}
+
 /// Some of the nodes of `mesh`, about twice as far apart, and at most three quarters of them.
 pub(super) fn coarsen(mesh: &Mesh) -> Mesh {
     let mut min_distance = 2.0 * EXCLUSION * mesh.spacing();

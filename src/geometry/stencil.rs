@@ -32,6 +32,7 @@ pub struct StencilConfig {
     pub snap: f64,
     pub differences: bool,
     pub holes: bool,
+    pub fill_gaps: bool,
 }
 
 impl StencilConfig {

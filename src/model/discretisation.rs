@@ -10,7 +10,8 @@ use crate::{
     Error, Result,
     data::Nodes,
     geometry::{
-        Interpolant, Interpolation, Mesh, NodeSplines, Point, Pool, Table, potentials, respace,
+        Interpolant, Interpolation, Mesh, NodeSplines, Point, Pool, Table, fill_gaps, potentials,
+        respace,
     },
     ops::{Chain, Device, Stencil},
 };
@@ -135,7 +136,11 @@ impl Discretiser<'_> {
         } else {
             return None;
         };
-        let mesh = respace(observed, spacing, self.settings.stencil.holes)?;
+        let config = &self.settings.stencil;
+        let mut mesh = respace(observed, spacing, config.holes)?;
+        if config.fill_gaps && mesh.nodes().len() > observed.nodes().len() {
+            mesh = fill_gaps(observed, &mesh, spacing, config.holes);
+        }
         let is_pooled = self.settings.model.pool && Pool::suits(observed, &mesh);
         Some(Respaced {
             pool: is_pooled.then(|| Pool::new(observed.nodes(), &mesh)),

@@ -62,6 +62,7 @@ pub fn two_rings(interpolation: Interpolation, neighbours: usize, radius: f64) -
         snap: 0.0,
         differences: false,
         holes: true,
+        fill_gaps: true,
     }
 }
 

@@ -1,5 +1,5 @@
 use super::fixture::{date_line_grids, mesh_in, periodic_mesh, scattered};
-use crate::geometry::{Domain, respace};
+use crate::geometry::{Domain, Mesh, Point, fill_gaps, respace};
 
 #[test]
 fn chance_gaps_between_random_nodes_are_not_holes() {
@@ -40,4 +40,25 @@ fn respacing_reaches_the_trained_spacing_from_both_sides() {
         let nodes = respaced.nodes().len();
         assert!((700..1600).contains(&nodes), "{count} gave {nodes}");
     }
+}
+
+#[test]
+fn filled_gaps_leave_no_point_far_from_a_node() {
+    let spacing = periodic_mesh(2, 1089).spacing();
+    let observed = periodic_mesh(2, 290);
+    let refined = respace(&observed, spacing, true).unwrap();
+    let widest_gap = |mesh: &Mesh| {
+        let nearest = |point: &Point| {
+            let offsets = mesh.nodes().iter().map(|node| node - point);
+            let wrapped = offsets.map(|offset| offset.map(|x| x - x.round()).norm());
+            wrapped.fold(f64::INFINITY, f64::min)
+        };
+        let probes = periodic_mesh(2, 2000);
+        probes.nodes().iter().map(nearest).fold(0.0, f64::max)
+    };
+
+    let filled = fill_gaps(&observed, &refined, spacing, true);
+
+    assert!(widest_gap(&refined) > 1.3 * spacing);
+    assert!(widest_gap(&filled) < 1.1 * spacing);
 }
