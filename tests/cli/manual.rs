@@ -121,6 +121,8 @@ fn shrink(command: &mut Invocation) {
             command.set("--nodes", "60");
             command.set("--splits", "2,1,1");
         }
+        // The stand-ins have few trajectories.
+        "forecast" => command.remove("--show"),
         "bench" => {
             command.set("--nodes", "60");
             command.set("--seconds", "0");
@@ -170,6 +172,7 @@ fn with_stand_ins() -> Sandbox {
     }
 
     let sandbox = Sandbox::new();
+    sandbox.write("brittany.csv", air.replace("air [K]", "temperature"));
     sandbox.write("air.csv", air);
     sandbox.write("drifters.csv", drifters);
     sandbox.write("readings.csv", readings);
@@ -179,6 +182,7 @@ fn with_stand_ins() -> Sandbox {
     sandbox.write_field("radar.csv", 2, 48, |[x, y, _], t| {
         Some((wave(x, y, t) - 281.0).max(0.0))
     });
+    sandbox.write("radar.csv", sandbox.text("radar.csv").replace("heat", "R"));
     sandbox.succeeds("convert radar.csv --out radar.nc");
 
     let checkpoint = repository("tests/fixtures/parity/periodic/checkpoint.pt");
