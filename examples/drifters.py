@@ -42,7 +42,7 @@ class Ocean:
     def current(self, places: Array, days: Array) -> Array:
         """In degrees a day, around the eddies."""
         slope = np.cos(self.angles(places, days)) @ self.numbers.T
-        return 0.25 * np.stack([-slope[:, 1], slope[:, 0]], axis=1)
+        return np.asarray(0.25 * np.stack([-slope[:, 1], slope[:, 0]], axis=1))
 
 
 def write(out: Path) -> None:
