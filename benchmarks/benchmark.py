@@ -48,7 +48,9 @@ BENCHMARKS = {
     "vorticity-1e-3": vorticity("1e-3", flows=76),
     "vorticity-1e-5": vorticity("1e-5", flows=100),
     **{equation.replace("_", "-"): dynabench(equation) for equation in EQUATIONS},
-    "basin": Benchmark("vorticity", "basin", "basin", (32, 4, 8), 5, f"--context {VORTICITY_CONTEXT}"),
+    "basin": Benchmark(
+        "vorticity", "basin", "basin", (32, 4, 8), 5, f"--context {VORTICITY_CONTEXT}"
+    ),
 }
 
 

@@ -52,7 +52,7 @@ def jacobian(a: Grid, b: Grid) -> Grid:
 
 class Basin:
     def __init__(self, island_radius: float = ISLAND_RADIUS) -> None:
-        self.points = np.moveaxis(np.indices((SIDE, SIDE)) * CELL, 0, -1)
+        self.points = np.moveaxis(np.indices((SIDE, SIDE)), 0, -1).astype(np.float64) * CELL
         self.from_shore = np.linalg.norm(self.points - ISLAND_CENTRE, axis=-1) - island_radius
         self.water = self.from_shore >= 0
         self.water[[0, -1]] = self.water[:, [0, -1]] = False
@@ -61,7 +61,9 @@ class Basin:
         inside = np.flatnonzero(self.water)
         self.laplacian = sparse.kronsum(second, second).tocsr()[inside][:, inside]
         self.poisson = splu(-self.laplacian.tocsc())
-        self.smoother = splu((EDDY_WAVENUMBER**2 * sparse.eye(len(inside)) - self.laplacian).tocsc())
+        self.smoother = splu(
+            (EDDY_WAVENUMBER**2 * sparse.eye(len(inside)) - self.laplacian).tocsc()
+        )
 
     def on_grid(self, in_water: Grid) -> Grid:
         field = np.zeros((SIDE, SIDE))
@@ -94,7 +96,7 @@ class Basin:
     def observe(self, field: Grid) -> NDArray[np.float32]:
         """At every second point along each axis, up to the walls and the shore."""
         is_kept = self.from_shore[::2, ::2] > -CELL
-        return field[::2, ::2][is_kept].astype(np.float32)
+        return np.asarray(field[::2, ::2][is_kept], np.float32)
 
     def simulate(self, rng: np.random.Generator) -> NDArray[np.float32]:
         """One simulation, as [frames, nodes, 1]."""
