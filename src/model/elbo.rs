@@ -33,8 +33,9 @@ use crate::{
     random::Random,
 };
 
-/// An error of this many times the largest training value.
-const BLOWN_UP: f64 = 4.0;
+/// An error of this many times the largest training value. Smaller overshoots are common while a
+/// law learns a sharp field, and their gradients are what teaches it to damp them.
+const BLOWN_UP: f64 = 20.0;
 /// A reading's row of the readout has an index and a weight for each of up to 32 nodes.
 const WORDS_PER_READING: usize = 64;
 
