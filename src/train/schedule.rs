@@ -116,9 +116,12 @@ impl Schedule {
         self.done >= 1.0 || self.round.is_cancelled
     }
 
-    /// The first round begins only after so many `seconds` of the budget.
+    /// The first round begins only after so many `seconds` of a budget of time. Under a budget of
+    /// steps, no time may enter a checkpoint.
     pub fn begin_after(&mut self, seconds: f64) {
-        self.round.start.seconds = seconds;
+        if let Budget::Minutes(_) = self.budget {
+            self.round.start.seconds = seconds;
+        }
     }
 
     /// Places `spent` in the budget anew, after the budget has changed.
