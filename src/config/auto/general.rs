@@ -37,7 +37,8 @@ pub fn derive(key: &str, context: &Context<'_>) -> Option<Value> {
         "objective.state_weight" if reads_differences => 0.003.into(),
         "objective.state_weight" => rounded(0.03 * 0.1f64.powf(noisiness)),
         "solver.step" => context.step((context.change() / 0.6).max(0.5)),
-        "train.plateau" => 0.into(),
+        // Whitened steps at the peak rate would in time make the solves blow up.
+        "train.plateau" => if is_clean { 300 } else { 0 }.into(),
         "train.lr" => 8e-3.into(),
         "train.first_block" => if reads_differences { 0.08 } else { 0.3 }.into(),
         _ => return None,
