@@ -21,9 +21,11 @@ on_each_device!(
 const SETTINGS: &str = "model.activation=squareplus decoder.kind=mlp model.log_sigma=-3 \
     dynamics.hidden=12 encoder.hidden=12 train.patch=25 train.batch=2";
 
-/// The terms that the data above does not get by itself.
+/// The terms that the data above does not get by itself. The gain is low, since with random
+/// products a solve would blow up, and the loss would have kinks where their factors are cut off.
 const EVERY_TERM: &str = "dynamics.products=4 dynamics.reach=neumann inputs.waves=[[1,1]] \
-    encoder.differences=5,30 encoder.linear=true objective.growth=1.5 model.spacing=0.125";
+    encoder.differences=20,400 encoder.linear=true objective.growth=1.5 model.spacing=0.125 \
+    dynamics.gain=1";
 
 /// On data with a third of its values missing, and with no weight at its special initial value.
 fn trainer(device: &Device, more_settings: &str) -> Trainer {
