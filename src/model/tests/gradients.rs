@@ -135,6 +135,7 @@ fn examples_that_a_gpu_solves_together_give_what_the_cpu_gives_one_by_one() {
             relative_error(&[together.loss], &[alone.loss]) < 1e-5,
             "{settings}"
         );
-        assert_eq!(together.observations, alone.observations);
+        // A weighted count, which is added up lead by lead, in another order.
+        assert!(relative_error(&[together.observations], &[alone.observations]) < 1e-12);
     }
 }
