@@ -23,9 +23,8 @@ const SETTINGS: &str = "model.activation=squareplus decoder.kind=mlp model.log_s
 
 /// The terms that the data above does not get by itself. The gain is low, since with random
 /// products a solve would blow up, and the loss would have kinks where their factors are cut off.
-const EVERY_TERM: &str = "dynamics.products=4 dynamics.reach=neumann inputs.waves=[[1,1]] \
-    encoder.differences=20,400 encoder.linear=true objective.growth=1.5 model.spacing=0.125 \
-    dynamics.gain=1";
+const EVERY_TERM: &str = "dynamics.products=4 dynamics.reach=neumann dynamics.gain=1 \
+    encoder.differences=20,400 encoder.linear=true objective.growth=1.5 model.spacing=0.125";
 
 /// On data with a third of its values missing, and with no weight at its special initial value.
 fn trainer(device: &Device, more_settings: &str) -> Trainer {
