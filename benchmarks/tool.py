@@ -6,7 +6,7 @@ import os
 import shutil
 import subprocess
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 
@@ -29,10 +29,10 @@ def binary() -> str:
     return next(str(message["executable"]) for message in messages if message.get("executable"))
 
 
-def fieldcast(*words: object) -> Any:
-    """Runs a command and returns its JSON report. Its progress and errors go to standard error."""
+def fieldcast(*words: object, log: TextIO | None = None) -> Any:
+    """Runs a command and returns its JSON report. Its messages go to `log` or standard error."""
     command = [binary(), *map(str, words), "--json"]
-    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=log, text=True, check=False)
     if done.returncode:
-        raise SystemExit(done.returncode)
+        raise SystemExit(f"{words[0]} failed; see {log.name}" if log else done.returncode)
     return json.loads(done.stdout)
