@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-const CORE: [&str; 7] = [
+const CORE: [&str; 8] = [
     "geometry",
     "ops",
     "ode",
@@ -13,6 +13,7 @@ const CORE: [&str; 7] = [
     "baselines",
     "train",
     "forecast",
+    "score",
 ];
 
 /// They talk to the GPU's driver, time the waits for it, and keep its noise off the terminal.

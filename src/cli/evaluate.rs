@@ -4,9 +4,7 @@ use super::{
     output::{Output, number, table, trajectories, word, wrote},
     shared::UseArgs,
 };
-use crate::{
-    DataOptions, Result, Score, Scores, data::TimeAxis, forecast::Peers, plot::draw_scores,
-};
+use crate::{DataOptions, Result, Score, Scores, data::TimeAxis, plot::draw_scores, score::Peers};
 use std::path::PathBuf;
 
 /// Score a run's forecasts against the data

@@ -1,10 +1,10 @@
 //! Answers queries about one data set, and keeps its geometry between them.
 
 use super::{
-    companion::{Companion, PlacedCompanion, Rivals},
+    companion::{Companion, PairedErrors, PlacedCompanion},
     ensemble::Ensemble,
+    hold::Horizon,
     query::{Draws, ForecastQuery},
-    range_guard::Horizon,
     sampler::Sampler,
 };
 use crate::{
@@ -124,9 +124,9 @@ impl Forecaster {
         companion: &Companion,
         windows: &[Trajectory],
         context: usize,
-    ) -> Result<Vec<Vec<Rivals>>> {
+    ) -> Result<Vec<Vec<PairedErrors>>> {
         let scalings = &model.normalisation.channels;
-        let mut rivals = Vec::from_iter(scalings.iter().map(|_| Vec::new()));
+        let mut errors = Vec::from_iter(scalings.iter().map(|_| Vec::new()));
         let mut placed = None;
         for (index, window) in windows.iter().enumerate() {
             let query = ForecastQuery::rest_of(window, context, Draws::MEANS, index);
@@ -142,7 +142,7 @@ impl Forecaster {
             for (((time, _, channel), ours), (theirs, &truth)) in ours.indexed_iter().zip(pairs) {
                 let truth = scalings[channel].apply(truth);
                 if (ours + theirs + truth).is_finite() {
-                    rivals[channel].push(Rivals {
+                    errors[channel].push(PairedErrors {
                         frames_ahead: placed.frames_ahead(ensemble.leads[time]),
                         model: theirs - truth,
                         companion: ours - truth,
@@ -150,7 +150,7 @@ impl Forecaster {
                 }
             }
         }
-        Ok(rivals)
+        Ok(errors)
     }
 
     fn solve(&mut self, model: &Model, query: &ForecastQuery<'_>) -> Result<Ensemble> {
@@ -174,7 +174,7 @@ impl Forecaster {
 
     /// For each frame of `trajectory` after its `context`, the interpolation from its nodes to its
     /// readings. There are none if it was observed at the nodes.
-    pub(super) fn readouts_at_readings(
+    pub fn readouts_at_readings(
         &mut self,
         model: &Model,
         trajectory: &Trajectory,

@@ -1,8 +1,8 @@
 //! The forecast distribution of a single value.
 
 use super::{
+    calibration::skew::{Shape, Skew},
     normal,
-    skew::{Shape, Skew},
 };
 use crate::{Error, Result, data::Bounds};
 

@@ -1,11 +1,10 @@
 //! A finished forecast, in the data's own units.
 
 use super::{
-    calibration::Calibration,
+    calibration::{Calibration, samples::SampleCalibrator},
     ensemble::Ensemble,
     marginal::{Family, Marginal, Quantile},
     query::ForecastQuery,
-    samples::SampleCalibrator,
 };
 use crate::{
     Result,

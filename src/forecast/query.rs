@@ -51,11 +51,11 @@ impl<'a> ForecastQuery<'a> {
     }
 
     /// The posterior means count as one member.
-    pub(super) fn members(&self) -> usize {
+    pub fn members(&self) -> usize {
         self.samples.max(1)
     }
 
-    pub(super) fn stream(&self, purpose: Purpose, member: usize) -> Random {
+    pub fn stream(&self, purpose: Purpose, member: usize) -> Random {
         let index = (self.index as u64) << 32 | member as u64;
         Random::new(self.seed, purpose, index)
     }

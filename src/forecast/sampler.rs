@@ -3,8 +3,8 @@
 use super::{
     context::ContextSummary,
     ensemble::{Ensemble, MemberSums},
+    hold::{Horizon, RangeGuard},
     query::ForecastQuery,
-    range_guard::{Horizon, RangeGuard},
 };
 use crate::{
     Error, Result,

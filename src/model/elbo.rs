@@ -20,12 +20,12 @@
 
 use super::{
     config::{ObjectiveConfig, Shooting},
-    dynamics::{Course, Rollout},
+    dynamics::{RecordSolves, Rollout},
     group::Group,
+    initial_state::posterior::{AddGradient, EncoderInput, EncoderTape, Posterior},
     latent_pde::LatentPde,
     likelihood::{Observations, log_likelihood},
     method::{Example, Model, Terms},
-    posterior::{AddGradient, EncoderInput, EncoderTape, Posterior},
 };
 use crate::{
     Error, Result,
@@ -225,7 +225,7 @@ impl<'a> Elbo<'a> {
         let states = posterior.sample(subdomain.device().field(epsilon, shape));
 
         let outputs = group.outputs();
-        let courses = group.examples.iter().map(|example| Course {
+        let records = group.examples.iter().map(|example| RecordSolves {
             scaled_record: &example.scaled_record,
             starts: example.knots[..group.blocks()].to_vec(),
             times: example.block_times(outputs),
@@ -233,7 +233,7 @@ impl<'a> Elbo<'a> {
         let rollout = Rollout {
             subdomain,
             solver: &self.model.settings.solver,
-            courses: courses.collect(),
+            records: records.collect(),
         };
         self.pde.dynamics.solve(&rollout, theta, states)
     }

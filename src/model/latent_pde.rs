@@ -4,7 +4,7 @@ use super::{
     config::{DecoderKind, ModelSettings},
     decoder::Decoder,
     dynamics::Dynamics,
-    encoder::Encoder,
+    initial_state::Encoder,
     network::Network,
     normalisation::Normalisation,
     observation_noise::ObservationNoise,

@@ -6,17 +6,15 @@
 //! objective, and `predictive` into forecasts. Start reading at `elbo`.
 
 mod authors;
-mod causal;
 mod climate;
 mod config;
 mod decoder;
 mod discretisation;
 mod dynamics;
 mod elbo;
-mod encoder;
-mod exterior;
 mod filling;
 mod group;
+mod initial_state;
 mod latent_method;
 mod latent_pde;
 mod likelihood;
@@ -25,7 +23,6 @@ mod method;
 mod network;
 mod normalisation;
 mod observation_noise;
-mod posterior;
 mod predictive;
 mod reading_targets;
 mod record_cache;
@@ -33,18 +30,17 @@ mod scaled_record;
 mod slot;
 #[cfg(test)]
 mod tests;
-mod transformer;
 mod weights;
 
 pub use climate::Climate;
 pub use config::{Kind, ModelSettings, ScalingKind, Shooting};
 pub use discretisation::{Discretisation, Layout};
+pub use initial_state::posterior::EncoderInput;
 pub use latent_pde::LatentPde;
 pub use measures::{Measures, Subset, resolved_cycles};
 pub use method::{Emit, Example, ForecastRequest, Method, Model, Terms};
 pub use network::{Initialisation, Network};
 pub use normalisation::{Affine, Normalisation};
-pub use posterior::EncoderInput;
 pub use record_cache::RecordCache;
 pub use scaled_record::{ScaledRecord, Subdomain};
 pub use slot::Slot;

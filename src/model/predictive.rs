@@ -2,11 +2,11 @@
 //! ensemble draws its own weights and initial state, solves the PDE and decodes it.
 
 use super::{
-    dynamics::{Course, Rollout},
+    dynamics::{RecordSolves, Rollout},
+    initial_state::posterior::EncoderInput,
     latent_pde::LatentPde,
     method::{Emit, ForecastRequest, Model},
     network::Network,
-    posterior::EncoderInput,
 };
 use crate::{
     Result,
@@ -78,7 +78,7 @@ impl<'a> Predictive<'a> {
         let rollout = Rollout {
             subdomain: request.subdomain,
             solver: &self.model.settings.solver,
-            courses: vec![Course {
+            records: vec![RecordSolves {
                 scaled_record: request.scaled_record,
                 starts: vec![request.start; members.len()],
                 times: vec![request.times.to_vec(); members.len()],

@@ -1,9 +1,11 @@
 //! A checkpoint of the authors' implementation as a run.
 
 use super::{
-    folder::Folder,
-    manifest::{Best, Manifest},
-    store::Store,
+    storage::{
+        folder::Folder,
+        manifest::{Best, Manifest},
+        store::Store,
+    },
     trained::Run,
 };
 use crate::{

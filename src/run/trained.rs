@@ -1,14 +1,15 @@
 //! The library's main type.
 
 use super::{
-    cautions,
-    folder::Folder,
-    format::Definition,
-    manifest::{Best, Manifest},
-    metrics::Row,
-    run_files::{IN_MEMORY, NAMES, RunFiles},
-    setup::long_enough,
-    units,
+    forecasting::{notes, units},
+    storage::{
+        folder::Folder,
+        format::Definition,
+        manifest::{Best, Manifest},
+        metrics::Row,
+        run_files::{IN_MEMORY, NAMES, RunFiles},
+    },
+    training::setup::long_enough,
 };
 use crate::{
     Config, Data, DataOptions, Error, Result,
@@ -248,7 +249,7 @@ impl Run {
                     let stored = calibration.and_then(|calibration| calibration.bounds(channel));
                     let guess = || Bounds::guess(quantity, &data.stretches(Part::Train), channel);
                     let guessed = stored.map_or_else(guess, convert);
-                    notes.extend(cautions::guessed_bounds(quantity, guessed));
+                    notes.extend(notes::guessed_bounds(quantity, guessed));
                     guessed
                 }
                 None => Bounds::NONE,

@@ -2,7 +2,7 @@
 
 use super::adam::Adam;
 use crate::{
-    forecast::companion::{Anomalies, Companion, Layout, Network, Seasons, Site, Start},
+    forecast::companion::{Anomalies, Companion, Layout, Network, Rings, Seasons, Start},
     model::ScaledRecord,
     random::{Purpose, Random},
     stats::Moments,
@@ -45,10 +45,10 @@ impl CompanionTrainer {
         validation: &[Stretch],
         most_steps: usize,
     ) -> (Companion, usize) {
-        let (site, seasons) = self.prepare(training);
-        let examples = Examples::new(&self.layout, &seasons, &site, training);
+        let (rings, seasons) = self.prepare(training);
+        let examples = Examples::new(&self.layout, &seasons, &rings, training);
         let mut random = Random::new(0, Purpose::Probe, 0);
-        let held_out = Examples::new(&self.layout, &seasons, &site, validation)
+        let held_out = Examples::new(&self.layout, &seasons, &rings, validation)
             .draw(VALIDATION_EXAMPLES, &mut random);
 
         let mut steps = FEWEST_STEPS;
@@ -70,16 +70,16 @@ impl CompanionTrainer {
 
     /// With networks of so many `steps`. Its blends are still to be fitted.
     pub fn fit(&self, stretches: &[Stretch], steps: usize) -> Companion {
-        let (site, seasons) = self.prepare(stretches);
-        let examples = Examples::new(&self.layout, &seasons, &site, stretches);
+        let (rings, seasons) = self.prepare(stretches);
+        let examples = Examples::new(&self.layout, &seasons, &rings, stretches);
         let networks = self.train_all(&examples, steps, 2);
         self.assemble(stretches, seasons, networks)
     }
 
-    fn prepare(&self, stretches: &[Stretch]) -> (Site, Seasons) {
+    fn prepare(&self, stretches: &[Stretch]) -> (Rings, Seasons) {
         let mesh = stretches[0].0.discretisation.mesh();
-        let site = Site::new(mesh, self.layout.spacing);
-        (site, Seasons::fit(&self.layout, stretches))
+        let rings = Rings::new(mesh, self.layout.spacing);
+        (rings, Seasons::fit(&self.layout, stretches))
     }
 
     fn assemble(
@@ -162,18 +162,18 @@ struct Examples<'a> {
 }
 
 impl<'a> Examples<'a> {
-    fn new(layout: &'a Layout, seasons: &'a Seasons, site: &'a Site, from: &[Stretch]) -> Self {
+    fn new(layout: &'a Layout, seasons: &'a Seasons, rings: &'a Rings, from: &[Stretch]) -> Self {
         let mut stretches = Vec::new();
         let mut starts = Vec::new();
         for (index, (record, frames)) in from.iter().enumerate() {
-            let anomalies = Anomalies::new(layout, seasons, site, record, frames);
+            let anomalies = Anomalies::new(layout, seasons, rings, record, frames);
             starts.extend(anomalies.starts().map(|start| (index, start)));
             stretches.push(anomalies);
         }
         Self {
             stretches,
             starts,
-            nodes: site.positions.len(),
+            nodes: rings.positions.len(),
         }
     }
 

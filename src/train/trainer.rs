@@ -12,9 +12,9 @@ use serde::{Deserialize, Serialize};
 /// After this many failed steps in a row the weights themselves are to blame.
 const FAILURES_BEFORE_ROLLBACK: u32 = 3;
 /// So they are when failures come so often that they have cut the rate to less than this share.
-const CAUTION_BEFORE_ROLLBACK: f64 = 0.15;
+const RATE_BEFORE_ROLLBACK: f64 = 0.15;
 /// Training gives up when failures have cut the rate to this share.
-const LOWEST_CAUTION: f64 = 1e-3;
+const LOWEST_RATE: f64 = 1e-3;
 /// Each good step wins this much of the rate back.
 const RECOVERY: f64 = 1.002;
 
@@ -26,7 +26,8 @@ pub struct Progress {
     /// Updates since the optimiser started.
     updates: u64,
     /// The factor on the learning rate that failures have left.
-    caution: f64,
+    #[serde(rename = "caution")]
+    rate_factor: f64,
     failures_in_a_row: u32,
 }
 
@@ -57,7 +58,7 @@ impl Trainer {
             progress: Progress {
                 step: 0,
                 updates: 0,
-                caution: 1.0,
+                rate_factor: 1.0,
                 failures_in_a_row: 0,
             },
             best_weights: model.weights.values.clone(),
@@ -152,7 +153,7 @@ impl Trainer {
 
         self.model.weights.values = weights;
         self.model.method.constrain(&mut self.model.weights);
-        self.progress.caution = (self.progress.caution * RECOVERY).min(1.0);
+        self.progress.rate_factor = (self.progress.rate_factor * RECOVERY).min(1.0);
         self.progress.failures_in_a_row = 0;
         Ok(Outcome::Updated { terms, rate })
     }
@@ -169,13 +170,13 @@ impl Trainer {
             0 => 1.0,
             plateau => (plateau as f64 / self.progress.step.max(plateau) as f64).sqrt(),
         };
-        config.lr * warming * decaying * self.progress.caution * cooling
+        config.lr * warming * decaying * self.progress.rate_factor * cooling
     }
 
     fn recover(&mut self, cause: &str) -> Result<Outcome> {
         let step = self.progress.step;
-        self.progress.caution /= 2.0;
-        if self.progress.caution < LOWEST_CAUTION {
+        self.progress.rate_factor /= 2.0;
+        if self.progress.rate_factor < LOWEST_RATE {
             return Err(Error::failure(
                 format!("training keeps diverging, last at step {step}: {cause}"),
                 "start again with a lower train.lr, or a smaller solver.step or dynamics.gain, \
@@ -186,7 +187,7 @@ impl Trainer {
         self.progress.failures_in_a_row += 1;
         let mut action = "skipped it";
         let failures = self.progress.failures_in_a_row;
-        let are_frequent = self.progress.caution < CAUTION_BEFORE_ROLLBACK;
+        let are_frequent = self.progress.rate_factor < RATE_BEFORE_ROLLBACK;
         if failures.is_multiple_of(FAILURES_BEFORE_ROLLBACK) || are_frequent {
             self.model.weights.values.clone_from(&self.best_weights);
             self.restart_optimiser();

@@ -3,8 +3,9 @@
 use crate::{
     Result,
     data::Trajectory,
-    forecast::{Draws, Forecaster, Scorer, Scores},
+    forecast::{Draws, Forecaster},
     model::Model,
+    score::{Scorer, Scores},
     stats::Moments,
 };
 

@@ -2,8 +2,8 @@
 
 use super::{
     Layout,
+    rings::{RINGS, Rings},
     seasons::{self, Seasons},
-    site::{RINGS, Site},
 };
 use crate::{model::ScaledRecord, stats::Moments};
 use ndarray::{Array1, Array2, Array4, Axis, s};
@@ -18,7 +18,7 @@ const SEASONAL_GAIN: f32 = 0.5;
 pub struct Anomalies<'a> {
     layout: &'a Layout,
     seasons: &'a Seasons,
-    site: &'a Site,
+    rings: &'a Rings,
     record: Arc<ScaledRecord>,
     /// The record's frame that is our first.
     first: usize,
@@ -49,7 +49,7 @@ impl<'a> Anomalies<'a> {
     pub fn new(
         layout: &'a Layout,
         seasons: &'a Seasons,
-        site: &'a Site,
+        rings: &'a Rings,
         record: &Arc<ScaledRecord>,
         frames: &Range<usize>,
     ) -> Self {
@@ -61,7 +61,7 @@ impl<'a> Anomalies<'a> {
             let mut field = (seasons::observed(record, frame, &whole) - usual) / &seasons.scales;
             for (ring, mut slot) in by_ring.outer_iter_mut().enumerate() {
                 if ring > 0 {
-                    field = site.smooth(ring - 1, field.view());
+                    field = rings.smooth(ring - 1, field.view());
                 }
                 slot.assign(&field);
             }
@@ -75,7 +75,7 @@ impl<'a> Anomalies<'a> {
         Self {
             layout,
             seasons,
-            site,
+            rings,
             record: record.clone(),
             first: frames.start,
             times: intervals.collect(),
@@ -140,7 +140,7 @@ impl<'a> Anomalies<'a> {
 
             // Each point of a ring: how it differs from the node, and from its own last frame.
             let earlier = start.past.get(1..).unwrap_or_default();
-            for ((ring, _), &other) in self.site.rings.slice(s![.., node, ..]).indexed_iter() {
+            for ((ring, _), &other) in self.rings.nodes.slice(s![.., node, ..]).indexed_iter() {
                 let at = |frame| self.fields[[frame, ring, other as usize, channel]];
                 let difference = newest(&start.past, |frame| at(frame) - latest);
                 let change = newest(earlier, |frame| at(frame) - latest - difference);
@@ -155,7 +155,7 @@ impl<'a> Anomalies<'a> {
             }
             inputs.push(self.seasons.variability[[node, channel]]);
         }
-        inputs.extend(&self.site.positions[node]);
+        inputs.extend(&self.rings.positions[node]);
         inputs.extend(&start.shared);
     }
 

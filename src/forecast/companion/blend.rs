@@ -15,7 +15,7 @@ pub struct Blend {
 }
 
 /// The errors of both methods at one value of the validation data.
-pub struct Rivals {
+pub struct PairedErrors {
     pub frames_ahead: f64,
     pub model: f32,
     pub companion: f32,
@@ -23,7 +23,7 @@ pub struct Rivals {
 
 impl Blend {
     /// The one with the least absolute error.
-    pub fn fit(cases: &[Rivals], leads: usize) -> Self {
+    pub fn fit(cases: &[PairedErrors], leads: usize) -> Self {
         let weights = || (0..=STEPS).map(|step| f32::from(step) / f32::from(STEPS));
         let blends = weights().flat_map(|first| weights().map(move |last| (first, last)));
         let scored = blends.map(|(first, last)| {
@@ -44,8 +44,8 @@ impl Blend {
         self.first + (self.last - self.first) * progress.min(1.0)
     }
 
-    pub fn total_error(&self, cases: &[Rivals]) -> f64 {
-        let error = |case: &Rivals| {
+    pub fn total_error(&self, cases: &[PairedErrors]) -> f64 {
+        let error = |case: &PairedErrors| {
             let weight = self.weight(case.frames_ahead);
             f64::from(case.model + weight * (case.companion - case.model)).abs()
         };

@@ -8,16 +8,16 @@
 mod anomalies;
 mod blend;
 mod network;
+mod rings;
 mod seasons;
-mod site;
 #[cfg(test)]
 mod tests;
 
 pub use anomalies::{Anomalies, Start};
-pub use blend::{Blend, Rivals};
+pub use blend::{Blend, PairedErrors};
 pub use network::Network;
+pub use rings::Rings;
 pub use seasons::Seasons;
-pub use site::Site;
 
 use crate::{
     data::Trajectory,
@@ -59,7 +59,7 @@ pub struct Companion {
 /// A companion on the latent nodes of some data.
 pub struct PlacedCompanion {
     companion: Companion,
-    site: Site,
+    rings: Rings,
 }
 
 impl Companion {
@@ -77,12 +77,12 @@ impl Companion {
             companion.nodes = mesh.nodes().into();
             companion.seasons.move_by(&table);
             for network in &mut companion.networks {
-                network.traits = site::apply(&table, &network.traits);
+                network.traits = rings::apply(&table, &network.traits);
             }
         }
         PlacedCompanion {
             companion,
-            site: Site::new(mesh, self.layout.spacing),
+            rings: Rings::new(mesh, self.layout.spacing),
         }
     }
 }
@@ -108,7 +108,7 @@ impl PlacedCompanion {
         let Companion {
             layout, seasons, ..
         } = &self.companion;
-        let anomalies = Anomalies::new(layout, seasons, &self.site, record, &context.frames);
+        let anomalies = Anomalies::new(layout, seasons, &self.rings, record, &context.frames);
         let start = anomalies.start(context.frames.len() - 1);
         let by_frame = self.anomalies_ahead(&anomalies, &start);
 

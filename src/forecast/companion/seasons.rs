@@ -1,6 +1,6 @@
 //! What is usual at each node at each time of the day and of the year.
 
-use super::{Layout, site};
+use super::{Layout, rings};
 use crate::{
     geometry::Table,
     model::{ScaledRecord, Subdomain},
@@ -98,7 +98,7 @@ impl Seasons {
         let moved = table.apply(&flat, self.scales.len() * terms);
         let shape = (moved.len() / terms, terms);
         self.coefficients = Array2::from_shape_vec(shape, moved).expect("whole series");
-        self.variability = site::apply(table, &self.variability);
+        self.variability = rings::apply(table, &self.variability);
     }
 }
 

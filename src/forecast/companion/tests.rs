@@ -1,4 +1,4 @@
-use super::{Blend, Network, Rivals, between_frames};
+use super::{Blend, Network, PairedErrors, between_frames};
 use crate::random::{Purpose, Random};
 use ndarray::{Array2, array};
 
@@ -38,7 +38,7 @@ fn independent_errors_are_weighted_by_their_inverse_variances() {
     let mut random = Random::new(0, Purpose::Probe, 0);
     let mut cases = Vec::new();
     for (frames_ahead, model_std) in [(1.0, 0.5), (2.0, 2.0)].repeat(5000) {
-        cases.push(Rivals {
+        cases.push(PairedErrors {
             frames_ahead,
             model: (model_std * random.normal()) as f32,
             companion: random.normal() as f32,

@@ -3,7 +3,7 @@
 use super::sampling::sample_frames;
 use crate::{
     data::Trajectory,
-    model::{causal::divided_difference, normalisation::Normalisation},
+    model::{initial_state::causal::divided_difference, normalisation::Normalisation},
     stats::{Moments, bounds},
 };
 

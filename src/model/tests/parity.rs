@@ -10,7 +10,7 @@ use crate::{
         EncoderInput, Example, RecordCache,
         elbo::{Elbo, Noise},
         group::Group,
-        posterior::Posterior,
+        initial_state::posterior::Posterior,
     },
     ops::{Field, Stencil},
     testing::{fixture, on_each_device, relative_error},

@@ -5,7 +5,7 @@ use crate::{
     Config, Device,
     model::{
         RecordCache, Subdomain,
-        dynamics::{Course, Rollout},
+        dynamics::{RecordSolves, Rollout},
     },
     run::Setup,
     testing::{on_each_device, periodic_field, relative_error},
@@ -29,7 +29,7 @@ fn a_patch_feels_the_rest_of_the_domain(device: &Device) {
         let rollout = Rollout {
             subdomain,
             solver: &model.settings.solver,
-            courses: vec![Course {
+            records: vec![RecordSolves {
                 scaled_record: &record,
                 starts: vec![0],
                 times: vec![vec![1.0]],

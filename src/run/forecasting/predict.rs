@@ -1,21 +1,23 @@
 //! Using a run: scores and forecasts on a data set.
 
 use super::{
-    cautions,
+    notes,
     plan::Plan,
     request::{ForecastOptions, Sampling},
-    setup::long_enough,
-    trained::{Adapted, Run},
 };
 use crate::{
     Data, Error, Result,
     data::{Nodes, Part},
     forecast::{
-        Calibration, Forecast, Forecaster, PeerData, Peers, Quantile, Respacing, Scorer, Scores,
-        Series, companion::Companion,
+        Calibration, Forecast, Forecaster, Quantile, Respacing, Series, companion::Companion,
     },
     model::resolved_cycles,
     ops::Device,
+    run::{
+        trained::{Adapted, Run},
+        training::setup::long_enough,
+    },
+    score::{PeerData, Peers, Scorer, Scores},
 };
 use std::sync::Arc;
 
@@ -51,10 +53,10 @@ impl Run {
         let drawn = sampling.samples * trajectories.len();
         let calibration = self.best.calibration.as_ref();
         let mut notes = adapted.notes;
-        notes.extend(cautions::about_request(calibration, data, sampling));
+        notes.extend(notes::about_request(calibration, data, sampling));
         notes.extend(self.companion_note(sampling));
-        notes.extend(cautions::divergence(scores.diverged_samples, drawn));
-        notes.extend(forecaster.first_held.map(cautions::held));
+        notes.extend(notes::divergence(scores.diverged_samples, drawn));
+        notes.extend(forecaster.first_held.map(notes::held));
         notes.extend(self.respacing_note(forecaster.respaced(), sampling));
         notes.extend_from_slice(&scores.notes);
         Ok(Scores { notes, ..scores })
@@ -83,7 +85,7 @@ impl Run {
 
         let of_model: Vec<f64> = scores.by_channel().map(|score| score.mae).collect();
         scores.peers = Some(Peers::compare(of_peers, &of_model));
-        scores.notes.extend(peers.caution());
+        scores.notes.extend(peers.note());
         Ok(scores)
     }
 
@@ -113,12 +115,12 @@ impl Run {
         let drawn = sampling.samples * answers.series.len();
         let calibration = self.best.calibration.as_ref();
         let mut notes = adapted.notes;
-        notes.extend(cautions::about_request(calibration, data, sampling));
+        notes.extend(notes::about_request(calibration, data, sampling));
         notes.extend(self.companion_note(sampling));
-        notes.extend(cautions::empty_contexts(&answers.series));
-        notes.extend(cautions::divergence(answers.diverged_samples, drawn));
-        notes.extend(answers.first_held.map(cautions::held));
-        notes.extend(cautions::points_outside(&answers.series[0])?);
+        notes.extend(notes::empty_contexts(&answers.series));
+        notes.extend(notes::divergence(answers.diverged_samples, drawn));
+        notes.extend(answers.first_held.map(notes::held));
+        notes.extend(notes::points_outside(&answers.series[0])?);
         notes.extend(self.respacing_note(answers.respaced, sampling));
 
         Ok(Forecast {
@@ -224,7 +226,7 @@ impl Run {
 
     fn companion_note(&self, sampling: &Sampling) -> Option<String> {
         self.best.companion.as_ref()?;
-        cautions::about_companion(self.companion().is_some(), sampling)
+        notes::about_companion(self.companion().is_some(), sampling)
     }
 
     /// A model that was trained on fewer nodes than its data's needs no note on doing so again.
@@ -232,7 +234,7 @@ impl Run {
         let respacing = respacing?;
         let is_usual =
             self.settings.model.model.spacing > 0.0 && respacing.latent < respacing.observed;
-        (!is_usual).then(|| cautions::respacing(respacing, self.calibration(sampling)))
+        (!is_usual).then(|| notes::respacing(respacing, self.calibration(sampling)))
     }
 
     fn calibration(&self, sampling: &Sampling) -> Option<&Calibration> {

@@ -1,7 +1,10 @@
 //! One frame's observations beside what was forecast for them.
 
-use super::{marginal::Family, output::Series};
-use crate::{data::Readings, geometry::Table};
+use crate::{
+    data::Readings,
+    forecast::{Family, Series},
+    geometry::Table,
+};
 use ndarray::{Array2, Array3, ArrayView2, ArrayView3, ArrayView4, Axis, CowArray, Ix2, Ix3};
 
 const SIZED: &str = "there is a value for each point and channel";

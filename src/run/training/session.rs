@@ -1,19 +1,18 @@
 //! The training loop: steps, validation, checkpoints and calibration. It reports through events
 //! and prints nothing.
 
-use super::{
-    calibrate::calibrate,
-    companion::fit_companion,
-    manifest::{Best, Manifest},
-    metrics::Row,
-    options::Event,
-    setup::Setup,
-    store::Store,
-    trained::Run,
-};
+use super::{calibrate::calibrate, companion::fit_companion, options::Event, setup::Setup};
 use crate::{
     Error, Result,
-    forecast::Scorer,
+    run::{
+        storage::{
+            manifest::{Best, Manifest},
+            metrics::Row,
+            store::Store,
+        },
+        trained::Run,
+    },
+    score::Scorer,
     stats::{Moments, round_to},
     train::{Budget, Outcome, Round, Schedule, Spent, Trainer, Validation, Validator},
 };

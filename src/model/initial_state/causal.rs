@@ -2,15 +2,15 @@
 //! a polynomial in time, which smooths noise, or backward differences, which lose nothing. It
 //! handles irregular times exactly, and sees the same input in training as in forecasting.
 
-use super::{
-    config::{EncoderConfig, ModelSettings},
-    filling::Filled,
-    network::{Initialisation, Network},
-    normalisation::Normalisation,
-    posterior::{EncoderInput, EncoderTape, Posterior},
-    weights::Weights,
-};
+use super::posterior::{EncoderInput, EncoderTape, Posterior};
 use crate::{
+    model::{
+        config::{EncoderConfig, ModelSettings},
+        filling::Filled,
+        network::{Initialisation, Network},
+        normalisation::Normalisation,
+        weights::Weights,
+    },
     ops::{Field, Mlp},
     random::Random,
 };
@@ -245,7 +245,7 @@ fn features_per_channel(config: &EncoderConfig) -> usize {
 }
 
 /// The weight of the value at each of `times` in their divided difference.
-pub(super) fn divided_difference(times: &[f64]) -> impl Iterator<Item = f64> {
+pub fn divided_difference(times: &[f64]) -> impl Iterator<Item = f64> {
     (0..times.len()).map(move |own| {
         let others = (0..times.len()).filter(|&other| other != own);
         others

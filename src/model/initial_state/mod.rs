@@ -1,14 +1,18 @@
 //! The encoder h: from the observations around a frame to the posterior of the latent field there.
 
+pub mod causal;
+pub mod posterior;
+mod transformer;
+
 use super::{
-    causal::CausalEncoder,
     config::{EncoderKind, ModelSettings},
     normalisation::Normalisation,
-    posterior::{EncoderInput, EncoderTape, Posterior},
-    transformer::Transformer,
     weights::Weights,
 };
 use crate::random::Random;
+use causal::CausalEncoder;
+use posterior::{EncoderInput, EncoderTape, Posterior};
+use transformer::Transformer;
 
 pub enum Encoder {
     Causal(CausalEncoder),

@@ -10,8 +10,8 @@ use crate::{
     Result,
     model::{
         config::{EncoderConfig, ModelSettings},
+        initial_state::posterior::{EncoderInput, EncoderTape, Posterior},
         normalisation::Normalisation,
-        posterior::{EncoderInput, EncoderTape, Posterior},
         slot::Slot,
         weights::Weights,
     },

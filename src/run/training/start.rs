@@ -2,17 +2,20 @@
 
 use super::{
     device_choice::{Freedom, Processor, Stopwatch, choose, same_device},
-    folder::Folder,
-    format::Definition,
-    manifest::Manifest,
     options::{Event, Listener, TrainOptions},
     race::Race,
     session::Session,
     setup::Setup,
-    store::Store,
-    trained::Run,
 };
-use crate::{Config, Data, Error, Result, ops::Device, train::Budget};
+use crate::{
+    Config, Data, Error, Result,
+    ops::Device,
+    run::{
+        storage::{folder::Folder, format::Definition, manifest::Manifest, store::Store},
+        trained::Run,
+    },
+    train::Budget,
+};
 use std::{ops::ControlFlow, path::Path};
 use web_time::Instant;
 

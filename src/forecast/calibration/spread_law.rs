@@ -1,17 +1,19 @@
-//! One channel's calibrated spread: `factor(lead) · Π (sign + floor)^exponent`.
+//! One channel's calibrated spread: `factor(lead) · Π (predictor + floor)^exponent`.
 //!
-//! The power law is in six signs of a hard forecast. The factor then makes the 90% interval hold
+//! The power law is in six predictors of a hard forecast. The factor then makes the 90% interval hold
 //! 90% at each lead time.
 
-use super::normal::{HALF_WIDTH_90, crps};
-use crate::stats::{Moments, quantile};
+use crate::{
+    forecast::normal::{HALF_WIDTH_90, crps},
+    stats::{Moments, quantile},
+};
 use nalgebra::{SMatrix, SVector};
 use serde::{Deserialize, Serialize};
 
-const SIGNS: usize = 6;
+const PREDICTORS: usize = 6;
 /// The raw spread, which comes first, varies little, since the observation noise is part of it.
 /// So it may need a steep law.
-const MAX_EXPONENTS: Signs = [3.0, 1.0, 1.0, 1.0, 1.0, 1.0];
+const MAX_EXPONENTS: Predictors = [3.0, 1.0, 1.0, 1.0, 1.0, 1.0];
 /// Factors on the exponents. Where most values are 0, as with rain, the fitted law is far too
 /// steep for the others.
 const FLATTENINGS: [f64; 4] = [0.85, 0.7, 0.55, 0.4];
@@ -23,24 +25,24 @@ const MAX_KNOTS: usize = 32;
 const MIN_CASES_PER_KNOT: usize = 200;
 const SCORING_ITERATIONS: usize = 20;
 
-pub type Signs = [f64; SIGNS];
-/// The signs, the lead and a constant.
-type Regressors = SVector<f64, { SIGNS + 2 }>;
-type Information = SMatrix<f64, { SIGNS + 2 }, { SIGNS + 2 }>;
+pub type Predictors = [f64; PREDICTORS];
+/// The predictors, the lead and a constant.
+type Regressors = SVector<f64, { PREDICTORS + 2 }>;
+type Information = SMatrix<f64, { PREDICTORS + 2 }, { PREDICTORS + 2 }>;
 
 /// One forecast value of the validation data.
 pub struct Case {
     pub lead: f64,
-    pub signs: Signs,
+    pub predictors: Predictors,
     /// Absolute.
     pub error: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SpreadLaw {
-    /// Added to each sign, so that a zero does not mean certainty.
-    floors: Signs,
-    exponents: Signs,
+    /// Added to each predictor, so that a zero does not mean certainty.
+    floors: Predictors,
+    exponents: Predictors,
     /// The largest error in validation. A power law is not to be trusted beyond it.
     ceiling: f64,
     /// (lead, factor), ascending.
@@ -54,8 +56,10 @@ impl SpreadLaw {
             return None;
         }
         let flat = Self {
-            floors: std::array::from_fn(|sign| 0.2 * mean(&cases, |case| case.signs[sign]) + 1e-9),
-            exponents: [0.0; SIGNS],
+            floors: std::array::from_fn(|predictor| {
+                0.2 * mean(&cases, |case| case.predictors[predictor]) + 1e-9
+            }),
+            exponents: [0.0; PREDICTORS],
             ceiling: cases.iter().map(|case| case.error).fold(0.0, f64::max),
             knots: Vec::new(),
         };
@@ -107,33 +111,33 @@ impl SpreadLaw {
         ratios.filter(|(_, ratio)| ratio.is_finite()).collect()
     }
 
-    pub fn spread(&self, factor: f64, signs: &Signs) -> f64 {
-        (factor * self.power_law(signs)).clamp(0.0, self.ceiling)
+    pub fn spread(&self, factor: f64, predictors: &Predictors) -> f64 {
+        (factor * self.power_law(predictors)).clamp(0.0, self.ceiling)
     }
 
-    fn logs(&self, signs: &Signs) -> Signs {
-        std::array::from_fn(|sign| (signs[sign] / self.floors[sign]).ln_1p())
+    fn logs(&self, predictors: &Predictors) -> Predictors {
+        std::array::from_fn(|predictor| (predictors[predictor] / self.floors[predictor]).ln_1p())
     }
 
-    fn power_law(&self, signs: &Signs) -> f64 {
-        let terms = self.logs(signs).into_iter().zip(self.exponents);
+    fn power_law(&self, predictors: &Predictors) -> f64 {
+        let terms = self.logs(predictors).into_iter().zip(self.exponents);
         let log_spread: f64 = terms.map(|(log, exponent)| log * exponent).sum();
         log_spread.exp()
     }
 
     /// The exponents that best predict the absolute error: a gamma regression with a log link,
     /// by Fisher scoring.
-    fn regress(&self, cases: &[Case]) -> Signs {
+    fn regress(&self, cases: &[Case]) -> Predictors {
         let regressors = |case: &Case| {
             let others = [case.lead.max(1e-9).ln(), 1.0];
-            Regressors::from_iterator(self.logs(&case.signs).into_iter().chain(others))
+            Regressors::from_iterator(self.logs(&case.predictors).into_iter().chain(others))
         };
         let rows: Vec<Regressors> = cases.iter().map(regressors).collect();
 
         let information: Information = rows.iter().map(|row| row * row.transpose()).sum();
         let ridge = Information::identity() * (1e-4 * rows.len() as f64);
         let Some(information) = (information + ridge).cholesky() else {
-            return [0.0; SIGNS];
+            return [0.0; PREDICTORS];
         };
 
         let usual_error = mean(cases, |case| case.error) + 1e-12;
@@ -147,18 +151,20 @@ impl SpreadLaw {
             }
             coefficients += information.solve(&score);
         }
-        std::array::from_fn(|sign| coefficients[sign].clamp(0.0, MAX_EXPONENTS[sign]))
+        std::array::from_fn(|predictor| {
+            coefficients[predictor].clamp(0.0, MAX_EXPONENTS[predictor])
+        })
     }
 
     /// With the factors that make the 90% interval hold 90% of `cases`, which ascend in lead.
-    fn with_exponents(&self, exponents: Signs, cases: &[Case]) -> Self {
+    fn with_exponents(&self, exponents: Predictors, cases: &[Case]) -> Self {
         let mut law = Self {
             exponents,
             knots: Vec::new(),
             ..*self
         };
         for bin in bins_by_lead(cases) {
-            let ratio = |case: &Case| case.error / law.power_law(&case.signs);
+            let ratio = |case: &Case| case.error / law.power_law(&case.predictors);
             let mut ratios: Vec<f64> = bin.iter().map(ratio).collect();
             let factor = quantile(&mut ratios, 0.9) / HALF_WIDTH_90;
             law.knots.push((mean(bin, |case| case.lead), factor));
@@ -167,7 +173,7 @@ impl SpreadLaw {
     }
 
     fn total_crps(&self, cases: &[Case]) -> f64 {
-        let spread = |case: &Case| self.spread(self.factor(case.lead), &case.signs);
+        let spread = |case: &Case| self.spread(self.factor(case.lead), &case.predictors);
         let scores = cases.iter().map(|case| crps(case.error, spread(case)));
         scores.sum()
     }
@@ -210,7 +216,7 @@ mod tests {
             let [change, activity, roughness] = [(); 3].map(|()| random.uniform());
             cases.push(Case {
                 lead,
-                signs: [spread, change, activity, roughness, 1.0, 1.0],
+                predictors: [spread, change, activity, roughness, 1.0, 1.0],
                 error: (true_std(lead, spread) * random.normal()).abs(),
             });
         }
@@ -234,7 +240,7 @@ mod tests {
             // The error rises steeply from dry to drizzle, and then slowly.
             let case = |&rain: &f64| Case {
                 lead: 1.0,
-                signs: [1.0, rain, rain, rain, 1.0, 1.0],
+                predictors: [1.0, rain, rain, rain, 1.0, 1.0],
                 error: (rain.powi(3) / (1.0 + rain.powf(2.5)) * random.normal()).abs(),
             };
             rains.iter().map(case).collect::<Vec<Case>>()

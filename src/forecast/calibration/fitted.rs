@@ -1,13 +1,12 @@
 //! Turns the raw posterior's spread into one that matches the errors on validation data.
 
 use super::{
-    ensemble::Ensemble,
+    correlation::Correlation,
     skew::Skew,
-    spread_law::{Signs, SpreadLaw},
-    texture::Texture,
+    spread_law::{Predictors, SpreadLaw},
     widening::Widening,
 };
-use crate::data::Bounds;
+use crate::{data::Bounds, forecast::ensemble::Ensemble};
 use ndarray::{ArrayView2, ArrayView3};
 use serde::{Deserialize, Serialize};
 
@@ -20,7 +19,8 @@ pub struct Calibration {
     pub(super) bounds: Vec<Bounds>,
     /// Only bounded channels have one.
     pub(super) skews: Vec<Option<Skew>>,
-    pub(super) textures: Vec<Option<Texture>>,
+    #[serde(rename = "textures")]
+    pub(super) correlations: Vec<Option<Correlation>>,
     pub(super) widening: Widening,
 }
 
@@ -40,16 +40,16 @@ impl Calibration {
         self.widening.reaches(spacing)
     }
 
-    pub(super) fn skew(&self, channel: usize) -> Option<&Skew> {
+    pub fn skew(&self, channel: usize) -> Option<&Skew> {
         self.skews.get(channel)?.as_ref()
     }
 
-    pub(super) fn texture(&self, channel: usize) -> Option<&Texture> {
-        self.textures.get(channel)?.as_ref()
+    pub fn correlation(&self, channel: usize) -> Option<&Correlation> {
+        self.correlations.get(channel)?.as_ref()
     }
 
     /// The calibrated standard deviation of each of an ensemble's values, before any skew's factor.
-    pub(super) fn spread(&self, ensemble: &Ensemble) -> Vec<f32> {
+    pub fn spread(&self, ensemble: &Ensemble) -> Vec<f32> {
         let forecast = EnsembleAxes::of(ensemble);
         let mut spread = forecast.spread.to_owned();
         for (channel, law) in self.channels.iter().enumerate() {
@@ -58,8 +58,9 @@ impl Calibration {
                 let factor = law.factor(lead);
                 let widening = self.widening.factor(channel, ensemble.spacing, lead);
                 for point in 0..forecast.last.nrows() {
-                    let signs = forecast.signs(time, point, channel);
-                    spread[[time, point, channel]] = (widening * law.spread(factor, &signs)) as f32;
+                    let predictors = forecast.predictors(time, point, channel);
+                    spread[[time, point, channel]] =
+                        (widening * law.spread(factor, &predictors)) as f32;
                 }
             }
         }
@@ -99,8 +100,8 @@ impl<'a> EnsembleAxes<'a> {
         }
     }
 
-    /// The signs of a hard forecast, in the order in which a run stores their exponents.
-    pub fn signs(&self, time: usize, point: usize, channel: usize) -> Signs {
+    /// The predictors of a hard forecast, in the order in which a run stores their exponents.
+    pub fn predictors(&self, time: usize, point: usize, channel: usize) -> Predictors {
         let change = self.mean[[time, point, channel]] - self.last[[point, channel]];
         [
             self.spread[[time, point, channel]],

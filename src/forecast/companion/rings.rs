@@ -9,14 +9,14 @@ const RADII: [f64; 4] = [1.2, 2.5, 5.0, 10.0];
 pub const RINGS: usize = RADII.len();
 
 /// What a companion needs to know of a set of nodes.
-pub struct Site {
+pub struct Rings {
     /// `[rings, nodes, directions]`: the node nearest to each point of each ring.
-    pub rings: Array3<u32>,
+    pub nodes: Array3<u32>,
     /// For each node, its position as a network's input.
     pub positions: Vec<Vec<f32>>,
 }
 
-impl Site {
+impl Rings {
     pub fn new(mesh: &Mesh, spacing: f64) -> Self {
         let domain = &mesh.domain;
         let mut points = Vec::new();
@@ -39,7 +39,7 @@ impl Site {
         let nodes = mesh.nodes();
         let shape = (RINGS, nodes.len(), points.len() / RINGS / nodes.len());
         Self {
-            rings: Array3::from_shape_vec(shape, found.collect()).expect("a row per point"),
+            nodes: Array3::from_shape_vec(shape, found.collect()).expect("a row per point"),
             positions: Vec::from_iter(nodes.iter().map(|node| domain.position_features(node))),
         }
     }
@@ -47,9 +47,9 @@ impl Site {
     /// The mean of a `field [nodes, channels]` over each node and one of its rings, without what is
     /// missing. Applied ring after ring, this is the à trous algorithm (Holschneider et al. 1989).
     pub fn smooth(&self, ring: usize, field: ArrayView2<'_, f32>) -> Array2<f32> {
-        let directions = self.rings.dim().2;
+        let directions = self.nodes.dim().2;
         Array2::from_shape_fn(field.dim(), |(node, channel)| {
-            let around = (0..directions).map(|direction| self.rings[[ring, node, direction]]);
+            let around = (0..directions).map(|direction| self.nodes[[ring, node, direction]]);
             let mut sum = 0.0;
             let mut count = 0.0;
             for other in around.chain([node as u32]) {

@@ -2,15 +2,14 @@
 //! fitted to.
 
 use super::{
-    calibration::EnsembleAxes,
-    ensemble::Ensemble,
-    marginal::Family,
+    correlation_fit::ErrorField,
+    fitted::EnsembleAxes,
     skew::Outcome,
-    spread_law::{Case, Signs, SpreadLaw},
-    texture_fit::ErrorField,
+    spread_law::{Case, Predictors, SpreadLaw},
 };
 use crate::{
     data::{Bounds, Trajectory},
+    forecast::{ensemble::Ensemble, marginal::Family},
     geometry::{Point, Table},
     model::Normalisation,
 };
@@ -19,7 +18,7 @@ use std::sync::Arc;
 
 /// How many members show the pattern of the model's own spread.
 const KEPT_MEMBERS: usize = 4;
-/// A few gross errors would otherwise decide the texture.
+/// A few gross errors would otherwise decide the correlation.
 const MAX_SCORE: f32 = 5.0;
 
 /// The arrays are `[channels, leads, points]`, scaled.
@@ -32,7 +31,7 @@ pub struct Trial {
     mean: Array3<f32>,
     /// The truth less the mean; NaN where nothing is observed.
     error: Array3<f32>,
-    signs: Array3<Signs>,
+    predictors: Array3<Predictors>,
     /// `[members, channels, leads, points]`: deviations over the raw spread.
     members: Array4<f32>,
 }
@@ -82,8 +81,8 @@ impl Trial {
             points: normalisation.domain.embed_all(&kept),
             error: truth - &mean,
             mean,
-            signs: Array3::from_shape_fn(shape, |(channel, lead, point)| {
-                forecast.signs(lead, nodes[point], channel)
+            predictors: Array3::from_shape_fn(shape, |(channel, lead, point)| {
+                forecast.predictors(lead, nodes[point], channel)
             }),
             members,
         }
@@ -95,7 +94,7 @@ impl Trial {
             if error.is_finite() {
                 cases.push(Case {
                     lead: self.leads[lead],
-                    signs: self.signs[[channel, lead, point]],
+                    predictors: self.predictors[[channel, lead, point]],
                     error: f64::from(error).abs(),
                 });
             }
@@ -141,7 +140,7 @@ impl Trial {
         Array2::from_shape_fn((self.leads.len(), self.points.len()), |(lead, point)| {
             law.spread(
                 law.factor(self.leads[lead]),
-                &self.signs[[channel, lead, point]],
+                &self.predictors[[channel, lead, point]],
             )
         })
     }

@@ -1,7 +1,10 @@
 //! What an encoder takes and gives.
 
-use super::scaled_record::{ScaledRecord, Subdomain};
-use crate::{Result, ops::Field};
+use crate::{
+    Result,
+    model::scaled_record::{ScaledRecord, Subdomain},
+    ops::Field,
+};
 use std::ops::Range;
 
 /// What to encode.

@@ -4,8 +4,10 @@
 //! interpolated between their frames. Those on the patch are left out: their potentials would tell
 //! the dynamics the answer. Hidden channels count as 0 outside the patch.
 
-use super::scaled_record::{ScaledRecord, Subdomain};
-use crate::ops::{Field, Sum};
+use crate::{
+    model::scaled_record::{ScaledRecord, Subdomain},
+    ops::{Field, Sum},
+};
 use ndarray::{Array4, ArrayView2, ArrayView3, ArrayViewMut3, s};
 use std::ops::RangeInclusive;
 

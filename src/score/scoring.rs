@@ -1,11 +1,7 @@
 //! Forecasts trajectories from their first frames, and compares the result with the rest.
 
 use super::{
-    calibration::Calibration,
-    forecaster::Forecaster,
     member_scores::RankHistogram,
-    output::Series,
-    query::{Draws, ForecastQuery},
     scored_frame::ScoredFrame,
     scores::{ChannelScore, LeadScore, Scores},
     tally::{Comparison, Tally},
@@ -13,6 +9,7 @@ use super::{
 use crate::{
     Error, Result,
     data::{Bounds, Nodes, Trajectory},
+    forecast::{Calibration, Draws, ForecastQuery, Forecaster, Series},
     geometry::Table,
     model::Model,
     stats::{Moments, rank_correlation},

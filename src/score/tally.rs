@@ -1,11 +1,10 @@
 //! Running sums, from which scores follow.
 
 use super::{
-    marginal::Marginal,
     member_scores::MemberScores,
-    normal,
     scores::{Reliability, Score},
 };
+use crate::forecast::{Marginal, normal};
 use std::sync::LazyLock;
 
 /// The central intervals whose coverage is counted, in percent.

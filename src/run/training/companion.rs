@@ -66,11 +66,11 @@ pub fn fit_companion(
     let (mut trial, steps) = trainer.search(&training, &validation, most_steps);
 
     let windows = validation_windows(&setup.data, validator);
-    let rivals = validator
+    let errors = validator
         .forecaster
         .compare(model, &trial, &windows, context)?;
     let mut gains = Moments::default();
-    for (blend, cases) in trial.blends.iter_mut().zip(&rivals) {
+    for (blend, cases) in trial.blends.iter_mut().zip(&errors) {
         *blend = Blend::fit(cases, layout.leads);
         gains.add(1.0 - blend.total_error(cases) / Blend::default().total_error(cases));
     }

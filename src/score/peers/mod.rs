@@ -59,7 +59,7 @@ impl PeerData<'_> {
     }
 
     /// Says so if the frames are far from evenly spaced.
-    pub fn caution(&self) -> Option<String> {
+    pub fn note(&self) -> Option<String> {
         let pairs = self
             .scored
             .iter()

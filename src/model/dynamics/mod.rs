@@ -1,9 +1,10 @@
 //! The latent PDE ∂z/∂t = F_θ(z(t, N_S(x))), as a system of ODEs at the nodes (section 3.1 of the
 //! paper). F may also read the potentials of z on the stencil, which reach across the domain.
 
+mod exterior;
+
 use super::{
     config::ModelSettings,
-    exterior::{Exterior, Span},
     network::{Initialisation, Network},
     normalisation::Normalisation,
     scaled_record::{ScaledRecord, Subdomain},
@@ -15,22 +16,23 @@ use crate::{
     ops::{Field, Forcing, Mlp, Neighbourhood},
     random::Random,
 };
+use exterior::{Exterior, Span};
 
 pub struct Dynamics {
     pub network: Network,
 }
 
-/// Latent fields to be carried forward together. The batch has the first start of each course,
+/// Latent fields to be carried forward together. The batch has the first start in each record,
 /// then the second of each, and so on.
 pub struct Rollout<'a> {
     pub subdomain: &'a Subdomain,
     pub solver: &'a SolverConfig,
     /// With equally many starts, and equally many times for each.
-    pub courses: Vec<Course<'a>>,
+    pub records: Vec<RecordSolves<'a>>,
 }
 
 /// Solves within one record.
-pub struct Course<'a> {
+pub struct RecordSolves<'a> {
     pub scaled_record: &'a ScaledRecord,
     /// The frames that they start from.
     pub starts: Vec<usize>,
@@ -38,7 +40,7 @@ pub struct Course<'a> {
     pub times: Vec<Vec<f64>>,
 }
 
-impl Course<'_> {
+impl RecordSolves<'_> {
     /// `[starts][outputs]`: the model's time since the start.
     fn elapsed(&self) -> Vec<Vec<f64>> {
         let mut elapsed = Vec::new();
@@ -64,16 +66,17 @@ impl Course<'_> {
 impl Rollout<'_> {
     fn problem(&self) -> Problem {
         let device = self.subdomain.device();
-        let problem = |course: &Course<'_>| Problem::new(device, self.solver, &course.elapsed());
-        Problem::side_by_side(&self.courses.iter().map(problem).collect::<Vec<_>>())
+        let problem =
+            |solves: &RecordSolves<'_>| Problem::new(device, self.solver, &solves.elapsed());
+        Problem::side_by_side(&self.records.iter().map(problem).collect::<Vec<_>>())
     }
 
     /// The network's global inputs, when each batch element is so far on from its start.
     fn globals(&self, elapsed: &[f64]) -> Vec<f32> {
         let mut globals = Vec::new();
-        for (index, of_courses) in elapsed.chunks(self.courses.len()).enumerate() {
-            for (course, &elapsed) in self.courses.iter().zip(of_courses) {
-                globals.extend(course.scaled_record.globals(course.starts[index], elapsed));
+        for (index, of_records) in elapsed.chunks(self.records.len()).enumerate() {
+            for (solves, &elapsed) in self.records.iter().zip(of_records) {
+                globals.extend(solves.scaled_record.globals(solves.starts[index], elapsed));
             }
         }
         globals
@@ -81,14 +84,14 @@ impl Rollout<'_> {
 
     /// `None` unless the solves are on a patch, and have reach.
     fn exterior(&self, mlp: &Mlp) -> Option<Exterior> {
-        let all_nodes = self.courses[0].scaled_record.discretisation.mesh().nodes();
+        let all_nodes = self.records[0].scaled_record.discretisation.mesh().nodes();
         if self.subdomain.reach.is_none() || self.subdomain.nodes.len() == all_nodes.len() {
             return None;
         }
 
         let mut spans = Vec::new();
-        for index in 0..self.courses[0].starts.len() {
-            spans.extend(self.courses.iter().map(|course| course.span(index)));
+        for index in 0..self.records[0].starts.len() {
+            spans.extend(self.records.iter().map(|solves| solves.span(index)));
         }
         Some(Exterior::new(
             self.subdomain,

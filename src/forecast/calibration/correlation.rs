@@ -17,7 +17,7 @@ const POINTS_AT_ONCE: usize = 4096;
 
 /// The shares are of the variance, and sum to 1.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Texture {
+pub struct Correlation {
     pub member_share: f32,
     pub white_share: f32,
     pub bands: Vec<Band>,
@@ -32,7 +32,7 @@ pub struct Band {
     pub share: f32,
 }
 
-impl Texture {
+impl Correlation {
     /// `[times, points]`, from a `member`'s deviations over the raw spread.
     pub fn scores(&self, member: ArrayView2<'_, f32>, noise: &mut Noise<'_>) -> Array2<f32> {
         let mut scores = &member * self.member_share.sqrt();

@@ -1,7 +1,7 @@
-//! Chooses a texture's shares so that means over boxes of every size, up to the whole domain, vary
+//! Chooses a correlation's shares so that means over boxes of every size, up to the whole domain, vary
 //! as much among the samples as they err on validation data.
 
-use super::texture::{Band, Noise, Texture};
+use super::correlation::{Band, Correlation, Noise};
 use crate::{
     geometry::{Domain, Point},
     random::{Purpose, Random},
@@ -36,7 +36,7 @@ pub struct ErrorField<'a> {
 }
 
 /// `spacing` is that of the nodes. `None` if the errors have no measurable pattern.
-pub fn fit(fields: &[ErrorField<'_>], domain: &Domain, spacing: f64) -> Option<Texture> {
+pub fn fit(fields: &[ErrorField<'_>], domain: &Domain, spacing: f64) -> Option<Correlation> {
     let (corner, extent) = bounding_cube(fields);
     let octaves = ((extent / spacing).log2() as i32).clamp(1, MAX_OCTAVES);
     let mut wavenumbers = vec![0.0];
@@ -92,13 +92,13 @@ pub fn fit(fields: &[ErrorField<'_>], domain: &Domain, spacing: f64) -> Option<T
             wavenumber,
             share: share as f32,
         });
-    let texture = Texture {
+    let correlation = Correlation {
         member_share: shares[0] as f32,
         white_share: shares[1] as f32,
         bands: bands.collect(),
         memory: memory(fields),
     };
-    shares.sum().is_finite().then_some(texture)
+    shares.sum().is_finite().then_some(correlation)
 }
 
 /// The shares for which `parts [sizes, parts]` add up to the `wanted` variances, by multiplicative
@@ -239,7 +239,7 @@ mod tests {
         };
         let fields: Vec<ErrorField<'_>> = (0..FORECASTS).map(field).collect();
 
-        let texture = fit(&fields, &domain, (points[1] - points[0]).norm()).unwrap();
+        let correlation = fit(&fields, &domain, (points[1] - points[0]).norm()).unwrap();
 
         let mut noise = Noise {
             domain: &domain,
@@ -249,7 +249,7 @@ mod tests {
         };
         let [mut values, mut area_means, mut products] = [Moments::default(); 3];
         for _ in 0..2 * FORECASTS {
-            let sample = texture.scores(Array2::zeros((2, POINTS)).view(), &mut noise);
+            let sample = correlation.scores(Array2::zeros((2, POINTS)).view(), &mut noise);
             values.add(sample.pow2().mean().unwrap().into());
             area_means.add(sample.row(0).mean().unwrap().into());
             products.add(f64::from(sample.row(0).dot(&sample.row(1))) / POINTS as f64);

@@ -1,11 +1,12 @@
 //! The calibration that ends a training: its bounds, its trajectories and what is said of it.
 
-use super::{cautions, options::Event, setup::Setup};
+use super::{options::Event, setup::Setup};
 use crate::{
     Data, Result,
     data::{Bounds, Part, Trajectory},
     forecast::{Calibration, Calibrator},
     model::Model,
+    run::forecasting::notes,
     train::Validator,
 };
 
@@ -28,7 +29,7 @@ pub fn calibrate(
         let mut guessed = Bounds::NONE;
         if given.is_none() && setup.settings.forecast.non_negative {
             guessed = Bounds::guess(&channels[channel], &seen, channel);
-            events.extend(cautions::guessed_bounds(&channels[channel], guessed).map(Event::Note));
+            events.extend(notes::guessed_bounds(&channels[channel], guessed).map(Event::Note));
         }
         bounds.push(given.unwrap_or(guessed));
     }

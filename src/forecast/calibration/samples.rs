@@ -1,10 +1,12 @@
 //! Brings an ensemble's samples to the calibrated distributions.
 
-use super::{
-    calibration::Calibration, ensemble::Ensemble, marginal::Family, query::ForecastQuery,
-    texture::Noise, trial::finite_or_zero,
+use super::{correlation::Noise, fitted::Calibration, trial::finite_or_zero};
+use crate::{
+    forecast::{ensemble::Ensemble, marginal::Family, query::ForecastQuery},
+    geometry::Point,
+    model::Normalisation,
+    random::Purpose,
 };
-use crate::{geometry::Point, model::Normalisation, random::Purpose};
 use ndarray::{ArrayView3, ArrayViewMut3, Axis, Zip};
 use rayon::prelude::*;
 
@@ -59,9 +61,12 @@ impl SampleCalibrator<'_> {
             let raw_mean = own(&self.ensemble.mean[..]);
             let raw_spread = own(&self.ensemble.spread[..]);
 
-            if let Some(texture) = self.calibration.and_then(|known| known.texture(channel)) {
+            if let Some(correlation) = self
+                .calibration
+                .and_then(|known| known.correlation(channel))
+            {
                 let deviations = ((&values - &raw_mean) / raw_spread).mapv(finite_or_zero);
-                let scores = texture.scores(deviations.view(), &mut noise);
+                let scores = correlation.scores(deviations.view(), &mut noise);
                 let zipped = Zip::from(values)
                     .and(&scores)
                     .and(own(self.mean))

@@ -1,20 +1,22 @@
 //! Fits a calibration, from forecasts of validation data alone.
 
 use super::{
-    calibration::Calibration,
-    forecaster::Forecaster,
-    marginal::Family,
-    query::{Draws, ForecastQuery},
+    correlation::Correlation,
+    correlation_fit,
+    fitted::Calibration,
     skew::Skew,
     spread_law::{Case, SpreadLaw},
-    texture::Texture,
-    texture_fit,
     trial::{Trial, truth_at_nodes},
     widening::{Thinning, Widening},
 };
 use crate::{
     Result,
     data::{Bounds, Record, Trajectory},
+    forecast::{
+        forecaster::Forecaster,
+        marginal::Family,
+        query::{Draws, ForecastQuery},
+    },
     model::Model,
     random::{Purpose, Random},
     stats::median,
@@ -70,10 +72,10 @@ impl Calibrator<'_> {
                 bounds: Bounds::NONE,
                 skew,
             };
-            let texture_with = |law| self.texture(&trials, channel, law, &family, spacing);
+            let correlation_with = |law| self.correlation(&trials, channel, law, &family, spacing);
             calibration
-                .textures
-                .push(law.as_ref().and_then(texture_with));
+                .correlations
+                .push(law.as_ref().and_then(correlation_with));
             calibration.skews.push(family.skew);
             calibration.channels.push(law);
         }
@@ -131,18 +133,18 @@ impl Calibrator<'_> {
         Skew::fit(outcomes.collect())
     }
 
-    fn texture(
+    fn correlation(
         &self,
         trials: &[Trial],
         channel: usize,
         law: &SpreadLaw,
         family: &Family,
         spacing: f64,
-    ) -> Option<Texture> {
+    ) -> Option<Correlation> {
         let fields = trials
             .iter()
             .map(|trial| trial.error_field(channel, law, family));
-        texture_fit::fit(
+        correlation_fit::fit(
             &Vec::from_iter(fields),
             &self.model.normalisation.domain,
             spacing,

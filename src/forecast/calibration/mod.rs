@@ -1,0 +1,17 @@
+//! The `calibrate` stage: it makes a forecast's spread match the errors on validation data.
+//!
+//! The `calibrator` fits a `spread_law`, a `skew`, a `correlation` in space and time, and a
+//! `widening` for coarser nodes. Together they are what is `fitted`.
+
+mod calibrator;
+mod correlation;
+mod correlation_fit;
+mod fitted;
+pub(super) mod samples;
+pub(super) mod skew;
+mod spread_law;
+mod trial;
+mod widening;
+
+pub use calibrator::Calibrator;
+pub use fitted::Calibration;

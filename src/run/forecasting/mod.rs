@@ -1,0 +1,10 @@
+//! From a run and a user's request to forecasts and scores. Read `predict` first.
+
+mod months;
+pub mod notes;
+mod plan;
+mod points;
+mod predict;
+pub mod request;
+pub mod time;
+pub mod units;

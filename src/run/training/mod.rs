@@ -1,0 +1,11 @@
+//! From data to a run. Read `start` first: it makes the `setup`, and hands it to a `session`.
+
+mod calibrate;
+mod companion;
+mod device_choice;
+pub mod options;
+mod pooling;
+mod race;
+mod session;
+pub mod setup;
+mod start;

@@ -1,0 +1,12 @@
+//! How good forecasts are: their errors, their calibration, and the linear peers beside them.
+
+mod member_scores;
+mod peers;
+mod scored_frame;
+mod scores;
+mod scoring;
+mod tally;
+
+pub use peers::{PeerData, Peers};
+pub use scores::{Score, Scores};
+pub use scoring::Scorer;
