@@ -3,14 +3,19 @@
 pub use crate::{
     cli::main_in_host as command_line,
     data::{Attribute, Attributes},
-    formats::named::{NamedArray, NamedArrays},
+    formats::named::NamedArray,
 };
 
-use crate::{
-    DataOptions, Forecast,
-    formats::write::{Fields, Format},
-};
+use crate::{DataOptions, Forecast, formats::write::Format};
 use clap::Args;
+
+/// What a NetCDF or `.npz` file would hold.
+pub struct NamedArrays<'a> {
+    /// Those of the whole data set.
+    pub attributes: Attributes,
+    /// Fields and coordinates alike.
+    pub arrays: Vec<NamedArray<'a>>,
+}
 
 /// The fields of [`DataOptions`] that a user can set.
 pub fn option_names() -> Vec<String> {
@@ -32,5 +37,5 @@ pub fn layout_note(forecast: &Forecast, labelled: bool) -> Option<String> {
     } else {
         Format::Npz
     };
-    Fields::of_forecast(forecast).layout_note(format, "like_input=True")
+    forecast.fields().layout_note(format, "like_input=True")
 }

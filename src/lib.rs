@@ -32,28 +32,27 @@ pub mod bindings;
 mod cli;
 mod config;
 mod data;
-mod error;
-mod files;
 mod forecast;
-mod formats;
 mod geometry;
-mod memory;
 mod methods;
 mod model;
 mod ode;
+mod open;
 mod ops;
 mod plot;
-mod random;
 mod run;
+mod save;
 mod score;
 mod sensors;
 mod simulate;
-mod stats;
 mod study;
 #[cfg(test)]
 mod testing;
 mod train;
 mod verify;
+
+use fieldcast_formats as formats;
+use fieldcast_records::{error, files, memory, random, stats};
 
 /// The binary's entry point, and no part of the API.
 #[doc(hidden)]

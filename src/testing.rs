@@ -36,15 +36,6 @@ pub fn fixture(path: &str) -> PathBuf {
         .join(path)
 }
 
-/// A path below `../shared`, which holds data that is too large for the repository or not ours.
-pub fn shared(path: &str) -> PathBuf {
-    let path = PathBuf::from(env!("CARGO_MANIFEST_DIR"))
-        .join("../shared")
-        .join(path);
-    assert!(path.exists(), "this test needs {}", path.display());
-    path
-}
-
 /// 200 frames of `field(point, t)` on a periodic grid of `side` × `side` nodes in the unit square.
 pub fn periodic_field(side: usize, mut field: impl FnMut([f64; 2], f64) -> f64) -> Data {
     let point = |node: usize| [node / side, node % side].map(|index| index as f64 / side as f64);
@@ -55,10 +46,8 @@ pub fn periodic_field(side: usize, mut field: impl FnMut([f64; 2], f64) -> f64) 
     for &t in &times {
         values.extend(points.iter().map(|&point| field(point, t) as f32));
     }
-    let options = DataOptions {
-        periodic: Some(vec![1.0, 1.0]),
-        ..DataOptions::default()
-    };
+    let mut options = DataOptions::default();
+    options.periodic = Some(vec![1.0, 1.0]);
     Data::from_arrays(Arrays::new(times, &points, values), &options).unwrap()
 }
 

@@ -20,7 +20,7 @@ const CORE: [&str; 8] = [
 const DRIVERS: [&str; 2] = ["ops/gpu/driver", "ops/gpu/page_driver.rs"];
 
 /// Modules of `std` and of this crate, and crates, that lead to the outside.
-const OUTSIDE_MODULES: [&str; 12] = [
+const OUTSIDE_MODULES: [&str; 13] = [
     "fs",
     "io",
     "path",
@@ -29,6 +29,7 @@ const OUTSIDE_MODULES: [&str; 12] = [
     "process",
     "files",
     "formats",
+    "fieldcast_formats",
     "plot",
     "cli",
     "indicatif",
@@ -96,7 +97,10 @@ fn the_core_touches_no_file_clock_or_terminal() {
 /// That of `std` compiles for the browser, and panics there.
 #[test]
 fn every_clock_is_one_that_the_browser_has() {
-    for file in source_files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src")) {
+    let repository = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let folders = ["src", "crates"].map(|folder| repository.join(folder));
+
+    for file in folders.iter().flat_map(|folder| source_files(folder)) {
         let source = fs::read_to_string(&file).unwrap();
         let has_clock = source.contains("Instant::now");
         let is_portable = source.contains("use web_time::Instant;");

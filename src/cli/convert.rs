@@ -39,7 +39,7 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 
     let fields = Fields {
         like_input: args.like_input,
-        ..Fields::of_data(&data)
+        ..data.fields()
     };
     fields.save(&args.out)?;
     if let Some(note) = fields.layout_note(format, "--like-input") {

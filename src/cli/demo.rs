@@ -52,11 +52,9 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 
     output.note("simulating shallow water at 1,089 random nodes");
     WAVES.write(&data_folder, args.force)?;
-    let height_only = DataOptions {
-        channels: Some(vec![0]),
-        periodic: Some(vec![1.0, 1.0]),
-        ..DataOptions::default()
-    };
+    let mut height_only = DataOptions::default();
+    height_only.channels = Some(vec![0]);
+    height_only.periodic = Some(vec![1.0, 1.0]);
     let data = Data::open(&data_folder, &height_only)?;
 
     output.note("learning its dynamics from the wave height alone");

@@ -6,10 +6,7 @@ use super::{
 };
 use crate::{
     Data, DataOptions, Forecast, ForecastOptions, Result, Run, Time,
-    formats::{
-        read,
-        write::{Fields, Format},
-    },
+    formats::{read, write::Format},
     plot::draw_learning_curve,
 };
 use serde_json::json;
@@ -70,7 +67,7 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 
     let forecast = run.forecast(&data, &device, &args.forecast_options(&data)?)?;
     let mut notes = forecast.notes().to_vec();
-    notes.extend(Fields::of_forecast(&forecast).layout_note(format, "--like-input"));
+    notes.extend(forecast.fields().layout_note(format, "--like-input"));
     for note in &notes {
         output.note(note);
     }
@@ -132,7 +129,7 @@ impl Args {
         if let Some(at) = &self.at {
             match grid_sizes(at) {
                 Some(sizes) => options.grid = Some(sizes),
-                None => options.points = Some(read::points(at, data)?),
+                None => options.points = Some(read::points(at, &data.schema.axes, &data.options)?),
             }
         }
         Ok(options)

@@ -1,10 +1,11 @@
 //! The values that a quantity can have: as `--bounds` gives them, or as the data suggests.
 
-use super::{dataset::Data, record::Trajectory, schema::Quantity, select, units::Conversion};
+use super::dataset::Data;
 use crate::{
     Error, Result,
     stats::{self, Moments},
 };
+use fieldcast_records::{Conversion, Quantity, Trajectory, select};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 

@@ -1,16 +1,10 @@
 //! A data set, ready to be split and trained on.
 
-use super::{
-    layout::InputLayout,
-    options::DataOptions,
-    record::{Record, Trajectory, channel_moments},
-    schema::{Grid, Notes, Schema},
-    select,
-    source::Source,
-    stations::Stations,
-    tidy,
-};
 use crate::{Result, stats::Moments};
+use fieldcast_records::{
+    DataOptions, Grid, InputLayout, Notes, Record, Schema, Source, Stations, Trajectory,
+    channel_moments, select,
+};
 use sha2::{Digest, Sha256};
 use std::{
     path::{Path, PathBuf},
@@ -38,10 +32,7 @@ impl Data {
         mut source: Source,
         options: &DataOptions,
     ) -> Result<Self> {
-        select::channels(&mut source, options)?;
-        tidy::tidy(&mut source)?;
-        select::coordinates(&mut source, options)?;
-        select::nodes(&mut source, options);
+        select::apply_options(&mut source, options)?;
         Self::of_tidy_source(path, source, options)
     }
 

@@ -1,8 +1,9 @@
 //! Long pauses in a record, such as the winters between summers' readings. No trajectory runs
 //! across one.
 
-use super::{dataset::Data, record::Trajectory};
+use super::dataset::Data;
 use crate::stats::quantile;
+use fieldcast_records::Trajectory;
 
 /// An interval is a gap if it is more than this many times both the usual one and one beside it.
 /// Frames at random times almost never have one, and nor do frames that thin out gradually.
@@ -122,10 +123,9 @@ mod tests {
     }
 
     fn windows_of(frames: usize) -> DataOptions {
-        DataOptions {
-            window: Some(frames),
-            ..DataOptions::default()
-        }
+        let mut options = DataOptions::default();
+        options.window = Some(frames);
+        options
     }
 
     #[test]

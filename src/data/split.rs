@@ -1,7 +1,8 @@
 //! Splitting records into training, validation and test, and cutting them into windows.
 
-use super::{dataset::Data, options::Part, record::Trajectory};
+use super::dataset::Data;
 use crate::{Error, Result, stats::median};
+use fieldcast_records::{Part, Trajectory};
 use std::{iter::repeat_n, ops::Range};
 
 /// The paper's trajectory length.

@@ -128,13 +128,11 @@ impl Degradation {
         let node_count = (self.nodes * records[0].nodes.len() as f64)
             .round()
             .max(1.0);
-        let options = DataOptions {
-            channels: self.first_channel_only.then(|| vec![0]),
-            nodes: (self.nodes < 1.0).then_some(node_count as usize),
-            context: Some(context),
-            window: data.options.window,
-            ..DataOptions::default()
-        };
+        let mut options = DataOptions::default();
+        options.channels = self.first_channel_only.then(|| vec![0]);
+        options.nodes = (self.nodes < 1.0).then_some(node_count as usize);
+        options.context = Some(context);
+        options.window = data.options.window;
         let source = Source {
             schema: data.schema,
             records,

@@ -76,10 +76,8 @@ fn pooled_nodes(effort: f64, mut field: impl FnMut(usize, [f64; 2], f64) -> f64)
         values.extend((0..10_000).map(|node| field(node, points[node], t) as f32));
     }
 
-    let options = DataOptions {
-        periodic: Some(vec![1.0, 1.0]),
-        ..DataOptions::default()
-    };
+    let mut options = DataOptions::default();
+    options.periodic = Some(vec![1.0, 1.0]);
     let data = Data::from_arrays(Arrays::new(times, &points, values), &options).unwrap();
     let training = data.stretches(crate::data::Part::All);
     let normalisation = Normalisation::fit(&data.schema, &training, None, ScalingKind::Standard);

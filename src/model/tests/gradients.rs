@@ -43,10 +43,8 @@ fn trainer(device: &Device, more_settings: &str) -> Trainer {
 
 /// On two channels at new places in every frame.
 fn trainer_on_readings(device: &Device, more_settings: &str) -> Trainer {
-    let options = DataOptions {
-        channels: Some(vec![0, 1]),
-        ..DataOptions::default()
-    };
+    let mut options = DataOptions::default();
+    options.channels = Some(vec![0, 1]);
     let data = System::NavierStokes.simulate(0, 0, 3, Sensors::Moving(150), &options);
     let config = with_settings(Config::default(), &format!("{SETTINGS} {more_settings}"));
     unsettled_trainer(&Setup::new(&data.unwrap(), &config).unwrap(), device)

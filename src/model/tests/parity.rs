@@ -54,11 +54,9 @@ impl ParityCase {
     fn open(name: &str, period: f64, device: &Device) -> Self {
         let folder = fixture(&format!("parity/{name}"));
         let config = with_settings(Config::preset("paper-shallow-water").unwrap(), SETTINGS);
-        let options = DataOptions {
-            periodic: Some(vec![period; 2]),
-            context: Some(4),
-            ..DataOptions::default()
-        };
+        let mut options = DataOptions::default();
+        options.periodic = Some(vec![period; 2]);
+        options.context = Some(4);
 
         let out = tempfile::tempdir().unwrap();
         let checkpoint = folder.join("checkpoint.pt");

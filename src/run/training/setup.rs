@@ -148,11 +148,9 @@ impl Setup {
     /// A few simulated shallow-water trajectories with only the height observed, to check and
     /// time things on.
     pub fn waves(config: &Config, nodes: usize) -> Result<Self> {
-        let options = DataOptions {
-            periodic: Some(vec![1.0, 1.0]),
-            channels: Some(vec![0]),
-            ..DataOptions::default()
-        };
+        let mut options = DataOptions::default();
+        options.periodic = Some(vec![1.0, 1.0]);
+        options.channels = Some(vec![0]);
         let data = System::ShallowWater.simulate(0, 0, 3, Sensors::Fixed(nodes), &options)?;
         Self::new(&data, config)
     }

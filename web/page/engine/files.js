@@ -1,4 +1,5 @@
-// The files that commands read and write, in the worker's memory. src/files/page.rs calls these.
+// The files that commands read and write, in the worker's memory.
+// crates/records/src/files/page.rs calls these.
 
 /** @type {Map<string, {bytes: Uint8Array<ArrayBuffer>, length: number}>} */
 const files = new Map();

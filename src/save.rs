@@ -1,0 +1,108 @@
+//! Describes data and forecasts to the writers, which know neither.
+
+use crate::{
+    Data, Forecast, Result, Series,
+    bindings::NamedArrays,
+    forecast::Quantile,
+    formats::write::{Block, Column, Dataset, Fields, Layer, Variable},
+};
+use ndarray::{ArrayView3, ArrayView4};
+use std::path::Path;
+
+impl Data {
+    /// Writes the data as it was read.
+    pub(crate) fn save(&self, path: &Path) -> Result<()> {
+        self.fields().save(path)
+    }
+
+    pub(crate) fn fields(&self) -> Fields<'_> {
+        let records = self.records.iter().map(AsRef::as_ref);
+        Fields {
+            grid: self.grid.as_ref(),
+            input: self.layout.as_deref(),
+            ..Fields::of_records(&self.schema, &self.stations, records)
+        }
+    }
+}
+
+impl Forecast {
+    /// Writes `.npz`, `.nc`, `.zarr`, `.csv` or `.pvd` (a VTK series), by the path's ending.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.fields().save(path.as_ref())
+    }
+
+    pub(crate) fn fields(&self) -> Fields<'_> {
+        let shares = self.quantiles.iter().map(|quantile| quantile.share());
+        let mut layers = vec![
+            Layer::Mean,
+            Layer::Std,
+            Layer::Quantiles(shares.collect()),
+            Layer::Exceedance(self.thresholds.clone()),
+            Layer::Samples(self.series[0].sample_count()),
+        ];
+        layers.retain(|layer| layer.members() > 0);
+        let blocks = self
+            .series
+            .iter()
+            .map(|series| block(series, &self.quantiles));
+
+        Fields {
+            schema: &self.schema,
+            grid: self.grid.as_ref(),
+            stations: &self.stations,
+            input: self.layout.as_deref(),
+            at_input_nodes: self.at_input_nodes,
+            like_input: self.like_input,
+            diverged_samples: Some(self.diverged_samples),
+            stages: Vec::new(),
+            layers,
+            blocks: blocks.collect(),
+        }
+    }
+}
+
+fn block<'a>(series: &'a Series, quantiles: &'a [Quantile]) -> Block<'a> {
+    let shape @ [times, nodes, channels] = series.shape();
+    let stacked = [series.sample_count(), times, nodes, channels];
+    let whole = "a forecast is whole";
+    let mean = ArrayView3::from_shape(shape, series.mean()).expect(whole);
+    let std = ArrayView3::from_shape(shape, series.std()).expect(whole);
+    let samples = ArrayView4::from_shape(stacked, series.samples()).expect(whole);
+
+    let value = move |column: Column<'_>, time: usize, node: usize| {
+        let Column {
+            layer,
+            member,
+            channel,
+        } = column;
+        let marginal = || series.marginal(time, node, channel);
+        match layer {
+            Layer::Observed | Layer::Mean => mean[[time, node, channel]],
+            Layer::Std => std[[time, node, channel]],
+            Layer::Samples(_) => samples[[member, time, node, channel]],
+            Layer::Quantiles(_) => marginal().quantile(quantiles[member]),
+            Layer::Exceedance(thresholds) => marginal().exceedance(thresholds[member] as f32),
+        }
+    };
+    Block::forecast(series.record, &series.times, &series.nodes, value)
+}
+
+impl NamedArrays<'static> {
+    /// The variables of the forecast's NetCDF file.
+    pub fn labelled(forecast: &Forecast) -> Self {
+        Self::of(forecast.fields().labelled())
+    }
+
+    /// The arrays of the forecast's `.npz` file.
+    pub fn native(forecast: &Forecast) -> Self {
+        Self::of(forecast.fields().native())
+    }
+
+    fn of(dataset: Dataset<'_>) -> Self {
+        let variables = dataset.variables.into_iter();
+        Self {
+            attributes: dataset.attributes,
+            arrays: variables.map(Variable::into_array).collect(),
+        }
+    }
+}
