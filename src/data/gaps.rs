@@ -73,7 +73,7 @@ impl Data {
     }
 
     fn frames_after_gaps(&self, times: &[f64], usual: f64) -> Vec<usize> {
-        if self.options.window == Some(0) || self.options.trained.first_rules {
+        if self.options.window == Some(0) || !self.options.trained.rules.cuts_at_gaps {
             return Vec::new();
         }
 
@@ -95,7 +95,7 @@ fn intervals(times: &[f64]) -> Vec<f64> {
 #[cfg(test)]
 mod tests {
     use crate::{
-        data::{Data, DataOptions, Nodes, Part, Quantity, Record, Schema, Source},
+        data::{Data, DataOptions, Nodes, Part, Quantity, ReadingRules, Record, Schema, Source},
         random::{Purpose, Random},
     };
     use std::{path::Path, sync::Arc};
@@ -153,7 +153,7 @@ mod tests {
     #[test]
     fn a_run_of_the_first_version_keeps_its_windows() {
         let mut options = windows_of(6);
-        options.trained.first_rules = true;
+        options.trained.rules = ReadingRules::NONE;
 
         assert_eq!(summers(&options).stretches(Part::All).len(), 1);
     }

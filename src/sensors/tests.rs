@@ -1,6 +1,6 @@
 use crate::{
     Data, DataOptions, Result,
-    data::Nodes,
+    data::{Nodes, ReadingRules},
     random::{Purpose, Random},
     simulate::{Sensors, System},
 };
@@ -158,7 +158,7 @@ fn stations_that_report_at_their_own_times_do_not_move() {
 fn a_run_of_the_first_version_and_the_flag_keep_a_node_for_each_row() {
     let tables = [table("id", &drifters(1))];
     let mut of_old_run = DataOptions::default();
-    of_old_run.trained.first_rules = true;
+    of_old_run.trained.rules = ReadingRules::NONE;
 
     for data in [
         open_with(&tables, &of_old_run),

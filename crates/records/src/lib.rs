@@ -15,6 +15,7 @@ pub mod memory;
 mod options;
 pub mod random;
 mod record;
+mod rules;
 mod schema;
 pub mod select;
 mod source;
@@ -33,6 +34,7 @@ pub use layout::{
 };
 pub use options::{DataOptions, Part, TrainedOn};
 pub use record::{Nodes, Readings, Record, Trajectory, channel_moments};
+pub use rules::ReadingRules;
 pub use schema::{Grid, GridVariable, Notes, Quantity, Schema};
 pub use source::Source;
 pub use stations::Stations;

@@ -2,6 +2,7 @@
 
 use super::{
     record::Nodes,
+    rules::ReadingRules,
     schema::{Quantity, Schema},
 };
 use crate::{Error, Result};
@@ -143,8 +144,8 @@ pub struct TrainedOn {
     pub channels: Option<Vec<usize>>,
     /// Those of its training data, if all trajectories had the same.
     pub nodes: Option<Arc<Nodes>>,
-    /// The run is of version 0.1, which knew no masks, radians or calendar months.
-    pub first_rules: bool,
+    /// Those by which its training data was read.
+    pub rules: ReadingRules,
 }
 
 /// It is not an option, so options are equal whichever run they came from.

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     Config, Error, Result,
-    data::{Nodes, TrainedOn},
+    data::{Nodes, ReadingRules, TrainedOn},
     files::checksum,
     model::{Climate, Model, Normalisation, Weights},
     train::{Progress, Round, Schedule, Trainer},
@@ -72,7 +72,10 @@ impl RunFiles {
             schema: Some(Arc::new(normalisation.schema.clone())),
             channels: manifest.options.channels.clone(),
             nodes: Some(climate.nodes.clone()),
-            first_rules: manifest.format_version == 1,
+            rules: match manifest.format_version {
+                1 => ReadingRules::NONE,
+                _ => ReadingRules::default(),
+            },
         };
         let model = config
             .settings()?

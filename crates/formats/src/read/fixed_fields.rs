@@ -44,7 +44,7 @@ pub fn add_statics(source: &mut Source, file: &Source) {
 /// Whether the channels are a guess that the folder may correct.
 pub fn are_guessed(request: &Request<'_>) -> bool {
     let is_chosen = request.options.var.is_some() || request.options.trained_channels().is_some();
-    !is_chosen && !request.keeps_first_rules()
+    !is_chosen && request.rules().finds_fixed_fields
 }
 
 /// Which files have one frame of fields of their own, while others have a series each.

@@ -67,7 +67,7 @@ pub fn read(folder: &Path, request: &Request<'_>, source: Reader) -> Result<Sour
 
 /// The compressed files that may be data, but for those that lie unpacked beside them.
 fn packed_files(listing: &Listing, request: &Request<'_>) -> Vec<PathBuf> {
-    if request.keeps_first_rules() {
+    if !request.rules().finds_more_files {
         return Vec::new();
     }
     let mut packed = listing.having(unpack::ENDINGS);
@@ -90,7 +90,7 @@ fn read_listed(listing: &Listing, request: &Request<'_>, source: Reader) -> Resu
     let archives = listing.having(&["zip"]);
 
     let mut splits = named_splits(&[&files[..], &tables, &folders, &loose].concat());
-    if splits.iter().all(Vec::is_empty) && !request.keeps_first_rules() {
+    if splits.iter().all(Vec::is_empty) && request.rules().finds_splits_in_names {
         splits = splits_by_word(&files).unwrap_or_default();
     }
     if !splits.iter().all(Vec::is_empty) {
@@ -108,7 +108,8 @@ fn read_listed(listing: &Listing, request: &Request<'_>, source: Reader) -> Resu
         merge::read_each(&files, request, source)
     } else if folders.len() > tables.len() {
         merge::read_each(&folders, request, source)
-    } else if !tables.is_empty() && (archives.len() <= tables.len() || request.keeps_first_rules())
+    } else if !tables.is_empty()
+        && (archives.len() <= tables.len() || !request.rules().finds_more_files)
     {
         table::read_folder(&tables, request)
     } else if !archives.is_empty() {
@@ -126,7 +127,7 @@ fn read_listed(listing: &Listing, request: &Request<'_>, source: Reader) -> Resu
 /// if no file has one, their first bytes decide.
 fn data_files(listing: &Listing, request: &Request<'_>) -> Vec<PathBuf> {
     let mut files = listing.having(&[ENDINGS, arrays::ENDINGS].concat());
-    if request.keeps_first_rules() {
+    if !request.rules().finds_more_files {
         return files;
     }
 

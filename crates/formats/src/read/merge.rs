@@ -97,7 +97,8 @@ fn after_files(error: &Error, read: usize, total: usize) -> Error {
 fn share_with(earlier: &Source, source: &mut Source, keeps_grid: bool, request: &Request<'_>) {
     let nodes = &earlier.records[0].nodes;
     for record in &mut source.records {
-        let is_rounded = || !request.keeps_first_rules() && record.nodes.is_close_to(nodes);
+        let is_rounded =
+            || request.rules().forgives_rounded_positions && record.nodes.is_close_to(nodes);
         if record.nodes == *nodes || is_rounded() {
             record.nodes = nodes.clone();
         }
@@ -130,7 +131,7 @@ fn join(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
     }
     let comparable = check_comparable(&pieces);
     align_times(&mut pieces);
-    if !request.keeps_first_rules() && differ_in_level(&pieces) {
+    if request.rules().names_levels && differ_in_level(&pieces) {
         for (_, source) in &mut pieces {
             source.name_by_level();
         }
@@ -148,7 +149,7 @@ fn join(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
     if count == 1 {
         (_, source) = pieces.remove(0);
     } else if are_one_record(&pieces, request) {
-        if !request.keeps_first_rules() {
+        if request.rules().checks_pieces_agree {
             comparable?;
         }
         source = one_record(pieces)?;
@@ -232,12 +233,12 @@ fn are_one_record(pieces: &[Piece<'_>], request: &Request<'_>) -> bool {
         let continues = by_time && first.schema.time.epoch().is_some() && are_members(first);
         return has_same_members
             && is_loose
-            && (by_variable || (continues && !request.keeps_first_rules()));
+            && (by_variable || (continues && request.rules().separates_members));
     }
 
     let by_frame = sources().all(|source| source.records[0].times.len() == 1);
     let by_station = sources().all(|source| source.records[0].nodes.len() == 1);
-    let by_region = !request.keeps_first_rules() && are_regions(pieces);
+    let by_region = request.rules().joins_by_place && are_regions(pieces);
     by_frame || (is_loose && (by_variable || by_time || by_station || by_region))
 }
 

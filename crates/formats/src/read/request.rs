@@ -1,7 +1,7 @@
 //! What a reader is asked for.
 
 use super::thinning::Thinning;
-use fieldcast_records::{DataOptions, Part, Schema};
+use fieldcast_records::{DataOptions, Part, ReadingRules, Schema};
 
 /// Is told which share of the reading is done, from 0 to 1.
 pub type Listener<'a> = &'a (dyn Fn(f64) + Sync);
@@ -57,15 +57,14 @@ impl<'a> Request<'a> {
         self.options.trained.schema.as_deref()
     }
 
-    /// Whether the data is read for a run of version 0.1, and so as that version read it.
-    pub fn keeps_first_rules(&self) -> bool {
-        self.options.trained.first_rules
+    pub fn rules(&self) -> ReadingRules {
+        self.options.trained.rules
     }
 
-    /// What `--sensors` says, or else the `guess`. Version 0.1 knew only fixed sensors.
+    /// What `--sensors` says, or else the `guess`.
     pub fn sensors_move(&self, guess: impl FnOnce() -> bool) -> bool {
         let given = self.options.sensors_move();
-        given.unwrap_or_else(|| !self.keeps_first_rules() && guess())
+        given.unwrap_or_else(|| self.rules().finds_moving_sensors && guess())
     }
 
     /// How many of a file's `count` trajectories `--trajectories` leaves.

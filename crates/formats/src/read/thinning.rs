@@ -50,7 +50,7 @@ impl Thinning {
                 .node_limit()
                 .filter(|_| !options.picks_by_density())?,
             missing: options.missing_numbers(),
-            forgives_rounding: !options.trained.first_rules,
+            forgives_rounding: options.trained.rules.forgives_rounded_positions,
             grids: Mutex::default(),
         })
     }

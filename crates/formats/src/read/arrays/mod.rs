@@ -114,7 +114,7 @@ pub fn read_folder(
     }
 
     let pictures = listing.having(&images::ENDINGS);
-    if !request.keeps_first_rules()
+    if request.rules().finds_more_files
         && let Some(source) = read_series(listing, others, pictures.len(), request)?
     {
         return Ok(Some(source));

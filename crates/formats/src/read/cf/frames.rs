@@ -96,11 +96,13 @@ pub fn trajectory_dims(
     let is_dated = |dim: &Dim| scope.coordinate(dim).is_some_and(|dim| dim.has_dates());
     let timed: Vec<&Dim> = timing.dims.iter().filter(|dim| dim.1 > 1).collect();
 
+    let separates = request.rules().separates_members;
+
     let mut dims = Vec::new();
     for dim in field.long_dims() {
-        let is_run = is_dated(dim) && !request.keeps_first_rules();
+        let is_run = is_dated(dim) && separates;
         let is_member = scope.dim_role(dim) == Some(Role::Trajectory)
-            || (grids::counts_members(&dim.0) && !request.keeps_first_rules());
+            || (grids::counts_members(&dim.0) && separates);
         let is_separate = match timed[..] {
             _ if !timed.contains(&dim) => is_member || is_run,
             [_] => false,

@@ -40,7 +40,7 @@ impl<'a> Mask<'a> {
         if let Some(flag) = MaskFlag::of(request.options)? {
             return Ok(vec![Self::given(scope, field, flag)?]);
         }
-        if request.options.mask.is_some() || request.keeps_first_rules() {
+        if request.options.mask.is_some() || !request.rules().finds_masks {
             return Ok(Vec::new());
         }
 

@@ -36,7 +36,7 @@ use gathered::Scattered;
 use scope::Scope;
 
 pub fn read(store: &dyn Store, request: &Request<'_>, format: &str) -> Result<Source> {
-    if !request.keeps_first_rules()
+    if request.rules().expands_gathered_arrays
         && let Some(scattered) = Scattered::of(store)?
     {
         let mut source = read_fields(&scattered, request, format)?;
@@ -90,7 +90,7 @@ fn read_statics(store: &dyn Store, request: &Request<'_>) -> Result<Source> {
     let scope = Scope::whole(store);
     let wanted = request.options.statics.iter().flatten();
     let fields: Vec<&Variable> = wanted.filter_map(|name| scope.numeric(name).ok()).collect();
-    if fields.is_empty() || request.keeps_first_rules() {
+    if fields.is_empty() || !request.rules().finds_fixed_fields {
         return Ok(Source::default());
     }
 

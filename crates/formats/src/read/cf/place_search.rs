@@ -88,8 +88,8 @@ impl<'a> PlaceSearch<'a> {
             let axes = given.iter().map(|name| self.scope.numeric(name));
             return axes.collect::<Result<_>>().map(Some);
         }
-        let is_of_first_version = self.request.keeps_first_rules();
-        let Some(trained) = self.request.trained().filter(|_| is_of_first_version) else {
+        let searches = self.request.rules().searches_for_coordinates;
+        let Some(trained) = self.request.trained().filter(|_| !searches) else {
             return Ok(None);
         };
 
@@ -246,9 +246,9 @@ impl<'a> PlaceSearch<'a> {
     fn at_indices(&self, notes: &mut Notes) -> Result<Places> {
         let dims = self.free_dims.to_vec();
         let is_list = |dim: &Dim| {
-            let is_new_rule =
-                grids::lists_places(&dim.0) && dims.len() == 1 && !self.request.keeps_first_rules();
-            self.scope.dim_role(dim) == Some(Role::Station) || is_new_rule
+            let is_named_so = grids::lists_places(&dim.0) && dims.len() == 1;
+            self.scope.dim_role(dim) == Some(Role::Station)
+                || (is_named_so && self.request.rules().searches_for_coordinates)
         };
         if !(1..=3).contains(&dims.len()) || dims.iter().any(is_list) {
             let field = self.fields[0];
@@ -289,7 +289,7 @@ impl<'a> PlaceSearch<'a> {
         let geographic = is_geographic(axes);
         let mut quantities: Vec<Quantity> = axes.iter().map(|axis| axis.quantity()).collect();
         for (index, axis) in axes.iter().enumerate() {
-            if geographic && axis.is_in_radians() && !self.request.keeps_first_rules() {
+            if geographic && axis.is_in_radians() && self.request.rules().converts_radians {
                 quantities[index].unit = ["degrees_east", "degrees_north"][index].into();
                 for angle in &mut columns[index] {
                     *angle = angle.to_degrees();

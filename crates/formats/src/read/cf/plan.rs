@@ -52,7 +52,7 @@ impl<'a> Plan<'a> {
 
         let mut free_dims: Vec<Dim> = fields[0].long_dims().cloned().collect();
         free_dims.retain(|dim| !time_dims.contains(dim) && !trajectory_dims.contains(dim));
-        let is_merged = |dim: &mut Dim| dim.0 == RELEASES && !request.keeps_first_rules();
+        let is_merged = |dim: &mut Dim| dim.0 == RELEASES && request.rules().merges_releases;
         let merged_dim = free_dims.extract_if(.., is_merged).next();
         if merged_dim.is_some() {
             notes.guess(
@@ -138,7 +138,7 @@ impl<'a> Plan<'a> {
                     .map(|&level| (level as f32).to_string())
                     .collect()
             }
-            Some(names) if !request.keeps_first_rules() => self.scope.texts(names)?,
+            Some(names) if request.rules().names_levels => self.scope.texts(names)?,
             _ => (0..dim.1).map(|index| index.to_string()).collect(),
         })
     }

@@ -106,10 +106,9 @@ impl Reader<'_> {
     fn records(&self, chosen: &[usize], notes: &mut Notes) -> Result<(Vec<Record>, Vec<usize>)> {
         let places = &self.plan.places;
         let all_nodes = &places.nodes[0];
-        // Version 0.1 picked among the nodes that the chosen channels have values at.
         let awaits_channels = !self.is_alone && self.request.options.channels.is_some();
-        let can_thin =
-            places.nodes.len() == 1 && !(awaits_channels && self.request.keeps_first_rules());
+        let can_thin = places.nodes.len() == 1
+            && (!awaits_channels || self.request.rules().thins_before_channels);
         let thinning = self.request.thinning.filter(|_| can_thin);
         let (kept, survey) = thinning.map(|thinning| thinning.choose(all_nodes)).unzip();
         let kept = kept.unwrap_or_else(|| (0..all_nodes.len()).collect());

@@ -78,11 +78,11 @@ impl<'a> TimeSearch<'a> {
             best.is_some_and(|best| is_single(&best)) && unlabelled.is_some_and(|dim| dim.1 > 1);
         let numeric = best.filter(|_| !is_overruled);
 
-        let first_rules = self.request.keeps_first_rules();
-        if first_rules && let Some(variable) = numeric {
+        let weighs_clues = self.request.rules().weighs_time_clues;
+        if !weighs_clues && let Some(variable) = numeric {
             return self.read(variable, notes).map(Some);
         }
-        if !(first_rules && unlabelled.is_some())
+        if (weighs_clues || unlabelled.is_none())
             && let Some(timing) = self.most_exact(numeric, notes)?
         {
             return Ok(Some(timing));
@@ -96,7 +96,7 @@ impl<'a> TimeSearch<'a> {
             .long_dims()
             .filter(|dim| grids::may_be_time(&dim.0));
         match (likely.next(), likely.next()) {
-            (Some(only), None) if !first_rules => self.given(&only.0, notes),
+            (Some(only), None) if weighs_clues => self.given(&only.0, notes),
             _ => Ok(self.request.in_folder.then(|| Timing::timeless(Vec::new()))),
         }
     }
@@ -110,7 +110,7 @@ impl<'a> TimeSearch<'a> {
     }
 
     fn best_variable(&self) -> Option<&'a Variable> {
-        let first_rules = self.request.keeps_first_rules();
+        let weighs_clues = self.request.rules().weighs_time_clues;
         let is_principal = |variable: &Variable| {
             variable.is_coordinate()
                 || variable.text("standard_name") == "time"
@@ -120,17 +120,17 @@ impl<'a> TimeSearch<'a> {
         };
         let fits = |variable: &&Variable| match variable.long_dims().count() {
             0 | 1 => true,
-            _ => !first_rules && is_principal(variable) && !self.refines_a_coordinate(variable),
+            _ => weighs_clues && is_principal(variable) && !self.refines_a_coordinate(variable),
         };
         let rank = |variable: &&Variable| {
             let is_valid_time = variable.text("standard_name") != "forecast_reference_time";
             (
-                first_rules || is_principal(variable),
+                weighs_clues && is_principal(variable),
                 variable.len() as usize,
                 variable.has_dates(),
-                first_rules || is_valid_time,
+                weighs_clues && is_valid_time,
                 variable.name == "time",
-                !first_rules && variable.is_coordinate(),
+                weighs_clues && variable.is_coordinate(),
             )
         };
 
@@ -242,7 +242,7 @@ impl<'a> TimeSearch<'a> {
             .request
             .trained()
             .is_some_and(|run| was_trained_on(&run.time));
-        if !(self.request.keeps_first_rules() && is_as_trained) {
+        if self.request.rules().decodes_more_dates || !is_as_trained {
             timing = timing.dated(variable, self.scope, notes);
         }
         Ok(timing)

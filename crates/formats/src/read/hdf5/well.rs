@@ -35,7 +35,7 @@ pub fn contents(file: &File, request: &Request<'_>) -> Result<Contents> {
     let grid_type = file.texts("/", "grid_type").concat().to_lowercase();
     let wants_plane = request.options.coordinates.as_deref() == Some("plane")
         || request.options.periodic.is_some()
-        || request.keeps_first_rules();
+        || !request.rules().converts_radians;
     if grid_type == "spherical" && !wants_plane && put_on_sphere(&mut contents.axes) {
         contents.geographic = true;
         return Ok(contents);

@@ -132,7 +132,7 @@ fn kind_columns(table: &Table<'_>, rows: &Rows<'_>) -> Vec<usize> {
         candidates.push((rank, column));
     }
     candidates.sort_unstable();
-    if table.request.keeps_first_rules() {
+    if !table.request.rules().splits_rows_by_kind {
         candidates.retain(|&(rank, _)| rank == Kind::Variable);
         candidates.truncate(1);
     }

@@ -29,8 +29,8 @@ pub fn read_folder(paths: &[PathBuf], request: &Request<'_>) -> Result<Source> {
     }
 
     // Only together do the stations' files show which columns describe a station.
-    // Version 0.1 read them one by one, which orders the nodes otherwise.
-    let may_join = paths.len() > 1 && !request.keeps_first_rules();
+    // Reading them one by one orders the nodes otherwise.
+    let may_join = paths.len() > 1 && request.rules().joins_by_place;
     if may_join && is_file_per_station(&paths, list.as_ref(), request)? {
         let mut joined = Sheet::default();
         for path in paths {

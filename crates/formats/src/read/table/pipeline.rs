@@ -217,7 +217,7 @@ fn by_coordinates(
         .find(|&&label| positions.determine(sheet.cells[label].iter()));
     let names = steady.or(labels.first()).map(|&label| &sheet.cells[label]);
 
-    let stays_put = table.request.keeps_first_rules()
+    let stays_put = !table.request.rules().forgives_rounded_positions
         || table.options.sensors_move() == Some(true)
         || (timing.has_trajectories && names.is_none());
     let place_of = if stays_put {

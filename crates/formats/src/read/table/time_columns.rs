@@ -176,8 +176,8 @@ fn dates(table: &Table<'_>) -> Vec<TimeColumns> {
         } else {
             clock(table, date)
         };
-        if table.request.keeps_first_rules() {
-            // Version 0.1 took the first date, and only a written clock that is called `time`.
+        if !table.request.rules().weighs_time_clues {
+            // Takes the first date, and only a written clock that is called `time`.
             let is_plain = |column: usize| role(sheet.name(column)) == Some(Role::Time);
             clock.retain(|&column| is_plain(column) && !table.numbers.is_numeric(column));
             let mut faults = [false; 6];

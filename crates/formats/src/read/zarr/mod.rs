@@ -29,7 +29,7 @@ struct Zarr {
     /// By path. An array that cannot be decoded is an error only if it is needed.
     arrays: HashMap<String, Result<Stored>>,
     bytes: u64,
-    /// Version 0.1 did not see arrays of `datetime64`, so its runs count frames instead.
+    /// Arrays of `datetime64` are passed over, so that the frames are counted instead.
     skips_times: bool,
 }
 
@@ -52,7 +52,7 @@ pub fn read(path: &Path, request: &Request<'_>) -> Result<Source> {
         attributes: metadata::group_attributes(path)?,
         arrays: HashMap::new(),
         bytes: size_on_disk(path),
-        skips_times: request.keeps_first_rules(),
+        skips_times: !request.rules().decodes_more_dates,
     };
     zarr.add_group(path, &[])?;
     if zarr.variables.is_empty() {
