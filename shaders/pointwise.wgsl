@@ -12,6 +12,8 @@ const LOG = 6u;
 const CLAMP = 7u;
 const PASS_WITHIN = 8u;
 const PAD = 9u;
+const SIN = 10u;
+const RECIPROCAL = 11u;
 
 struct View {
     start: u32,
@@ -27,7 +29,7 @@ struct Args {
     // For PAD: the corner and the shape of the box that `a` fills.
     corner: array<u32, 3>,
     extent: array<u32, 3>,
-    // A factor and a shift, or a lower and an upper bound.
+    // A factor and a shift, a phase, or a lower and an upper bound.
     p: f32,
     q: f32,
 }
@@ -64,6 +66,8 @@ fn evaluate(index: vec3u) -> f32 {
         case DIVIDE: { return x / y; }
         case EXP: { return exp(x); }
         case LOG: { return log(x); }
+        case SIN: { return sin(x + args.p); }
+        case RECIPROCAL: { return 1.0 / x; }
         case CLAMP: { return clamp(x, args.p, args.q); }
         case PASS_WITHIN: { return select(0.0, y, args.p <= x && x <= args.q); }
         case AFFINE, default: { return args.p * x + args.q; }

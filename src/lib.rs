@@ -61,6 +61,7 @@ pub use config::Config;
 pub use data::{Arrays, Data, DataOptions, Part};
 pub use error::{Error, Result};
 pub use forecast::{Forecast, Series};
+pub use model::{Expression, State, VectorField};
 pub use ops::Device;
 pub use run::{Budget, Event, ForecastOptions, Run, Sampling, Time, TrainOptions};
 pub use score::{Score, Scores};

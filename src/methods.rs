@@ -6,7 +6,9 @@ use crate::{
         Dino, DinoConfig, Fen, FenConfig, Magnet, MagnetConfig, NeuralOde, NeuralOdeConfig,
         NeuralSpde, NeuralSpdeConfig, ParameterBuilder,
     },
-    model::{Climate, Kind, LatentPde, Method, Model, ModelSettings, Normalisation, Weights},
+    model::{
+        Climate, Equation, Kind, LatentPde, Model, ModelSettings, Normalisation, Trainable, Weights,
+    },
     random::{Purpose, Random},
 };
 use serde::{Deserialize, Serialize};
@@ -27,6 +29,7 @@ pub fn build_model(
     baselines: &BaselineSettings,
     normalisation: Normalisation,
     climate: Climate,
+    equation: Option<&Equation>,
     seed: u64,
 ) -> Result<Model> {
     let mut weights = Weights::default();
@@ -39,10 +42,11 @@ pub fn build_model(
         random: &mut random,
     };
 
-    let method: Box<dyn Method> = match settings.model.kind {
+    let method: Box<dyn Trainable> = match settings.model.kind {
         Kind::LatentPde => Box::new(LatentPde::new(
             settings,
             &normalisation,
+            equation,
             builder.weights,
             builder.random,
         )?),

@@ -4,7 +4,7 @@ use super::forward_context::ForwardContext;
 use crate::{
     Result,
     geometry::Mesh,
-    model::{Emit, Example, ForecastRequest, Layout, Method, Model, Terms},
+    model::{Emit, Example, ForecastRequest, Layout, Method, Model, Terms, Trainable},
     ops::Device,
     random::Random,
 };
@@ -43,6 +43,24 @@ impl<B: Baseline> Method for B {
         Ok(Box::new(Baseline::lay_out(self, mesh, device)?))
     }
 
+    fn forecast(&self, model: &Model, request: &ForecastRequest<'_>, emit: Emit<'_>) -> Result<()> {
+        let forward = ForwardContext::forecasting(model, request);
+        let layout = request.layout.downcast_ref().expect("it is from `lay_out`");
+        let fields = self.predict(&forward, layout)?;
+        let fields = forward.device().read(fields)?;
+
+        // Every member is the same. The calibration gives the spread.
+        let field_len = forward.nodes() * forward.channels();
+        for (time, field) in fields.chunks(field_len).enumerate() {
+            for member in 0..request.samples.max(1) {
+                emit(time, member, field)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<B: Baseline> Trainable for B {
     fn loss(
         &self,
         model: &Model,
@@ -64,24 +82,5 @@ impl<B: Baseline> Method for B {
             ..Terms::default()
         };
         Ok((terms, gradient))
-    }
-
-    fn forecast(&self, model: &Model, request: &ForecastRequest<'_>, emit: Emit<'_>) -> Result<()> {
-        let forward = ForwardContext::forecasting(model, request);
-        let fields = self.predict(&forward, forward.layout())?;
-        let fields = forward.device().read(fields)?;
-
-        // Every member is the same. The calibration gives the spread.
-        let field_len = forward.nodes() * forward.channels();
-        for (time, field) in fields.chunks(field_len).enumerate() {
-            for member in 0..request.samples.max(1) {
-                emit(time, member, field)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn noise(&self, model: &Model) -> Vec<f32> {
-        vec![0.0; model.normalisation.channels.len()]
     }
 }

@@ -179,13 +179,15 @@ impl<'a> ForwardContext<'a> {
 
     fn packed_weights(&self, network: &'a Network) -> Tensor<3> {
         let mut networks = self.networks.borrow_mut();
-        let (_, packed) = networks.entry(network.mean.start).or_insert_with(|| {
-            let packed = network.draw(&self.model.weights, &[]);
-            (
-                network,
-                self.upload(packed, [1, 1, network.mlp.packed_len()]),
-            )
-        });
+        let (_, packed) = networks
+            .entry(network.posterior.mean.start)
+            .or_insert_with(|| {
+                let packed = network.posterior.draw(&self.model.weights, &[]);
+                (
+                    network,
+                    self.upload(packed, [1, 1, network.mlp.packed_len()]),
+                )
+            });
         packed.clone()
     }
 
@@ -244,7 +246,9 @@ impl<'a> ForwardContext<'a> {
 
         for ((first_weight, packed_for), of_upload) in destinations.into_iter().zip(on_host) {
             if let Some(network) = packed_for {
-                network.add_gradient(&self.model.weights, &[], &of_upload, gradient);
+                network
+                    .posterior
+                    .add_gradient(&self.model.weights, &[], &of_upload, gradient);
             } else {
                 for (sum, value) in gradient[first_weight..].iter_mut().zip(of_upload) {
                     *sum += value;

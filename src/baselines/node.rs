@@ -8,7 +8,7 @@ use super::{
 use crate::{
     Error, Result,
     geometry::{Interpolant, Mesh},
-    model::Network,
+    model::{Network, network_term},
     ops::Device,
 };
 use burn::tensor::Tensor;
@@ -92,7 +92,8 @@ impl Baseline for NeuralOde {
         let dynamics = forward.mlp_kernel(&self.dynamics, 1);
         let no_global_inputs = |_: &[f64]| Vec::new();
         let problem = forward.ode_problem();
-        let states = problem.solve_through(dynamics, start.into(), no_global_inputs)?;
+        let states =
+            problem.solve_through(network_term(dynamics, no_global_inputs), start.into())?;
         let states = states.into_tensor();
 
         let training_nodes = self.training_mesh.nodes().len();

@@ -57,7 +57,7 @@ impl Args {
             seed: self.seed,
             resume: self.resume,
             force: self.force,
-            uncalibrated: false,
+            ..TrainOptions::default()
         })
     }
 

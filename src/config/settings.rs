@@ -4,7 +4,7 @@ use crate::{
     Result,
     forecast::ForecastConfig,
     methods::{BaselineSettings, build_model},
-    model::{Climate, Model, ModelSettings, Normalisation},
+    model::{Climate, Equation, Model, ModelSettings, Normalisation},
     train::TrainConfig,
 };
 use serde::{Deserialize, Serialize};
@@ -26,8 +26,16 @@ impl Settings {
         &self,
         normalisation: Normalisation,
         climate: Climate,
+        equation: Option<&Equation>,
         seed: u64,
     ) -> Result<Model> {
-        build_model(&self.model, &self.baselines, normalisation, climate, seed)
+        build_model(
+            &self.model,
+            &self.baselines,
+            normalisation,
+            climate,
+            equation,
+            seed,
+        )
     }
 }

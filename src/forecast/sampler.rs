@@ -9,12 +9,15 @@ use super::{
 use crate::{
     Error, Result,
     geometry::Table,
-    model::{Emit, ForecastRequest, Model, ScaledRecord, Subdomain},
+    model::{Emit, ForecastRequest, Model, ScaledRecord, StateLimit, Subdomain},
     random::Purpose,
 };
 use std::{
     collections::BTreeSet,
-    sync::atomic::{AtomicBool, Ordering},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
 };
 
 /// A value this many times beyond anything seen has diverged.
@@ -22,7 +25,7 @@ const DIVERGENCE: f32 = 20.0;
 
 pub struct Sampler<'a> {
     pub model: &'a Model,
-    pub record: &'a ScaledRecord,
+    pub record: &'a Arc<ScaledRecord>,
     pub subdomain: &'a Subdomain,
     /// From the latent nodes to the wanted points.
     pub readout: &'a Table,
@@ -40,7 +43,7 @@ impl Sampler<'_> {
         let channels = self.model.normalisation.channels.len();
         let frames = self.query.context.frames.clone();
         let context = ContextSummary::new(self.record, self.subdomain, frames.clone(), channels);
-        let noise = self.model.method.noise(self.model);
+        let noise = self.model.method.noise(self.model, 0.0);
         let mut guard = self.guard(&context.last);
 
         // A member that diverges late has already been added at the earlier times. That is rare,
@@ -166,7 +169,11 @@ impl Sampler<'_> {
             start: self.start,
             times: self.query.times,
             samples: members.len().min(self.query.samples),
-            peak,
+            layout: &self.record.discretisation.layout,
+            limit: peak.map(|magnitude| StateLimit {
+                after: -1.0,
+                magnitude,
+            }),
             stream: &|place| self.query.stream(Purpose::Forecast, members[place]),
         };
         let mut emit_unless_stopped = |time: usize, first: usize, fields: &[f32]| {

@@ -7,6 +7,7 @@
 mod algebra;
 mod cell;
 mod cloud;
+mod derivative;
 mod domain;
 mod even;
 mod grid;
@@ -32,6 +33,7 @@ mod triangles;
 mod vertices;
 mod voronoi;
 
+pub use derivative::{Orders, derivative};
 pub use domain::{Domain, Point};
 pub use even::spread_evenly;
 pub use interpolant::{Interpolant, Interpolation};

@@ -7,13 +7,13 @@ impl Model {
     /// Each of the authors' parameters with its place in our weights, which have the same layout.
     /// A baseline has none.
     pub fn authors_layout(&self) -> Vec<(String, Range<usize>)> {
-        let Some(pde) = self.latent_pde() else {
+        let Some(network) = self.dynamics_network() else {
             return Vec::new();
         };
         let mut layout = Vec::new();
 
         // They keep the posterior over all weights of the dynamics in two flat vectors.
-        let dynamics = &pde.dynamics.network;
+        let dynamics = &network.posterior;
         let posterior = |name: &str| format!("q._posterior_param.{name}");
         layout.push((posterior("mu_theta_F"), dynamics.mean.clone()));
         if let Some(log_sigma) = &dynamics.log_sigma {

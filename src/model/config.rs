@@ -79,6 +79,7 @@ pub struct LatentConfig {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct DynamicsConfig {
+    pub network: bool,
     pub hidden: Vec<usize>,
     pub linear: bool,
     pub products: usize,

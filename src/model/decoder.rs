@@ -31,10 +31,6 @@ impl Decoder {
         Self { channels, network }
     }
 
-    pub fn noise_len(&self) -> usize {
-        self.network.as_ref().map_or(0, Network::noise_len)
-    }
-
     /// `z [batch, points, latent]` to `[batch, points, channels]`. `theta` is a packed draw of the
     /// network, if there is one.
     pub fn decode(&self, device: &Device, theta: Option<Field>, z: Field) -> Field {
@@ -74,7 +70,8 @@ fn new_network(
     };
     let network = Network::new(mlp, &initialisation, weights, random);
 
-    let linear_term = network.mean.end - channels * latent..network.mean.end;
+    let end = network.posterior.mean.end;
+    let linear_term = end - channels * latent..end;
     let rows = weights.values[linear_term].chunks_mut(latent);
     for (channel, row) in rows.take(latent).enumerate() {
         row[channel] = 1.0;

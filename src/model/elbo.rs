@@ -20,9 +20,9 @@
 
 use super::{
     config::{ObjectiveConfig, Shooting},
-    dynamics::{RecordSolves, Rollout},
+    dynamics::rollout::{RecordSolves, Rollout},
     group::Group,
-    initial_state::posterior::{AddGradient, EncoderInput, EncoderTape, Posterior},
+    initial_state::posterior::{AddGradient, Posterior, StateRequest, StateTape},
     latent_pde::LatentPde,
     likelihood::{Observations, log_likelihood},
     method::{Example, Model, Terms},
@@ -47,22 +47,19 @@ pub struct Elbo<'a> {
 
 /// The standard normal draws ε of one step.
 pub struct Noise {
-    /// One sample of the weights serves the whole step.
-    pub dynamics: Vec<f32>,
-    pub decoder: Vec<f32>,
+    /// For each posterior of weights. One sample of them serves the whole step.
+    pub weights: Vec<Vec<f32>>,
     /// Per example, `[blocks, nodes, latent]`.
     pub states: Vec<Vec<f32>>,
     pub dropout_seed: u64,
 }
 
 impl Noise {
-    pub fn draw(pde: &LatentPde, batch: &[Example], random: &mut Random) -> Self {
-        let latent = pde.dynamics.network.mlp.outputs;
+    pub fn draw(pde: &LatentPde, latent: usize, batch: &[Example], random: &mut Random) -> Self {
         let for_states =
             |example: &Example| example.blocks() * example.subdomain.nodes.len() * latent;
         Self {
-            dynamics: random.normals(pde.dynamics.network.noise_len()),
-            decoder: random.normals(pde.decoder.noise_len()),
+            weights: Vec::from_iter(pde.posteriors().map(|own| random.normals(own.noise_len()))),
             states: Vec::from_iter(batch.iter().map(|one| random.normals(for_states(one)))),
             dropout_seed: random.below(1 << 31) as u64,
         }
@@ -73,16 +70,15 @@ impl Noise {
 struct Pending<'a> {
     results: Results<Field>,
     observations: Observations,
-    add_encoder_gradient: AddGradient<'a>,
+    add_source_gradient: AddGradient<'a>,
 }
 
 /// What the device computes for a group: first as fields there, then as values on the host.
 struct Results<T> {
     misfit: T,
     state_divergence: T,
-    of_encoder: T,
-    of_dynamics: T,
-    of_decoder: Option<T>,
+    of_state_source: T,
+    of_thetas: Vec<T>,
 }
 
 impl<T> Results<T> {
@@ -90,9 +86,8 @@ impl<T> Results<T> {
         Results {
             misfit: convert(&self.misfit),
             state_divergence: convert(&self.state_divergence),
-            of_encoder: convert(&self.of_encoder),
-            of_dynamics: convert(&self.of_dynamics),
-            of_decoder: self.of_decoder.as_ref().map(convert),
+            of_state_source: convert(&self.of_state_source),
+            of_thetas: self.of_thetas.iter().map(convert).collect(),
         }
     }
 }
@@ -114,7 +109,7 @@ impl<'a> Elbo<'a> {
         for ((group, pending), results) in groups.iter().zip(pending).zip(results) {
             self.check_bounded(&pending.observations, &results)?;
             self.add_weight_gradients(&results, noise, &mut gradient);
-            (pending.add_encoder_gradient)(&results.of_encoder, &mut gradient)?;
+            (pending.add_source_gradient)(&results.of_state_source, &mut gradient)?;
             self.add_likelihood(
                 group,
                 &pending.observations,
@@ -126,8 +121,8 @@ impl<'a> Elbo<'a> {
         }
 
         // Terms (iv) and (v), in closed form on the host.
-        for network in self.pde.networks_with_posterior() {
-            terms.kl_weights += network.divergence(weights, &mut gradient);
+        for posterior in self.pde.posteriors() {
+            terms.kl_weights += posterior.divergence(weights, &mut gradient);
         }
         terms.loss += terms.kl_weights;
         Ok((terms, gradient))
@@ -137,24 +132,22 @@ impl<'a> Elbo<'a> {
     fn evaluate(&self, group: &Group<'_>, noise: &Noise) -> Result<Pending<'a>> {
         let device = group.subdomain().device();
         let weights = &self.model.weights;
-        let LatentPde {
-            dynamics, decoder, ..
-        } = self.pde;
 
-        // q(s_b) from the encoder, and θ ~ q(θ).
-        let (posterior, encoder_tape) = self.encode(group, noise);
-        let dynamics_theta = dynamics
-            .network
-            .upload(device, weights, &noise.dynamics)
-            .into_leaf();
-        let decoder_theta = (decoder.network.as_ref())
-            .map(|network| network.upload(device, weights, &noise.decoder).into_leaf());
+        // q(s_b) from the observations, and θ ~ q(θ).
+        let (posterior, state_tape) = self.infer_states(group, noise);
+        let mut thetas = Vec::new();
+        for (of_weights, epsilon) in self.pde.posteriors().zip(&noise.weights) {
+            thetas.push(of_weights.upload(device, weights, epsilon).into_leaf());
+        }
 
         // s_b ~ q(s_b), and z from each.
-        let z = self.shoot(group, &posterior, dynamics_theta.clone(), noise)?;
+        let z = self.shoot(group, &posterior, &thetas, noise)?;
 
         // Term (i).
-        let decoded = decoder.decode(device, decoder_theta.clone(), z.clone());
+        let decoded = self
+            .pde
+            .decoder
+            .decode(device, self.pde.decoder_theta(&thetas), z.clone());
         let shooting = self.objective().shooting;
         let observations = Observations::of(group, &self.pde.noise, weights, shooting);
         let misfit = observations.misfit(device, decoded);
@@ -171,35 +164,33 @@ impl<'a> Elbo<'a> {
             weighted(&misfit, 0.5),
             weighted(&state_divergence, self.objective().state_weight),
         ];
-        let mut leaves = vec![encoder_tape.leaf, dynamics_theta];
-        leaves.extend(decoder_theta);
+        let leaves = [vec![state_tape.leaf], thetas].concat();
         let mut gradients = Field::gradients(device, loss, &leaves).into_iter();
 
         let results = Results {
             misfit: misfit.detached(),
             state_divergence: state_divergence.detached(),
-            of_encoder: gradients.next().expect("it is the first leaf"),
-            of_dynamics: gradients.next().expect("it is the second leaf"),
-            of_decoder: gradients.next(),
+            of_state_source: gradients.next().expect("it is the first leaf"),
+            of_thetas: gradients.collect(),
         };
         Ok(Pending {
             results,
             observations,
-            add_encoder_gradient: encoder_tape.add_gradient,
+            add_source_gradient: state_tape.add_gradient,
         })
     }
 
-    fn encode(&self, group: &Group<'_>, noise: &Noise) -> (Posterior, EncoderTape<'a>) {
-        let inputs = group.examples.iter().map(|example| EncoderInput {
+    fn infer_states(&self, group: &Group<'_>, noise: &Noise) -> (Posterior, StateTape<'a>) {
+        let inputs = group.examples.iter().map(|example| StateRequest {
             scaled_record: &example.scaled_record,
             subdomain: group.subdomain(),
             visible: example.visible.clone(),
             frames: &example.knots[..self.states(example)],
         });
-        let inputs: Vec<EncoderInput<'_>> = inputs.collect();
+        let inputs: Vec<StateRequest<'_>> = inputs.collect();
         let dropout_seed = noise.dropout_seed + group.places[0] as u64;
         self.pde
-            .encoder
+            .initial_state
             .train(&self.model.weights, &inputs, dropout_seed)
     }
 
@@ -209,7 +200,7 @@ impl<'a> Elbo<'a> {
         &self,
         group: &Group<'_>,
         posterior: &Posterior,
-        theta: Field,
+        thetas: &[Field],
         noise: &Noise,
     ) -> Result<Field> {
         let subdomain = group.subdomain();
@@ -235,7 +226,7 @@ impl<'a> Elbo<'a> {
             solver: &self.model.settings.solver,
             records: records.collect(),
         };
-        self.pde.dynamics.solve(&rollout, theta, states)
+        self.pde.dynamics.solve(&rollout, thetas, states)
     }
 
     /// KL(N(γ, τ²) ‖ N(m, σ²)) = (τ² + (γ − m)²) / 2σ² − ln τ + (ln σ − ½) for each value of each
@@ -269,7 +260,7 @@ impl<'a> Elbo<'a> {
         divergence
     }
 
-    /// The number of an example's knots at which the encoder gives a posterior.
+    /// The number of an example's knots at which a state is inferred.
     fn states(&self, example: &Example) -> usize {
         match self.objective().shooting {
             // The one at the end is never sampled, and serves only term (iii).
@@ -285,16 +276,16 @@ impl<'a> Elbo<'a> {
 
 /// Adding up on the host.
 impl Elbo<'_> {
-    /// With their factors cut off, products keep a solve finite when it blows up. Its gradient is of
-    /// no more use for that.
+    /// Some terms keep a solve finite when it blows up. Its gradient is of no more use for that.
     fn check_bounded(
         &self,
         observations: &Observations,
         results: &Results<Vec<f32>>,
     ) -> Result<()> {
         let limit = BLOWN_UP * self.model.normalisation.peak;
-        let has_products = self.pde.dynamics.network.mlp.products > 0;
-        if has_products && observations.largest_error(&results.misfit) > limit {
+        let mut terms = self.pde.dynamics.terms.iter();
+        let stays_finite = terms.any(|term| term.stays_finite_in_a_blow_up());
+        if stays_finite && observations.largest_error(&results.misfit) > limit {
             return Err(Error::divergence("a solve blew up", ""));
         }
         Ok(())
@@ -306,12 +297,9 @@ impl Elbo<'_> {
         noise: &Noise,
         gradient: &mut [f32],
     ) {
-        let weights = &self.model.weights;
-        let dynamics = &self.pde.dynamics.network;
-        dynamics.add_gradient(weights, &noise.dynamics, &results.of_dynamics, gradient);
-
-        if let (Some(decoder), Some(of_theta)) = (&self.pde.decoder.network, &results.of_decoder) {
-            decoder.add_gradient(weights, &noise.decoder, of_theta, gradient);
+        let draws = noise.weights.iter().zip(&results.of_thetas);
+        for (posterior, (epsilon, of_theta)) in self.pde.posteriors().zip(draws) {
+            posterior.add_gradient(&self.model.weights, epsilon, of_theta, gradient);
         }
     }
 
@@ -374,16 +362,17 @@ impl Elbo<'_> {
     /// share their steps, and so change their results.
     fn group_capacity(&self, example: &Example) -> usize {
         let device = example.subdomain.device();
-        let can_share =
-            self.pde.encoder.takes_several_inputs() && !self.model.settings.solver.is_adaptive();
+        let can_share = self.pde.initial_state.takes_several_requests()
+            && !self.model.settings.solver.is_adaptive();
         if !(can_share && device.prefers_wide_work()) {
             return 1;
         }
 
         // The largest fields are the solves at all outputs, and the gradients of the stencils.
-        let mlp = &self.pde.dynamics.network.mlp;
-        let solved = (example.longest_block() + 1) * mlp.channels;
-        let gathered = mlp.points * mlp.channels.max(self.pde.encoder.channels());
+        let channels = self.pde.dynamics.channels();
+        let points = example.subdomain.stencil.table().points();
+        let solved = (example.longest_block() + 1) * channels;
+        let gathered = points * channels.max(self.pde.initial_state.channels());
         let observed = example.scaled_record.discretisation.live.len() * solved;
         let on_nodes = example.subdomain.nodes.len() * solved.max(gathered);
         let is_read_out = example.scaled_record.discretisation.respaced.is_some();

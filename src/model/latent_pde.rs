@@ -3,21 +3,23 @@
 use super::{
     config::{DecoderKind, ModelSettings},
     decoder::Decoder,
-    dynamics::Dynamics,
-    initial_state::Encoder,
-    network::Network,
+    dynamics::{Dynamics, known::Equation},
+    initial_state::{self, InitialState},
     normalisation::Normalisation,
     observation_noise::ObservationNoise,
+    weight_posterior::WeightPosterior,
     weights::Weights,
 };
-use crate::{Error, Result, random::Random};
+use crate::{Error, Result, ops::Field, random::Random};
 
 pub struct LatentPde {
-    pub encoder: Encoder,
+    pub initial_state: Box<dyn InitialState>,
     pub dynamics: Dynamics,
     pub decoder: Decoder,
     pub(super) noise: ObservationNoise,
     pub(super) max_log_sigma: f32,
+    /// Of the widest field that a solve holds at a node.
+    pub(super) widest_field: usize,
 }
 
 impl LatentPde {
@@ -25,6 +27,7 @@ impl LatentPde {
     pub fn new(
         settings: &ModelSettings,
         normalisation: &Normalisation,
+        equation: Option<&Equation>,
         weights: &mut Weights,
         random: &mut Random,
     ) -> Result<Self> {
@@ -40,17 +43,34 @@ impl LatentPde {
             ));
         }
 
+        let initial_state = initial_state::new(settings, normalisation, weights, random);
+        let dynamics = Dynamics::new(settings, normalisation, equation, weights, random)?;
+        let inputs = normalisation
+            .static_inputs(settings)
+            .max(initial_state.channels());
         Ok(Self {
-            encoder: Encoder::new(settings, normalisation, weights, random),
-            dynamics: Dynamics::new(settings, normalisation, weights, random),
+            widest_field: inputs.max(2 * latent).max(dynamics.channels()),
+            initial_state,
+            dynamics,
             decoder: Decoder::new(settings, channels, weights, random),
             noise: ObservationNoise::new(&settings.objective, channels, weights),
             max_log_sigma: settings.model.max_log_sigma as f32,
         })
     }
 
-    /// The dynamics, then the decoder if it is a network.
-    pub(super) fn networks_with_posterior(&self) -> impl Iterator<Item = &Network> {
-        std::iter::once(&self.dynamics.network).chain(&self.decoder.network)
+    /// Those of the dynamics' terms, then the decoder's if it is a network.
+    pub(super) fn posteriors(&self) -> impl Iterator<Item = &WeightPosterior> {
+        let of_terms = self.dynamics.terms.iter().map(|term| term.posterior());
+        of_terms.chain(
+            self.decoder
+                .network
+                .iter()
+                .map(|network| &network.posterior),
+        )
+    }
+
+    /// The decoder's among `thetas`, which are a draw from each of the [`Self::posteriors`].
+    pub(super) fn decoder_theta(&self, thetas: &[Field]) -> Option<Field> {
+        thetas.get(self.dynamics.terms.len()).cloned()
     }
 }

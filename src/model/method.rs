@@ -1,4 +1,5 @@
-//! What training and forecasting ask of a model. The latent PDE and the baselines answer alike.
+//! What training and forecasting ask of a model. The latent PDE, the baselines and the
+//! companion answer alike.
 
 use super::{
     climate::Climate,
@@ -17,17 +18,30 @@ pub struct Model {
     pub normalisation: Normalisation,
     pub climate: Climate,
     pub weights: Weights,
-    pub method: Box<dyn Method>,
+    pub method: Box<dyn Trainable>,
 }
 
 /// Takes a time's index, the number of the first ensemble member, and scaled fields
 /// `[members, nodes, channels]`.
 pub type Emit<'a> = &'a mut dyn FnMut(usize, usize, &[f32]) -> Result<()>;
 
+/// A way to forecast a field at the nodes of a mesh.
 pub trait Method: Any + Send + Sync {
     /// Refuses nodes that the method cannot work on.
     fn lay_out(&self, mesh: &Mesh, device: &Device) -> Result<Layout>;
 
+    /// Hands every member's field at every time to `emit`.
+    fn forecast(&self, model: &Model, request: &ForecastRequest<'_>, emit: Emit<'_>) -> Result<()>;
+
+    /// The standard deviation of the observation noise per channel, in scaled units, at a `lead` of
+    /// so many frame intervals.
+    fn noise(&self, model: &Model, _lead: f64) -> Vec<f32> {
+        vec![0.0; model.normalisation.channels.len()]
+    }
+}
+
+/// A method whose weights are a model's, and are found by gradient descent.
+pub trait Trainable: Method {
     /// The loss of a batch and its gradient, laid out like the weights.
     fn loss(
         &self,
@@ -36,14 +50,18 @@ pub trait Method: Any + Send + Sync {
         random: &mut Random,
     ) -> Result<(Terms, Vec<f32>)>;
 
-    /// Hands every member's field at every time to `emit`.
-    fn forecast(&self, model: &Model, request: &ForecastRequest<'_>, emit: Emit<'_>) -> Result<()>;
-
     /// Brings `weights` back within their bounds after an update.
     fn constrain(&self, _weights: &mut Weights) {}
 
-    /// The standard deviation of the observation noise per channel, in scaled units.
-    fn noise(&self, model: &Model) -> Vec<f32>;
+    /// Whether its loss is the ELBO, with multiple shooting, and its members differ.
+    fn is_variational(&self) -> bool {
+        false
+    }
+
+    /// Whether it is the same at every node, and so works on a patch, or on other nodes.
+    fn is_local(&self) -> bool {
+        false
+    }
 }
 
 /// A stretch of one trajectory, cut into shooting blocks.
@@ -98,8 +116,10 @@ pub struct Terms {
 
 /// A forecast to be made on all nodes of a discretisation.
 pub struct ForecastRequest<'a> {
-    pub scaled_record: &'a ScaledRecord,
+    pub scaled_record: &'a Arc<ScaledRecord>,
     pub subdomain: &'a Subdomain,
+    /// The method's own, for those nodes.
+    pub layout: &'a Layout,
     /// The frames that may be looked at.
     pub context: Range<usize>,
     /// The one among them that the forecast starts from.
@@ -108,8 +128,15 @@ pub struct ForecastRequest<'a> {
     pub times: &'a [f64],
     /// 0 asks for one member, with no noise.
     pub samples: usize,
-    /// If given, the method should keep its fields to about this magnitude.
-    pub peak: Option<f32>,
+    pub limit: Option<StateLimit>,
     /// The random numbers of a member.
     pub stream: &'a dyn Fn(usize) -> Random,
+}
+
+/// Asks a method to keep its fields to about a `magnitude`.
+#[derive(Clone, Copy)]
+pub struct StateLimit {
+    /// The model's time since the start, up to which they are left alone.
+    pub after: f64,
+    pub magnitude: f32,
 }

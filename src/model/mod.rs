@@ -1,7 +1,7 @@
 //! The latent neural PDE of Iakovlev, Heinonen and Lähdesmäki (2023), and what it shares with the
 //! models that it is compared to.
 //!
-//! An `encoder` turns observations into a `posterior` over the latent field z, the `dynamics` carry
+//! An `initial_state` is a posterior over the latent field z, given observations. The `dynamics` carry
 //! z forward, and a `decoder` turns z back into observations. `elbo` joins them into the training
 //! objective, and `predictive` into forecasts. Start reading at `elbo`.
 
@@ -30,15 +30,20 @@ mod scaled_record;
 mod slot;
 #[cfg(test)]
 mod tests;
+mod weight_posterior;
 mod weights;
 
 pub use climate::Climate;
 pub use config::{Kind, ModelSettings, ScalingKind, Shooting};
 pub use discretisation::{Discretisation, Layout};
-pub use initial_state::posterior::EncoderInput;
+pub use dynamics::{
+    known::{Equation, EquationTerm, Expression, State, VectorField},
+    neural::network_term,
+};
+pub use initial_state::posterior::StateRequest;
 pub use latent_pde::LatentPde;
 pub use measures::{Measures, Subset, resolved_cycles};
-pub use method::{Emit, Example, ForecastRequest, Method, Model, Terms};
+pub use method::{Emit, Example, ForecastRequest, Method, Model, StateLimit, Terms, Trainable};
 pub use network::{Initialisation, Network};
 pub use normalisation::{Affine, Normalisation};
 pub use record_cache::RecordCache;

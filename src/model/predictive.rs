@@ -2,11 +2,11 @@
 //! ensemble draws its own weights and initial state, solves the PDE and decodes it.
 
 use super::{
-    dynamics::{RecordSolves, Rollout},
-    initial_state::posterior::EncoderInput,
+    dynamics::rollout::{RecordSolves, Rollout},
+    initial_state::posterior::StateRequest,
     latent_pde::LatentPde,
-    method::{Emit, ForecastRequest, Model},
-    network::Network,
+    method::{Emit, ForecastRequest, Model, StateLimit},
+    weight_posterior::WeightPosterior,
 };
 use crate::{
     Result,
@@ -40,13 +40,13 @@ impl<'a> Predictive<'a> {
         model: &'a Model,
         request: &'a ForecastRequest<'a>,
     ) -> Result<Self> {
-        let input = EncoderInput {
+        let input = StateRequest {
             scaled_record: request.scaled_record,
             subdomain: request.subdomain,
             visible: request.context.clone(),
             frames: &[request.start],
         };
-        let posterior = pde.encoder.infer(&model.weights, &input);
+        let posterior = pde.initial_state.infer(&model.weights, &input);
         let device = request.subdomain.device();
         let [gamma, tau] = device.read_each([posterior.gamma, posterior.tau])?;
         Ok(Self {
@@ -70,9 +70,8 @@ impl<'a> Predictive<'a> {
     fn sample_together(&self, members: Range<usize>, emit: Emit<'_>) -> Result<()> {
         let request = self.request;
         let mut streams: Vec<Random> = members.clone().map(request.stream).collect();
-        let dynamics_theta = self.draw_weights(&self.pde.dynamics.network, &mut streams);
-        let decoder = self.pde.decoder.network.as_ref();
-        let decoder_theta = decoder.map(|network| self.draw_weights(network, &mut streams));
+        let draw = |posterior| self.draw_weights(posterior, &mut streams);
+        let thetas: Vec<Field> = self.pde.posteriors().map(draw).collect();
         let states = self.draw_states(&mut streams);
 
         let rollout = Rollout {
@@ -93,7 +92,11 @@ impl<'a> Predictive<'a> {
         }
         let mut unread = Vec::new();
         let decode = |time: usize, z: Field| {
-            unread.push(self.pde.decoder.decode(device, decoder_theta.clone(), z));
+            unread.push(
+                self.pde
+                    .decoder
+                    .decode(device, self.pde.decoder_theta(&thetas), z),
+            );
             if unread.len() < times_per_read && time + 1 < request.times.len() {
                 return Ok(());
             }
@@ -105,26 +108,29 @@ impl<'a> Predictive<'a> {
             Ok(())
         };
         let dynamics = &self.pde.dynamics;
-        dynamics.stream(&rollout, dynamics_theta, states, self.state_limit(), decode)
+        dynamics.stream(&rollout, &thetas, states, self.state_limit(), decode)
     }
 
     /// It must leave room for hidden channels, whose usual size only the start shows.
-    fn state_limit(&self) -> Option<f32> {
-        let largest = |peak: f32| {
-            self.gamma
-                .iter()
-                .fold(peak, |peak, value| peak.max(value.abs()))
-        };
-        self.request.peak.map(|peak| STATE_ROOM * largest(peak))
+    fn state_limit(&self) -> Option<StateLimit> {
+        let limit = self.request.limit?;
+        let largest = self
+            .gamma
+            .iter()
+            .fold(limit.magnitude, |top, value| top.max(value.abs()));
+        Some(StateLimit {
+            magnitude: STATE_ROOM * largest,
+            ..limit
+        })
     }
 
     /// θ ~ q(θ) for each member, `[members, 1, len]`.
-    fn draw_weights(&self, network: &Network, streams: &mut [Random]) -> Field {
-        let shape = [streams.len(), 1, network.mlp.packed_len()];
+    fn draw_weights(&self, posterior: &WeightPosterior, streams: &mut [Random]) -> Field {
+        let shape = [streams.len(), 1, posterior.packed_len];
         let mut draws = Vec::new();
         for random in streams {
-            let epsilon = self.epsilon(random, network.noise_len());
-            draws.extend(network.draw(&self.model.weights, &epsilon));
+            let epsilon = self.epsilon(random, posterior.noise_len());
+            draws.extend(posterior.draw(&self.model.weights, &epsilon));
         }
         self.device().field(draws, shape)
     }
@@ -160,7 +166,8 @@ impl<'a> Predictive<'a> {
             (NARROW_MEMBERS, NARROW_VALUES)
         };
 
-        let weights = self.pde.dynamics.network.mlp.packed_len();
+        let terms = self.pde.dynamics.terms.iter();
+        let weights = terms.map(|term| term.posterior().packed_len).sum();
         let per_member = self.gamma.len().max(weights);
         (values.min(device.max_values()) / per_member).clamp(1, members)
     }

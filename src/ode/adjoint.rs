@@ -3,60 +3,59 @@
 //! It gives what taping every stage would, with a fraction of the dispatches, and rejected steps
 //! cost nothing. A name `of_x` is the gradient of the loss with respect to x.
 
-use super::{control::Step, problem::Problem, solve::Path};
+use super::{
+    control::Step,
+    problem::Problem,
+    solve::Path,
+    term::{Term, Trace},
+};
 use crate::{
     Result,
-    ops::{Field, Forcing, Neighbourhood, Sum, mix},
+    ops::{Field, Sum, mix},
 };
 
 impl Problem {
-    /// Solves with a stencil network as the rate, as one differentiable operation of `start` and
-    /// the network's weights. `forcing` gives its other inputs from each batch element's time.
-    pub fn solve_through<F: Into<Forcing>>(
-        self,
-        mut rate: Neighbourhood,
-        start: Field,
-        forcing: impl Fn(&[f64]) -> F,
-    ) -> Result<Field> {
-        if rate.is_taped_by_burn() {
-            let evaluate = |state, times: &[f64]| (rate.evaluate(state, forcing(times)), ());
+    /// Solves ∂y/∂t = `term`, as one differentiable operation of `start` and the term's parameters.
+    pub fn solve_through(self, mut term: Box<dyn Term>, start: Field) -> Result<Field> {
+        // Burn differentiates the plain twins itself, which is what this adjoint is tested against.
+        if self.device.is_plain() {
+            let evaluate = |state, times: &[f64]| (term.rate(state, times), ());
             return Ok(self.solve(start, evaluate)?.0);
         }
 
-        let evaluate = |state, times: &[f64]| rate.evaluate_traced(state, forcing(times));
+        let evaluate = |state, times: &[f64]| term.traced_rate(state, times);
         let (outputs, path) = self.solve(self.device.adopt(&start), evaluate)?;
 
-        let weights = rate.weights();
+        let parameters = term.parameters();
         let pull_back = move |of_outputs: Field| {
             let adjoint = Adjoint {
                 problem: &self,
+                term: &mut *term,
                 of_outputs: self.device.adopt(&of_outputs),
-                pull_back: &mut |trace, of_rate| rate.pull_back(trace, of_rate),
                 of_end: Sum::default(),
                 of_end_rate: Sum::default(),
             };
             let of_start = adjoint.walk_back(path);
-            [Some(of_start), Some(rate.weight_gradient())]
+            [Some(of_start), Some(term.parameter_gradient())]
         };
-        Ok(Field::derived(outputs, [&start, &weights], pull_back))
+        Ok(Field::derived(outputs, [&start, &parameters], pull_back))
     }
 }
 
-struct Adjoint<'a, T> {
+struct Adjoint<'a> {
     problem: &'a Problem,
+    term: &'a mut dyn Term,
     /// `[outputs * batch, nodes, channels]`
     of_outputs: Field,
-    /// Turns the gradient of a traced evaluation's rate into that of its state.
-    pull_back: &'a mut dyn FnMut(T, Field) -> Field,
     /// For the step to be walked next: what the later steps add to the gradients of its end, and of
     /// the rate there.
     of_end: Sum,
     of_end_rate: Sum,
 }
 
-impl<T> Adjoint<'_, T> {
+impl Adjoint<'_> {
     /// The gradient of the start.
-    fn walk_back(mut self, path: Path<T>) -> Field {
+    fn walk_back(mut self, path: Path<Trace>) -> Field {
         for (step, traces) in path.steps.into_iter().rev() {
             self.step_back(step, traces);
         }
@@ -68,7 +67,7 @@ impl<T> Adjoint<'_, T> {
         self.total(of_start)
     }
 
-    fn step_back(&mut self, step: Step, traces: Vec<T>) {
+    fn step_back(&mut self, step: Step, traces: Vec<Trace>) {
         // The gradients of the stages' states, from the last stage back. The last one's state is
         // the step's end, so that one alone finds terms from later steps.
         let mut of_states: Vec<Field> = Vec::new();
@@ -106,9 +105,9 @@ impl<T> Adjoint<'_, T> {
         of_rate
     }
 
-    fn through_evaluation(&mut self, trace: T, of_rate: Sum) -> Sum {
+    fn through_evaluation(&mut self, trace: Trace, of_rate: Sum) -> Sum {
         let of_rate = self.total(of_rate);
-        Sum::of(&(self.pull_back)(trace, of_rate))
+        Sum::of(&self.term.pull_back(trace, of_rate))
     }
 
     fn total(&self, sum: Sum) -> Field {

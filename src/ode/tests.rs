@@ -1,6 +1,7 @@
 use super::{Problem, Scheme, SolverConfig};
 use crate::{
     Result,
+    model::network_term,
     ops::{Activation, Device, Field, Stencil},
     testing::{on_each_device, relative_error},
     verify::{Case, with_probed_gradients},
@@ -185,7 +186,8 @@ fn differentiate(device: &Device, config: &SolverConfig) -> Vec<Vec<f32>> {
             .flat_map(|&time| [time as f32, 1.0])
             .collect::<Vec<_>>()
     };
-    let states = Problem::new(device, config, &times).solve_through(rate, start.clone(), clock);
+    let states = Problem::new(device, config, &times)
+        .solve_through(network_term(rate, clock), start.clone());
     with_probed_gradients(device, states.unwrap(), &[start, weights]).unwrap()
 }
 

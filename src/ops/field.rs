@@ -260,6 +260,14 @@ impl Field {
         self.unary(Tensor::log, Variable::log)
     }
 
+    pub fn sin(self) -> Self {
+        self.unary(Tensor::sin, Variable::sin)
+    }
+
+    pub fn reciprocal(self) -> Self {
+        self.unary(Tensor::recip, Variable::reciprocal)
+    }
+
     pub fn clamp(self, min: f32, max: f32) -> Self {
         self.unary(|x| x.clamp(min, max), |x| x.clamp([min, max]))
     }

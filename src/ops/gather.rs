@@ -1,6 +1,31 @@
 //! Gather: node values to stencil values. Its backward pass gathers through the transposed table.
 
-use super::{cpu, device::Kernels, field::Field, stencil::Stencil};
+use super::{
+    cpu,
+    device::{Device, Kernels},
+    field::Field,
+    stencil::Stencil,
+};
+use crate::geometry::{Entry, Table};
+
+/// A sum is taken in rounds of so many values, since a shader's loops must stay short.
+const SUMMED_AT_ONCE: u32 = 256;
+
+impl Device {
+    /// The sum of all values of `field`, `[1, 1, 1]`.
+    pub(crate) fn total(&self, field: Field) -> Field {
+        let len: usize = field.dims().iter().product();
+        if len == 1 {
+            return field;
+        }
+
+        let mut table = Table::new(len, 1);
+        for first in (0..len as u32).step_by(SUMMED_AT_ONCE as usize) {
+            table.push((first..(first + SUMMED_AT_ONCE).min(len as u32)).map(Entry::copying));
+        }
+        self.total(Stencil::new(self, table, 0.0).gather(field.reshape([1, len, 1])))
+    }
+}
 
 impl Stencil {
     /// `[batch, sources, channels]` to `[batch, nodes, points * channels]`. Differentiable.
@@ -26,7 +51,7 @@ impl Stencil {
     }
 
     /// The adjoint of [`Self::gather`].
-    pub(super) fn scatter(&self, of_output: Field) -> Field {
+    pub fn scatter(&self, of_output: Field) -> Field {
         let points = self.table().points();
         if let Kernels::Gpu(gpu) = self.device().kernels() {
             let transposed = self.transposed().on_gpu(gpu);

@@ -97,7 +97,7 @@ impl Neighbourhood {
     /// One differentiable evaluation: `field [batch, nodes, channels]` and
     /// `globals [batch, globals]` to `[batch, nodes, outputs]`.
     pub fn apply(mut self, field: Field, globals: Vec<f32>) -> Field {
-        if self.is_taped_by_burn() {
+        if self.stencil.device().is_plain() {
             return self.evaluate(field, globals);
         }
 
@@ -117,11 +117,6 @@ impl Neighbourhood {
     /// The weights as they were given, perhaps on the tape.
     pub fn weights(&self) -> Field {
         self.weights.clone()
-    }
-
-    /// Whether Burn differentiates [`Self::evaluate`] itself. Otherwise [`Self::pull_back`] does.
-    pub fn is_taped_by_burn(&self) -> bool {
-        matches!(*self.engine, Engine::Plain(_))
     }
 
     pub fn evaluate(&self, field: Field, forcing: impl Into<Forcing>) -> Field {

@@ -24,9 +24,10 @@ pub fn draw_learning_curve(run: &Run, folder: &Path) -> Result<Option<PathBuf>> 
     // The first steps' losses are far above the rest, and would flatten the curve.
     let later = losses.iter().filter(|&&(step, _)| step >= 0.05 * last_step);
     let loss_range = Interval::around(later.map(|&(_, loss)| loss));
-    let objective = match run.model.latent_pde() {
-        Some(_) => "−ELBO per observation",
-        None => "loss",
+    let objective = if run.model.method.is_variational() {
+        "−ELBO per observation"
+    } else {
+        "loss"
     };
 
     let training = Chart {

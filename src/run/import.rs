@@ -56,7 +56,12 @@ impl Run {
 
         let channels = state_dict.observed_channels(&settings.model)?;
         let normalisation = Normalisation::unscaled(authors_schema(channels, options)?);
-        let mut model = settings.build(normalisation.clone(), Climate::flat(&normalisation), 0)?;
+        let mut model = settings.build(
+            normalisation.clone(),
+            Climate::flat(&normalisation),
+            None,
+            0,
+        )?;
         state_dict.copy_weights_to(&mut model)?;
 
         let manifest = Manifest {

@@ -16,11 +16,11 @@ use crate::{
     config::Settings,
     data::{Bounds, Conversion, Part, Schema},
     files,
-    model::Model,
+    model::{EquationTerm, Model},
     ops::Device,
     train::{Batches, Trainer},
 };
-use std::path::Path;
+use std::{collections::BTreeMap, path::Path};
 
 /// A trained model, with its settings and what it took from its data.
 ///
@@ -131,6 +131,14 @@ impl Run {
         self.best.val_mae
     }
 
+    /// The learned constants of its [known terms](crate::VectorField) by name, in the units of the
+    /// training data.
+    pub fn constants(&self) -> BTreeMap<String, f64> {
+        let pde = self.model.latent_pde();
+        let known = pde.and_then(|pde| pde.dynamics.term::<EquationTerm>());
+        known.map_or_else(BTreeMap::new, |term| term.constants(&self.model.weights))
+    }
+
     /// Changes a `solver.*` or `forecast.*` setting for this process. The folder stays as it is.
     pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
         let config = self.config.clone().set(key, value)?;
@@ -210,9 +218,10 @@ impl Run {
         }
 
         let climate = self.model.climate.clone();
-        let mut model = self
-            .settings
-            .build(normalisation, climate, self.manifest.seed)?;
+        let equation = self.manifest.equation.as_ref();
+        let mut model =
+            self.settings
+                .build(normalisation, climate, equation, self.manifest.seed)?;
         model.weights = self.model.weights.clone();
 
         let bounds = self.bounds(data, &model.normalisation.schema, &mut notes)?;

@@ -77,9 +77,10 @@ impl Batches {
     ) -> Result<Vec<Example>> {
         let all_intervals = self.intervals[self.intervals.len() - 1];
         let block = self.block_length(model, config, done);
-        let shooting = match model.latent_pde() {
-            Some(_) => model.settings.objective.shooting,
-            None => Shooting::Random,
+        let shooting = if model.method.is_variational() {
+            model.settings.objective.shooting
+        } else {
+            Shooting::Random
         };
 
         let mut batch: Vec<Example> = Vec::new();
@@ -90,7 +91,7 @@ impl Batches {
                 Shooting::Random => self.draw_block(stretch, block, random),
                 Shooting::All => self.draw_trajectory(stretch, block, random),
             };
-            if config.batch > 1 && shooting == Shooting::Random && model.latent_pde().is_some() {
+            if config.batch > 1 && shooting == Shooting::Random && model.method.is_variational() {
                 frames.limit_span(stretch);
             }
 
@@ -186,7 +187,7 @@ fn draw_subdomain(
 ) -> Subdomain {
     let mesh = record.discretisation.mesh();
     let nodes = mesh.nodes().len();
-    if patch == 0 || model.latent_pde().is_none() || nodes <= 2 * patch {
+    if patch == 0 || !model.method.is_local() || nodes <= 2 * patch {
         return record.whole();
     }
 

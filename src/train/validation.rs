@@ -68,8 +68,7 @@ impl Validator {
         let of_means = means.score(&mut self.forecaster, &self.trajectories)?;
 
         let mut score = scaled_mae(&of_means, model);
-        // A baseline's samples are all alike.
-        if model.latent_pde().is_some() {
+        if model.method.is_variational() {
             score *= self.ensemble_over_means(&means, score)?;
         }
         Ok(Validation {

@@ -3,7 +3,7 @@
 use crate::{
     Result,
     geometry::{Entry, Table},
-    model::EncoderInput,
+    model::StateRequest,
     ops::{Activation, Chain, FACTOR_LIMIT, Matrix, Mlp},
     random::{Purpose, Random},
     train::Trainer,
@@ -101,29 +101,28 @@ impl Case {
     }
 
     /// A model's own dynamics, stencil and encoded state, from its next training example. `None`
-    /// for a baseline.
+    /// if it has no such network.
     pub fn of_model(trainer: &mut Trainer) -> Result<Option<Self>> {
         let (batch, _) = trainer.batch(0.0)?;
         let model = &trainer.model;
-        let Some(pde) = model.latent_pde() else {
+        let Some((pde, network)) = model.latent_pde().zip(model.dynamics_network()) else {
             return Ok(None);
         };
 
         let example = &batch[0];
         let subdomain = &example.subdomain;
-        let input = EncoderInput {
+        let input = StateRequest {
             scaled_record: &example.scaled_record,
             subdomain,
             visible: example.visible.clone(),
             frames: &example.knots[..1],
         };
-        let state = pde.encoder.infer(&model.weights, &input).gamma;
+        let state = pde.initial_state.infer(&model.weights, &input).gamma;
         let statics = match subdomain.statics.clone() {
             Some(statics) => subdomain.device().read_field(statics)?,
             None => Vec::new(),
         };
 
-        let network = &pde.dynamics.network;
         Ok(Some(Self {
             chain: subdomain
                 .reach
@@ -140,7 +139,7 @@ impl Case {
                 .scaled_record
                 .globals(example.knots[0], 0.0)
                 .collect(),
-            weights: network.draw(&model.weights, &[]),
+            weights: network.posterior.draw(&model.weights, &[]),
             field: subdomain.device().read_field(state)?,
             duration: model.settings.solver.step * SOLVER_STEPS as f64,
         }))

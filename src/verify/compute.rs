@@ -3,6 +3,7 @@
 use super::case::{Case, SOLVER_STEPS, TRAINING_STEPS};
 use crate::{
     Result,
+    model::network_term,
     ode::{Problem, Scheme, SolverConfig},
     ops::{Chain, Device, Field, LossTerm, Neighbourhood, Stencil},
 };
@@ -76,7 +77,9 @@ impl Case {
         let start = self.field_leaf(device);
         let weights = self.upload_weights(device, weights).into_leaf();
         let rate = self.bind(stencil, weights.clone());
-        let end = problem.solve_through(rate, start.clone(), |_| self.globals.clone())?;
+        let globals = self.globals.clone();
+        let end =
+            problem.solve_through(network_term(rate, move |_| globals.clone()), start.clone())?;
 
         let moved = end.detached() - start.detached();
         let gradients = gradients_along(device, end.clone(), moved, &[start, weights]);

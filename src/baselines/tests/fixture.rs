@@ -94,7 +94,8 @@ impl Fixture {
         let start = self.example.knots[0];
         let start_time = self.example.scaled_record.record.times[start];
         let request = ForecastRequest {
-            peak: None,
+            limit: None,
+            layout: &self.example.scaled_record.discretisation.layout,
             scaled_record: &self.example.scaled_record,
             subdomain: &self.example.subdomain,
             context: self.example.visible.start..start + 1,

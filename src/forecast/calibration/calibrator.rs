@@ -160,7 +160,7 @@ impl Calibrator<'_> {
         laws: &[Option<SpreadLaw>],
     ) -> Result<Vec<Thinning>> {
         let nodes = validation[0].record.live_nodes().len();
-        if self.model.latent_pde().is_none() || nodes > MAX_THINNED_NODES {
+        if !self.model.method.is_local() || nodes > MAX_THINNED_NODES {
             return Ok(Vec::new());
         }
         let stride = (validation.len() / MIN_THINNED_TRAJECTORIES).clamp(1, THINNED_STRIDE);

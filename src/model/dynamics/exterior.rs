@@ -4,18 +4,12 @@
 //! interpolated between their frames. Those on the patch are left out: their potentials would tell
 //! the dynamics the answer. Hidden channels count as 0 outside the patch.
 
+use super::rollout::Span;
 use crate::{
-    model::scaled_record::{ScaledRecord, Subdomain},
+    model::{ScaledRecord, Subdomain},
     ops::{Field, Sum},
 };
 use ndarray::{Array4, ArrayView2, ArrayView3, ArrayViewMut3, s};
-use std::ops::RangeInclusive;
-
-/// The frames that one batch element's solve spans.
-pub struct Span<'a> {
-    pub scaled_record: &'a ScaledRecord,
-    pub frames: RangeInclusive<usize>,
-}
 
 pub struct Exterior {
     /// `[frames * batch, nodes, (1 + conditions) * latent]`. A short span repeats its end.
@@ -26,7 +20,7 @@ pub struct Exterior {
 
 impl Exterior {
     /// `width` is (1 + conditions) × `latent`.
-    pub fn new(subdomain: &Subdomain, spans: &[Span<'_>], latent: usize, width: usize) -> Self {
+    pub fn new(subdomain: &Subdomain, spans: &[Span], latent: usize, width: usize) -> Self {
         let nodes = subdomain.nodes.len();
         let lengths = spans.iter().map(|span| span.frames.clone().count());
         let rows = lengths.max().unwrap_or(0) * spans.len();

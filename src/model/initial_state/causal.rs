@@ -2,7 +2,10 @@
 //! a polynomial in time, which smooths noise, or backward differences, which lose nothing. It
 //! handles irregular times exactly, and sees the same input in training as in forecasting.
 
-use super::posterior::{EncoderInput, EncoderTape, Posterior};
+use super::{
+    InitialState,
+    posterior::{Posterior, StateRequest, StateTape},
+};
 use crate::{
     model::{
         config::{EncoderConfig, ModelSettings},
@@ -28,7 +31,7 @@ const VALUE: usize = 0;
 const FIT_LESS_VALUE: usize = 1;
 
 pub struct CausalEncoder {
-    pub(super) network: Network,
+    network: Network,
     config: EncoderConfig,
     channels: usize,
     latent: usize,
@@ -72,29 +75,51 @@ impl CausalEncoder {
             latent,
         }
     }
+}
 
-    pub(super) fn infer(&self, weights: &Weights, input: &EncoderInput<'_>) -> Posterior {
-        let theta = self.network.upload(input.subdomain.device(), weights, &[]);
+impl InitialState for CausalEncoder {
+    fn infer(&self, weights: &Weights, input: &StateRequest<'_>) -> Posterior {
+        let theta = self
+            .network
+            .posterior
+            .upload(input.subdomain.device(), weights, &[]);
         self.encode(std::slice::from_ref(input), theta)
     }
 
-    pub(super) fn train<'a>(
+    fn train<'a>(
         &'a self,
         weights: &'a Weights,
-        inputs: &[EncoderInput<'_>],
-    ) -> (Posterior, EncoderTape<'a>) {
+        inputs: &[StateRequest<'_>],
+        _dropout_seed: u64,
+    ) -> (Posterior, StateTape<'a>) {
         let device = inputs[0].subdomain.device();
-        let leaf = self.network.upload(device, weights, &[]).into_leaf();
+        let leaf = self
+            .network
+            .posterior
+            .upload(device, weights, &[])
+            .into_leaf();
         let posterior = self.encode(inputs, leaf.clone());
 
         let add_gradient = Box::new(move |of_leaf: &[f32], gradient: &mut [f32]| {
-            self.network.add_gradient(weights, &[], of_leaf, gradient);
+            self.network
+                .posterior
+                .add_gradient(weights, &[], of_leaf, gradient);
             Ok(())
         });
-        (posterior, EncoderTape { leaf, add_gradient })
+        (posterior, StateTape { leaf, add_gradient })
     }
 
-    fn encode(&self, inputs: &[EncoderInput<'_>], theta: Field) -> Posterior {
+    fn takes_several_requests(&self) -> bool {
+        true
+    }
+
+    fn channels(&self) -> usize {
+        self.network.mlp.channels
+    }
+}
+
+impl CausalEncoder {
+    fn encode(&self, inputs: &[StateRequest<'_>], theta: Field) -> Posterior {
         let subdomain = inputs[0].subdomain;
         let device = subdomain.device();
         let states = inputs.len() * inputs[0].frames.len();
@@ -139,7 +164,7 @@ impl CausalEncoder {
     /// Fills `features [nodes, features, channels]` from the frames up to `frame`.
     fn write_features(
         &self,
-        input: &EncoderInput<'_>,
+        input: &StateRequest<'_>,
         frame: usize,
         mut features: ArrayViewMut3<'_, f32>,
     ) {

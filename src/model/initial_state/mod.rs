@@ -1,4 +1,5 @@
-//! The encoder h: from the observations around a frame to the posterior of the latent field there.
+//! Where a solve starts: from the observations around a frame to the posterior of the latent field
+//! there. The two sources so far are encoders, the `causal` one and the paper's `transformer`.
 
 pub mod causal;
 pub mod posterior;
@@ -11,65 +12,41 @@ use super::{
 };
 use crate::random::Random;
 use causal::CausalEncoder;
-use posterior::{EncoderInput, EncoderTape, Posterior};
+use posterior::{Posterior, StateRequest, StateTape};
 use transformer::Transformer;
 
-pub enum Encoder {
-    Causal(CausalEncoder),
-    Transformer(Transformer),
-}
+pub trait InitialState: Send + Sync {
+    fn infer(&self, weights: &Weights, request: &StateRequest<'_>) -> Posterior;
 
-impl Encoder {
-    pub(super) fn new(
-        settings: &ModelSettings,
-        normalisation: &Normalisation,
-        weights: &mut Weights,
-        random: &mut Random,
-    ) -> Self {
-        match settings.encoder.kind {
-            EncoderKind::Causal => {
-                Self::Causal(CausalEncoder::new(settings, normalisation, weights, random))
-            }
-            EncoderKind::Transformer => {
-                Self::Transformer(Transformer::new(settings, normalisation, weights, random))
-            }
-        }
-    }
-
-    /// The channels of the field that it gathers.
-    pub(super) fn channels(&self) -> usize {
-        match self {
-            Self::Causal(encoder) => encoder.network.mlp.channels,
-            Self::Transformer(encoder) => encoder.channels,
-        }
-    }
-
-    /// Whether [`Self::train`] takes more than one input.
-    pub(super) fn takes_several_inputs(&self) -> bool {
-        matches!(self, Self::Causal(_))
-    }
-
-    pub fn infer(&self, weights: &Weights, input: &EncoderInput<'_>) -> Posterior {
-        match self {
-            Self::Causal(encoder) => encoder.infer(weights, input),
-            Self::Transformer(encoder) => encoder.infer(weights, input),
-        }
-    }
-
-    /// Like [`Self::infer`], on the tape and with dropout. The `inputs` have the same subdomain and
+    /// Like [`Self::infer`], on the tape and with dropout. The `requests` have the same subdomain and
     /// equally many frames. The first states of all come first, then the second ones, and so on.
-    pub(super) fn train<'a>(
+    fn train<'a>(
         &'a self,
         weights: &'a Weights,
-        inputs: &[EncoderInput<'_>],
+        requests: &[StateRequest<'_>],
         dropout_seed: u64,
-    ) -> (Posterior, EncoderTape<'a>) {
-        match self {
-            Self::Causal(encoder) => encoder.train(weights, inputs),
-            Self::Transformer(encoder) => {
-                assert_eq!(inputs.len(), 1);
-                encoder.train(weights, &inputs[0], dropout_seed)
-            }
+    ) -> (Posterior, StateTape<'a>);
+
+    /// Whether [`Self::train`] takes more than one request.
+    fn takes_several_requests(&self) -> bool;
+
+    /// Of the widest field that it reads at a node.
+    fn channels(&self) -> usize;
+}
+
+/// The source that the settings name. Adds its freshly initialised parameters to `weights`.
+pub(super) fn new(
+    settings: &ModelSettings,
+    normalisation: &Normalisation,
+    weights: &mut Weights,
+    random: &mut Random,
+) -> Box<dyn InitialState> {
+    match settings.encoder.kind {
+        EncoderKind::Causal => {
+            Box::new(CausalEncoder::new(settings, normalisation, weights, random))
+        }
+        EncoderKind::Transformer => {
+            Box::new(Transformer::new(settings, normalisation, weights, random))
         }
     }
 }

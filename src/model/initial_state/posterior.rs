@@ -1,4 +1,4 @@
-//! What an encoder takes and gives.
+//! What a source of initial states takes and gives.
 
 use crate::{
     Result,
@@ -7,8 +7,8 @@ use crate::{
 };
 use std::ops::Range;
 
-/// What to encode.
-pub struct EncoderInput<'a> {
+/// Which states are wanted, and from which observations.
+pub struct StateRequest<'a> {
     pub scaled_record: &'a ScaledRecord,
     pub subdomain: &'a Subdomain,
     /// The frames that may be looked at.
@@ -33,8 +33,8 @@ impl Posterior {
     }
 }
 
-/// The encoder's share of a training step's backward pass.
-pub struct EncoderTape<'a> {
+/// The source's share of a training step's backward pass.
+pub struct StateTape<'a> {
     /// The causal encoder's packed weights, or the transformer's output, whose layers run again for
     /// the rest of the way back. Its gradient is read back with the step's others.
     pub leaf: Field,

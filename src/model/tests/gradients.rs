@@ -50,7 +50,7 @@ fn trainer_on_readings(device: &Device, more_settings: &str) -> Trainer {
     unsettled_trainer(&Setup::new(&data.unwrap(), &config).unwrap(), device)
 }
 
-fn unsettled_trainer(setup: &Setup, device: &Device) -> Trainer {
+pub fn unsettled_trainer(setup: &Setup, device: &Device) -> Trainer {
     let mut trainer = setup.trainer(device, 1).unwrap();
     let mut random = Random::new(0, Purpose::Probe, 0);
     for weight in &mut trainer.model.weights.values {
@@ -83,30 +83,37 @@ fn a_gpu_reads_out_each_example_at_its_own_sensors() {
     assert!(relative_error(&gradient_on(&gpu()), &gradient_on(&Device::cpu())) < 1e-4);
 }
 
-/// Along each parameter's own gradient, the loss rises by that gradient's norm.
-fn check_finite_differences(mut trainer: Trainer) {
+/// Along random directions within each parameter, the loss changes as the gradient says. A direction
+/// that is drawn without the gradient also finds a component that the gradient lacks.
+pub fn check_finite_differences(mut trainer: Trainer) {
+    const DISTANCE: f64 = 2e-3;
     let gradient = widen(&trainer.gradient(0.0).unwrap().1);
     let start = trainer.model.weights.clone();
+    let mut random = Random::new(1, Purpose::Probe, 0);
+    let norm = |values: &[f64]| values.iter().map(|value| value * value).sum::<f64>().sqrt();
 
     for parameter in &start.parameters {
-        let squares = gradient[parameter.range.clone()]
-            .iter()
-            .map(|value| value * value);
-        let norm = squares.sum::<f64>().sqrt();
-        let mut loss_at = |distance: f64| {
-            trainer.model.weights = start.clone();
-            for place in parameter.range.clone() {
-                trainer.model.weights.values[place] += (distance * gradient[place] / norm) as f32;
-            }
-            trainer.gradient(0.0).unwrap().0.loss
-        };
+        let own = &gradient[parameter.range.clone()];
+        let drawn = widen(&random.normals(own.len()));
 
-        let slope = (loss_at(2e-3) - loss_at(-2e-3)) / 4e-3;
-        let name = &parameter.name;
-        assert!(
-            (slope / norm - 1.0).abs() < 1e-2,
-            "{name}: {slope} against {norm}"
-        );
+        for (direction, length) in [(own, norm(own)), (&drawn, norm(&drawn))] {
+            let mut loss_at = |distance: f64| {
+                trainer.model.weights = start.clone();
+                for (place, step) in parameter.range.clone().zip(direction) {
+                    trainer.model.weights.values[place] += (distance * step / length) as f32;
+                }
+                trainer.gradient(0.0).unwrap().0.loss
+            };
+            let found = (loss_at(DISTANCE) - loss_at(-DISTANCE)) / (2.0 * DISTANCE);
+            let expected = own.iter().zip(direction).map(|(a, b)| a * b).sum::<f64>() / length;
+
+            let name = &parameter.name;
+            assert!(
+                (found - expected).abs() < 1e-2 * norm(own),
+                "{name}: {found} against {expected}, for a gradient of {}",
+                norm(own)
+            );
+        }
     }
 }
 

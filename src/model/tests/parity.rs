@@ -7,7 +7,7 @@ use crate::{
     formats::read::Archive,
     geometry::{Interpolation, StencilConfig},
     model::{
-        EncoderInput, Example, RecordCache,
+        Example, RecordCache, StateRequest,
         elbo::{Elbo, Noise},
         group::Group,
         initial_state::posterior::Posterior,
@@ -111,24 +111,23 @@ impl ParityCase {
 
     fn noise(&self) -> Noise {
         Noise {
-            dynamics: self.given("noise_theta"),
-            decoder: Vec::new(),
+            weights: vec![self.given("noise_theta")],
             states: vec![self.given("noise_s")],
             dropout_seed: 0,
         }
     }
 
     fn theta(&self) -> Field {
-        let network = &self.elbo().pde.dynamics.network;
-        network.upload(
+        let network = self.run.model.dynamics_network().unwrap();
+        network.posterior.upload(
             &self.device,
             &self.run.model.weights,
-            &self.noise().dynamics,
+            &self.noise().weights[0],
         )
     }
 
     fn encode(&self, frames: &[usize]) -> Posterior {
-        let input = EncoderInput {
+        let input = StateRequest {
             scaled_record: &self.example.scaled_record,
             subdomain: &self.example.subdomain,
             visible: 0..FRAMES,
@@ -136,7 +135,7 @@ impl ParityCase {
         };
         self.elbo()
             .pde
-            .encoder
+            .initial_state
             .infer(&self.run.model.weights, &input)
     }
 
@@ -173,7 +172,7 @@ fn the_encoder_matches_the_authors(device: &Device) {
 
 fn the_dynamics_match_the_authors(device: &Device) {
     for case in both_cases(device) {
-        let mlp = &case.elbo().pde.dynamics.network.mlp;
+        let mlp = &case.run.model.dynamics_network().unwrap().mlp;
         let network = case.example.subdomain.network(mlp, case.theta());
         let states = device.field(case.given("s"), [2, NODES, LATENT]);
         case.check_field("dzdt_at_s", network.evaluate(states, Vec::new()));
@@ -186,7 +185,7 @@ fn the_shooting_states_and_their_solves_match_the_authors(device: &Device) {
         let posterior = case.encode(&[0, 4]);
         let z = case
             .elbo()
-            .shoot(&group, &posterior, case.theta(), &case.noise());
+            .shoot(&group, &posterior, &[case.theta()], &case.noise());
         let z = device.read_field(z.unwrap()).unwrap();
 
         // The two blocks take turns in z. The authors list it by frame.

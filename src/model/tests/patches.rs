@@ -5,7 +5,7 @@ use crate::{
     Config, Device,
     model::{
         RecordCache, Subdomain,
-        dynamics::{RecordSolves, Rollout},
+        dynamics::rollout::{RecordSolves, Rollout},
     },
     run::Setup,
     testing::{on_each_device, periodic_field, relative_error},
@@ -37,9 +37,11 @@ fn a_patch_feels_the_rest_of_the_domain(device: &Device) {
         };
         let before = record.filled(0, subdomain).values;
         let start = device.field(before.clone(), [1, before.len(), 1]);
-        let theta = dynamics.network.upload(device, &model.weights, &[]);
+        let theta = dynamics.terms[0]
+            .posterior()
+            .upload(device, &model.weights, &[]);
         let [after] = device
-            .read_each([dynamics.solve(&rollout, theta, start).unwrap()])
+            .read_each([dynamics.solve(&rollout, &[theta], start).unwrap()])
             .unwrap();
         after
             .iter()

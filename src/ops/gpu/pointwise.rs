@@ -24,6 +24,11 @@ pub enum Operation {
     Divide,
     Exp,
     Log,
+    /// sin(x + phase)
+    Sin {
+        phase: f32,
+    },
+    Reciprocal,
     Clamp {
         bounds: [f32; 2],
     },
@@ -58,6 +63,8 @@ impl Operation {
             Self::Clamp { bounds } => (7, bounds.map(|bound| bound.clamp(f32::MIN, f32::MAX))),
             Self::PassWithin { bounds } => (8, bounds.map(|bound| bound.clamp(f32::MIN, f32::MAX))),
             Self::Pad { .. } => (9, [0.0; 2]),
+            Self::Sin { phase } => (10, [phase, 0.0]),
+            Self::Reciprocal => (11, [0.0; 2]),
         }
     }
 }

@@ -4,6 +4,7 @@
 use super::{array::Array, pointwise::Operation};
 use std::{
     collections::BTreeMap,
+    f32::consts::FRAC_PI_2,
     sync::{
         Arc, Mutex,
         atomic::{AtomicU64, Ordering},
@@ -154,6 +155,20 @@ impl Variable {
         let x = self.value.clone();
         self.unary(x.map(Operation::Log), move |gradient| {
             gradient.zip(Operation::Divide, &x)
+        })
+    }
+
+    pub fn sin(&self) -> Self {
+        let x = self.value.clone();
+        self.unary(x.map(Operation::Sin { phase: 0.0 }), move |gradient| {
+            gradient.zip(PRODUCT, &x.map(Operation::Sin { phase: FRAC_PI_2 }))
+        })
+    }
+
+    pub fn reciprocal(&self) -> Self {
+        let y = self.value.map(Operation::Reciprocal);
+        self.unary(y.clone(), move |gradient| {
+            gradient.zip(Operation::Multiply { factor: -1.0 }, &y.map(PRODUCT))
         })
     }
 

@@ -77,9 +77,12 @@ impl RunFiles {
                 _ => ReadingRules::default(),
             },
         };
-        let model = config
-            .settings()?
-            .build(normalisation, climate, manifest.seed)?;
+        let model = config.settings()?.build(
+            normalisation,
+            climate,
+            manifest.equation.as_ref(),
+            manifest.seed,
+        )?;
         Ok(Definition {
             manifest,
             config,

@@ -3,7 +3,7 @@
 use crate::{
     DataOptions,
     forecast::{Calibration, companion::Companion},
-    model::Normalisation,
+    model::{Equation, Normalisation},
     ops::{AdapterInfo, Device},
     train::Budget,
 };
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
 /// The version of the run format that is written. Every earlier one is read too.
-pub const FORMAT: u64 = 2;
+pub const FORMAT: u64 = 3;
 
 /// Where a run came from, and what it took from its data.
 #[derive(Clone, Serialize, Deserialize)]
@@ -33,6 +33,8 @@ pub struct Manifest {
     pub horizon: usize,
     #[serde(rename = "design")]
     pub normalisation: Normalisation,
+    /// The known terms of the dynamics.
+    pub equation: Option<Equation>,
 }
 
 impl Manifest {
@@ -57,6 +59,7 @@ impl Manifest {
             options: options.clone(),
             horizon,
             normalisation: normalisation.clone(),
+            equation: None,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! What training is asked for, and what it reports.
 
-use crate::{Config, train::Budget};
-use std::ops::ControlFlow;
+use crate::{Config, VectorField, train::Budget};
+use std::{ops::ControlFlow, sync::Arc};
 
 /// Hears the events, and breaks to stop the training.
 pub type Listener<'a> = &'a mut dyn FnMut(Event) -> ControlFlow<()>;
@@ -17,6 +17,8 @@ pub struct TrainOptions {
     pub budget: Option<Budget>,
     /// The default is 0.
     pub seed: Option<u64>,
+    /// Known physics, which is added to the learned dynamics.
+    pub terms: Vec<Arc<dyn VectorField>>,
     /// Go on from the folder's last checkpoint, if it has one.
     pub resume: bool,
     /// Replace a run that is in the folder.

@@ -7,7 +7,7 @@ use crate::{
     data::{Part, Trajectory},
     forecast::Forecaster,
     memory,
-    model::{Climate, Kind, Measures, Normalisation},
+    model::{Climate, Equation, Kind, Measures, Normalisation},
     ops::Device,
     simulate::{Sensors, System},
     train::{Batches, Budget, Trainer, Validator},
@@ -24,6 +24,8 @@ pub struct Setup {
     pub config: Config,
     pub settings: Settings,
     pub normalisation: Normalisation,
+    /// The known terms of the dynamics.
+    pub equation: Option<Equation>,
     pub training: Vec<Trajectory>,
     pub validation: Vec<Trajectory>,
     /// What was derived or assumed, for the user to read.
@@ -94,6 +96,7 @@ impl Setup {
             settings: config.settings()?,
             config,
             normalisation,
+            equation: None,
             training,
             validation,
             notes,
@@ -163,9 +166,12 @@ impl Setup {
 
     pub fn trainer(&self, device: &Device, seed: u64) -> Result<Trainer> {
         let climate = Climate::fit(&self.normalisation, &self.training);
-        let model = self
-            .settings
-            .build(self.normalisation.clone(), climate, seed)?;
+        let model = self.settings.build(
+            self.normalisation.clone(),
+            climate,
+            self.equation.as_ref(),
+            seed,
+        )?;
         let batches = Batches::new(
             device,
             &self.normalisation.schema,

@@ -9,6 +9,7 @@ use super::{
 };
 use crate::{
     Config, Data, Error, Result,
+    model::Equation,
     ops::Device,
     run::{
         storage::{folder::Folder, format::Definition, manifest::Manifest, store::Store},
@@ -87,6 +88,7 @@ fn start(
     };
     let mut setup = race.run(setup)?;
     let race_seconds = started.elapsed().as_secs_f64();
+    setup.equation = Equation::of(&options.terms, &setup.settings.model, &setup.normalisation)?;
 
     // With a budget of steps, the result must not depend on how fast the machine is.
     let freedom = Freedom {
@@ -127,6 +129,7 @@ fn resume(
         None => stored.config.clone(),
     };
     let mut setup = Setup::new(data, &config)?;
+    setup.equation = stored.manifest.equation.clone();
     let old_budget =
         check_same_run(&stored, &setup, options).map_err(|error| error.in_file(folder.path()))?;
 
@@ -149,6 +152,7 @@ fn resume(
 fn describe(setup: &Setup, device: &Device) -> Manifest {
     let horizon = setup.validation[0].frames.len() - setup.settings.forecast.context;
     Manifest {
+        equation: setup.equation.clone(),
         data: setup.data.path.display().to_string(),
         data_sha256: Data::fingerprint(&[&setup.training, &setup.validation]),
         ..Manifest::new(device, &setup.data.options, horizon, &setup.normalisation)
@@ -195,7 +199,7 @@ fn keep_device(manifest: &Manifest, given: &Device, notes: &mut Vec<String>) -> 
     same
 }
 
-/// Refuses to resume with other data, settings or seed. Returns the budget so far.
+/// Refuses to resume with other data, settings, terms or seed. Returns the budget so far.
 fn check_same_run(stored: &Definition, setup: &Setup, options: &TrainOptions) -> Result<Budget> {
     let refuse = |cause: String| {
         let remedy =
@@ -223,6 +227,10 @@ fn check_same_run(stored: &Definition, setup: &Setup, options: &TrainOptions) ->
     let changed = Config::changes_in(&stored.config, &setup.config).join(", ");
     if !changed.is_empty() {
         return refuse(format!("the run was not started with {changed}"));
+    }
+    let given = Equation::of(&options.terms, &setup.settings.model, &setup.normalisation)?;
+    if given.is_some() && given != manifest.equation {
+        return refuse("the run was not started with these known terms".into());
     }
     if options.seed.is_some_and(|seed| seed != manifest.seed) {
         return refuse(format!("the run was started with --seed {}", manifest.seed));

@@ -10,7 +10,10 @@ use crate::{
     Result,
     model::{
         config::{EncoderConfig, ModelSettings},
-        initial_state::posterior::{EncoderInput, EncoderTape, Posterior},
+        initial_state::{
+            InitialState,
+            posterior::{Posterior, StateRequest, StateTape},
+        },
         normalisation::Normalisation,
         slot::Slot,
         weights::Weights,
@@ -28,7 +31,7 @@ const CHUNK_TOKENS: usize = 2048;
 
 pub struct Transformer {
     config: EncoderConfig,
-    pub channels: usize,
+    channels: usize,
     latent: usize,
     layers: Layers,
     /// Every parameter of the layers. They are adjacent in the weights.
@@ -82,31 +85,44 @@ impl Transformer {
             slots: list.slots,
         }
     }
+}
 
-    pub fn infer(&self, weights: &Weights, input: &EncoderInput<'_>) -> Posterior {
+impl InitialState for Transformer {
+    fn infer(&self, weights: &Weights, input: &StateRequest<'_>) -> Posterior {
         let sequence = self.prepare(input, None);
         self.posterior(self.forward(weights, &sequence))
     }
 
     /// The layers run off the tape here, and their output becomes a leaf of it. The backward pass
     /// runs them again.
-    pub fn train<'a>(
+    fn train<'a>(
         &'a self,
         weights: &'a Weights,
-        input: &EncoderInput<'_>,
+        inputs: &[StateRequest<'_>],
         dropout_seed: u64,
-    ) -> (Posterior, EncoderTape<'a>) {
-        let sequence = self.prepare(input, Some(dropout_seed));
+    ) -> (Posterior, StateTape<'a>) {
+        assert_eq!(inputs.len(), 1);
+        let sequence = self.prepare(&inputs[0], Some(dropout_seed));
         let leaf = self.forward(weights, &sequence).into_leaf();
         let posterior = self.posterior(leaf.clone());
 
         let add_gradient = Box::new(move |of_leaf: &[f32], gradient: &mut [f32]| {
             self.backward(weights, &sequence, of_leaf, gradient)
         });
-        (posterior, EncoderTape { leaf, add_gradient })
+        (posterior, StateTape { leaf, add_gradient })
     }
 
-    fn prepare(&self, input: &EncoderInput<'_>, dropout_seed: Option<u64>) -> Sequence {
+    fn takes_several_requests(&self) -> bool {
+        false
+    }
+
+    fn channels(&self) -> usize {
+        self.channels
+    }
+}
+
+impl Transformer {
+    fn prepare(&self, input: &StateRequest<'_>, dropout_seed: Option<u64>) -> Sequence {
         let record = input.scaled_record;
         let subdomain = input.subdomain;
         let first = input.visible.start;
