@@ -34,6 +34,7 @@ mod config;
 mod data;
 mod forecast;
 mod geometry;
+mod intervals;
 mod methods;
 mod model;
 mod ode;

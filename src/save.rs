@@ -54,7 +54,7 @@ impl Forecast {
             at_input_nodes: self.at_input_nodes,
             like_input: self.like_input,
             diverged_samples: Some(self.diverged_samples),
-            stages: Vec::new(),
+            stages: self.stages(),
             layers,
             blocks: blocks.collect(),
         }

@@ -104,7 +104,7 @@ impl<'a> Jobs<'a> {
         let query = ForecastQuery::rest_of(&self.setup.validation[0], context, draws, 0);
         let forecast = || {
             self.forecaster
-                .answer(&self.trainer.model, &query)
+                .forecast(&self.trainer.model, &query)
                 .map(drop)
         };
         sample(self.device, self.seconds, forecast)

@@ -4,7 +4,10 @@ use super::{
     output::{Output, number, table, trajectories, word, wrote},
     shared::UseArgs,
 };
-use crate::{DataOptions, Result, Score, Scores, data::TimeAxis, plot::draw_scores, score::Peers};
+use crate::{
+    DataOptions, Result, Score, Scores, data::TimeAxis, forecast::Stage, plot::draw_scores,
+    score::Peers,
+};
 use std::path::PathBuf;
 
 /// Score a run's forecasts against the data
@@ -35,7 +38,13 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         output.note(note);
     }
 
+    output.stages(&scores.stages);
+
     let mut text = describe(&scores, &data.schema.time);
+    if scores.stages.contains(&Stage::Blend.name()) {
+        let [alone, blended] = [scores.overall.unblended_mae, scores.overall.mae].map(number);
+        text += &format!("MAE of the PDE alone: {alone}; blended with the companion: {blended}\n");
+    }
     if let Some(peers) = &scores.peers {
         text += &describe_peers(peers, &scores.overall);
     }

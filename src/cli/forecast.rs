@@ -84,12 +84,14 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 
     let count = forecast.series().len();
     let [times, points, channels] = forecast.series()[0].shape();
+    output.stages(&forecast.stages());
     let report = json!({
         "trajectories": count,
         "times": times,
         "points": points,
         "channels": channels,
         "diverged_samples": forecast.diverged_samples(),
+        "stages": forecast.stages(),
         "files": names(&files),
         "notes": notes,
     });

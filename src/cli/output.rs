@@ -34,6 +34,16 @@ impl Output {
         let _ = writeln!(stderr(), "{}", printable(text.as_ref()));
     }
 
+    /// Names those that changed a forecast.
+    pub fn stages(&self, stages: &[&str]) {
+        if !stages.is_empty() {
+            self.note(format!(
+                "stages after the model: {} (none: --raw)",
+                stages.join(", ")
+            ));
+        }
+    }
+
     pub fn warning(&self, text: impl AsRef<str>) {
         self.note(format!("warning: {}", text.as_ref()));
     }

@@ -1,6 +1,6 @@
 //! A model's ensemble of forecasts, read out at the wanted points and summed up.
 
-use super::query::ForecastQuery;
+use super::{pipeline::Stage, query::ForecastQuery};
 use crate::{
     geometry::Table,
     random::{Purpose, Random},
@@ -8,6 +8,7 @@ use crate::{
 };
 use ndarray::{Array2, Array3, ArrayView2, Axis, s};
 use rayon::prelude::*;
+use std::collections::BTreeSet;
 
 /// All in scaled units. A point outside the domain has NaN.
 pub struct Ensemble {
@@ -17,6 +18,8 @@ pub struct Ensemble {
     pub spacing: f64,
     /// `[times, points, channels]`
     pub mean: Vec<f32>,
+    /// The same before a blend; empty if there was none.
+    pub unblended_mean: Vec<f32>,
     /// The raw posterior's standard deviation, with the observation noise.
     pub spread: Vec<f32>,
     /// `[samples, times, points, channels]`, if they were asked for. One that diverged is NaN.
@@ -25,6 +28,8 @@ pub struct Ensemble {
     pub diverged: usize,
     /// The index of the first time at which a sample had to be held within the data's range.
     pub first_held: Option<usize>,
+    /// Those that have changed it.
+    pub stages: BTreeSet<Stage>,
     /// `[points, channels]`: the last context frame.
     pub last: Vec<f32>,
     /// `[points, channels]`: how much the field around each point varied during the context.
@@ -39,7 +44,7 @@ pub struct Ensemble {
 
 impl Ensemble {
     /// Moves the mean and every sample by `shifts [times, points, channels]`.
-    pub fn shift(&mut self, shifts: &Array3<f32>) {
+    pub fn shift(&mut self, shifts: &[f32]) {
         let samples = self.samples.chunks_mut(shifts.len());
         for values in samples.chain([&mut self.mean[..]]) {
             for (value, shift) in values.iter_mut().zip(shifts) {
@@ -54,8 +59,9 @@ pub struct MemberSums<'a> {
     readout: &'a Table,
     /// `[latent nodes, channels]`: the last context frame.
     last: ArrayView2<'a, f32>,
-    /// The standard deviation of the observation noise per channel; `None` for posterior means.
-    noise: Option<&'a [f32]>,
+    /// `[times][channels]`: the standard deviation of the observation noise; `None` for posterior
+    /// means.
+    noise: Option<&'a [Vec<f32>]>,
     /// `[times, points * channels]`
     moments: Array2<Moments>,
     /// `[times, channels]`. It is taken over the latent nodes, so that a point's spread does not
@@ -72,10 +78,10 @@ impl<'a> MemberSums<'a> {
         query: &ForecastQuery<'_>,
         readout: &'a Table,
         last: &'a [f32],
-        noise: &'a [f32],
+        noise: &'a [Vec<f32>],
     ) -> Self {
         let times = query.times.len();
-        let channels = noise.len();
+        let channels = last.len() / readout.sources();
         let frame_len = readout.rows() * channels;
         let kept = usize::from(query.keep_samples) * query.members();
         Self {
@@ -124,7 +130,7 @@ impl<'a> MemberSums<'a> {
 
     /// Stores a member's field as it would be observed.
     fn keep(&mut self, member: usize, time: usize, mut field: Vec<f32>) {
-        let sigmas = self.noise.unwrap_or_default().iter().cycle();
+        let sigmas = self.noise.map_or(&[][..], |all| &all[time]).iter().cycle();
         for (value, sigma) in field.iter_mut().zip(sigmas) {
             *value += sigma * self.streams[member].normal() as f32;
         }
@@ -143,13 +149,15 @@ impl<'a> MemberSums<'a> {
 
     /// The observation noise enters the spread exactly, so that it does not blur the mean.
     pub fn spread(&self) -> Vec<f32> {
-        let channels = (0..self.last.ncols()).cycle();
-        let spread_of = |(moments, channel): (&Moments, usize)| match self.noise {
+        let channels = self.last.ncols();
+        let spread_of = |((time, place), moments): ((usize, usize), &Moments)| match self.noise {
             _ if moments.count() == 0 => f32::NAN,
             None => 0.0,
-            Some(sigma) => (moments.sample_variance() as f32 + sigma[channel].powi(2)).sqrt(),
+            Some(sigma) => {
+                (moments.sample_variance() as f32 + sigma[time][place % channels].powi(2)).sqrt()
+            }
         };
-        self.moments.iter().zip(channels).map(spread_of).collect()
+        self.moments.indexed_iter().map(spread_of).collect()
     }
 
     pub fn into_samples(self) -> Vec<f32> {

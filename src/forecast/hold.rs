@@ -1,4 +1,5 @@
-//! Keeps a forecast within the data's range once it is past the horizon that validation checked.
+//! The `hold` stage: it keeps a forecast within the data's range once it is past the horizon that
+//! validation checked.
 //!
 //! Training shows the dynamics only short solves, so a wave that grows slowly goes unnoticed there,
 //! and would ruin a long forecast.
@@ -7,16 +8,27 @@ use crate::model::Normalisation;
 
 /// Which part of a forecast is held, and how tightly.
 #[derive(Clone, Copy)]
-pub struct Horizon {
-    /// In the record's usual frame intervals.
-    pub frames: f64,
+pub struct Hold {
+    /// In the training data's frame intervals.
+    pub horizon: f64,
     /// See `forecast.margin`.
     pub margin: f64,
 }
 
+impl Hold {
+    /// For a run that was validated so many `frames` ahead.
+    pub fn after(frames: usize, margin: f64) -> Self {
+        Self {
+            // Irregular frames may take longer than usual.
+            horizon: 1.25 * frames as f64,
+            margin,
+        }
+    }
+}
+
 pub struct RangeGuard {
     /// The index of the first time that is held.
-    first_time: usize,
+    pub first_time: usize,
     /// The lowest and highest scaled value of each channel.
     ranges: Vec<[f32; 2]>,
     /// The index of the first time at which a value was out of range.
@@ -27,14 +39,14 @@ impl RangeGuard {
     /// For a forecast at ascending `leads` from the field `last [nodes, channels]`. `None` if it
     /// has nothing to hold.
     pub fn new(
-        horizon: Horizon,
+        hold: Hold,
         normalisation: &Normalisation,
         leads: &[f64],
         last: &[f32],
     ) -> Option<Self> {
-        let first_time = leads.partition_point(|&lead| lead <= horizon.frames);
+        let first_time = leads.partition_point(|&lead| lead <= hold.horizon);
         let mut ranges = normalisation.ranges.clone();
-        if first_time == leads.len() || horizon.margin.is_infinite() || ranges.is_empty() {
+        if first_time == leads.len() || hold.margin.is_infinite() || ranges.is_empty() {
             return None;
         }
 
@@ -45,7 +57,7 @@ impl RangeGuard {
             }
         }
         for [low, high] in &mut ranges {
-            let margin = horizon.margin as f32 * (*high - *low);
+            let margin = hold.margin as f32 * (*high - *low);
             *low -= margin;
             *high += margin;
         }

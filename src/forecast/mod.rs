@@ -1,20 +1,28 @@
-//! Posterior-predictive forecasts and their calibration.
+//! Posterior-predictive forecasts. Start reading at `pipeline`, which lists the steps in their order:
+//! a `roll_out`, then `hold`, `blend`, `calibration` and `bound`.
 
+mod blend;
+mod bound;
 mod calibration;
 pub mod companion;
 mod context;
 mod ensemble;
-mod forecaster;
 mod hold;
 mod marginal;
 pub mod normal;
 mod output;
+mod pipeline;
 mod query;
+mod roll_out;
 mod sampler;
 
+pub use blend::{Blend, Blending, PairedErrors};
 pub use calibration::{Calibration, Calibrator};
-pub use forecaster::{ForecastConfig, Forecaster, Respacing};
+pub use hold::Hold;
 pub use marginal::{Family, Marginal, Quantile};
 pub use normal::HALF_WIDTH_90;
 pub use output::{Forecast, Series};
+pub use pipeline::{Forecaster, Stage, Stages};
 pub use query::{Draws, ForecastQuery};
+pub use roll_out::{ForecastConfig, Respacing, RollOuts};
+pub use sampler::NoiseLevel;

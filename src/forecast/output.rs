@@ -1,19 +1,19 @@
 //! A finished forecast, in the data's own units.
 
 use super::{
-    calibration::{Calibration, samples::SampleCalibrator},
     ensemble::Ensemble,
     marginal::{Family, Marginal, Quantile},
+    pipeline::Stage,
     query::ForecastQuery,
 };
 use crate::{
     Result,
-    data::{Bounds, Grid, InputLayout, Nodes, Schema, Stations, Trajectory},
+    data::{Grid, InputLayout, Nodes, Schema, Stations, Trajectory},
     geometry::Domain,
-    model::Model,
+    model::Normalisation,
 };
 use ndarray::{ArrayView3, ArrayViewMut3, s};
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 const WHOLE: &str = "a forecast has a value for every time, point and channel";
 
@@ -46,6 +46,13 @@ impl Forecast {
         self.diverged_samples
     }
 
+    /// The stages that changed the model's own forecast, in their order: `hold`, `blend`,
+    /// `calibrate` and `bound`. [`Sampling::raw`](crate::Sampling::raw) turns them all off.
+    pub fn stages(&self) -> Vec<&'static str> {
+        let of_any: BTreeSet<&Stage> = self.series.iter().flat_map(|one| &one.stages).collect();
+        of_any.into_iter().map(|stage| stage.name()).collect()
+    }
+
     /// What a reader of the numbers should know, such as points outside the domain.
     pub fn notes(&self) -> &[String] {
         &self.notes
@@ -63,56 +70,38 @@ pub struct Series {
     pub(crate) times: Vec<f64>,
     pub(crate) nodes: Arc<Nodes>,
     pub(crate) mean: Vec<f32>,
+    /// The same before a blend; empty if there was none.
+    pub(crate) unblended_mean: Vec<f32>,
     pub(crate) std: Vec<f32>,
     /// `[samples, times, points, channels]`
     pub(crate) samples: Vec<f32>,
     /// One per channel.
     pub(crate) families: Vec<Family>,
+    /// Those that changed it.
+    pub(crate) stages: BTreeSet<Stage>,
+    /// These two are as in its [`Ensemble`].
+    pub(crate) diverged: usize,
+    pub(crate) first_held: Option<usize>,
 }
 
 impl Series {
-    /// Calibrates an ensemble at these `nodes`, and brings it to the data's units. Channels beyond
-    /// those of `bounds` have none.
-    pub(crate) fn new(
-        model: &Model,
+    /// An ensemble at these `nodes`, as it is.
+    pub(super) fn in_data_units(
+        normalisation: &Normalisation,
         query: &ForecastQuery<'_>,
         nodes: Arc<Nodes>,
-        mut ensemble: Ensemble,
-        calibration: Option<&Calibration>,
-        bounds: &[Bounds],
+        ensemble: Ensemble,
     ) -> Self {
-        let normalisation = &model.normalisation;
-        let calibration = calibration.filter(|_| query.samples > 0);
-        let families = families(model, calibration, bounds);
-        let spread = match calibration {
-            Some(calibration) => calibration.spread(&ensemble),
-            None => ensemble.spread.clone(),
+        let scalings = &normalisation.channels;
+        let unscale = |mut values: Vec<f32>| {
+            for (value, scaling) in values.iter_mut().zip(scalings.iter().cycle()) {
+                *value = scaling.undo((*value).into()) as f32;
+            }
+            values
         };
-
-        let mut mean = Vec::with_capacity(spread.len());
-        let mut std = Vec::with_capacity(spread.len());
-        let channels = normalisation.channels.iter().zip(&families).cycle();
-        for ((&raw, &spread), (scaling, family)) in ensemble.mean.iter().zip(&spread).zip(channels)
-        {
-            let value = family.bounds.clamp(scaling.undo(raw.into()) as f32);
-            mean.push(value);
-            std.push(family.adjust(value, (f64::from(spread) * scaling.scale) as f32));
-        }
-
-        let mut samples = std::mem::take(&mut ensemble.samples);
-        if !samples.is_empty() {
-            let calibrator = SampleCalibrator {
-                normalisation,
-                query,
-                ensemble: &ensemble,
-                points: &normalisation.domain.embed_all(&nodes),
-                calibration,
-                families: &families,
-                spread: &spread,
-                mean: &mean,
-                std: &std,
-            };
-            calibrator.apply(&mut samples);
+        let mut std = ensemble.spread;
+        for (spread, scaling) in std.iter_mut().zip(scalings.iter().cycle()) {
+            *spread = (f64::from(*spread) * scaling.scale) as f32;
         }
 
         Self {
@@ -120,10 +109,14 @@ impl Series {
             record: 0,
             times: query.times.to_vec(),
             nodes,
-            mean,
+            mean: unscale(ensemble.mean),
+            unblended_mean: unscale(ensemble.unblended_mean),
             std,
-            samples,
-            families,
+            samples: unscale(ensemble.samples),
+            families: vec![Family::default(); scalings.len()],
+            stages: ensemble.stages,
+            diverged: ensemble.diverged,
+            first_held: ensemble.first_held,
         }
     }
 
@@ -145,6 +138,7 @@ impl Series {
     pub(crate) fn paste(&mut self, part: &Self, first: usize) {
         let shape = self.shape();
         let points = first..first + part.nodes.len();
+        self.stages.extend(&part.stages);
         for (ours, theirs) in [(&mut self.mean, &part.mean), (&mut self.std, &part.std)] {
             let mut ours = ArrayViewMut3::from_shape(shape, ours).expect(WHOLE);
             let theirs = ArrayView3::from_shape(part.shape(), theirs).expect(WHOLE);
@@ -241,19 +235,4 @@ impl Series {
         let frame = record.times.partition_point(|&t| t < wanted - tolerance);
         (*record.times.get(frame)? <= wanted + tolerance).then_some(frame)
     }
-}
-
-/// In the data's units.
-fn families(model: &Model, calibration: Option<&Calibration>, bounds: &[Bounds]) -> Vec<Family> {
-    let mut families = Vec::new();
-    for (channel, scaling) in model.normalisation.channels.iter().enumerate() {
-        let bounds = bounds.get(channel).copied().unwrap_or_default();
-        let skew = calibration.and_then(|calibration| calibration.skew(channel));
-        let skew = skew.filter(|_| bounds != Bounds::NONE);
-        families.push(Family {
-            bounds,
-            skew: skew.map(|skew| skew.map_levels(|level| scaling.undo(level))),
-        });
-    }
-    families
 }

@@ -3,7 +3,7 @@
 use super::{
     context::ContextSummary,
     ensemble::{Ensemble, MemberSums},
-    hold::{Horizon, RangeGuard},
+    hold::{Hold, RangeGuard},
     query::ForecastQuery,
 };
 use crate::{
@@ -14,6 +14,7 @@ use crate::{
 };
 use std::{
     collections::BTreeSet,
+    ops::Range,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering},
@@ -22,6 +23,15 @@ use std::{
 
 /// A value this many times beyond anything seen has diverged.
 const DIVERGENCE: f32 = 20.0;
+
+/// How much observation noise an ensemble gets.
+#[derive(Clone, Copy)]
+pub enum NoiseLevel {
+    /// As the model has learned it for each lead.
+    OfLead,
+    /// That of lead 0 throughout, for a calibration, which measures the growth of the errors itself.
+    OfStart,
+}
 
 pub struct Sampler<'a> {
     pub model: &'a Model,
@@ -33,9 +43,16 @@ pub struct Sampler<'a> {
     /// The context frame that the solve starts from.
     pub start: usize,
     /// `None` leaves the forecast as it comes.
-    pub horizon: Option<Horizon>,
+    pub hold: Option<Hold>,
+    pub noise: NoiseLevel,
     /// Ends the work with an error once it is set.
     pub stop: &'a AtomicBool,
+}
+
+/// Some of a query's times, which one solve from the start gives.
+struct Leg {
+    times: Range<usize>,
+    limit: Option<StateLimit>,
 }
 
 impl Sampler<'_> {
@@ -43,7 +60,7 @@ impl Sampler<'_> {
         let channels = self.model.normalisation.channels.len();
         let frames = self.query.context.frames.clone();
         let context = ContextSummary::new(self.record, self.subdomain, frames.clone(), channels);
-        let noise = self.model.method.noise(self.model, 0.0);
+        let noise = self.noise_by_time();
         let mut guard = self.guard(&context.last);
 
         // A member that diverges late has already been added at the earlier times. That is rare,
@@ -69,6 +86,8 @@ impl Sampler<'_> {
                 .collect(),
             spacing: self.record.discretisation.observed.spacing(),
             mean: sums.mean(),
+            unblended_mean: Vec::new(),
+            stages: BTreeSet::new(),
             spread: sums.spread(),
             overall_change: sums.overall_change(),
             samples: sums.into_samples(),
@@ -81,12 +100,51 @@ impl Sampler<'_> {
         })
     }
 
+    fn noise_by_time(&self) -> Vec<Vec<f32>> {
+        let at = |&time: &f64| {
+            let lead = match self.noise {
+                NoiseLevel::OfLead => self.record.trained_lead(self.start, time),
+                NoiseLevel::OfStart => 0.0,
+            };
+            self.model.method.noise(self.model, lead)
+        };
+        self.query.times.iter().map(at).collect()
+    }
+
     fn guard(&self, last: &[f32]) -> Option<RangeGuard> {
-        self.model.latent_pde()?;
         let last_frame = self.query.context.frames.end - 1;
-        let lead_of = |&time: &f64| self.record.lead_of(last_frame, time);
+        let lead_of = |&time: &f64| self.record.trained_lead(last_frame, time);
         let leads: Vec<f64> = self.query.times.iter().map(lead_of).collect();
-        RangeGuard::new(self.horizon?, &self.model.normalisation, &leads, last)
+        RangeGuard::new(self.hold?, &self.model.normalisation, &leads, last)
+    }
+
+    /// A solver spreads its steps over the whole span. So the times within the horizon get a solve of
+    /// their own, and are the same whether or not later ones are asked for.
+    fn legs(&self, guard: Option<&RangeGuard>) -> Vec<Leg> {
+        let count = self.query.times.len();
+        let first_held = guard.map_or(count, |guard| guard.first_time);
+        let limit = self.hold.zip(guard).map(|(hold, guard)| {
+            let last_frame = self.query.context.frames.end - 1;
+            let horizon = self.record.time_at_trained_lead(last_frame, hold.horizon);
+            StateLimit {
+                after: self.record.elapsed(self.start, horizon),
+                magnitude: guard.peak(),
+            }
+        });
+
+        let legs = [
+            Leg {
+                times: 0..first_held,
+                limit: None,
+            },
+            Leg {
+                times: first_held..count,
+                limit,
+            },
+        ];
+        legs.into_iter()
+            .filter(|leg| !leg.times.is_empty())
+            .collect()
     }
 
     /// Solves `members` and adds them to `sums`. Returns those that diverged; the sums are of no
@@ -104,8 +162,8 @@ impl Sampler<'_> {
 
         let mut diverged = BTreeSet::new();
         let mut most_diverged = false;
-        let guarded_peak = guard.as_ref().map(RangeGuard::peak);
-        let solved = self.solve(members, guarded_peak, &mut |time, first, fields| {
+        let legs = self.legs(guard.as_ref());
+        let solved = self.solve(members, &legs, &mut |time, first, fields| {
             let held = guard.as_mut().and_then(|guard| guard.hold(time, fields));
             let fields = held.as_deref().unwrap_or(fields);
             for (&member, field) in members[first..].iter().zip(fields.chunks(last.len())) {
@@ -126,7 +184,7 @@ impl Sampler<'_> {
         match solved {
             Ok(()) => Ok(diverged),
             Err(error) if error.is_divergence() && !most_diverged => {
-                self.members_that_stop_the_solver(members, guarded_peak, error)
+                self.members_that_stop_the_solver(members, &legs, error)
             }
             Err(error) => Err(error),
         }
@@ -136,7 +194,7 @@ impl Sampler<'_> {
     fn members_that_stop_the_solver(
         &self,
         members: &[usize],
-        peak: Option<f32>,
+        legs: &[Leg],
         error: Error,
     ) -> Result<BTreeSet<usize>> {
         if !self.model.settings.solver.is_adaptive() {
@@ -146,7 +204,7 @@ impl Sampler<'_> {
         let left_out_before = self.query.members() - members.len();
         let mut culprits = BTreeSet::new();
         for &member in members {
-            match self.solve(&[member], peak, &mut |_, _, _| Ok(())) {
+            match self.solve(&[member], legs, &mut |_, _, _| Ok(())) {
                 Err(own) if own.is_divergence() => culprits.insert(member),
                 other => other.map(|()| false)?,
             };
@@ -161,32 +219,33 @@ impl Sampler<'_> {
         Ok(culprits)
     }
 
-    fn solve(&self, members: &[usize], peak: Option<f32>, emit: Emit<'_>) -> Result<()> {
-        let request = ForecastRequest {
-            scaled_record: self.record,
-            subdomain: self.subdomain,
-            context: self.query.context.frames.clone(),
-            start: self.start,
-            times: self.query.times,
-            samples: members.len().min(self.query.samples),
-            layout: &self.record.discretisation.layout,
-            limit: peak.map(|magnitude| StateLimit {
-                after: -1.0,
-                magnitude,
-            }),
-            stream: &|place| self.query.stream(Purpose::Forecast, members[place]),
-        };
-        let mut emit_unless_stopped = |time: usize, first: usize, fields: &[f32]| {
-            if self.stop.load(Ordering::Relaxed) {
-                return Err(Error::failure(
-                    "the forecast was stopped",
-                    "ask for it again",
-                ));
-            }
-            emit(time, first, fields)
-        };
-        let method = &self.model.method;
-        method.forecast(self.model, &request, &mut emit_unless_stopped)
+    fn solve(&self, members: &[usize], legs: &[Leg], emit: Emit<'_>) -> Result<()> {
+        for leg in legs {
+            let request = ForecastRequest {
+                scaled_record: self.record,
+                subdomain: self.subdomain,
+                layout: &self.record.discretisation.layout,
+                context: self.query.context.frames.clone(),
+                start: self.start,
+                times: &self.query.times[leg.times.clone()],
+                samples: members.len().min(self.query.samples),
+                limit: leg.limit,
+                stream: &|place| self.query.stream(Purpose::Forecast, members[place]),
+            };
+            let mut emit_unless_stopped = |time: usize, first: usize, fields: &[f32]| {
+                if self.stop.load(Ordering::Relaxed) {
+                    return Err(Error::failure(
+                        "the forecast was stopped",
+                        "ask for it again",
+                    ));
+                }
+                emit(leg.times.start + time, first, fields)
+            };
+            self.model
+                .method
+                .forecast(self.model, &request, &mut emit_unless_stopped)?;
+        }
+        Ok(())
     }
 
     fn is_most(&self, members: usize) -> bool {

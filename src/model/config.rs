@@ -55,6 +55,12 @@ pub enum Kind {
     Magnet,
 }
 
+impl Kind {
+    pub fn is_baseline(self) -> bool {
+        self != Self::LatentPde
+    }
+}
+
 /// Which rules the "auto" settings follow.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]

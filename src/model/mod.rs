@@ -45,7 +45,7 @@ pub use latent_pde::LatentPde;
 pub use measures::{Measures, Subset, resolved_cycles};
 pub use method::{Emit, Example, ForecastRequest, Method, Model, StateLimit, Terms, Trainable};
 pub use network::{Initialisation, Network};
-pub use normalisation::{Affine, Normalisation};
+pub use normalisation::{Affine, INTERVALS_PER_UNIT, Normalisation};
 pub use record_cache::RecordCache;
 pub use scaled_record::{ScaledRecord, Subdomain};
 pub use slot::Slot;

@@ -5,6 +5,7 @@ use crate::{
     Error, Result,
     data::{Nodes, Quantity, Schema, Trajectory, channel_moments},
     geometry::{Domain, Mesh},
+    intervals::mean_interval,
     stats::{Moments, bounds, median},
 };
 use serde::{Deserialize, Serialize};
@@ -12,9 +13,7 @@ use std::sync::Arc;
 
 /// Standard scaling makes this many frame intervals one unit of time, as in a trajectory of 25
 /// frames that spans 1.
-const INTERVALS_PER_UNIT: f64 = 24.0;
-/// An interval of more than this many median ones is a gap in the record.
-const GAP_INTERVALS: f64 = 10.0;
+pub const INTERVALS_PER_UNIT: f64 = 24.0;
 /// The node spacing is measured on at most this many sets of nodes.
 const MEASURED_NODE_SETS: usize = 5;
 
@@ -69,6 +68,8 @@ pub struct Normalisation {
     pub parameters: Vec<Affine>,
     /// One unit of the model's time, on the schema's time axis.
     pub time_scale: f64,
+    /// The mean time between the training frames, likewise; `None` if unknown.
+    pub interval: Option<f64>,
     /// Of the training nodes, in the model's units; 0 if unknown.
     pub spacing: f64,
     /// The largest scaled magnitude in training, and at least 1.
@@ -95,6 +96,7 @@ impl Normalisation {
             statics: Vec::new(),
             parameters: Vec::new(),
             time_scale: 1.0,
+            interval: None,
             spacing: 0.0,
             peak: 1.0,
             ranges: Vec::new(),
@@ -130,6 +132,7 @@ impl Normalisation {
             statics: fit_inputs(statics, &schema.statics),
             parameters: fit_inputs(parameters, &schema.parameters),
             time_scale: fit_time_scale(training, window, kind),
+            interval: Some(frame_spacing(training)),
             spacing,
             peak: peak.into(),
             ranges,
@@ -235,12 +238,5 @@ fn fit_time_scale(training: &[Trajectory], window: Option<usize>, kind: ScalingK
 
 /// The mean time between frames, on the data's time axis, without the gaps of a broken record.
 pub(super) fn frame_spacing(training: &[Trajectory]) -> f64 {
-    let mut intervals = Vec::new();
-    for stretch in training {
-        intervals.extend(stretch.times().windows(2).map(|pair| pair[1] - pair[0]));
-    }
-
-    let longest = GAP_INTERVALS * median(intervals.iter().copied());
-    intervals.retain(|&interval| interval <= longest);
-    Moments::from_iter(intervals).mean()
+    mean_interval(training.iter().map(Trajectory::times))
 }

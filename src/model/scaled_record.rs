@@ -9,8 +9,8 @@ use super::{
 use crate::{
     data::{Record, TimeAxis},
     geometry::{Search, Table, potentials_within},
+    intervals::usual_step,
     ops::{Chain, Device, Field, Mlp, Neighbourhood, Stencil},
-    stats::median,
 };
 use std::{
     f64::consts::TAU,
@@ -29,6 +29,8 @@ pub struct ScaledRecord {
     time_scale: f64,
     /// Between frames, on the record's axis.
     usual_interval: f64,
+    /// Likewise, between those of the training data.
+    trained_interval: f64,
     cycles: Vec<Cycle>,
     /// Per frame; `None` if it can be read straight from the record.
     filled: Vec<OnceLock<Option<Filled>>>,
@@ -103,6 +105,11 @@ impl ScaledRecord {
             per_unit: TAU * unit_in_training / period,
         };
 
+        let usual_interval = usual_step([&record.times[..]]);
+        let trained_interval = normalisation
+            .interval
+            .map(|interval| interval / unit_in_training);
+
         Self {
             record: record.clone(),
             discretisation,
@@ -110,7 +117,8 @@ impl ScaledRecord {
             statics,
             parameters: scaled_or_zero(&record.parameters, &normalisation.parameters).collect(),
             time_scale: normalisation.time_scale / unit_in_training,
-            usual_interval: median(record.times.array_windows().map(|[from, to]| to - from)),
+            usual_interval,
+            trained_interval: trained_interval.unwrap_or(usual_interval),
             potentials: vec![OnceLock::new(); record.times.len()],
             cycles: periods.iter().map(cycle).collect(),
             filled: vec![OnceLock::new(); record.times.len()],
@@ -124,12 +132,17 @@ impl ScaledRecord {
 
     /// The time from frame `start` to `frame`, in the record's usual intervals.
     pub fn lead(&self, start: usize, frame: usize) -> f64 {
-        self.lead_of(start, self.record.times[frame])
+        (self.record.times[frame] - self.record.times[start]) / self.usual_interval
     }
 
-    /// Likewise, to a `time` on the record's axis.
-    pub fn lead_of(&self, start: usize, time: f64) -> f64 {
-        (time - self.record.times[start]) / self.usual_interval
+    /// The time from frame `start` to the record's `time`, in the training data's frame intervals.
+    pub fn trained_lead(&self, start: usize, time: f64) -> f64 {
+        (time - self.record.times[start]) / self.trained_interval
+    }
+
+    /// The inverse of [`Self::trained_lead`].
+    pub fn time_at_trained_lead(&self, start: usize, lead: f64) -> f64 {
+        self.record.times[start] + lead * self.trained_interval
     }
 
     /// The inputs that are the same at all nodes, at the model's time `elapsed` after `frame`: the

@@ -177,7 +177,7 @@ impl Run {
 
     /// A trainer that goes on from these weights on `data`, and stores nothing.
     pub(crate) fn trainer(&self, data: &Data, device: &Device) -> Result<Trainer> {
-        let model = self.adapt_to(data)?.model;
+        let model = self.adapt_to(data, true)?.model;
         let context = self.context(data);
         let training = long_enough(data, Part::Train, context)?;
         let schema = &model.normalisation.schema;
@@ -196,7 +196,8 @@ impl Run {
     }
 
     /// The model in the units of `data`, which must hold the quantities that it was trained on.
-    pub(super) fn adapt_to(&self, data: &Data) -> Result<Adapted> {
+    /// For raw forecasts it has no bounds.
+    pub(super) fn adapt_to(&self, data: &Data, is_raw: bool) -> Result<Adapted> {
         let trained = &self.model.normalisation;
         let checked = trained.schema.check_matches(&data.schema, "the run");
         checked.map_err(|error| error.in_file(&data.path))?;
@@ -224,7 +225,10 @@ impl Run {
                 .build(normalisation, climate, equation, self.manifest.seed)?;
         model.weights = self.model.weights.clone();
 
-        let bounds = self.bounds(data, &model.normalisation.schema, &mut notes)?;
+        let mut bounds = Vec::new();
+        if !is_raw {
+            bounds = self.bounds(data, &model.normalisation.schema, &mut notes)?;
+        }
         Ok(Adapted {
             model,
             bounds,

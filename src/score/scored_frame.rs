@@ -13,6 +13,7 @@ const SIZED: &str = "there is a value for each point and channel";
 pub struct ScoredFrame<'a> {
     pub truth: ArrayView2<'a, f32>,
     pub mean: CowArray<'a, f32, Ix2>,
+    pub unblended_mean: CowArray<'a, f32, Ix2>,
     pub std: CowArray<'a, f32, Ix2>,
     /// `[samples, points, channels]`
     pub samples: CowArray<'a, f32, Ix3>,
@@ -36,8 +37,14 @@ impl<'a> ScoredFrame<'a> {
         };
         let stacked = [series.sample_count(), times, nodes, channels];
         let samples = ArrayView4::from_shape(stacked, series.samples()).expect(SIZED);
+        let is_blended = !series.unblended_mean.is_empty();
         Self {
             truth,
+            unblended_mean: at_time(if is_blended {
+                &series.unblended_mean
+            } else {
+                series.mean()
+            }),
             mean: at_time(series.mean()),
             std: at_time(series.std()),
             samples: samples.index_axis_move(Axis(1), time).into(),
@@ -61,10 +68,14 @@ impl<'a> ScoredFrame<'a> {
         };
         let nearest: Vec<usize> = (0..shape.0).map(|row| readout.heaviest(row)).collect();
 
-        let mut mean = interpolate(&|at| self.mean[at].into()).mapv(|mean| mean as f32);
-        for ((_, channel), mean) in mean.indexed_iter_mut() {
-            *mean = families[channel].bounds.clamp(*mean);
-        }
+        let within_bounds = |at_nodes: &CowArray<'_, f32, Ix2>| {
+            let mut values = interpolate(&|at| at_nodes[at].into()).mapv(|value| value as f32);
+            for ((_, channel), value) in values.indexed_iter_mut() {
+                *value = families[channel].bounds.clamp(*value);
+            }
+            values
+        };
+        let mean = within_bounds(&self.mean);
         let stacked = (self.samples.dim().0, shape.0, shape.1);
         let samples = Array3::from_shape_fn(stacked, |(member, reading, channel)| {
             let node = nearest[reading];
@@ -76,6 +87,7 @@ impl<'a> ScoredFrame<'a> {
         Self {
             truth: ArrayView2::from_shape(shape, &readings.values).expect(SIZED),
             mean: mean.into(),
+            unblended_mean: within_bounds(&self.unblended_mean).into(),
             std: self.std.select(Axis(0), &nearest).into(),
             samples: samples.into(),
             persistence: interpolate(&|at| self.persistence[at]).into(),

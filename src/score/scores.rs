@@ -31,6 +31,8 @@ pub struct Score {
     pub ensemble_crps: f64,
     /// The spread of the samples' area means, over the error of the forecast's. It should be 1.
     pub area_spread_ratio: f64,
+    /// The MAE of the PDE alone, without a companion. It is `mae` if nothing was blended in.
+    pub unblended_mae: f64,
 }
 
 /// The scores of one channel.
@@ -66,6 +68,11 @@ pub struct Scores {
     pub(crate) samples: usize,
     pub(crate) diverged_samples: usize,
     pub(crate) calibrated: bool,
+    /// The names of those that changed a forecast.
+    pub(crate) stages: Vec<&'static str>,
+    /// The index of the first lead at which a forecast was held.
+    #[serde(skip)]
+    pub(crate) first_held: Option<usize>,
     pub(crate) spread_error_correlation: f64,
     pub(crate) by_channel: Vec<ChannelScore>,
     pub(crate) by_lead: Vec<LeadScore>,

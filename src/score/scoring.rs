@@ -8,13 +8,14 @@ use super::{
 };
 use crate::{
     Error, Result,
-    data::{Bounds, Nodes, Trajectory},
-    forecast::{Calibration, Draws, ForecastQuery, Forecaster, Series},
+    data::{Nodes, Trajectory},
+    forecast::{Draws, ForecastQuery, Forecaster, Series, Stage},
     geometry::Table,
     model::Model,
     stats::{Moments, rank_correlation},
 };
 use ndarray::{Array2, ArrayView1, ArrayView3, Axis, s};
+use std::collections::BTreeSet;
 
 /// The rank correlation takes at most about this many values.
 const MAX_RANKED: usize = 500_000;
@@ -29,9 +30,6 @@ pub struct Scorer<'a> {
     /// The frames at the start of each trajectory that the forecast may see.
     pub context: usize,
     pub draws: Draws,
-    pub calibration: Option<&'a Calibration>,
-    /// One per channel, or none at all.
-    pub bounds: &'a [Bounds],
     /// Score the samples themselves too.
     pub scores_samples: bool,
 }
@@ -49,6 +47,8 @@ struct Totals {
     channels: Vec<Tally>,
     leads: Vec<Lead>,
     diverged_samples: usize,
+    stages: BTreeSet<Stage>,
+    first_held: Option<usize>,
     ranks: RankHistogram,
     /// The scaled spread and error of every `ranking_stride`-th value.
     spreads: Vec<f64>,
@@ -57,14 +57,12 @@ struct Totals {
 }
 
 impl<'a> Scorer<'a> {
-    /// For the uncalibrated posterior means.
+    /// For the posterior means.
     pub fn of_means(model: &'a Model, context: usize) -> Self {
         Self {
             model,
             context,
             draws: Draws::MEANS,
-            calibration: None,
-            bounds: &[],
             scores_samples: false,
         }
     }
@@ -80,6 +78,8 @@ impl<'a> Scorer<'a> {
             channels: vec![Tally::default(); self.model.normalisation.channels.len()],
             leads: Vec::new(),
             diverged_samples: 0,
+            stages: BTreeSet::new(),
+            first_held: None,
             ranks: RankHistogram::new(self.draws.samples),
             spreads: Vec::new(),
             errors: Vec::new(),
@@ -103,18 +103,15 @@ impl<'a> Scorer<'a> {
                 keep_samples,
                 ..ForecastQuery::rest_of(trajectory, self.context, self.draws, index)
             };
-            let ensemble = forecaster.answer(self.model, &query)?;
-            totals.diverged_samples += ensemble.diverged;
-            let series = Series::new(
-                self.model,
-                &query,
-                nodes.clone(),
-                ensemble,
-                self.calibration,
-                self.bounds,
-            );
+            let series = forecaster.forecast(self.model, &query)?;
+            totals.diverged_samples += series.diverged;
+            totals.stages.extend(&series.stages);
+            totals.first_held = totals.first_held.into_iter().chain(series.first_held).min();
+
             let to_readings =
-                forecaster.readouts_at_readings(self.model, trajectory, self.context)?;
+                forecaster
+                    .roll_outs
+                    .readouts_at_readings(self.model, trajectory, self.context)?;
             self.add_trajectory(
                 &mut totals,
                 index,
@@ -188,6 +185,7 @@ impl<'a> Scorer<'a> {
                         truth: truth[point].into(),
                         forecast: series.families[channel]
                             .marginal(scored.mean[at], scored.std[at]),
+                        unblended: scored.unblended_mean[at].into(),
                         persistence: scored.persistence[at],
                         climatology: scored.climatology[at],
                     }
@@ -268,7 +266,9 @@ impl<'a> Scorer<'a> {
             trajectories,
             samples: self.draws.samples,
             diverged_samples: totals.diverged_samples,
-            calibrated: self.calibration.is_some() && self.draws.samples > 0,
+            calibrated: totals.stages.contains(&Stage::Calibrate),
+            stages: totals.stages.iter().map(|stage| stage.name()).collect(),
+            first_held: totals.first_held,
             spread_error_correlation: rank_correlation(&totals.spreads, &totals.errors),
             by_channel,
             by_lead: totals.leads.iter().enumerate().map(lead_score).collect(),

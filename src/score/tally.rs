@@ -19,6 +19,7 @@ static HALF_WIDTHS: LazyLock<[f64; LEVELS.len()]> =
 pub struct Comparison {
     pub truth: f64,
     pub forecast: Marginal,
+    pub unblended: f64,
     pub persistence: f64,
     pub climatology: f64,
 }
@@ -36,6 +37,7 @@ pub struct Tally {
     squared_error: f64,
     squared_truth: f64,
     crps: f64,
+    unblended_error: f64,
     persistence_error: f64,
     climatology_error: f64,
     covered: [usize; LEVELS.len()],
@@ -65,6 +67,7 @@ impl Tally {
         self.squared_error += error * error;
         self.squared_truth += value.truth * value.truth;
         self.crps += normal::crps(error, value.forecast.std.into());
+        self.unblended_error += (value.unblended - value.truth).abs();
         self.persistence_error += (value.persistence - value.truth).abs();
         self.climatology_error += (value.climatology - value.truth).abs();
 
@@ -106,6 +109,7 @@ impl Tally {
         self.squared_error += other.squared_error;
         self.squared_truth += other.squared_truth;
         self.crps += other.crps;
+        self.unblended_error += other.unblended_error;
         self.persistence_error += other.persistence_error;
         self.climatology_error += other.climatology_error;
         self.vrmse += other.vrmse;
@@ -130,6 +134,7 @@ impl Tally {
             coverage90: self.covered[LEVEL_90] as f64 / count,
             persistence_mae: self.persistence_error / count,
             climatology_mae: self.climatology_error / count,
+            unblended_mae: self.unblended_error / count,
             count: self.count,
             mse: self.squared_error / count,
             relative_l2: self.relative_l2 / self.trajectories as f64,

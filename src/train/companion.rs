@@ -2,7 +2,7 @@
 
 use super::adam::Adam;
 use crate::{
-    forecast::companion::{Anomalies, Companion, Layout, Network, Rings, Seasons, Start},
+    forecast::companion::{Anomalies, Companion, Network, Rings, Seasons, Start, Strides},
     model::ScaledRecord,
     random::{Purpose, Random},
     stats::Moments,
@@ -32,7 +32,7 @@ const VALIDATION_EXAMPLES: usize = 20_000;
 pub type Stretch = (Arc<ScaledRecord>, Range<usize>);
 
 pub struct CompanionTrainer {
-    pub layout: Layout,
+    pub strides: Strides,
     pub seed: u64,
 }
 
@@ -46,9 +46,9 @@ impl CompanionTrainer {
         most_steps: usize,
     ) -> (Companion, usize) {
         let (rings, seasons) = self.prepare(training);
-        let examples = Examples::new(&self.layout, &seasons, &rings, training);
+        let examples = Examples::new(&self.strides, &seasons, &rings, training);
         let mut random = Random::new(0, Purpose::Probe, 0);
-        let held_out = Examples::new(&self.layout, &seasons, &rings, validation)
+        let held_out = Examples::new(&self.strides, &seasons, &rings, validation)
             .draw(VALIDATION_EXAMPLES, &mut random);
 
         let mut steps = FEWEST_STEPS;
@@ -71,15 +71,15 @@ impl CompanionTrainer {
     /// With networks of so many `steps`. Its blends are still to be fitted.
     pub fn fit(&self, stretches: &[Stretch], steps: usize) -> Companion {
         let (rings, seasons) = self.prepare(stretches);
-        let examples = Examples::new(&self.layout, &seasons, &rings, stretches);
+        let examples = Examples::new(&self.strides, &seasons, &rings, stretches);
         let networks = self.train_all(&examples, steps, 2);
         self.assemble(stretches, seasons, networks)
     }
 
     fn prepare(&self, stretches: &[Stretch]) -> (Rings, Seasons) {
         let mesh = stretches[0].0.discretisation.mesh();
-        let rings = Rings::new(mesh, self.layout.spacing);
-        (rings, Seasons::fit(&self.layout, stretches))
+        let rings = Rings::new(mesh, self.strides.spacing);
+        (rings, Seasons::fit(&self.strides, stretches))
     }
 
     fn assemble(
@@ -89,7 +89,7 @@ impl CompanionTrainer {
         networks: Vec<Network>,
     ) -> Companion {
         Companion {
-            layout: self.layout,
+            strides: self.strides,
             nodes: stretches[0].0.discretisation.mesh().nodes().into(),
             blends: vec![Default::default(); seasons.scales.len()],
             seasons,
@@ -110,7 +110,7 @@ impl CompanionTrainer {
         let Batch {
             inputs, targets, ..
         } = examples.draw(1, &mut random);
-        let outputs = [self.layout.leads, targets.ncols() / self.layout.leads];
+        let outputs = [self.strides.leads, targets.ncols() / self.strides.leads];
         let mut network = Network::new(inputs.ncols(), examples.nodes, outputs, &mut random);
         let mut means = network.parts_mut().map(|(_, part)| vec![0.0; part.len()]);
         let mut squares = means.clone();
@@ -162,11 +162,11 @@ struct Examples<'a> {
 }
 
 impl<'a> Examples<'a> {
-    fn new(layout: &'a Layout, seasons: &'a Seasons, rings: &'a Rings, from: &[Stretch]) -> Self {
+    fn new(strides: &'a Strides, seasons: &'a Seasons, rings: &'a Rings, from: &[Stretch]) -> Self {
         let mut stretches = Vec::new();
         let mut starts = Vec::new();
         for (index, (record, frames)) in from.iter().enumerate() {
-            let anomalies = Anomalies::new(layout, seasons, rings, record, frames);
+            let anomalies = Anomalies::new(strides, seasons, rings, record, frames);
             starts.extend(anomalies.starts().map(|start| (index, start)));
             stretches.push(anomalies);
         }

@@ -15,10 +15,10 @@ use crate::{
         linear_map::LinearMap,
     },
     geometry::{Entry, Mesh, Table},
+    intervals::usual_step,
     model::Network,
     ops::Device,
     random::Random,
-    stats::median,
 };
 use burn::tensor::Tensor;
 
@@ -150,8 +150,9 @@ fn frame_interval(forward: &ForwardContext<'_>) -> f64 {
     if times.len() < 2 {
         return forward.model.settings.solver.step;
     }
-    let interval_before = |frame: usize| forward.scaled_record.elapsed(frame - 1, times[frame]);
-    median((1..times.len()).map(interval_before))
+    forward
+        .scaled_record
+        .elapsed(0, times[0] + usual_step([&times[..]]))
 }
 
 /// The fields at the leads, linear in time between `frames` that are `interval` apart from lead 0.

@@ -13,7 +13,7 @@ use crate::{
     Result,
     data::{Bounds, Record, Trajectory},
     forecast::{
-        forecaster::Forecaster,
+        Forecaster, NoiseLevel,
         marginal::Family,
         query::{Draws, ForecastQuery},
     },
@@ -102,16 +102,20 @@ impl Calibrator<'_> {
                 keep_samples: true,
                 ..ForecastQuery::rest_of(trajectory, self.context, DRAWS, index)
             };
-            let ensemble = self.forecaster.answer(self.model, &query)?;
+            let ensemble = self
+                .forecaster
+                .ensemble(self.model, &query, NoiseLevel::OfStart)?;
 
             let nodes = trajectory.record.nodes.len();
             let count = (kept_share * nodes as f64).ceil() as usize;
             let kept =
                 Random::new(0, Purpose::Nodes, index as u64).choose(&vec![1.0; nodes], count);
             let normalisation = &self.model.normalisation;
-            let to_readings =
-                self.forecaster
-                    .readouts_at_readings(self.model, trajectory, self.context)?;
+            let to_readings = self.forecaster.roll_outs.readouts_at_readings(
+                self.model,
+                trajectory,
+                self.context,
+            )?;
             let truth = truth_at_nodes(normalisation, trajectory, &ensemble, &to_readings);
             trials.push(Trial::new(
                 normalisation,

@@ -2,13 +2,19 @@
 
 use super::{
     correlation::Correlation,
+    samples::SampleCalibrator,
     skew::Skew,
     spread_law::{Predictors, SpreadLaw},
     widening::Widening,
 };
-use crate::{data::Bounds, forecast::ensemble::Ensemble};
+use crate::{
+    data::{Bounds, Nodes},
+    forecast::{Family, ForecastQuery, Series, ensemble::Ensemble},
+    model::Normalisation,
+};
 use ndarray::{ArrayView2, ArrayView3};
 use serde::{Deserialize, Serialize};
+use std::{mem::take, sync::Arc};
 
 /// All in scaled units, but for the bounds. A run of format 1 has only the `channels`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -40,16 +46,73 @@ impl Calibration {
         self.widening.reaches(spacing)
     }
 
-    pub fn skew(&self, channel: usize) -> Option<&Skew> {
-        self.skews.get(channel)?.as_ref()
+    /// The `ensemble` at these `nodes` in the data's units, with the calibrated spread and samples.
+    /// Errors were measured about the mean within the `bounds`, so the distributions lie about it too.
+    pub(in crate::forecast) fn apply(
+        &self,
+        normalisation: &Normalisation,
+        query: &ForecastQuery<'_>,
+        nodes: Arc<Nodes>,
+        mut ensemble: Ensemble,
+        bounds: &[Bounds],
+    ) -> Series {
+        let families = self.families(normalisation, bounds);
+        let spread = self.spread(&ensemble);
+        let mut centre = Vec::with_capacity(spread.len());
+        let mut std = Vec::with_capacity(spread.len());
+        let channels = normalisation.channels.iter().zip(&families).cycle();
+        for ((&mean, &spread), (scaling, family)) in ensemble.mean.iter().zip(&spread).zip(channels)
+        {
+            let bounded = family.bounds.clamp(scaling.undo(mean.into()) as f32);
+            centre.push(bounded);
+            std.push(family.adjust(bounded, (f64::from(spread) * scaling.scale) as f32));
+        }
+
+        let mut samples = take(&mut ensemble.samples);
+        if !samples.is_empty() {
+            let calibrator = SampleCalibrator {
+                normalisation,
+                query,
+                ensemble: &ensemble,
+                points: &normalisation.domain.embed_all(&nodes),
+                calibration: self,
+                families: &families,
+                spread: &spread,
+                mean: &centre,
+                std: &std,
+            };
+            calibrator.apply(&mut samples);
+        }
+
+        Series {
+            std,
+            samples,
+            families,
+            ..Series::in_data_units(normalisation, query, nodes, ensemble)
+        }
     }
 
-    pub fn correlation(&self, channel: usize) -> Option<&Correlation> {
+    /// In the data's units.
+    fn families(&self, normalisation: &Normalisation, bounds: &[Bounds]) -> Vec<Family> {
+        let mut families = Vec::new();
+        for (channel, scaling) in normalisation.channels.iter().enumerate() {
+            let bounds = bounds.get(channel).copied().unwrap_or_default();
+            let skew = self.skews.get(channel).and_then(Option::as_ref);
+            let skew = skew.filter(|_| bounds != Bounds::NONE);
+            families.push(Family {
+                bounds,
+                skew: skew.map(|skew| skew.map_levels(|level| scaling.undo(level))),
+            });
+        }
+        families
+    }
+
+    pub(super) fn correlation(&self, channel: usize) -> Option<&Correlation> {
         self.correlations.get(channel)?.as_ref()
     }
 
     /// The calibrated standard deviation of each of an ensemble's values, before any skew's factor.
-    pub fn spread(&self, ensemble: &Ensemble) -> Vec<f32> {
+    fn spread(&self, ensemble: &Ensemble) -> Vec<f32> {
         let forecast = EnsembleAxes::of(ensemble);
         let mut spread = forecast.spread.to_owned();
         for (channel, law) in self.channels.iter().enumerate() {

@@ -7,7 +7,7 @@ mod calibrator;
 mod correlation;
 mod correlation_fit;
 mod fitted;
-pub(super) mod samples;
+mod samples;
 pub(super) mod skew;
 mod spread_law;
 mod trial;

@@ -17,7 +17,7 @@ pub struct SampleCalibrator<'a> {
     pub query: &'a ForecastQuery<'a>,
     pub ensemble: &'a Ensemble,
     pub points: &'a [Point],
-    pub calibration: Option<&'a Calibration>,
+    pub calibration: &'a Calibration,
     pub families: &'a [Family],
     /// Calibrated, in scaled units.
     pub spread: &'a [f32],
@@ -61,10 +61,7 @@ impl SampleCalibrator<'_> {
             let raw_mean = own(&self.ensemble.mean[..]);
             let raw_spread = own(&self.ensemble.spread[..]);
 
-            if let Some(correlation) = self
-                .calibration
-                .and_then(|known| known.correlation(channel))
-            {
+            if let Some(correlation) = self.calibration.correlation(channel) {
                 let deviations = ((&values - &raw_mean) / raw_spread).mapv(finite_or_zero);
                 let scores = correlation.scores(deviations.view(), &mut noise);
                 let zipped = Zip::from(values)
@@ -84,7 +81,7 @@ impl SampleCalibrator<'_> {
                 zipped.for_each(|value, &mean, &raw, &spread| {
                     let stretch = if raw > 0.0 { spread / raw } else { 1.0 };
                     let stretched = mean + (*value - mean) * stretch;
-                    *value = family.bounds.clamp(scaling.undo(stretched.into()) as f32);
+                    *value = scaling.undo(stretched.into()) as f32;
                 });
             }
         }

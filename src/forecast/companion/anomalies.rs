@@ -1,7 +1,7 @@
 //! Some frames without their seasons, and the network's inputs and targets among them.
 
 use super::{
-    Layout,
+    Strides,
     rings::{RINGS, Rings},
     seasons::{self, Seasons},
 };
@@ -16,7 +16,7 @@ const SEASONAL_GAIN: f32 = 0.5;
 
 /// In standard deviations of their channel, with NaN for what is missing.
 pub struct Anomalies<'a> {
-    layout: &'a Layout,
+    strides: &'a Strides,
     seasons: &'a Seasons,
     rings: &'a Rings,
     record: Arc<ScaledRecord>,
@@ -47,7 +47,7 @@ pub struct Start {
 
 impl<'a> Anomalies<'a> {
     pub fn new(
-        layout: &'a Layout,
+        strides: &'a Strides,
         seasons: &'a Seasons,
         rings: &'a Rings,
         record: &Arc<ScaledRecord>,
@@ -57,7 +57,7 @@ impl<'a> Anomalies<'a> {
         let (nodes, channels) = seasons.variability.dim();
         let mut fields = Array4::zeros((frames.len(), RINGS, nodes, channels));
         for (frame, mut by_ring) in frames.clone().zip(fields.outer_iter_mut()) {
-            let usual = seasons.usual(&seasons::terms(layout, record, frame, 0.0));
+            let usual = seasons.usual(&seasons::terms(strides, record, frame, 0.0));
             let mut field = (seasons::observed(record, frame, &whole) - usual) / &seasons.scales;
             for (ring, mut slot) in by_ring.outer_iter_mut().enumerate() {
                 if ring > 0 {
@@ -71,9 +71,9 @@ impl<'a> Anomalies<'a> {
             Moments::from_iter(field.iter().map(|&value| f64::from(value))).mean() as f32
         });
         let times = record.record.times[frames.clone()].iter();
-        let intervals = times.map(|&time| record.elapsed(frames.start, time) / layout.interval);
+        let intervals = times.map(|&time| record.elapsed(frames.start, time) / strides.interval);
         Self {
-            layout,
+            strides,
             seasons,
             rings,
             record: record.clone(),
@@ -86,14 +86,14 @@ impl<'a> Anomalies<'a> {
 
     /// Those with a whole context before them and a frame after them.
     pub fn starts(&self) -> impl Iterator<Item = Start> {
-        (self.layout.context - 1..self.times.len() - 1).map(|frame| self.start(frame))
+        (self.strides.context - 1..self.times.len() - 1).map(|frame| self.start(frame))
     }
 
     /// `frame` counts from our first.
     pub fn start(&self, frame: usize) -> Start {
         let now = self.times[frame];
         let before = |lag: usize| self.nearest(0..frame + 1, now - lag as f64);
-        let past: Vec<usize> = (0..self.layout.context).map(before).collect();
+        let past: Vec<usize> = (0..self.strides.context).map(before).collect();
         let after = |lead: usize| {
             let time = now + lead as f64;
             let nearest = self.nearest(frame..self.times.len(), time);
@@ -101,8 +101,8 @@ impl<'a> Anomalies<'a> {
         };
 
         let terms_at = |offset: f64| {
-            let elapsed = offset * self.layout.interval;
-            seasons::terms(self.layout, &self.record, self.first + frame, elapsed)
+            let elapsed = offset * self.strides.interval;
+            seasons::terms(self.strides, &self.record, self.first + frame, elapsed)
         };
         let terms = terms_at(0.0);
         let mut shared = Vec::from_iter(self.record.globals(self.first + frame, 0.0));
@@ -116,7 +116,7 @@ impl<'a> Anomalies<'a> {
 
         Start {
             past,
-            future: (1..=self.layout.leads).map(after).collect(),
+            future: (1..=self.strides.leads).map(after).collect(),
             shared,
             seasonal_changes: SEASONAL_OFFSETS.map(|at| terms_at(at) - &terms).into(),
             terms,

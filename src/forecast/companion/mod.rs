@@ -6,7 +6,6 @@
 //! methods err differently, so their `blend` is better than either.
 
 mod anomalies;
-mod blend;
 mod network;
 mod rings;
 mod seasons;
@@ -14,26 +13,26 @@ mod seasons;
 mod tests;
 
 pub use anomalies::{Anomalies, Start};
-pub use blend::{Blend, PairedErrors};
 pub use network::Network;
 pub use rings::Rings;
 pub use seasons::Seasons;
 
+use super::blend::Blend;
 use crate::{
-    data::Trajectory,
+    Result,
     geometry::{Interpolant, Interpolation, Mesh, Point},
-    model::ScaledRecord,
+    model::{Emit, ForecastRequest, Layout, Method, Model},
+    ops::Device,
 };
 use ndarray::{Array2, Array3, Axis, s};
 use serde::{Deserialize, Serialize};
-use std::sync::Arc;
 
 /// The network's inputs are held for so many nodes at a time.
 const NODES_AT_ONCE: usize = 2048;
 
 /// The steps in time and space that a companion counts in, in the model's units.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Layout {
+pub struct Strides {
     /// The usual time between frames.
     pub interval: f64,
     pub spacing: f64,
@@ -47,7 +46,7 @@ pub struct Layout {
 
 #[derive(Clone)]
 pub struct Companion {
-    pub layout: Layout,
+    pub strides: Strides,
     pub nodes: Vec<Point>,
     pub seasons: Seasons,
     /// Their forecasts are averaged.
@@ -57,14 +56,21 @@ pub struct Companion {
 }
 
 /// A companion on the latent nodes of some data.
-pub struct PlacedCompanion {
+struct PlacedCompanion {
     companion: Companion,
     rings: Rings,
 }
 
 impl Companion {
+    /// In frame intervals, for a `lead` in the model's time.
+    pub fn frames_ahead(&self, lead: f64) -> f64 {
+        lead / self.strides.interval
+    }
+}
+
+impl Method for Companion {
     /// What it knows of each of its own nodes is interpolated to those of `mesh`.
-    pub fn place_on(&self, mesh: &Mesh) -> PlacedCompanion {
+    fn lay_out(&self, mesh: &Mesh, _: &Device) -> Result<Layout> {
         let mut companion = self.clone();
         if self.nodes != mesh.nodes() {
             let own = Mesh::new(&mesh.domain, self.nodes.clone(), false);
@@ -80,52 +86,43 @@ impl Companion {
                 network.traits = rings::apply(&table, &network.traits);
             }
         }
-        PlacedCompanion {
-            companion,
-            rings: Rings::new(mesh, self.layout.spacing),
+        let rings = Rings::new(mesh, self.strides.spacing);
+        Ok(Box::new(PlacedCompanion { companion, rings }))
+    }
+
+    /// It has one member, whatever the request.
+    fn forecast(&self, _: &Model, request: &ForecastRequest<'_>, emit: Emit<'_>) -> Result<()> {
+        let placed: &PlacedCompanion = request.layout.downcast_ref().expect("it is from `lay_out`");
+        let seasons = &placed.companion.seasons;
+        let record = request.scaled_record;
+        let last_frame = request.context.end - 1;
+
+        let anomalies = Anomalies::new(
+            &self.strides,
+            seasons,
+            &placed.rings,
+            record,
+            &request.context,
+        );
+        let start = anomalies.start(request.context.len() - 1);
+        let by_frame = placed.anomalies_ahead(&anomalies, &start);
+
+        for (index, &time) in request.times.iter().enumerate() {
+            let lead = record.elapsed(last_frame, time);
+            let anomaly = between_frames(&by_frame, self.frames_ahead(lead));
+            let terms = seasons::terms(&self.strides, record, last_frame, lead);
+            let field = seasons.usual(&terms) + anomaly * &seasons.scales;
+            emit(index, 0, &Vec::from_iter(field))?;
         }
+        Ok(())
     }
 }
 
 impl PlacedCompanion {
-    /// The companion's share of the blend, at a `lead` in the model's time.
-    pub fn weight(&self, channel: usize, lead: f64) -> f32 {
-        self.companion.blends[channel].weight(self.frames_ahead(lead))
-    }
-
-    /// In frame intervals, for a `lead` in the model's time.
-    pub fn frames_ahead(&self, lead: f64) -> f64 {
-        lead / self.companion.layout.interval
-    }
-
-    /// `[leads, nodes, channels]`, scaled. The `leads` are in the model's time after the `context`.
-    pub fn forecast(
-        &self,
-        record: &Arc<ScaledRecord>,
-        context: &Trajectory,
-        leads: &[f64],
-    ) -> Array3<f32> {
-        let Companion {
-            layout, seasons, ..
-        } = &self.companion;
-        let anomalies = Anomalies::new(layout, seasons, &self.rings, record, &context.frames);
-        let start = anomalies.start(context.frames.len() - 1);
-        let by_frame = self.anomalies_ahead(&anomalies, &start);
-
-        let (_, nodes, channels) = by_frame.dim();
-        let mut forecast = Array3::zeros((leads.len(), nodes, channels));
-        for (&lead, mut field) in leads.iter().zip(forecast.outer_iter_mut()) {
-            let anomaly = between_frames(&by_frame, self.frames_ahead(lead));
-            let terms = seasons::terms(layout, record, context.frames.end - 1, lead);
-            field.assign(&(seasons.usual(&terms) + anomaly * &seasons.scales));
-        }
-        forecast
-    }
-
     /// `[1 + leads, nodes, channels]`, from the start itself on.
     fn anomalies_ahead(&self, anomalies: &Anomalies<'_>, start: &Start) -> Array3<f32> {
         let Companion {
-            layout,
+            strides,
             nodes,
             networks,
             blends,
@@ -133,7 +130,7 @@ impl PlacedCompanion {
         } = &self.companion;
         let channels = blends.len();
 
-        let mut ahead = Array3::zeros((1 + layout.leads, nodes.len(), channels));
+        let mut ahead = Array3::zeros((1 + strides.leads, nodes.len(), channels));
         let all_nodes = Vec::from_iter(0..nodes.len());
         let parts = ahead.axis_chunks_iter_mut(Axis(1), NODES_AT_ONCE);
         for (mut part, nodes) in parts.zip(all_nodes.chunks(NODES_AT_ONCE)) {
@@ -148,7 +145,7 @@ impl PlacedCompanion {
 
             for network in networks {
                 let outputs = network.forward(&inputs, nodes).outputs;
-                let outputs = outputs.to_shape((nodes.len(), layout.leads, channels));
+                let outputs = outputs.to_shape((nodes.len(), strides.leads, channels));
                 let by_lead = outputs.expect("an output per lead and channel");
                 part.slice_mut(s![1.., .., ..]).scaled_add(
                     1.0 / networks.len() as f32,

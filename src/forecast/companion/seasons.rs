@@ -1,6 +1,6 @@
 //! What is usual at each node at each time of the day and of the year.
 
-use super::{Layout, rings};
+use super::{Strides, rings};
 use crate::{
     geometry::Table,
     model::{ScaledRecord, Subdomain},
@@ -33,13 +33,13 @@ pub struct Seasons {
 
 impl Seasons {
     /// By least squares, to `stretches` of records on the same nodes.
-    pub fn fit(layout: &Layout, stretches: &[(Arc<ScaledRecord>, Range<usize>)]) -> Self {
+    pub fn fit(strides: &Strides, stretches: &[(Arc<ScaledRecord>, Range<usize>)]) -> Self {
         let whole = stretches[0].0.whole();
         let frames = || {
             stretches.iter().flat_map(|(record, frames)| {
                 frames.clone().map(|frame| {
                     let values = observed(record, frame, &whole);
-                    (terms(layout, record, frame, 0.0), values)
+                    (terms(strides, record, frame, 0.0), values)
                 })
             })
         };
@@ -104,8 +104,8 @@ impl Seasons {
 
 /// At the model's time `elapsed` after `frame`: a constant, two harmonics of each cycle, and the
 /// change of the first cycle with the second, as of the day's with the year.
-pub fn terms(layout: &Layout, record: &ScaledRecord, frame: usize, elapsed: f64) -> Array1<f32> {
-    let phases = Vec::from_iter(record.globals(frame, elapsed).take(2 * layout.cycles));
+pub fn terms(strides: &Strides, record: &ScaledRecord, frame: usize, elapsed: f64) -> Array1<f32> {
+    let phases = Vec::from_iter(record.globals(frame, elapsed).take(2 * strides.cycles));
     let mut harmonics = Vec::new();
     for &[sine, cosine] in phases.as_chunks().0 {
         harmonics.extend([sine, cosine]);

@@ -1,5 +1,8 @@
-use super::{Blend, Network, PairedErrors, between_frames};
-use crate::random::{Purpose, Random};
+use super::{Network, between_frames};
+use crate::{
+    forecast::{Blend, PairedErrors},
+    random::{Purpose, Random},
+};
 use ndarray::{Array2, array};
 
 #[test]

@@ -106,7 +106,7 @@ fn forecast(samples: usize) -> Activity {
     let query = ForecastQuery::rest_of(&setup.validation[0], 5, draws, 0);
 
     let mut forecaster = setup.forecaster(&device);
-    let (ensemble, activity) = device.watch(Detail::Totals, || forecaster.answer(&model, &query));
+    let (ensemble, activity) = device.watch(Detail::Totals, || forecaster.forecast(&model, &query));
     ensemble.unwrap();
     activity
 }

@@ -37,7 +37,7 @@ pub fn about_companion(is_used: bool, sampling: &Sampling) -> Option<String> {
         return (sampling.on == Part::Val).then(|| note.into());
     }
     let note = "the spread was calibrated with the companion, and may be too narrow without it";
-    (sampling.samples > 0 && !sampling.raw).then(|| note.into())
+    (sampling.samples > 0).then(|| note.into())
 }
 
 pub fn guessed_bounds(quantity: &Quantity, bounds: Bounds) -> Option<String> {

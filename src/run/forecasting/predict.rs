@@ -9,7 +9,7 @@ use crate::{
     Data, Error, Result,
     data::{Nodes, Part},
     forecast::{
-        Calibration, Forecast, Forecaster, Quantile, Respacing, Series, companion::Companion,
+        Blending, Forecast, Forecaster, Hold, Quantile, Respacing, RollOuts, Series, Stages,
     },
     model::resolved_cycles,
     ops::Device,
@@ -26,8 +26,6 @@ const MAX_SAMPLES: usize = 10_000;
 /// The forecasts of all the trajectories at some points.
 struct Answers {
     series: Vec<Series>,
-    diverged_samples: usize,
-    first_held: Option<usize>,
     respaced: Option<Respacing>,
 }
 
@@ -35,7 +33,7 @@ impl Run {
     /// Scores forecasts of `data` from each trajectory's context.
     pub fn evaluate(&self, data: &Data, device: &Device, sampling: &Sampling) -> Result<Scores> {
         check_samples(sampling)?;
-        let adapted = self.adapt_to(data)?;
+        let adapted = self.adapt_to(data, sampling.raw)?;
         let context = self.context(data);
         let trajectories = data.trajectories(sampling.on, context + 1)?;
 
@@ -43,11 +41,9 @@ impl Run {
             model: &adapted.model,
             context,
             draws: sampling.draws(),
-            calibration: self.calibration(sampling),
-            bounds: &adapted.bounds,
             scores_samples: true,
         };
-        let mut forecaster = self.forecaster(data, device, sampling, None);
+        let mut forecaster = self.forecaster(&adapted, data, device, sampling, None);
         let scores = scorer.score(&mut forecaster, &trajectories)?;
 
         let drawn = sampling.samples * trajectories.len();
@@ -56,8 +52,8 @@ impl Run {
         notes.extend(notes::about_request(calibration, data, sampling));
         notes.extend(self.companion_note(sampling));
         notes.extend(notes::divergence(scores.diverged_samples, drawn));
-        notes.extend(forecaster.first_held.map(notes::held));
-        notes.extend(self.respacing_note(forecaster.respaced(), sampling));
+        notes.extend(scores.first_held.map(notes::held));
+        notes.extend(self.respacing_note(forecaster.roll_outs.respaced(), sampling));
         notes.extend_from_slice(&scores.notes);
         Ok(Scores { notes, ..scores })
     }
@@ -98,7 +94,7 @@ impl Run {
     ) -> Result<Forecast> {
         let sampling = &options.sampling;
         check_samples(sampling)?;
-        let adapted = self.adapt_to(data)?;
+        let adapted = self.adapt_to(data, sampling.raw)?;
         let shares = options.quantiles.iter().copied();
         let quantiles = shares.map(Quantile::new).collect::<Result<_>>()?;
         check_thresholds(options)?;
@@ -113,13 +109,19 @@ impl Run {
         };
 
         let drawn = sampling.samples * answers.series.len();
+        let diverged_samples = answers.series.iter().map(|series| series.diverged).sum();
+        let first_held = answers
+            .series
+            .iter()
+            .filter_map(|series| series.first_held)
+            .min();
         let calibration = self.best.calibration.as_ref();
         let mut notes = adapted.notes;
         notes.extend(notes::about_request(calibration, data, sampling));
         notes.extend(self.companion_note(sampling));
         notes.extend(notes::empty_contexts(&answers.series));
-        notes.extend(notes::divergence(answers.diverged_samples, drawn));
-        notes.extend(answers.first_held.map(notes::held));
+        notes.extend(notes::divergence(diverged_samples, drawn));
+        notes.extend(first_held.map(notes::held));
         notes.extend(notes::points_outside(&answers.series[0])?);
         notes.extend(self.respacing_note(answers.respaced, sampling));
 
@@ -134,7 +136,7 @@ impl Run {
             series: answers.series,
             quantiles,
             thresholds: options.exceed.clone(),
-            diverged_samples: answers.diverged_samples,
+            diverged_samples,
             notes,
         })
     }
@@ -147,28 +149,21 @@ impl Run {
         device: &Device,
         points: Option<Arc<Nodes>>,
     ) -> Result<Answers> {
-        let Adapted { model, bounds, .. } = adapted;
-        let sampling = &plan.options.sampling;
-        let calibration = self.calibration(sampling);
-        let mut forecaster = self.forecaster(plan.data, device, sampling, points.clone());
+        let mut forecaster =
+            self.forecaster(adapted, plan.data, device, &plan.options.sampling, points);
 
         let mut series = Vec::new();
-        let mut diverged_samples = 0;
         for query in plan.queries() {
-            let ensemble = forecaster.answer(model, &query)?;
-            diverged_samples += ensemble.diverged;
-
-            let nodes = points.as_ref().unwrap_or(&query.context.record.nodes);
             series.push(Series {
                 record: plan.record_of(&query),
-                ..Series::new(model, &query, nodes.clone(), ensemble, calibration, bounds)
+                // Only scores need it.
+                unblended_mean: Vec::new(),
+                ..forecaster.forecast(&adapted.model, &query)?
             });
         }
         Ok(Answers {
             series,
-            diverged_samples,
-            first_held: forecaster.first_held,
-            respaced: forecaster.respaced(),
+            respaced: forecaster.roll_outs.respaced(),
         })
     }
 
@@ -201,32 +196,42 @@ impl Run {
 
     fn forecaster(
         &self,
+        adapted: &Adapted,
         data: &Data,
         device: &Device,
         sampling: &Sampling,
         points: Option<Arc<Nodes>>,
     ) -> Forecaster {
         let device = self.device_for(device);
-        let mut forecaster =
-            Forecaster::new(&device, &data.schema, &self.settings.forecast, points);
-        if let Some(companion) = self.companion() {
-            forecaster.blend_with(companion.clone());
-        }
-        forecaster.hold_after(self.manifest.horizon);
+        let mut roll_outs = RollOuts::new(&device, &data.schema, &self.settings.forecast, points);
         if let Some(stop) = &sampling.stop {
-            forecaster.stop_when(stop.clone());
+            roll_outs.stop_when(stop.clone());
         }
-        forecaster
+
+        let stages = if sampling.raw {
+            Stages::default()
+        } else {
+            self.stages(adapted)
+        };
+        Forecaster { roll_outs, stages }
     }
 
-    fn companion(&self) -> Option<&Arc<Companion>> {
-        let stored = self.best.companion.as_ref();
-        stored.filter(|_| self.settings.forecast.companion)
+    fn stages(&self, adapted: &Adapted) -> Stages {
+        let config = &self.settings.forecast;
+        // A baseline is there for comparison, and so stays as it was published.
+        let is_held = !self.settings.model.model.kind.is_baseline();
+        let companion = self.best.companion.clone().filter(|_| config.companion);
+        Stages {
+            hold: is_held.then(|| Hold::after(self.manifest.horizon, config.margin)),
+            blend: companion.map(Blending::new),
+            calibration: self.best.calibration.clone(),
+            bounds: adapted.bounds.clone(),
+        }
     }
 
     fn companion_note(&self, sampling: &Sampling) -> Option<String> {
-        self.best.companion.as_ref()?;
-        notes::about_companion(self.companion().is_some(), sampling)
+        self.best.companion.as_ref().filter(|_| !sampling.raw)?;
+        notes::about_companion(self.settings.forecast.companion, sampling)
     }
 
     /// A model that was trained on fewer nodes than its data's needs no note on doing so again.
@@ -234,11 +239,8 @@ impl Run {
         let respacing = respacing?;
         let is_usual =
             self.settings.model.model.spacing > 0.0 && respacing.latent < respacing.observed;
-        (!is_usual).then(|| notes::respacing(respacing, self.calibration(sampling)))
-    }
-
-    fn calibration(&self, sampling: &Sampling) -> Option<&Calibration> {
-        self.best.calibration.as_ref().filter(|_| !sampling.raw)
+        let calibration = self.best.calibration.as_ref().filter(|_| !sampling.raw);
+        (!is_usual).then(|| notes::respacing(respacing, calibration))
     }
 }
 

@@ -4,7 +4,7 @@ use super::months::Monthly;
 use crate::{
     Data, Error, Result,
     data::{TimeAxis, Trajectory},
-    stats::median,
+    intervals::usual_step,
 };
 
 const MAX_RANGE: f64 = 100_000.0;
@@ -127,7 +127,7 @@ impl<'a> Future<'a> {
             return times.collect();
         }
 
-        let step = median(self.frames.windows(2).map(|pair| pair[1] - pair[0]));
+        let step = usual_step([self.frames]);
         if step.is_nan() {
             return Err(Error::input(
                 "a single frame does not say how far apart frames are",

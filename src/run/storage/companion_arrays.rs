@@ -2,7 +2,10 @@
 
 use super::tensors::{Defect, Tensors};
 use crate::{
-    forecast::companion::{Blend, Companion, Layout, Network, Seasons},
+    forecast::{
+        Blend,
+        companion::{Companion, Network, Seasons, Strides},
+    },
     geometry::Point,
 };
 use ndarray::Array2;
@@ -10,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
 pub struct CompanionNote {
-    layout: Layout,
+    layout: Strides,
     blends: Vec<Blend>,
     scales: Vec<f32>,
     networks: usize,
@@ -33,7 +36,7 @@ pub fn put_companion(tensors: &mut Tensors, companion: &Companion) -> CompanionN
     }
 
     CompanionNote {
-        layout: companion.layout,
+        layout: companion.strides,
         blends: companion.blends.clone(),
         scales: companion.seasons.scales.to_vec(),
         networks: companion.networks.len(),
@@ -57,7 +60,7 @@ pub fn get_companion(tensors: &Tensors, note: CompanionNote) -> Result<Companion
     let (nodes, _) = coordinates.as_chunks::<3>();
 
     Ok(Companion {
-        layout: note.layout,
+        strides: note.layout,
         nodes: nodes.iter().copied().map(Point::from).collect(),
         seasons: Seasons {
             coefficients: get("seasons")?,

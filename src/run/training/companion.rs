@@ -7,10 +7,14 @@ use super::{
 use crate::{
     Result,
     data::{Part, Trajectory},
-    forecast::companion::{Blend, Companion, Layout},
+    forecast::{
+        Blend, Blending, Draws, ForecastQuery, Forecaster, NoiseLevel, PairedErrors,
+        companion::{Companion, Strides},
+    },
+    intervals::usual_step,
     model::{Model, RecordCache},
     ops::Device,
-    stats::{Moments, median},
+    stats::Moments,
     train::{
         Validator,
         companion::{CompanionTrainer, FEWEST_STEPS, Stretch},
@@ -43,7 +47,7 @@ pub fn fit_companion(
     seed: u64,
 ) -> Result<Option<CompanionFit>> {
     let most_steps = MAX_STEPS.min(STEPS_PER_MODEL_STEP * model_steps as usize);
-    let is_wanted = setup.settings.forecast.companion && model.latent_pde().is_some();
+    let is_wanted = setup.settings.forecast.companion && !model.settings.model.kind.is_baseline();
     let Some(window) = setup.data.options.window() else {
         return Ok(None);
     };
@@ -55,23 +59,22 @@ pub fn fit_companion(
     };
 
     let context = setup.settings.forecast.context;
-    let layout = Layout {
-        interval: usual_interval(&setup.training) / model.normalisation.time_scale,
+    let strides = Strides {
+        interval: usual_step(setup.training.iter().map(Trajectory::times))
+            / model.normalisation.time_scale,
         spacing: training[0].0.discretisation.mesh().spacing(),
         context,
         leads: window - context,
         cycles: model.settings.inputs.cycles.len(),
     };
-    let trainer = CompanionTrainer { layout, seed };
+    let trainer = CompanionTrainer { strides, seed };
     let (mut trial, steps) = trainer.search(&training, &validation, most_steps);
 
     let windows = validation_windows(&setup.data, validator);
-    let errors = validator
-        .forecaster
-        .compare(model, &trial, &windows, context)?;
+    let errors = paired_errors(model, &trial, &mut validator.forecaster, &windows, context)?;
     let mut gains = Moments::default();
     for (blend, cases) in trial.blends.iter_mut().zip(&errors) {
-        *blend = Blend::fit(cases, layout.leads);
+        *blend = Blend::fit(cases, strides.leads);
         gains.add(1.0 - blend.total_error(cases) / Blend::default().total_error(cases));
     }
     if gains.count() == 0 || gains.mean() < CLEAR_GAIN {
@@ -90,6 +93,47 @@ pub fn fit_companion(
         100.0 * gains.mean()
     );
     Ok(Some(CompanionFit { trial, last, note }))
+}
+
+/// Per channel, the errors of the posterior means and of a `companion`, on `windows` that start with
+/// `context` frames.
+fn paired_errors(
+    model: &Model,
+    companion: &Companion,
+    forecaster: &mut Forecaster,
+    windows: &[Trajectory],
+    context: usize,
+) -> Result<Vec<Vec<PairedErrors>>> {
+    let scalings = &model.normalisation.channels;
+    forecaster.stages.blend = Some(Blending::new(Arc::new(Companion {
+        blends: vec![Blend::WHOLLY; scalings.len()],
+        ..companion.clone()
+    })));
+
+    let mut errors = Vec::from_iter(scalings.iter().map(|_| Vec::new()));
+    for (index, window) in windows.iter().enumerate() {
+        let query = ForecastQuery::rest_of(window, context, Draws::MEANS, index);
+        let ensemble = forecaster.ensemble(model, &query, NoiseLevel::OfStart)?;
+
+        for (place, &truth) in window.values()[query.context.values().len()..]
+            .iter()
+            .enumerate()
+        {
+            let channel = place % scalings.len();
+            let truth = scalings[channel].apply(truth);
+            let pair = PairedErrors {
+                frames_ahead: companion
+                    .frames_ahead(ensemble.leads[place / window.record.frame_len()]),
+                model: ensemble.unblended_mean[place] - truth,
+                companion: ensemble.mean[place] - truth,
+            };
+            if (pair.model + pair.companion).is_finite() {
+                errors[channel].push(pair);
+            }
+        }
+    }
+    forecaster.stages.blend = None;
+    Ok(errors)
 }
 
 /// Those of training and of validation; `None` if they are too large, or not all on the same nodes.
@@ -128,12 +172,4 @@ fn joined(mut training: Vec<Stretch>, validation: Vec<Stretch>) -> Vec<Stretch> 
         }
     }
     training
-}
-
-/// The mean of the intervals near the median one: months differ, and some frames are missing.
-fn usual_interval(training: &[Trajectory]) -> f64 {
-    let pairs = || training.iter().flat_map(|all| all.times().array_windows());
-    let intervals = || pairs().map(|[from, to]| to - from);
-    let middle = median(intervals());
-    Moments::from_iter(intervals().filter(|&interval| interval < 1.5 * middle)).mean()
 }

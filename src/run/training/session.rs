@@ -4,6 +4,7 @@
 use super::{calibrate::calibrate, companion::fit_companion, options::Event, setup::Setup};
 use crate::{
     Error, Result,
+    forecast::Blending,
     run::{
         storage::{
             manifest::{Best, Manifest},
@@ -345,7 +346,7 @@ impl<'a> Session<'a> {
         let validator = &mut self.validator;
         let mut blending = None;
         if let Some(fit) = fit_companion(self.setup, model, validator, steps, self.trainer.seed)? {
-            validator.forecaster.blend_with(Arc::new(fit.trial));
+            validator.forecaster.stages.blend = Some(Blending::new(Arc::new(fit.trial)));
             best.companion = Some(Arc::new(fit.last));
             blending = Some(Event::Note(fit.note));
         }

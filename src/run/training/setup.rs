@@ -5,7 +5,7 @@ use crate::{
     Config, Data, DataOptions, Result,
     config::Settings,
     data::{Part, Trajectory},
-    forecast::Forecaster,
+    forecast::{Forecaster, RollOuts, Stages},
     memory,
     model::{Climate, Equation, Kind, Measures, Normalisation},
     ops::Device,
@@ -182,8 +182,12 @@ impl Setup {
         Ok(Trainer::new(model, &self.settings.train, batches, seed))
     }
 
+    /// For the model's own forecasts, with no stages.
     pub fn forecaster(&self, device: &Device) -> Forecaster {
-        Forecaster::new(device, &self.data.schema, &self.settings.forecast, None)
+        Forecaster {
+            roll_outs: RollOuts::new(device, &self.data.schema, &self.settings.forecast, None),
+            stages: Stages::default(),
+        }
     }
 
     pub fn validator(&self, device: &Device) -> Validator {
