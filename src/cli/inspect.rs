@@ -3,9 +3,11 @@
 use super::output::{Output, number, table, trajectories, word, wrote};
 use crate::{
     Config, Data, DataOptions, Part, Result,
+    config::Recipe,
     data::{Nodes, Quantity, Schema},
     files,
     geometry::{Domain, Mesh, StencilConfig},
+    intervals::usual_step,
     model::Measures,
     plot::draw_nodes,
     run::Setup,
@@ -68,14 +70,13 @@ fn mesh_of(nodes: &Nodes, schema: &Schema) -> Mesh {
 /// It follows from the mesh alone, so it can be drawn for data that cannot be trained on.
 fn default_stencil(mesh: &Mesh) -> Result<StencilConfig> {
     let measures = Measures {
-        channels: 1,
         dims: mesh.domain.dims(),
         spacing: mesh.spacing(),
-        frame_spacing: 1.0,
-        context: 1,
-        ..Measures::default()
+        ..Measures::typical()
     };
-    let settings = Config::default().resolve(&measures).settings()?;
+    let settings = Config::default()
+        .resolve(Recipe::ROUGH, &measures)
+        .settings()?;
     Ok(settings.model.stencil)
 }
 
@@ -122,6 +123,7 @@ impl TrainingPreview {
                 };
                 preview.splits = Some([Part::Train, Part::Val, Part::Test].map(count));
                 preview.guesses.extend(setup.notes.iter().cloned());
+                preview.guesses.extend(setup.derivation());
             }
             Err(error) => preview.warnings.push(format!(
                 "it cannot be trained on like this: {}; {}",
@@ -137,7 +139,6 @@ impl<'a> Summary<'a> {
     fn of(data: &'a Data, mesh: &Mesh) -> Self {
         let records = || data.records.iter();
         let times = records().flat_map(|record| record.times.iter().copied());
-        let intervals = records().flat_map(|record| record.times.array_windows());
         let range = |axis: usize| {
             let points = records()
                 .flat_map(|record| record.places())
@@ -161,7 +162,7 @@ impl<'a> Summary<'a> {
             values: tables.map(<[f32]>::len).sum(),
             channel_moments: data.channel_moments(),
             time_span: bounds(times),
-            time_step: median(intervals.map(|[earlier, later]| later - earlier)),
+            time_step: usual_step(data.records.iter().map(|record| &record.times[..])),
             ranges: (0..data.schema.axes.len()).map(range).collect(),
             spacing,
             preview: TrainingPreview::of(data),

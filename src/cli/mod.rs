@@ -40,6 +40,9 @@ struct Cli {
     /// Print one JSON object on standard output, and nothing else there
     #[arg(long, global = true, help_heading = "Output")]
     json: bool,
+    /// Say more, such as every setting that training derives
+    #[arg(long, global = true, help_heading = "Output")]
+    verbose: bool,
     #[command(subcommand)]
     command: Command,
 }
@@ -75,7 +78,7 @@ pub fn main_in_host(words: Vec<OsString>) -> u8 {
 
 fn run_to_status() -> u8 {
     let cli = Cli::parse_from(invocation::words());
-    let output = Output::new(cli.json);
+    let output = Output::new(cli.json, cli.verbose);
 
     // A panic that is caught becomes an error with a remedy; its own report would only be noise.
     if std::env::var_os("RUST_BACKTRACE").is_none_or(|value| value != "full") {

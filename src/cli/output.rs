@@ -9,11 +9,12 @@ use std::{
 
 pub struct Output {
     json: bool,
+    verbose: bool,
 }
 
 impl Output {
-    pub fn new(json: bool) -> Self {
-        Self { json }
+    pub fn new(json: bool, verbose: bool) -> Self {
+        Self { json, verbose }
     }
 
     /// The command's result: `value` with `--json`, otherwise `text`.
@@ -32,6 +33,12 @@ impl Output {
         #[cfg(target_family = "wasm")]
         super::page::tell_note(text.as_ref());
         let _ = writeln!(stderr(), "{}", printable(text.as_ref()));
+    }
+
+    pub fn detail(&self, text: impl AsRef<str>) {
+        if self.verbose {
+            self.note(text);
+        }
     }
 
     /// Names those that changed a forecast.

@@ -19,7 +19,7 @@ impl DeviceArg {
         Ok(device)
     }
 
-    /// Under `auto`, a run is used on the device that won the race for its training.
+    /// Under `auto`, a run is used on the device that was the faster in its training.
     fn open_for(&self, run: &Run, output: &Output) -> Result<Device> {
         let device = run.device_for(&Device::open(&self.device)?);
         announce(&device, output);
@@ -37,7 +37,7 @@ fn announce(device: &Device, output: &Output) {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Settings (`fieldcast config` describes them)")]
 pub struct ConfigArgs {
-    /// fast, paper-shallow-water, paper-navier-stokes or paper-scalar-flow
+    /// fast (the default), plain, paper-shallow-water, paper-navier-stokes or paper-scalar-flow; or one of the recipes that fast chooses among: rough, noisy, smooth, precise, law or grid-law
     #[arg(long, value_name = "NAME")]
     preset: Option<String>,
     /// latent-pde (the default), or a baseline: node, fen, nspde, dino or magnet

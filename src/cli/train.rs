@@ -95,6 +95,7 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         "adapter": adapter,
         "val_mae": run.validation_mae(),
         "best_step": run.best.step,
+        "recipe": run.manifest.recipe,
         "run": args.out.to_string_lossy(),
     });
 

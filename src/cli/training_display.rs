@@ -42,6 +42,7 @@ impl<'a> TrainingDisplay<'a> {
         match event {
             Event::Note(text) => self.bar.suspend(|| self.output.note(text)),
             Event::Warning(text) => self.bar.suspend(|| self.output.warning(text)),
+            Event::Detail(text) => self.bar.suspend(|| self.output.detail(text)),
             Event::Trial => {}
             Event::Validated { step, mae } => {
                 self.val_mae = mae;

@@ -1,19 +1,20 @@
 //! The built-in settings. Each is a layer of TOML on top of the `fast` preset.
 
+use super::recipes::Recipe;
 use crate::{Error, Result, error::suggest};
 
 /// Every setting, with its meaning.
 pub const FAST: &str = include_str!("../../assets/presets/fast.toml");
-/// The settings that runs of format 1 had no choice of.
-pub const FORMAT_1: &str = include_str!("../../assets/presets/format-1.toml");
 
+const PLAIN: &str = include_str!("../../assets/presets/plain.toml");
 const PAPER: &str = include_str!("../../assets/presets/paper.toml");
 const SHALLOW_WATER: &str = include_str!("../../assets/presets/paper-shallow-water.toml");
 const NAVIER_STOKES: &str = include_str!("../../assets/presets/paper-navier-stokes.toml");
 const SCALAR_FLOW: &str = include_str!("../../assets/presets/paper-scalar-flow.toml");
 
-const PRESETS: [(&str, &[&str]); 4] = [
+const PRESETS: [(&str, &[&str]); 5] = [
     ("fast", &[]),
+    ("plain", &[Recipe::ROUGH.text, PLAIN]),
     ("paper-shallow-water", &[PAPER, SHALLOW_WATER]),
     ("paper-navier-stokes", &[PAPER, NAVIER_STOKES]),
     ("paper-scalar-flow", &[PAPER, SCALAR_FLOW]),
@@ -29,12 +30,17 @@ const MODELS: [(&str, &str); 6] = [
     ("magnet", include_str!("../../assets/models/magnet.toml")),
 ];
 
-pub fn preset_layers(name: &str) -> Result<&'static [&'static str]> {
-    match PRESETS.iter().find(|(known, _)| *known == name) {
-        Some((_, layers)) => Ok(layers),
+/// A recipe is a preset too.
+pub fn preset_layers(name: &str) -> Result<Vec<&'static str>> {
+    let presets = PRESETS.map(|(name, layers)| (name, layers.to_vec()));
+    let recipes = Recipe::ALL.map(|recipe| (recipe.name, vec![recipe.text]));
+    let all = [&presets[..], &recipes].concat();
+
+    match all.iter().find(|(known, _)| *known == name) {
+        Some((_, layers)) => Ok(layers.clone()),
         None => Err(Error::input(
             format!("there is no preset `{name}`"),
-            suggest(name, &PRESETS.map(|(known, _)| known)),
+            suggest(name, &Vec::from_iter(all.iter().map(|(known, _)| known))),
         )),
     }
 }

@@ -1,19 +1,18 @@
 //! A preset, changed by files and single keys. Some of its values may still be "auto".
 
 use super::{
-    auto, limits, presets,
+    limits, presets,
+    recipes::Recipe,
     settings::Settings,
+    sizes,
     toml_text::{flatten, parse_toml},
 };
-use crate::{
-    Error, Result,
-    error::suggest,
-    files,
-    formats::read::decode_text,
-    model::{Measures, ScalingKind},
-};
+use crate::{Error, Result, error::suggest, files, formats::read::decode_text, model::Measures};
 use std::{collections::BTreeMap, path::Path};
 use toml::{Table, Value};
+
+/// A stencil that is sized by the nodes reaches over at most this share of the domain.
+const MAX_RADIUS: f64 = 0.25;
 
 /// The settings of a model and its training. The default is the `fast` preset.
 ///
@@ -39,7 +38,8 @@ impl Default for Config {
 }
 
 impl Config {
-    /// `fast`, `paper-shallow-water`, `paper-navier-stokes` or `paper-scalar-flow`.
+    /// `fast`, `plain`, `paper-shallow-water`, `paper-navier-stokes` or `paper-scalar-flow`; or one of
+    /// the recipes that `fast` chooses among: `rough`, `noisy`, `smooth`, `precise`, `law` or `grid-law`.
     pub fn preset(name: &str) -> Result<Self> {
         let mut config = Self::default();
         for layer in presets::preset_layers(name)? {
@@ -61,9 +61,13 @@ impl Config {
         let text = value.trim();
 
         // A shell eats quotes and brackets, so a bare word and a bare list are taken too.
-        let resolved = Self::default().resolve(&auto::typical());
-        let is_list = resolved.values.get(key).is_some_and(Value::is_array);
-        let parsed = if is_list && !text.starts_with('[') && text != "auto" {
+        let is_list = self
+            .provisional()
+            .values
+            .get(key)
+            .is_some_and(Value::is_array);
+        let is_derived = text == "auto" || sizes::evaluate(text, &Measures::typical()).is_some();
+        let parsed = if is_list && !text.starts_with('[') && !is_derived {
             format!("[{text}]")
                 .parse()
                 .or_else(|_| Ok(list_of_words(text)))
@@ -81,20 +85,17 @@ impl Config {
         merged.map_err(|error| error.in_file(path))
     }
 
-    /// The defaults of format 1. They also stand in for the keys that any stored run lacks.
-    pub(crate) fn of_format_1() -> Self {
-        let mut config = Self::default();
-        config.values.extend(built_in(presets::FORMAT_1));
-        config
+    /// With a `layer` of TOML that is built in, and so needs no checks.
+    pub(crate) fn layered(mut self, layer: &str) -> Self {
+        self.values.extend(built_in(layer));
+        self
     }
 
-    /// These settings, given again to resume a run that has the `stored` ones. The user did not
-    /// choose a default that has changed since, nor what timing or a race chose: the run's own stay.
+    /// These settings, given again to resume a run that has the `stored` ones. What the user left at
+    /// its default stays as the run has it: a default may have changed, or have been chosen by a trial.
     pub(crate) fn continuing(mut self, stored: &Self) -> Self {
-        let defaults = Self::default();
-        for (key, _) in built_in(presets::FORMAT_1) {
-            let is_default = self.values[&key] == defaults.values[&key];
-            if is_default {
+        for (key, default) in built_in(presets::FAST) {
+            if self.values[&key] == default {
                 self.values.insert(key.clone(), stored.values[&key].clone());
             }
         }
@@ -125,32 +126,58 @@ impl Config {
             let remedy = "`fieldcast config` describes every setting";
             Error::input(format!("{key} cannot be {value}: {why}"), remedy)
         };
-        limits::check(&key, &value).map_err(refused)?;
-        self.resolve(&auto::typical()).typed().map_err(refused)?;
+        let provisional = self.provisional();
+        limits::check(&key, &provisional.values[&key]).map_err(refused)?;
+        provisional.typed().map_err(refused)?;
         Ok(self)
     }
 
-    pub(crate) fn is_auto(&self, key: &str) -> bool {
-        self.values[key].as_str() == Some("auto")
+    pub(super) fn is(&self, key: &str, word: &str) -> bool {
+        self.values[key].as_str() == Some(word)
     }
 
-    /// This config with each "auto" replaced by what the data suggests.
-    pub(crate) fn resolve(&self, measures: &Measures) -> Self {
+    pub(crate) fn is_auto(&self, key: &str) -> bool {
+        self.is(key, "auto")
+    }
+
+    /// Whether it leaves anything for a recipe to decide.
+    pub(super) fn needs_recipe(&self) -> bool {
+        built_in(Recipe::ROUGH.text).any(|(key, _)| self.is_auto(&key))
+    }
+
+    /// The defaults, with only those of these settings that say what the data and its units are.
+    pub(crate) fn of_data_alone(&self) -> Self {
+        let mut config = Self::default();
+        for key in ["scaling.kind", "forecast.context"] {
+            config.values.insert(key.into(), self.values[key].clone());
+        }
+        config
+    }
+
+    /// With each "auto" replaced by the `recipe`'s value, and each size by its value for the `data`.
+    pub(crate) fn resolve(&self, recipe: Recipe, data: &Measures) -> Self {
+        let of_recipe: BTreeMap<String, Value> = built_in(recipe.text).collect();
+        let is_spline = self.is("stencil.interpolation", "spline");
+
         let mut resolved = self.clone();
-        let all_keys = self.values.keys().map(String::as_str);
-        for key in auto::FIRST.into_iter().chain(all_keys) {
-            if resolved.is_auto(key)
-                && let Some(value) = auto::derive(key, measures, &resolved.values)
-            {
-                resolved.values.insert(key.into(), value);
+        for (key, value) in &mut resolved.values {
+            if self.is_auto(key) {
+                let chosen = of_recipe.get(key).cloned();
+                let chosen = chosen.or_else(|| sizes::of_setting(key, data, is_spline));
+                *value = chosen.unwrap_or(value.clone());
+            }
+            if let Some(size) = value.as_str().and_then(|text| sizes::evaluate(text, data)) {
+                let is_limited = key == "stencil.radius" && !self.is("scaling.kind", "none");
+                let is_too_wide = is_limited && limits::number(&size) > Some(MAX_RADIUS);
+                *value = if is_too_wide { MAX_RADIUS.into() } else { size };
             }
         }
         resolved
     }
 
-    /// Whether the shape is left open, and the data may suit a law.
-    pub(crate) fn may_be_law(&self, measures: &Measures) -> bool {
-        auto::may_be_law(measures, &self.values)
+    /// Resolved before there is data. It is right for the settings that do not depend on any.
+    fn provisional(&self) -> Self {
+        self.resolve(Recipe::ROUGH, &Measures::typical())
     }
 
     /// The settings that differ in `other`, each as `key = value`.
@@ -169,13 +196,7 @@ impl Config {
 
     /// Those of them that are not "auto" are known before the data is measured.
     pub(crate) fn provisional_settings(&self) -> Result<Settings> {
-        self.resolve(&auto::typical()).settings()
-    }
-
-    /// The settings that are known before the data is measured.
-    pub(crate) fn scaling_and_context(&self) -> Result<(ScalingKind, usize)> {
-        let settings = self.provisional_settings()?;
-        Ok((settings.model.scaling.kind, settings.forecast.context))
+        self.provisional().settings()
     }
 
     /// The typed form of a resolved config.
@@ -206,8 +227,9 @@ impl Config {
 
     /// As TOML, with the comment that explains each setting.
     pub(crate) fn to_toml(&self) -> String {
-        let mut text =
-            String::from("# fieldcast settings. \"auto\" is derived from the training data.\n\n");
+        let mut text = String::from(
+            "# fieldcast settings. \"auto\" comes from the recipe that training chooses, or from the data.\n\n",
+        );
         let mut section = "";
         for line in presets::FAST
             .lines()

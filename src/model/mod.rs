@@ -42,7 +42,7 @@ pub use dynamics::{
 };
 pub use initial_state::posterior::StateRequest;
 pub use latent_pde::LatentPde;
-pub use measures::{Measures, Subset, resolved_cycles};
+pub use measures::{Measures, SolverNodes, resolved_cycles};
 pub use method::{Emit, Example, ForecastRequest, Method, Model, StateLimit, Terms, Trainable};
 pub use network::{Initialisation, Network};
 pub use normalisation::{Affine, INTERVALS_PER_UNIT, Normalisation};

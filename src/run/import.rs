@@ -10,6 +10,7 @@ use super::{
 };
 use crate::{
     Config, DataOptions, Error, Result,
+    config::Recipe,
     data::{Quantity, Schema},
     formats::read::{self, Array},
     model::{Climate, Kind, Measures, Model, ModelSettings, Normalisation},
@@ -45,7 +46,7 @@ impl Run {
         if let Some(context) = options.context {
             sized = sized.set("forecast.context", &context.to_string())?;
         }
-        let resolved = sized.resolve(&authors_measures());
+        let resolved = sized.resolve(Recipe::ROUGH, &authors_measures());
         let settings = resolved.settings()?;
         if settings.model.model.kind != Kind::LatentPde {
             return Err(Error::input(
@@ -79,13 +80,9 @@ impl Run {
 /// A checkpoint comes without data, so `auto` settings follow from what the authors' data is like.
 fn authors_measures() -> Measures {
     Measures {
-        channels: 1,
-        dims: DIMS,
         spacing: 0.1 / 3.0,
-        frame_spacing: 1.0 / 24.0,
         rate: 1.0,
-        context: 5,
-        ..Default::default()
+        ..Measures::typical()
     }
 }
 

@@ -3,6 +3,7 @@
 
 mod forecasting;
 mod import;
+pub(crate) mod migration;
 mod storage;
 mod trained;
 mod training;

@@ -203,17 +203,18 @@ impl Run {
         checked.map_err(|error| error.in_file(&data.path))?;
 
         let mut normalisation = trained.clone();
-        let mut notes = Vec::new();
-        if self.settings.forecast.convert_units {
-            notes = units::convert_to(data, &mut normalisation)
-                .map_err(|error| error.in_file(&data.path))?;
-        }
+        let mut notes = if self.settings.forecast.convert_units {
+            units::convert_to(data, &mut normalisation)
+                .map_err(|error| error.in_file(&data.path))?
+        } else {
+            units::unconverted(data, &trained.schema)
+        };
 
         if data.has_moving_sensors() && !self.settings.model.encoder.differences.is_empty() {
             notes.push(
                 "the run reads differences between frames, which amplify the error of a fit to \
                  moving sensors; if it was trained on fixed ones, its forecasts may be far off, so \
-                 train it with --set encoder.differences=[]"
+                 train it with --preset smooth"
                     .into(),
             );
         }

@@ -6,7 +6,7 @@ use super::{
     folder::StudyFolder,
     plan::{Plan, Planner},
 };
-use crate::{Budget, Config, DataOptions, Error, Result};
+use crate::{Budget, Config, DataOptions, Error, Result, run::migration::on_format_1_defaults};
 use std::path::{Path, PathBuf};
 
 const DEFAULT_BUDGET: Budget = Budget::Steps(1000);
@@ -150,12 +150,6 @@ fn open_datasets(
         });
     }
     Ok(datasets)
-}
-
-/// The user's changes to today's defaults, made to those of format 1.
-fn on_format_1_defaults(config: &Config) -> Result<Config> {
-    let changes = Config::default().changes_in(config);
-    Config::of_format_1().merge_text(&changes.join("\n"))
 }
 
 /// Whether a folder holds a training that is in `plan` and not in `other`.

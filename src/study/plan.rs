@@ -5,7 +5,7 @@ use super::{
     definition::{Assignment, Definition, Factor, SweepDefinition},
     degradation::{Degradation, node_share},
 };
-use crate::{Budget, Config, Error, Result, files};
+use crate::{Budget, Config, Error, Result, files, run::migration::identity_in_study};
 use serde_json::json;
 
 const MAX_TRAININGS: f64 = 10_000.0;
@@ -136,9 +136,7 @@ impl Planner<'_> {
         let mut degradation = settings.degradation;
         degradation.first_channel_only &= dataset.channels > 1;
 
-        // Stored IDs must stay valid, so the settings are hashed as their differences from the
-        // defaults of format 1, which never change.
-        let changes = Config::of_format_1().changes_in(&settings.config);
+        let changes = identity_in_study(&settings.config);
         let identity = json!([dataset.identity, degradation, changes, seed, self.budget]);
         let hash = files::checksum([identity.to_string().as_bytes()]);
 

@@ -148,7 +148,7 @@ impl Runner<'_> {
     /// The training's data, on a share of the nodes.
     fn data_for(&self, training: &Training, nodes: f64) -> Result<Data> {
         let data = self.study.datasets[training.dataset].data()?;
-        let (_, context) = training.config.scaling_and_context()?;
+        let context = training.config.provisional_settings()?.forecast.context;
         let degradation = training.degradation.on_nodes(nodes);
         degradation.apply(data, context, training.seed)
     }

@@ -115,6 +115,6 @@ pub fn tell_event(event: &Event) {
         Event::Validated { step, mae } => {
             tell(json!({ "kind": "validated", "step": step, "mae": mae }));
         }
-        Event::Note(_) | Event::Warning(_) | Event::Trial => {}
+        Event::Note(_) | Event::Warning(_) | Event::Trial | Event::Detail(_) => {}
     }
 }

@@ -1,4 +1,4 @@
-//! The facts about the training data that `auto` settings follow from.
+//! The facts about the training data that the choice of a recipe and its sizes follow from.
 
 mod differences;
 mod pooling;
@@ -10,10 +10,13 @@ mod variability;
 mod waves;
 
 use super::normalisation::{Normalisation, frame_spacing};
-use crate::data::{TimeAxis, Trajectory};
+use crate::{
+    data::{TimeAxis, Trajectory},
+    geometry::respace,
+};
 use differences::Differences;
 use resolution::Snapshots;
-pub use resolution::Subset;
+pub use resolution::SolverNodes;
 use std::sync::Arc;
 use variability::Variability;
 
@@ -28,11 +31,12 @@ pub struct Measures {
     pub dims: usize,
     /// The number of observed values in all training stretches.
     pub values: usize,
-    /// The typical distance between nodes.
+    pub solver_nodes: SolverNodes,
+    /// Their number, on the first record.
+    pub nodes: usize,
+    /// The typical distance between them.
     pub spacing: f64,
-    /// Ever sparser subsets of the nodes, while they are not too few.
-    pub subsets: Vec<Subset>,
-    /// The side of a cell, if the nodes are a grid of squares or cubes.
+    /// The side of a cell, if they are a grid of squares or cubes.
     pub grid_step: Option<f64>,
     /// The mean time between frames.
     pub frame_spacing: f64,
@@ -62,8 +66,29 @@ pub struct Measures {
     pub cycles: Vec<f64>,
 }
 
+impl Measures {
+    /// To check a config with, before there is data.
+    pub fn typical() -> Self {
+        Self {
+            channels: 1,
+            dims: 2,
+            spacing: 0.03,
+            frame_spacing: 1.0 / 24.0,
+            rate: 5.0,
+            context: 5,
+            ..Self::default()
+        }
+    }
+}
+
 impl Normalisation {
-    pub fn measure(&self, training: &[Trajectory], context: usize, windowed: bool) -> Measures {
+    pub fn measure(
+        &self,
+        training: &[Trajectory],
+        context: usize,
+        windowed: bool,
+        solver_nodes: SolverNodes,
+    ) -> Measures {
         let dims = self.domain.dims();
         let interval = frame_spacing(training);
         let variability = Variability::of(self, training);
@@ -72,13 +97,18 @@ impl Normalisation {
         let known = |value: f64| value.is_finite().then_some(value);
         let distance_per_frame = known(variability.change / snapshots.slope());
         let values = training.iter().flat_map(Trajectory::values);
+
+        let own_spacing = Some(solver_nodes.spacing).filter(|&spacing| spacing > 0.0);
+        let respaced = own_spacing.and_then(|spacing| respace(&snapshots.mesh, spacing, true));
+        let mesh = respaced.as_ref().unwrap_or(&snapshots.mesh);
         Measures {
             channels: self.channels.len(),
             dims,
             values: values.filter(|value| !value.is_nan()).count(),
-            spacing: self.spacing,
-            subsets: snapshots.subsets(self.spacing),
-            grid_step: snapshots.mesh.grid_step(),
+            solver_nodes,
+            nodes: mesh.nodes().len(),
+            spacing: own_spacing.unwrap_or(self.spacing),
+            grid_step: mesh.grid_step(),
             speed: distance_per_frame.unwrap_or(0.0) * self.time_scale / interval,
             roughness_in_time: known(differences.noise_bound() / variability.change),
             roughness_in_space: known(snapshots.noise_bound() / variability.change),

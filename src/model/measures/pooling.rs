@@ -30,9 +30,9 @@ const SHARE_OF_NOISE: f64 = 0.2;
 impl Normalisation {
     /// The widest `model.spacing` at which pooling loses no detail that training could learn.
     /// `effort` is the budget, as a multiple of a short one.
-    pub fn pooled_spacing(&self, training: &[Trajectory], effort: f64) -> Option<f64> {
+    pub(super) fn pooled_spacing(&self, training: &[Trajectory], effort: f64) -> Option<f64> {
         let first = &training[0].record;
-        if (first.nodes.len() as f64) < 2.0 * NODE_COUNTS[0] {
+        if first.is_fitted() || (first.nodes.len() as f64) < 2.0 * NODE_COUNTS[0] {
             return None;
         }
         let live = first.live_nodes();

@@ -1,4 +1,4 @@
-//! How the field varies in space, and so how many nodes it needs.
+//! How the field varies in space, and so how many nodes the solver needs.
 
 use super::sampling::sample_frames;
 use crate::{
@@ -10,24 +10,50 @@ use crate::{
 
 /// Fewer nodes would save little time, and their derivatives would be coarse.
 const MIN_NODES: usize = 900;
+const NEGLIGIBLE_ERROR: f64 = 0.005;
 const SAMPLED_FRAMES: usize = 32;
 const SAMPLED_NODES: usize = 2000;
 
-/// Some of the nodes, evenly spread.
-#[derive(Clone, Debug)]
-pub struct Subset {
-    /// The `model.spacing` that gives them.
+/// The nodes that the latent field lives on.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SolverNodes {
+    /// As `model.spacing`: 0 for the data's own.
     pub spacing: f64,
-    /// The number of nodes at half that spacing.
-    pub drawn_from: usize,
-    /// With which they give the field at all nodes, as a share of its spread.
-    pub error: f64,
-    /// The side of a cell, if they are a grid of squares or cubes.
-    pub grid_step: Option<f64>,
+    /// Training sees a fit of the data to them. Otherwise it reads them out at the data's nodes.
+    pub is_pooled: bool,
 }
 
-impl Subset {
-    pub const NEGLIGIBLE_ERROR: f64 = 0.005;
+impl Normalisation {
+    /// The widest `model.spacing` that loses no detail which training could learn, or else 0. `effort`
+    /// is the budget, as a multiple of a short one.
+    ///
+    /// A fit to many nodes may lose a little, since it also averages their noise out. A mere subset
+    /// gains nothing, and so must lose next to nothing.
+    pub fn solver_spacing(&self, training: &[Trajectory], context: usize, effort: f64) -> f64 {
+        self.pooled_spacing(training, effort)
+            .unwrap_or_else(|| self.sparsest_subset(training, context, NEGLIGIBLE_ERROR))
+    }
+
+    /// The `model.spacing` of the sparsest subset of the nodes that gives the field to within a
+    /// `tolerance`, as a share of its spread; or else 0. Each subset is twice as far apart as the last.
+    pub fn sparsest_subset(&self, training: &[Trajectory], context: usize, tolerance: f64) -> f64 {
+        if training[0].record.nodes.len() < 2 * MIN_NODES {
+            return 0.0;
+        }
+        let snapshots = Snapshots::of(self, training, context);
+        let mut nodes = snapshots.mesh.nodes().len();
+        let mut sparsest = 0.0;
+        loop {
+            let spacing = round_to(2.0 * self.spacing.max(sparsest), 3);
+            let subset = respace(&snapshots.mesh, spacing, true);
+            let subset = subset.filter(|mesh| (MIN_NODES..nodes).contains(&mesh.nodes().len()));
+            let Some(subset) = subset.filter(|mesh| snapshots.error_of(mesh) <= tolerance) else {
+                return sparsest;
+            };
+            nodes = subset.nodes().len();
+            sparsest = spacing;
+        }
+    }
 }
 
 /// Some scaled frames that end a context, on the first set of nodes.
@@ -55,29 +81,6 @@ impl Snapshots {
             frames: scaled_frames(normalisation, &on_same_nodes, context, &live),
             spreads: spreads(normalisation, training),
         }
-    }
-
-    /// At twice the given `spacing`, four times, and so on.
-    pub fn subsets(&self, mut spacing: f64) -> Vec<Subset> {
-        let mut subsets = Vec::new();
-        let mut nodes = self.mesh.nodes().len();
-        while nodes >= 2 * MIN_NODES {
-            spacing = round_to(2.0 * spacing, 3);
-            let thinned = respace(&self.mesh, spacing, true);
-            let Some(mesh) =
-                thinned.filter(|mesh| (MIN_NODES..nodes).contains(&mesh.nodes().len()))
-            else {
-                break;
-            };
-            subsets.push(Subset {
-                spacing,
-                drawn_from: nodes,
-                error: self.error_of(&mesh),
-                grid_step: mesh.grid_step(),
-            });
-            nodes = mesh.nodes().len();
-        }
-        subsets
     }
 
     /// The root mean square of the field's gradient; NaN if it cannot be measured.
@@ -125,7 +128,7 @@ impl Snapshots {
         (0..nodes).step_by((nodes / SAMPLED_NODES) | 1)
     }
 
-    /// See [`Subset::error`]. It is that of the worst channel.
+    /// With which a `subset` gives the field at all nodes, as a share of its spread, in the worst channel.
     fn error_of(&self, subset: &Mesh) -> f64 {
         let nodes = self.mesh.nodes();
         let points: Vec<Point> = self.sampled_nodes().map(|node| nodes[node]).collect();

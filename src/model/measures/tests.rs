@@ -1,6 +1,6 @@
 //! Measures of fields for which they are known.
 
-use super::{Measures, Subset};
+use super::{Measures, SolverNodes};
 use crate::{
     Arrays, Data, DataOptions,
     model::{Normalisation, ScalingKind},
@@ -13,7 +13,9 @@ fn measure(side: usize, field: impl FnMut([f64; 2], f64) -> f64) -> Measures {
     let data = periodic_field(side, field);
     let training = data.stretches(crate::data::Part::All);
     let normalisation = Normalisation::fit(&data.schema, &training, None, ScalingKind::Standard);
-    normalisation.unwrap().measure(&training, 5, false)
+    normalisation
+        .unwrap()
+        .measure(&training, 5, false, SolverNodes::default())
 }
 
 /// It moves by 0.02 a frame.
@@ -49,21 +51,66 @@ fn roughness_is_the_noise_over_the_change() {
     assert!(measure(20, wave).roughness_in_time.unwrap() < 0.001);
 }
 
+/// The forcing that is found in so many `trajectories` of `field(point, t, phase)`, each with a random
+/// phase of its own.
+fn forcing(
+    trajectories: usize,
+    seed: u64,
+    field: impl Fn([f64; 2], f64, f64) -> f64,
+) -> Vec<Vec<i32>> {
+    let mut random = Random::new(seed, Purpose::Probe, 0);
+    let draw = |_| {
+        let phase = TAU * random.uniform();
+        periodic_field(18, |point, t| field(point, t, phase))
+    };
+    let all: Vec<Data> = (0..trajectories).map(draw).collect();
+    let training = Vec::from_iter(
+        all.iter()
+            .flat_map(|data| data.stretches(crate::data::Part::All)),
+    );
+    let normalisation = Normalisation::fit(&all[0].schema, &training, None, ScalingKind::Standard);
+    super::waves::standing(&normalisation.unwrap(), &training)
+}
+
+/// A first state that only fades.
+fn fading([x, _]: [f64; 2], t: f64, phase: f64) -> f64 {
+    (-0.002 * t).exp() * (TAU * x + phase).sin()
+}
+
 #[test]
-fn a_wave_that_stays_in_place_is_found_and_one_that_travels_is_not() {
-    let forced = |[x, y]: [f64; 2], t| wave([x, y], t) + 0.3 * (TAU * (2.0 * x - 3.0 * y)).cos();
-    assert_eq!(measure(20, forced).waves, [[2, -3]]);
-    assert!(measure(20, wave).waves.is_empty());
+fn a_wave_that_has_the_same_phase_in_every_trajectory_is_a_forcing() {
+    let forced = |[x, y]: [f64; 2], t, phase| {
+        fading([x, y], t, phase) + 0.3 * (TAU * (2.0 * x - 3.0 * y)).cos()
+    };
+    assert_eq!(forcing(8, 0, forced), [[2, -3]]);
+}
+
+#[test]
+fn the_first_states_of_a_few_trajectories_are_no_forcing() {
+    for (trajectories, seed) in ndarray::indices((3, 10)) {
+        assert!(forcing(1 + trajectories, seed as u64, fading).is_empty());
+    }
 }
 
 #[test]
 fn every_second_node_of_a_grid_holds_a_long_wave_but_not_a_short_one() {
-    let long = &measure(64, wave).subsets[0];
-    assert!(long.error < Subset::NEGLIGIBLE_ERROR);
-    assert!((long.grid_step.unwrap() - 1.0 / 32.0).abs() < 1e-9);
+    let cell_for = |crests: f64| {
+        let data = periodic_field(64, |[x, y], t| wave([crests * x, y], t));
+        let training = data.stretches(crate::data::Part::All);
+        let normalisation =
+            Normalisation::fit(&data.schema, &training, None, ScalingKind::Standard).unwrap();
+        let nodes = SolverNodes {
+            spacing: normalisation.solver_spacing(&training, 5, 1.0),
+            is_pooled: false,
+        };
+        normalisation
+            .measure(&training, 5, false, nodes)
+            .grid_step
+            .unwrap()
+    };
 
-    let short = &measure(64, |[x, y], t| wave([20.0 * x, y], t)).subsets[0];
-    assert!(short.error > 0.5);
+    assert!((cell_for(1.0) - 1.0 / 32.0).abs() < 1e-9);
+    assert!((cell_for(20.0) - 1.0 / 64.0).abs() < 1e-9);
 }
 
 /// For 8 frames of `field(node, point, t)` on a periodic grid of 10,000 nodes.

@@ -1,27 +1,25 @@
-//! Signs of a forcing that depends on the place, on a periodic domain.
+//! Evidence of a forcing that depends on the place, on a periodic domain.
 //!
 //! Without one, no place differs from another, and a wave's phase is as likely to be one thing as
-//! another. A wave that has the same phase all through the data must be driven.
+//! another. A wave that has the same phase in all trajectories must be driven. The frames of one
+//! trajectory count only once, since a wave in them all may be what is left of its first state.
 
 use crate::{
-    data::{Record, Trajectory},
-    geometry::Point,
-    model::normalisation::Normalisation,
-    stats::Moments,
+    data::Trajectory, geometry::Point, model::normalisation::Normalisation, stats::Moments,
 };
 use nalgebra::Complex;
 use ndarray::Array2;
-use std::ops::Range;
+use std::sync::Arc;
 
 /// Along an axis, in one to three periodic dimensions.
 const MAX_CRESTS: [i32; 3] = [16, 8, 3];
 const MAX_WAVES: usize = 6;
-/// The data is cut into about this many parts, which count as independent.
-const PARTS: usize = 32;
+const SAMPLED_RECORDS: usize = 64;
 const SAMPLED_NODES: usize = 5000;
-/// A wave's mean amplitude must be this many standard errors, and this much in scaled units. On
-/// scattered nodes, each wave also shows in the others at about 1/√nodes of its amplitude.
-const MIN_STANDARD_ERRORS: f64 = 5.0;
+/// The chance that one wave of one channel passes for a forcing. Hundreds are tried.
+const SIGNIFICANCE: f64 = 1e-6;
+/// A wave's mean amplitude must be this much in scaled units. On scattered nodes, each wave also
+/// shows in the others at about 1/√nodes of its amplitude.
 const MIN_AMPLITUDE: f64 = 0.01;
 const LEAKAGE: f64 = 3.0;
 
@@ -36,8 +34,12 @@ pub fn standing(normalisation: &Normalisation, training: &[Trajectory]) -> Vec<V
     let channels = normalisation.channels.len();
     let mut amplitudes = Array2::from_elem((waves.len(), channels), <[Moments; 2]>::default());
     let mut nodes = usize::MAX;
-    for (record, frames) in parts(training) {
-        let mean = MeanField::of(normalisation, record, frames);
+    let by_record = Vec::from_iter(training.chunk_by(|a, b| Arc::ptr_eq(&a.record, &b.record)));
+    for stretches in by_record
+        .iter()
+        .step_by(by_record.len() / SAMPLED_RECORDS + 1)
+    {
+        let mean = MeanField::of(normalisation, stretches);
         nodes = nodes.min(mean.points.len());
         for (wave, mut amplitudes) in waves.iter().zip(amplitudes.outer_iter_mut()) {
             let turn = |point| {
@@ -71,11 +73,14 @@ pub fn standing(normalisation: &Normalisation, training: &[Trajectory]) -> Vec<V
     strong.take(MAX_WAVES).map(|(_, wave)| wave).collect()
 }
 
-/// 0 unless it stands out from its standard error.
+/// 0 unless it is significant. For n trajectories of random phase, (amplitude / error)² follows
+/// F(2, 2n − 2).
 fn sure_amplitude([real, imaginary]: &[Moments; 2]) -> f64 {
     let amplitude = real.mean().hypot(imaginary.mean());
     let error = real.standard_error().hypot(imaginary.standard_error());
-    if amplitude > MIN_STANDARD_ERRORS * error {
+    let freedom = real.count() as f64 - 1.0;
+    let chance = (1.0 + (amplitude / error).powi(2) / freedom).powf(-freedom);
+    if chance < SIGNIFICANCE {
         amplitude
     } else {
         0.0
@@ -99,20 +104,7 @@ fn candidates(periods: &[f64]) -> Vec<Vec<i32>> {
     waves
 }
 
-/// Runs of frames: whole stretches if there are many, and pieces of them if there are few.
-fn parts(training: &[Trajectory]) -> Vec<(&Record, Range<usize>)> {
-    let pieces = PARTS.div_ceil(training.len());
-    let mut parts = Vec::new();
-    for Trajectory { record, frames } in training.iter().step_by(training.len() / (2 * PARTS) + 1) {
-        let length = frames.len().div_ceil(pieces);
-        for start in frames.clone().step_by(length) {
-            parts.push((&**record, start..frames.end.min(start + length)));
-        }
-    }
-    parts
-}
-
-/// The scaled mean over some frames, less its own mean over the nodes.
+/// The scaled mean over the stretches of one record, less its own mean over the nodes.
 struct MeanField {
     points: Vec<Point>,
     /// `[nodes, channels]`, and 0 where nothing was observed.
@@ -120,7 +112,9 @@ struct MeanField {
 }
 
 impl MeanField {
-    fn of(normalisation: &Normalisation, record: &Record, frames: Range<usize>) -> Self {
+    fn of(normalisation: &Normalisation, stretches: &[Trajectory]) -> Self {
+        let record = &stretches[0].record;
+        let frames = stretches.iter().flat_map(|stretch| stretch.frames.clone());
         let stride = (record.nodes.len() / SAMPLED_NODES) | 1;
         let nodes: Vec<usize> = (0..record.nodes.len()).step_by(stride).collect();
         let mut values = Array2::from_shape_fn((nodes.len(), record.channels), |(row, channel)| {

@@ -39,6 +39,20 @@ pub fn convert_to(data: &Data, normalisation: &mut Normalisation) -> Result<Vec<
     Ok(notes)
 }
 
+/// A note for each channel whose unit differs, where nothing is converted.
+pub fn unconverted(data: &Data, trained: &Schema) -> Vec<String> {
+    let mut notes = Vec::new();
+    for (trained, given) in trained.channels.iter().zip(&data.schema.channels) {
+        if !conversion(trained, given).is_ok_and(|conversion| conversion == Conversion::NONE) {
+            notes.push(format!(
+                "{}; nothing is converted (override: --set forecast.convert_units=true)",
+                difference(trained, given)
+            ));
+        }
+    }
+    notes
+}
+
 /// Brings a quantity and its scaling to the unit that is `given`, and says so if that differs.
 fn convert(
     quantity: &mut Quantity,

@@ -10,9 +10,10 @@ use super::{
 };
 use crate::{
     Config, Error, Result,
-    data::{Nodes, ReadingRules, TrainedOn},
+    data::{Nodes, TrainedOn},
     files::checksum,
     model::{Climate, Model, Normalisation, Weights},
+    run::migration,
     train::{Progress, Round, Schedule, Trainer},
 };
 use serde::{Deserialize, Serialize};
@@ -61,22 +62,22 @@ impl RunFiles {
 
         let mut manifest: Manifest =
             serde_json::from_value(fields).map_err(|error| self.damaged(MANIFEST, error))?;
-        let config = Config::of_format_1()
+        let config = migration::format_1_defaults()
             .merge_text(&config_text)
             .map_err(|error| error.in_file(&self.origin().join(CONFIG)))?;
 
-        let normalisation = manifest.normalisation.clone();
-        let climate = self.decode(CLIMATE, |bytes| decode_climate(bytes, &normalisation))?;
+        let normalisation = &manifest.normalisation;
+        let climate = self.decode(CLIMATE, |bytes| decode_climate(bytes, normalisation))?;
         let climate = climate.ok_or_else(|| self.damaged(CLIMATE, "it is missing"))?;
         manifest.options.trained = TrainedOn {
             schema: Some(Arc::new(normalisation.schema.clone())),
             channels: manifest.options.channels.clone(),
             nodes: Some(climate.nodes.clone()),
-            rules: match manifest.format_version {
-                1 => ReadingRules::NONE,
-                _ => ReadingRules::default(),
-            },
+            ..TrainedOn::default()
         };
+        migration::complete(&mut manifest, &config)?;
+
+        let normalisation = manifest.normalisation.clone();
         let model = config.settings()?.build(
             normalisation,
             climate,

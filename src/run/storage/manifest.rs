@@ -2,6 +2,7 @@
 
 use crate::{
     DataOptions,
+    config::Choice,
     forecast::{Calibration, companion::Companion},
     model::{Equation, Normalisation},
     ops::{AdapterInfo, Device},
@@ -33,6 +34,8 @@ pub struct Manifest {
     pub horizon: usize,
     #[serde(rename = "design")]
     pub normalisation: Normalisation,
+    /// `None` if the settings left no choice.
+    pub recipe: Option<Choice>,
     /// The known terms of the dynamics.
     pub equation: Option<Equation>,
 }
@@ -59,6 +62,7 @@ impl Manifest {
             options: options.clone(),
             horizon,
             normalisation: normalisation.clone(),
+            recipe: None,
             equation: None,
         }
     }

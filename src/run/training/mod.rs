@@ -5,7 +5,7 @@ mod companion;
 mod device_choice;
 pub mod options;
 mod pooling;
-mod race;
 mod session;
 pub mod setup;
 mod start;
+mod trial;

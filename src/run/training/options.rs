@@ -55,6 +55,8 @@ pub enum Event {
         /// Of the posterior means, in the data's units.
         mae: f64,
     },
-    /// A step was taken in a trial of the model's shape, before the training itself.
+    /// A step was taken in a trial of a recipe, before the training itself.
     Trial,
+    /// More than most users want to know. The command line shows it with `--verbose`.
+    Detail(String),
 }

@@ -6,6 +6,7 @@ use crate::{
     Error, Result,
     forecast::Blending,
     run::{
+        migration,
         storage::{
             manifest::{Best, Manifest},
             metrics::Row,
@@ -135,6 +136,9 @@ impl<'a> Session<'a> {
         for note in &setup.notes {
             session.tell(Event::Note(note.clone()));
         }
+        if let Some(derivation) = setup.derivation() {
+            session.tell(Event::Detail(derivation));
+        }
         Ok(session)
     }
 
@@ -156,8 +160,7 @@ impl<'a> Session<'a> {
             self.store.put_manifest(manifest)?;
         }
 
-        // Format 1 scored the posterior means alone, and may have kept weights that diverge.
-        if manifest.format_version == 1 && !self.schedule.is_over() {
+        if migration::has_outdated_score(manifest) && !self.schedule.is_over() {
             self.rescore_best()?;
         }
         let step = self.trainer.progress.step;

@@ -1,20 +1,24 @@
-//! From data and a config to an untrained model: splits, scales and the "auto" settings.
+//! From data and a config to an untrained model: splits, scales and settings.
 
-use super::pooling::pool;
+use super::{options::Listener, pooling::pool, trial::ShortTrainings};
 use crate::{
     Config, Data, DataOptions, Result,
-    config::Settings,
+    config::{Choice, Recipe, Settings, choose},
     data::{Part, Trajectory},
     forecast::{Forecaster, RollOuts, Stages},
     memory,
-    model::{Climate, Equation, Kind, Measures, Normalisation},
+    model::{Climate, Equation, Measures, Normalisation, SolverNodes},
     ops::Device,
     simulate::{Sensors, System},
     train::{Batches, Budget, Trainer, Validator},
 };
+use std::ops::ControlFlow;
 
 /// The default model takes about 7 KB a node on the shortest windows, and more on longer ones.
 const LEAST_BYTES_PER_NODE: f64 = 4096.0;
+
+/// Where trajectories have their own nodes, the geometry of all would take longer than a trial.
+const NODE_SETS_IN_TRIAL: usize = 8;
 
 #[derive(Clone)]
 pub struct Setup {
@@ -28,7 +32,9 @@ pub struct Setup {
     pub equation: Option<Equation>,
     pub training: Vec<Trajectory>,
     pub validation: Vec<Trajectory>,
-    /// What was derived or assumed, for the user to read.
+    /// `None` if no recipe had to be chosen.
+    pub choice: Option<Choice>,
+    /// What was assumed, for the user to read.
     pub notes: Vec<String>,
     /// As the user gave it, but for the context.
     given: Config,
@@ -36,19 +42,25 @@ pub struct Setup {
 }
 
 impl Setup {
+    /// With the recipe that the measures of the data suggest, without a trial.
     pub fn new(data: &Data, given: &Config) -> Result<Self> {
-        Self::for_budget(data, given, None)
+        let mut setup = Self::measured(data, given, None)?;
+        setup.choose_recipe(Budget::Steps(0), &mut |_| ControlFlow::Continue(()))?;
+        Ok(setup)
     }
 
-    /// A longer `budget` than the config's own may get a finer solver.
-    pub fn for_budget(data: &Data, given: &Config, budget: Option<Budget>) -> Result<Self> {
+    /// Its recipe is still to be chosen. A longer `budget` than the config's own may get a finer solver.
+    pub fn measured(data: &Data, given: &Config, budget: Option<Budget>) -> Result<Self> {
         memory::check_nodes("training on", data.most_live_nodes(), LEAST_BYTES_PER_NODE)
             .map_err(|error| error.in_file(&data.path))?;
         let mut data = data.clone();
         let mut notes = Vec::new();
 
-        let (scaling, context) = given.scaling_and_context()?;
-        let context = *data.options.context.get_or_insert(context);
+        let provisional = given.provisional_settings()?;
+        let context = *data
+            .options
+            .context
+            .get_or_insert(provisional.forecast.context);
         if let Some(window) = data.suggested_window(context) {
             data.options.window = Some(window);
             notes.push(format!(
@@ -60,6 +72,7 @@ impl Setup {
         let mut training = long_enough(&data, Part::Train, context)?;
         let mut validation = data.trajectories(Part::Val, context + 1)?;
 
+        let scaling = provisional.model.scaling.kind;
         let mut normalisation = Normalisation::fit(&data.schema, &training, window, scaling)
             .map_err(|error| error.in_file(&data.path))?;
         let dims = normalisation.domain.dims();
@@ -70,10 +83,23 @@ impl Setup {
             ));
         }
 
-        let mut given = given
-            .clone()
-            .set("forecast.context", &context.to_string())?;
-        if let Some((pooled, spacing)) = pooled(&data, &training, &normalisation, &given, budget)? {
+        let model = &provisional.model.model;
+        let spacing = if model.kind.is_baseline() {
+            0.0
+        } else if given.is_auto("model.spacing") {
+            let budget = budget.unwrap_or(Budget::Steps(provisional.train.steps));
+            normalisation.solver_spacing(&training, context, budget.effort())
+        } else {
+            model.spacing
+        };
+
+        let holes = provisional.model.stencil.holes;
+        let may_pool = model.pool && spacing > 0.0 && !data.has_moving_sensors();
+        let pooled = may_pool
+            .then(|| pool(&data, &normalisation.domain, spacing, holes))
+            .flatten();
+        let is_pooled = pooled.is_some();
+        if let Some(pooled) = pooled {
             notes.push(format!(
                 "the {} nodes are pooled on {}, where the PDE is solved \
                  (override: --set model.spacing, which is {spacing})",
@@ -84,13 +110,18 @@ impl Setup {
             training = long_enough(&data, Part::Train, context)?;
             validation = data.trajectories(Part::Val, context + 1)?;
             normalisation.spacing = spacing;
-            given = given.set("model.spacing", &spacing.to_string())?;
         }
 
-        let measures = normalisation.measure(&training, context, window.is_some());
-        let config = given.resolve(&measures);
-        notes.extend(derivation_note(&given, &config));
+        let nodes = SolverNodes { spacing, is_pooled };
+        let mut measures = normalisation.measure(&training, context, window.is_some(), nodes);
+        if model.kind.is_baseline() {
+            measures.waves.clear();
+        }
 
+        let given = given
+            .clone()
+            .set("forecast.context", &context.to_string())?;
+        let config = given.resolve(Recipe::ROUGH, &measures);
         Ok(Self {
             data,
             settings: config.settings()?,
@@ -99,53 +130,77 @@ impl Setup {
             equation: None,
             training,
             validation,
+            choice: None,
             notes,
             given,
             measures,
         })
     }
 
-    /// The same with the `law` shape, if the shape is left open and the data may suit that one.
-    pub fn as_law(&self) -> Result<Option<Self>> {
-        if !self.given.may_be_law(&self.measures) {
-            return Ok(None);
+    /// With trials, if the data and the `budget` call for them.
+    pub fn choose_recipe(&mut self, budget: Budget, listen: Listener<'_>) -> Result<()> {
+        let mut trials = ShortTrainings::new(self, budget, listen);
+        let (recipe, choice) = choose(&self.given, &self.measures, &mut trials)?;
+
+        if let Some(Choice { name, reason }) = &choice {
+            self.notes
+                .push(format!("recipe `{name}`: {reason} (override: --preset)"));
         }
-        self.with("model.shape", "law").map(Some)
+        self.choice = choice;
+        self.follow(recipe)
     }
 
-    /// A cheap likeness: the fewest latent nodes, and only the training trajectories that lie on
-    /// the first `node_sets` sets of nodes.
-    pub fn for_trial(&self, node_sets: usize) -> Result<Self> {
-        let mut trial = match self.measures.subsets.last() {
-            Some(sparsest) if self.given.is_auto("model.spacing") => {
-                self.with("model.spacing", &sparsest.spacing.to_string())?
-            }
-            _ => self.clone(),
-        };
+    pub fn follow(&mut self, recipe: Recipe) -> Result<()> {
+        self.config = self.given.resolve(recipe, &self.measures);
+        self.settings = self.config.settings()?;
+        Ok(())
+    }
+
+    /// For a trial: the default settings on the fewest latent nodes, and only some sets of nodes.
+    pub fn cheapen(&mut self) -> Result<()> {
+        let Measures {
+            context, windowed, ..
+        } = self.measures;
+        let spacing = self
+            .normalisation
+            .sparsest_subset(&self.training, context, f64::INFINITY);
+        if spacing > 0.0 {
+            let nodes = SolverNodes {
+                spacing,
+                is_pooled: false,
+            };
+            self.measures = self
+                .normalisation
+                .measure(&self.training, context, windowed, nodes);
+        }
+
         let by_nodes = self
             .training
             .chunk_by(|a, b| a.record.nodes == b.record.nodes);
-        trial.training = by_nodes.take(node_sets).flatten().cloned().collect();
-        Ok(trial)
+        self.training = by_nodes
+            .take(NODE_SETS_IN_TRIAL)
+            .flatten()
+            .cloned()
+            .collect();
+        self.given = self.given.of_data_alone();
+        self.follow(Recipe::ROUGH)
     }
 
-    /// As if the user had given this setting too.
-    fn with(&self, key: &str, value: &str) -> Result<Self> {
-        let given = self.given.clone().set(key, value)?;
-        let config = given.resolve(&self.measures);
+    /// Of all latent nodes. It stands for the work of a step.
+    pub fn stencil_points(&self) -> usize {
+        self.measures.nodes
+            * self
+                .settings
+                .model
+                .stencil
+                .offsets(self.measures.dims)
+                .len()
+    }
 
-        let outdated = derivation_note(&self.given, &self.config);
-        let mut notes = self.notes.clone();
-        notes.retain(|note| Some(note) != outdated.as_ref());
-        notes.extend(derivation_note(&given, &config));
-
-        Ok(Self {
-            settings: config.settings()?,
-            config,
-            notes,
-            given,
-            ..self.clone()
-        })
+    /// The settings that the user did not give as plain values.
+    pub fn derivation(&self) -> Option<String> {
+        let derived = self.given.changes_in(&self.config).join(", ");
+        (!derived.is_empty()).then(|| format!("derived from the data (override: --set): {derived}"))
     }
 
     /// A few simulated shallow-water trajectories with only the height observed, to check and
@@ -205,37 +260,6 @@ impl Setup {
             self.settings.train.validation,
         )
     }
-}
-
-/// The data on the solver's nodes, and their spacing, if it has several nodes for each of those.
-fn pooled(
-    data: &Data,
-    training: &[Trajectory],
-    normalisation: &Normalisation,
-    given: &Config,
-    budget: Option<Budget>,
-) -> Result<Option<(Data, f64)>> {
-    let settings = given.provisional_settings()?;
-    let model = &settings.model.model;
-    let may_pool = given.is_auto("model.pool") || model.pool;
-    if !may_pool || model.kind != Kind::LatentPde || data.has_moving_sensors() {
-        return Ok(None);
-    }
-
-    let spacing = if given.is_auto("model.spacing") {
-        let budget = budget.unwrap_or(Budget::Steps(settings.train.steps));
-        normalisation.pooled_spacing(training, budget.effort())
-    } else {
-        Some(model.spacing).filter(|&spacing| spacing > 0.0)
-    };
-    let holes = settings.model.stencil.holes;
-    Ok(spacing
-        .and_then(|spacing| Some((pool(data, &normalisation.domain, spacing, holes)?, spacing))))
-}
-
-fn derivation_note(given: &Config, resolved: &Config) -> Option<String> {
-    let derived = given.changes_in(resolved).join(", ");
-    (!derived.is_empty()).then(|| format!("derived from the data (override: --set): {derived}"))
 }
 
 /// The stretches of `part` that hold at least one trajectory; an error if none does.

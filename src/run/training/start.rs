@@ -3,7 +3,6 @@
 use super::{
     device_choice::{Freedom, Processor, Stopwatch, choose, same_device},
     options::{Event, Listener, TrainOptions},
-    race::Race,
     session::Session,
     setup::Setup,
 };
@@ -65,6 +64,10 @@ impl Run {
     }
 }
 
+/// On a slow machine the trials may take much longer than planned. They then count as this share of a
+/// budget of time, so that the training itself keeps the rest.
+const MAX_SHARE_OF_TRIALS: f64 = 0.25;
+
 fn start(
     data: &Data,
     claim: impl FnOnce() -> Result<Store>,
@@ -74,21 +77,20 @@ fn start(
 ) -> Result<Run> {
     options.budget.map_or(Ok(()), Budget::check)?;
     let config = options.config.clone().unwrap_or_default();
-    let setup = Setup::for_budget(data, &config, options.budget)?;
+    let mut setup = Setup::measured(data, &config, options.budget)?;
     let budget = options
         .budget
         .unwrap_or(Budget::Steps(setup.settings.train.steps));
     let seed = options.seed.unwrap_or(0);
 
-    let started = Instant::now();
-    let race = Race {
-        budget,
-        seed,
-        listen: &mut *listen,
-    };
-    let mut setup = race.run(setup)?;
-    let race_seconds = started.elapsed().as_secs_f64();
     setup.equation = Equation::of(&options.terms, &setup.settings.model, &setup.normalisation)?;
+
+    let started = Instant::now();
+    setup.choose_recipe(budget, listen)?;
+    let mut trial_seconds = started.elapsed().as_secs_f64();
+    if let Budget::Minutes(minutes) = budget {
+        trial_seconds = trial_seconds.min(MAX_SHARE_OF_TRIALS * 60.0 * minutes);
+    }
 
     // With a budget of steps, the result must not depend on how fast the machine is.
     let freedom = Freedom {
@@ -110,7 +112,7 @@ fn start(
     let mut store = claim()?;
     store.define(&manifest, &setup.config, &trainer.model.climate)?;
     let mut session = Session::open(store, &setup, trainer, budget, listen)?;
-    session.count_as_spent(race_seconds);
+    session.count_as_spent(trial_seconds);
     session.run(options.uncalibrated)
 }
 
@@ -152,6 +154,7 @@ fn resume(
 fn describe(setup: &Setup, device: &Device) -> Manifest {
     let horizon = setup.validation[0].frames.len() - setup.settings.forecast.context;
     Manifest {
+        recipe: setup.choice.clone(),
         equation: setup.equation.clone(),
         data: setup.data.path.display().to_string(),
         data_sha256: Data::fingerprint(&[&setup.training, &setup.validation]),
