@@ -237,17 +237,16 @@ macro_rules! pages {
 pages! {
     the_readme_runs: "README.md",
     the_architecture_page_runs: "docs/architecture.md",
-    the_baselines_page_runs: "docs/baselines.md",
-    the_data_page_runs: "docs/data.md",
-    the_forecasts_page_runs: "docs/forecasts.md",
-    the_installing_page_runs: "docs/installing.md",
-    the_paper_page_runs: "docs/paper.md",
-    the_results_page_runs: "docs/results.md",
-    the_runs_page_runs: "docs/runs.md",
-    the_sensors_page_runs: "docs/sensors.md",
-    the_settings_page_runs: "docs/settings.md",
-    the_studies_page_runs: "docs/studies.md",
     the_tutorial_runs: "docs/tutorial.md",
+    the_installing_page_runs: "docs/how-to/install.md",
+    the_studies_page_runs: "docs/how-to/studies.md",
+    the_training_page_runs: "docs/how-to/train.md",
+    the_baselines_page_runs: "docs/reference/baselines.md",
+    the_data_page_runs: "docs/reference/data.md",
+    the_forecasts_page_runs: "docs/reference/forecasts.md",
+    the_results_page_runs: "docs/reference/results.md",
+    the_pipeline_page_runs: "docs/explanation/pipeline.md",
+    the_recipes_page_runs: "docs/explanation/recipes.md",
 }
 
 #[test]
@@ -262,19 +261,32 @@ fn the_pages_that_ask_for_a_gpu_run_on_one() {
     }
 }
 
+/// The pages in `folder` and in the folders below it.
+fn pages_in(folder: &str) -> Vec<String> {
+    let mut pages = Vec::new();
+    for entry in fs::read_dir(repository(folder)).unwrap() {
+        let path = format!("{folder}/{}", entry.unwrap().file_name().display());
+        if repository(&path).is_dir() {
+            pages.extend(pages_in(&path));
+        } else if path.ends_with(".md") {
+            pages.push(path);
+        }
+    }
+    pages
+}
+
 #[test]
 fn every_page_with_commands_has_a_test() {
-    for entry in fs::read_dir(repository("docs")).unwrap() {
-        let path = format!("docs/{}", entry.unwrap().file_name().display());
-        if path.ends_with(".md") && !Page::read(&path).commands().is_empty() {
+    for path in pages_in("docs") {
+        if !Page::read(&path).commands().is_empty() {
             assert!(PAGES.contains(&path.as_str()), "add {path} to `pages!`");
         }
     }
 }
 
 #[test]
-fn the_settings_page_names_every_section() {
-    let page = Page::read("docs/settings.md");
+fn the_training_page_names_every_section_of_the_settings() {
+    let page = Page::read("docs/how-to/train.md");
     let sections = Sandbox::new().json("config").keys();
 
     assert!(sections.contains(&"train".to_string()));
