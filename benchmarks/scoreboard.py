@@ -142,10 +142,9 @@ def main() -> None:
         files = ", ".join(sorted({str(SETS[name].record) for name in missing}))
         print(f"leaving out {', '.join(missing)}: --real has no {files}", file=sys.stderr)
 
-    # A budget of steps gives the same result on any number of threads, so each core takes a set.
-    at_once = threads() if workshop.is_quick else 1
-    if workshop.is_quick:
-        os.environ["RAYON_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    # Each core takes a set, which wastes less than sharing one set among them all.
+    at_once = threads()
+    os.environ["RAYON_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
     def row_of(name: str) -> Row:
         row = measure(SETS[name], args.work / name, workshop, commit)

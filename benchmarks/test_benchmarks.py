@@ -83,3 +83,19 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path: Path) -> None:
 
     assert "give another --data" in done.stderr
     assert (tmp_path / "data/train.npz").read_text() == "mine"
+
+
+def test_the_scoreboard_fails_on_a_row_that_is_worse_than_the_stored_one(tmp_path: Path) -> None:
+    table = tmp_path / "table.json"
+    places = ["--table", str(table), "--work", str(tmp_path)]
+    command = [sys.executable, str(HERE / "scoreboard.py"), "stations", "travelling-wave", *places]
+    first = subprocess.run([*command, "--store"], capture_output=True, text=True, check=True)
+    assert "leaving out stations" in first.stderr
+
+    stored = json.loads(table.read_text())
+    stored["travelling-wave"]["error"] /= 1.05
+    table.write_text(json.dumps(stored))
+    second = subprocess.run(command, capture_output=True, text=True, check=False)
+
+    assert second.returncode == 1
+    assert "+5.0% worse" in second.stdout
