@@ -1,9 +1,10 @@
-//! Sorts readings into frames. Those at times of their own count at the nearest frame's time.
+//! Sorts readings into frames. One at a time of its own counts in the first frame that is not before
+//! it, so a context holds nothing from after its end.
 
 use crate::{
     DataOptions, Error, Result,
     data::{Readings, Source, Survey, TimeAxis, tidy::is_placed},
-    stats::{bounds, round_to},
+    stats::{Moments, bounds, round_to},
 };
 use std::sync::Arc;
 
@@ -17,6 +18,50 @@ const ROUND_INTERVALS: [&str; 18] = [
     "1s", "2s", "5s", "10s", "15s", "30s", "1min", "2min", "5min", "10min", "15min", "30min", "1h",
     "2h", "3h", "6h", "12h", "1d",
 ];
+
+/// Frames may lie so many places between the round times.
+const DELAYS: u8 = 12;
+/// In intervals: a reading this little after a frame is on time, but for rounding.
+const ROUNDING: f64 = 1e-3;
+
+/// The times of the frames.
+#[derive(Clone, Copy)]
+struct Clock {
+    /// With 0, every time is a frame.
+    interval: f64,
+    /// After each multiple of the interval.
+    delay: f64,
+}
+
+impl Clock {
+    /// The one that keeps readings at these `times` waiting least. Sensors that report just after the
+    /// hour would otherwise count nearly an interval late. Round times win unless they are clearly worse.
+    fn for_readings(times: &[f64], interval: f64) -> Self {
+        let notch = interval / f64::from(DELAYS);
+        let cost = |clock: &Self| {
+            let waits: Moments = times
+                .iter()
+                .map(|&time| clock.frame_of(time) - time)
+                .collect();
+            waits.mean() + if clock.delay > 0.0 { notch } else { 0.0 }
+        };
+        let clocks = (0..DELAYS).map(|notches| Self {
+            interval,
+            delay: f64::from(notches) * notch,
+        });
+        let best = clocks
+            .map(|clock| (cost(&clock), clock))
+            .min_by(|a, b| a.0.total_cmp(&b.0));
+        best.expect("some delays are tried").1
+    }
+
+    fn frame_of(self, time: f64) -> f64 {
+        if self.interval == 0.0 {
+            return time;
+        }
+        ((time - self.delay) / self.interval - ROUNDING).ceil() * self.interval + self.delay
+    }
+}
 
 /// One trajectory.
 pub struct Frames {
@@ -81,28 +126,20 @@ pub fn sort_into_frames(source: &mut Source, options: &mut DataOptions) -> Resul
     if let Some(text) = &options.interval {
         interval = parse_interval(text, axis)?;
     }
-    let mut times = surveys.iter().flat_map(|survey| &survey.times);
-    if times.any(|&time| frame_time(time, interval) != time) {
+    let times = Vec::from_iter(surveys.iter().flat_map(|survey| &survey.times).copied());
+    let clock = Clock::for_readings(&times, interval);
+    if times.iter().any(|&time| clock.frame_of(time) != time) {
         let span = axis.show_span(interval);
-        let guess = format!("frames are {span} apart, and a reading counts at the nearest one");
+        let guess = format!("frames are {span} apart, and a reading counts at the next one");
         source.notes.guess(guess, "--interval");
     }
 
-    let frames = surveys.into_iter().map(|one| into_frames(one, interval));
+    let frames = surveys.into_iter().map(|one| into_frames(one, clock));
     Ok(frames.collect())
 }
 
-fn frame_time(time: f64, interval: f64) -> f64 {
-    if interval > 0.0 {
-        // Adding zero makes -0 equal to 0.
-        (time / interval).round() * interval + 0.0
-    } else {
-        time
-    }
-}
-
-fn into_frames(survey: Survey, interval: f64) -> Frames {
-    let time_of = |reading: &usize| frame_time(survey.times[*reading], interval);
+fn into_frames(survey: Survey, clock: Clock) -> Frames {
+    let time_of = |reading: &usize| clock.frame_of(survey.times[*reading]);
     let mut order: Vec<usize> = (0..survey.times.len()).collect();
     // By place within a frame, so that the order of a table's rows does not matter.
     let key = |reading: &usize| (time_of(reading), survey.readings.places.point(*reading));
@@ -127,7 +164,8 @@ fn guess_interval(surveys: &[Survey]) -> Option<f64> {
     let survey = surveys.iter().max_by_key(|survey| survey.times.len())?;
     let count = survey.times.len() as f64;
     let readings_per_frame = |interval: f64| {
-        let times = survey.times.iter().map(|&time| frame_time(time, interval));
+        let clock = Clock::for_readings(&survey.times, interval);
+        let times = survey.times.iter().map(|&time| clock.frame_of(time));
         let mut times: Vec<f64> = times.collect();
         times.sort_by(f64::total_cmp);
         times.dedup();

@@ -71,9 +71,10 @@ fn open(tables: &[String], flags: Value) -> Result<Data> {
     open_with(tables, &serde_json::from_value(flags).unwrap())
 }
 
-/// One record, in which each hour's frame has that report of every buoy, at its own place.
+/// One record, in which the frame at this `minute` of each hour has that hour's report of every buoy,
+/// at its own place.
 #[track_caller]
-fn assert_holds_the_drifters(data: &Data) {
+fn assert_holds_the_drifters(data: &Data, minute: usize) {
     let [record] = &data.records[..] else {
         panic!("{} records", data.records.len());
     };
@@ -81,7 +82,7 @@ fn assert_holds_the_drifters(data: &Data) {
     assert_eq!(record.channels, 1);
     for (report, readings) in record.readings.iter().enumerate() {
         let date = data.schema.time.date(record.times[report]).unwrap();
-        assert_eq!(date, format!("2024-05-01 {:02}:00:00", report + 1));
+        assert_eq!(date, format!("2024-05-01 {:02}:{minute:02}:00", report + 1));
         assert_eq!(readings.len(), BUOYS);
         for (place, &value) in readings.places.iter().zip(&readings.values) {
             assert_eq!(value, (report as f64 + place[0] + 2.0 * place[1]) as f32);
@@ -93,7 +94,7 @@ fn assert_holds_the_drifters(data: &Data) {
 fn rows_that_share_their_times_are_frames() {
     let data = open(&[table("id", &drifters(1))], json!({})).unwrap();
 
-    assert_holds_the_drifters(&data);
+    assert_holds_the_drifters(&data, 0);
     assert_eq!(data.options.interval, None);
 }
 
@@ -101,16 +102,33 @@ fn rows_that_share_their_times_are_frames() {
 fn rows_at_their_own_times_fall_into_frames_as_often_as_a_sensor_reports() {
     let data = open(&[table("buoy", &drifters(25))], json!({})).unwrap();
 
-    assert_holds_the_drifters(&data);
+    assert_holds_the_drifters(&data, 25);
     assert_eq!(data.options.interval.as_deref(), Some("1h"));
     assert!(data.guesses().join("\n").contains("frames are 1 h apart"));
+}
+
+#[test]
+fn no_frame_holds_a_reading_from_after_its_time() {
+    let rows = drifters(60);
+    let data = open(&[table("buoy", &rows)], json!({"interval": "1h"})).unwrap();
+
+    let record = &data.records[0];
+    let midnight = data.schema.time.value_at("2024-05-01").unwrap();
+    let minutes_per_unit = data.schema.time.seconds_per_unit().unwrap() / 60.0;
+    for (time, readings) in record.times.iter().zip(&record.readings) {
+        for &value in &readings.values {
+            let row = rows.iter().find(|row| row.value() as f32 == value).unwrap();
+            let wait = (time - midnight) * minutes_per_unit - row.minutes as f64;
+            assert!((-1e-6..60.0).contains(&wait), "{wait}");
+        }
+    }
 }
 
 #[test]
 fn a_trajectory_for_each_sensor_is_one_record() {
     let data = open(&[table("trajectory", &drifters(25))], json!({})).unwrap();
 
-    assert_holds_the_drifters(&data);
+    assert_holds_the_drifters(&data, 25);
 }
 
 #[test]
@@ -122,7 +140,7 @@ fn a_file_for_each_sensor_or_frame_or_stretch_is_one_record() {
         let count = rows.iter().map(part).max().unwrap() + 1;
         let files: Vec<String> = (0..count).map(rows_of).collect();
 
-        assert_holds_the_drifters(&open(&files, json!({})).unwrap());
+        assert_holds_the_drifters(&open(&files, json!({})).unwrap(), 0);
     }
 }
 
@@ -133,7 +151,7 @@ fn the_interval_can_be_given() {
     let data = open(&tables, json!({"interval": "180min"})).unwrap();
 
     let counts = data.records[0].readings.iter().map(|frame| frame.len());
-    assert_eq!(Vec::from_iter(counts), [30, 90, 90, 90, 60]);
+    assert_eq!(Vec::from_iter(counts), [90; 4]);
     for text in ["soon", "-1h", "inf"] {
         let error = open(&tables, json!({"interval": text})).err().unwrap();
         assert!(error.cause().contains("--interval cannot read"), "{error}");
@@ -151,7 +169,7 @@ fn stations_that_report_at_their_own_times_do_not_move() {
 
     assert!(!open(&tables, json!({})).unwrap().has_moving_sensors());
     let forced = open(&tables, json!({"sensors": "moving"})).unwrap();
-    assert_holds_the_drifters(&forced);
+    assert_holds_the_drifters(&forced, 25);
 }
 
 #[test]
@@ -174,7 +192,7 @@ fn a_reading_without_a_position_is_left_out_with_a_warning() {
 
     let data = open(&[text], json!({})).unwrap();
 
-    assert_holds_the_drifters(&data);
+    assert_holds_the_drifters(&data, 0);
     assert!(data.warnings()[0].contains("1 readings have no time or no position"));
 }
 
