@@ -44,6 +44,7 @@ mod plot;
 mod run;
 mod save;
 mod score;
+mod seasonal;
 mod sensors;
 mod simulate;
 mod study;

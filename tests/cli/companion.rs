@@ -117,3 +117,36 @@ fn scores_on_validation_data_come_with_a_caution() {
 
     assert_mentions(&printed.stderr, &["fitted to", "validation split"]);
 }
+
+#[test]
+fn the_pde_alone_is_scored_beside_the_blend_and_is_what_raw_gives() {
+    let sandbox = with_days();
+    let blended = sandbox.json("evaluate run days.csv");
+    let raw = sandbox.json("evaluate run days.csv --raw");
+
+    assert_eq!(
+        blended.value("stages").to_string(),
+        r#"["blend","calibrate"]"#
+    );
+    assert_eq!(raw.value("stages").to_string(), "[]");
+    assert_eq!(
+        raw.number("mae"),
+        mae(&sandbox, &format!("run days.csv {ALONE}"))
+    );
+    assert_eq!(raw.number("mae"), blended.number("unblended_mae"));
+}
+
+#[test]
+fn peers_learn_from_the_validation_split_if_the_companion_did() {
+    let sandbox = with_days();
+    // From the validation split on it is 4 K warmer, which is a quarter of what the companion sees.
+    let warming = |station, hour| heat(station, hour) + 4.0 * f64::from(hour >= 144);
+    write(&sandbox, "warmer.csv", 0..STATIONS, warming);
+
+    let of_seasonal_mean = |flags: &str| {
+        let scores = sandbox.json(&format!("evaluate run warmer.csv --peers {flags}"));
+        scores.object("peers").list("scores")[0].number("mae")
+    };
+    assert_close(of_seasonal_mean(""), 3.0, 0.05);
+    assert_close(of_seasonal_mean(ALONE), 4.0, 0.05);
+}

@@ -9,7 +9,7 @@ use crate::{
     Data, Error, Result,
     data::{Nodes, Part},
     forecast::{
-        Blending, Forecast, Forecaster, Hold, Quantile, Respacing, RollOuts, Series, Stages,
+        Blending, Forecast, Forecaster, Hold, Quantile, Respacing, RollOuts, Series, Stage, Stages,
     },
     model::resolved_cycles,
     ops::Device,
@@ -59,8 +59,8 @@ impl Run {
     }
 
     /// Like [`Self::evaluate`], and also scores the seasonal mean, damped persistence and a linear
-    /// inverse model on the same windows. They are fitted to the training and validation splits of
-    /// `data`, and serialise as `peers`.
+    /// inverse model on the same windows. They are fitted to the same splits of `data` as the run
+    /// was, and serialise as `peers`.
     pub fn evaluate_with_peers(
         &self,
         data: &Data,
@@ -70,8 +70,15 @@ impl Run {
         let mut scores = self.evaluate(data, device, sampling)?;
         let context = self.context(data);
         let training = long_enough(data, Part::Train, context)?;
+
+        // A companion has learned from the validation split too, and so must its peers.
+        let mut fitted_to = training.clone();
+        if scores.stages.contains(&Stage::Blend.name()) {
+            fitted_to.extend(long_enough(data, Part::Val, context)?);
+        }
         let peers = PeerData {
             training: &training,
+            fitted_to: &fitted_to,
             validation: &data.trajectories(Part::Val, context + 1)?,
             scored: &data.trajectories(sampling.on, context + 1)?,
             context,

@@ -2,22 +2,21 @@
 //!
 //! A series is one channel at one node. Anomalies are in standard deviations of their channel.
 
-use crate::data::{Trajectory, channel_moments};
-use nalgebra::{DMatrix, DVector};
+use crate::{
+    data::{Trajectory, channel_moments},
+    seasonal,
+};
 use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, s};
 use std::f64::consts::TAU;
 
-const HARMONICS: [f64; 2] = [1.0, 2.0];
-/// Frames that miss a harmonic, as those of every sixth hour miss one of the day's, leave it at 0.
-const RIDGE: f64 = 1e-9;
 /// More starts of a forecast are thinned evenly.
 const MAX_STARTS: usize = 10_000;
 
-/// Each series' mean, and two harmonics of each cycle.
 pub struct SeasonalMean {
     cycles: Vec<f64>,
-    /// `[terms, series]`
-    coefficients: DMatrix<f64>,
+    /// `[series, terms]`, for values less their channel's mean, over its scale.
+    coefficients: Array2<f32>,
+    means: Vec<f64>,
     /// Each channel's standard deviation.
     scales: Vec<f64>,
 }
@@ -32,49 +31,19 @@ pub struct Windows {
 impl SeasonalMean {
     pub fn fit(training: &[Trajectory], cycles: &[f64]) -> Self {
         let record = &training[0].record;
-        let tables = || training.iter().map(Trajectory::values);
-        let of_channels = channel_moments(tables(), record.channels);
-
-        // A missing value counts as its series' mean, or as its channel's if the series has none.
-        let of_series = channel_moments(tables(), record.frame_len());
-        let pairs = of_series.iter().zip(of_channels.iter().cycle());
-        let means: Vec<f64> = pairs
-            .map(|(own, channel)| if own.count() > 0 { own } else { channel }.mean())
-            .map(|mean| if mean.is_nan() { 0.0 } else { mean })
-            .collect();
-
-        let count = terms(cycles, 0.0).len();
-        let mut gram = DMatrix::zeros(count, count);
-        let mut cross = DMatrix::zeros(count, means.len());
-        for stretch in training {
-            for (&time, frame) in stretch.times().iter().zip(stretch.frames.clone()) {
-                let pairs = stretch.record.frame(frame).iter().zip(&means);
-                let known =
-                    pairs.map(|(&u, mean)| if u.is_nan() { 0.0 } else { f64::from(u) - mean });
-                let terms = terms(cycles, time);
-                gram.ger(1.0, &terms, &terms, 1.0);
-                cross.ger(
-                    1.0,
-                    &terms,
-                    &DVector::from_iterator(means.len(), known),
-                    1.0,
-                );
-            }
-        }
-        gram += DMatrix::identity(count, count) * (RIDGE * gram[(0, 0)]);
-
-        let mut coefficients = gram.cholesky().expect("it has a ridge").solve(&cross);
-        for (constant, mean) in coefficients.row_mut(0).iter_mut().zip(means) {
-            *constant += mean;
-        }
-        let deviations = of_channels.iter().map(|moments| moments.variance().sqrt());
-        Self {
+        let moments = channel_moments(training.iter().map(Trajectory::values), record.channels);
+        let means = moments.iter().map(|own| own.mean());
+        let deviations = moments.iter().map(|own| own.variance().sqrt());
+        let mut fitted = Self {
             cycles: cycles.into(),
-            coefficients,
-            scales: deviations
-                .map(|std| if std > 0.0 { std } else { 1.0 })
-                .collect(),
-        }
+            coefficients: Array2::default((0, 0)),
+            means: Vec::from_iter(means.map(|mean| if mean.is_nan() { 0.0 } else { mean })),
+            scales: Vec::from_iter(deviations.map(|std| if std > 0.0 { std } else { 1.0 })),
+        };
+
+        let frames = training.iter().flat_map(|stretch| fitted.frames(stretch));
+        fitted.coefficients = seasonal::least_squares(frames, record.frame_len());
+        fitted
     }
 
     pub fn scales(&self) -> &[f64] {
@@ -82,7 +51,7 @@ impl SeasonalMean {
     }
 
     pub fn windows(&self, windows: &[Trajectory], context: usize, leads: usize) -> Windows {
-        let series = self.coefficients.ncols();
+        let series = self.coefficients.nrows();
         let mut contexts = Histories::new(series);
         let mut truth = Array3::from_elem((windows.len(), leads, series), f32::NAN);
         for (window, mut truth) in windows.iter().zip(truth.outer_iter_mut()) {
@@ -99,27 +68,34 @@ impl SeasonalMean {
     /// `[frames, series]`
     fn anomalies(&self, trajectory: &Trajectory) -> Array2<f32> {
         let mut anomalies = Vec::with_capacity(trajectory.values().len());
-        for (&time, frame) in trajectory.times().iter().zip(trajectory.frames.clone()) {
-            let usual = self.coefficients.tr_mul(&terms(&self.cycles, time));
-            let pairs = trajectory.record.frame(frame).iter().zip(&usual);
-            for ((&value, usual), scale) in pairs.zip(self.scales.iter().cycle()) {
-                anomalies.push(((f64::from(value) - usual) / scale) as f32);
-            }
+        for (terms, values) in self.frames(trajectory) {
+            let usual = self.coefficients.dot(&terms);
+            anomalies.extend(values.iter().zip(usual).map(|(value, usual)| value - usual));
         }
-        let shape = (trajectory.frames.len(), self.coefficients.ncols());
+        let shape = (trajectory.frames.len(), self.coefficients.nrows());
         Array2::from_shape_vec(shape, anomalies).expect("a value per frame and series")
     }
-}
 
-fn terms(cycles: &[f64], time: f64) -> DVector<f64> {
-    let mut terms = vec![1.0];
-    for period in cycles {
-        for harmonic in HARMONICS {
-            let (sine, cosine) = (TAU * harmonic * (time / period).fract()).sin_cos();
-            terms.extend([sine, cosine]);
-        }
+    /// Each frame's seasonal terms, and its scaled values `[nodes, channels]`.
+    fn frames(&self, trajectory: &Trajectory) -> impl Iterator<Item = (Array1<f32>, Array2<f32>)> {
+        let record = &trajectory.record;
+        trajectory.frames.clone().map(move |frame| {
+            let mut phases = Vec::new();
+            for period in &self.cycles {
+                let (sine, cosine) = (TAU * (record.times[frame] / period).fract()).sin_cos();
+                phases.extend([sine as f32, cosine as f32]);
+            }
+            let scaled = |(node, channel): (usize, usize)| {
+                let value = f64::from(record.at(frame, node)[channel]);
+                ((value - self.means[channel]) / self.scales[channel]) as f32
+            };
+            let shape = (record.nodes.len(), record.channels);
+            (
+                seasonal::terms(&phases),
+                Array2::from_shape_fn(shape, scaled),
+            )
+        })
     }
-    terms.into()
 }
 
 /// Anomalies with their gaps filled, and the frames among them that forecasts start from.
@@ -145,7 +121,7 @@ impl Histories {
         context: usize,
         leads: usize,
     ) -> Self {
-        let mut histories = Self::new(seasonal.coefficients.ncols());
+        let mut histories = Self::new(seasonal.coefficients.nrows());
         for stretch in stretches {
             histories.extend(seasonal.anomalies(stretch), context, leads);
         }

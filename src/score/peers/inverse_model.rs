@@ -20,7 +20,7 @@ const MAX_JUDGED_SERIES: usize = 400;
 const SUBSPACE_ITERATIONS: usize = 2;
 
 #[derive(Clone, Copy)]
-struct Design {
+pub struct Design {
     rank: usize,
     lags: usize,
     strength: f64,
@@ -28,14 +28,8 @@ struct Design {
     persistence: f32,
 }
 
-/// `[windows, leads, series]`
-pub fn forecast(
-    training: &Histories,
-    validation: &Windows,
-    contexts: &Histories,
-    context: usize,
-) -> Array3<f32> {
-    let leads = validation.truth.dim().1;
+/// The sizes that do best on the `validation` windows.
+pub fn design(training: &Histories, validation: &Windows, context: usize) -> Design {
     let eofs = leading_eofs(&training.at(0));
     let amplitudes = |histories: &Histories| histories.mapped(|frames| frames.dot(&eofs));
     let trained = amplitudes(training);
@@ -46,9 +40,22 @@ pub fn forecast(
         &trained,
         amplitudes(&validation.contexts),
     );
-    let design = search.best_design(eofs.ncols(), context);
+    search.best_design(eofs.ncols(), context)
+}
+
+/// `[windows, leads, series]`
+pub fn forecast(
+    training: &Histories,
+    design: Design,
+    contexts: &Histories,
+    leads: usize,
+) -> Array3<f32> {
+    let eofs = leading_eofs(&training.at(0));
+    let amplitudes = |histories: &Histories| histories.mapped(|frames| frames.dot(&eofs));
+    let trained = amplitudes(training);
 
     let Design { rank, lags, .. } = design;
+    let rank = rank.min(eofs.ncols());
     let regression = Regression::new(predictors(&trained, rank, lags));
     let given = predictors(&amplitudes(contexts), rank, lags);
     let weights = regression.weights(&given, design.strength);

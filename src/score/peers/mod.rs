@@ -1,7 +1,7 @@
 //! What a statistician would try first, on the windows that a model is scored on.
 //!
-//! Each peer forecasts anomalies from the seasonal mean. It is fitted to the training split, and
-//! its sizes are chosen on the validation split.
+//! Each peer forecasts anomalies from the seasonal mean. Its sizes are chosen on the validation
+//! split, and it is then fitted to the same frames as the model that it is compared with.
 
 mod anomalies;
 mod comparison;
@@ -19,6 +19,8 @@ pub struct PeerData<'a> {
     /// Not yet cut into windows.
     pub training: &'a [Trajectory],
     pub validation: &'a [Trajectory],
+    /// Likewise uncut: the training stretches, and those of validation if the model learned from them.
+    pub fitted_to: &'a [Trajectory],
     pub scored: &'a [Trajectory],
     pub context: usize,
     /// The periods of the seasonal mean, on the data's time axis.
@@ -40,6 +42,10 @@ impl PeerData<'_> {
             ));
         }
         let validation = seasonal.windows(self.validation, self.context, leads);
+        let design = inverse_model::design(&training, &validation, self.context);
+
+        let seasonal = SeasonalMean::fit(self.fitted_to, self.cycles);
+        let training = Histories::sliding(&seasonal, self.fitted_to, self.context, leads);
         let scored = seasonal.windows(self.scored, self.context, leads);
 
         let score = |name, forecast: Array3<f32>| {
@@ -53,7 +59,7 @@ impl PeerData<'_> {
             ),
             score(
                 "linear inverse model",
-                inverse_model::forecast(&training, &validation, &scored.contexts, self.context),
+                inverse_model::forecast(&training, design, &scored.contexts, leads),
             ),
         ])
     }

@@ -38,6 +38,7 @@ fn scores(cycles: &[f64], rule: impl Fn(f64, usize, &[f32]) -> f64) -> Vec<PeerS
     let data = PeerData {
         training: &[stretch(0..1200)],
         validation: &windows(1200..1400),
+        fitted_to: &[stretch(0..1200)],
         scored: &windows(1400..FRAMES),
         context: CONTEXT,
         cycles,
