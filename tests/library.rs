@@ -1,8 +1,8 @@
 //! The library on data in memory, through its public API.
 
 use fieldcast::{
-    Arrays, Budget, Config, Data, DataOptions, Device, Event, Forecast, ForecastOptions, Run,
-    Sampling, Time, TrainOptions,
+    Arrays, Budget, Config, Data, DataOptions, Device, Event, Expression, Forecast,
+    ForecastOptions, Run, Sampling, State, Time, TrainOptions, VectorField,
 };
 use std::{
     fmt::Write,
@@ -283,4 +283,45 @@ fn scoring_ends_when_it_is_asked_to_stop() {
 
     let error = run().evaluate(&data(), &Device::cpu(), &sampling).err();
     assert!(error.expect("it stops").cause().contains("stopped"));
+}
+
+/// u_t = −c u_x, with a guess that is 40% too high.
+#[derive(Debug)]
+struct Advection;
+
+impl VectorField for Advection {
+    fn rate(&self, state: &mut State<'_>) -> Vec<Expression> {
+        vec![-state.constant("speed", 0.07) * state.derivative(0, &[0])]
+    }
+}
+
+#[test]
+fn a_known_term_learns_its_constant_and_is_stored_with_the_run() {
+    let mut reading = options();
+    reading.periodic = Some(vec![std::f64::consts::TAU / 3.0]);
+    let points = Vec::from_iter((0..42).map(|node| [f64::from(node) / 20.0]));
+    let frame = |t: f64| points.iter().map(move |&[x]| wave(x, t));
+    let values: Vec<f32> = times().into_iter().flat_map(frame).collect();
+    let data = Data::from_arrays(Arrays::new(times(), &points, values), &reading).unwrap();
+
+    let config = Config::preset("law")
+        .unwrap()
+        .set("dynamics.network", "false")
+        .unwrap();
+    let mut training = TrainOptions::default();
+    training.config = Some(config.set("forecast.companion", "false").unwrap());
+    training.terms = vec![Arc::new(Advection)];
+    training.budget = Some(Budget::Steps(150));
+    let run = Run::fit(&data, &Device::cpu(), &training, |_| {
+        ControlFlow::Continue(())
+    })
+    .unwrap();
+
+    let stored = Run::from_bytes(&run.to_bytes()).unwrap();
+    let speed = stored.constants()["speed"];
+    assert!((speed / (0.3 / 6.0) - 1.0).abs() < 0.02, "{speed}");
+    let scores = stored
+        .evaluate(&data, &Device::cpu(), &Sampling::default())
+        .unwrap();
+    assert!(scores.overall().mae < 0.03 * scores.overall().persistence_mae);
 }

@@ -1,4 +1,4 @@
-//! The five models that the paper compares with. `docs/baselines.md` says where each departs from
+//! The five models that the paper compares with. `docs/reference/baselines.md` says where each departs from
 //! its source.
 //!
 //! A model implements [`baseline::Baseline`], which only says how it predicts. Gradients, training,

@@ -63,20 +63,25 @@ pub fn on_format_1_defaults(config: &Config) -> Result<Config> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{config::flatten, testing::fixture};
+    use crate::{config::flatten, run::storage::manifest::FORMAT, testing::fixture};
+
+    /// Their sections mean nothing to the stored runs, which are of the latent PDE.
+    const BASELINES: [&str; 5] = ["node", "fen", "nspde", "dino", "magnet"];
 
     /// Such a setting would follow today's default, and change the stored run when that changes.
     #[test]
     fn no_setting_is_missing_from_both_a_stored_run_and_the_migration() {
         let keys = |text: &str| Vec::from_iter(flatten(text.parse().unwrap()).map(|(key, _)| key));
-        for format in 1..=crate::run::storage::manifest::FORMAT {
+        for format in 1..=FORMAT {
             let path = fixture(&format!("format-{format}/run/config.toml"));
             let known = [
                 keys(&std::fs::read_to_string(path).unwrap()),
                 keys(FORMAT_1),
             ]
             .concat();
-            for key in keys(&Config::default().to_toml()) {
+            let mut needed = keys(&Config::default().to_toml());
+            needed.retain(|key| !BASELINES.contains(&key.split('.').next().unwrap()));
+            for key in needed {
                 assert!(known.contains(&key), "format {format} has no {key}");
             }
         }

@@ -1,4 +1,4 @@
-//! A grid of settings, trained and scored over seeds. `docs/studies.md` describes the files.
+//! A grid of settings, trained and scored over seeds. `docs/how-to/studies.md` describes the files.
 //!
 //! A study's `definition` is expanded into a `plan` of trainings. The `runner` carries them out and
 //! keeps each `outcome` in the study's `folder`, from which the `report` is written.

@@ -16,7 +16,23 @@ fn the_spread_is_of_use_on_the_test_split() {
 
     // Without a spread the CRPS is the MAE.
     assert_below(scores.number("crps"), scores.number("mae"));
-    assert!(scores.number("coverage90") > 0.6, "{scores}");
+}
+
+/// The noise is new in the test split, and is most of the error there.
+#[test]
+fn the_90_percent_interval_holds_90_percent_of_unseen_data() {
+    let sandbox = Sandbox::new();
+    sandbox.write_field("noisy.csv", 2, 300, |[x, y, z], t| {
+        let noise = (43_758.545_3 * (977.0 * z + 12.9898 * t).sin())
+            .abs()
+            .fract();
+        Some(wave(x, y, t) + 2.0 * noise)
+    });
+    sandbox.succeeds(&format!("train noisy.csv --out run --steps 400 {SMALL}"));
+
+    let scores = sandbox.json("evaluate run noisy.csv");
+
+    assert_close(scores.number("coverage90"), 0.9, 0.03);
 }
 
 #[test]

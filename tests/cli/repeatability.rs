@@ -108,6 +108,11 @@ fn a_run_of_format_2_forecasts_as_it_did() {
     assert_forecasts_as_it_did("tests/fixtures/format-2");
 }
 
+#[test]
+fn a_run_of_format_3_forecasts_as_it_did() {
+    assert_forecasts_as_it_did("tests/fixtures/format-3");
+}
+
 fn assert_resumes(folder: &str) {
     let sandbox = Sandbox::new();
     Snapshot::of(&repository(folder).join("run")).restore(&sandbox.path("run"));
@@ -127,6 +132,11 @@ fn a_run_of_format_1_resumes() {
 #[test]
 fn a_run_of_format_2_resumes() {
     assert_resumes("tests/fixtures/format-2");
+}
+
+#[test]
+fn a_run_of_format_3_resumes() {
+    assert_resumes("tests/fixtures/format-3");
 }
 
 #[test]

@@ -17,6 +17,7 @@ use crate::{
 use differences::Differences;
 use resolution::Snapshots;
 pub use resolution::SolverNodes;
+use serde::Serialize;
 use std::sync::Arc;
 use variability::Variability;
 
@@ -25,7 +26,7 @@ const SECONDS_PER_DAY: f64 = 86_400.0;
 const MIN_INTERVALS_PER_CYCLE: f64 = 3.0;
 
 /// In the model's units, unless a field says otherwise.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Measures {
     pub channels: usize,
     pub dims: usize,

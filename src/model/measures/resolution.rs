@@ -7,6 +7,7 @@ use crate::{
     model::normalisation::Normalisation,
     stats::{Moments, round_to},
 };
+use serde::Serialize;
 
 /// Fewer nodes would save little time, and their derivatives would be coarse.
 const MIN_NODES: usize = 900;
@@ -15,7 +16,7 @@ const SAMPLED_FRAMES: usize = 32;
 const SAMPLED_NODES: usize = 2000;
 
 /// The nodes that the latent field lives on.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct SolverNodes {
     /// As `model.spacing`: 0 for the data's own.
     pub spacing: f64,

@@ -1,4 +1,4 @@
-//! What each file of a run holds. `docs/runs.md` describes the format; a change to it needs a new
+//! What each file of a run holds. `docs/how-to/train.md` describes the format; a change to it needs a new
 //! version and a fixture.
 
 use super::{

@@ -36,6 +36,9 @@ pub struct Manifest {
     pub normalisation: Normalisation,
     /// `None` if the settings left no choice.
     pub recipe: Option<Choice>,
+    /// Those that the recipe and its sizes followed from. They are only for people to read.
+    #[serde(default)]
+    pub measures: serde_json::Value,
     /// The known terms of the dynamics.
     pub equation: Option<Equation>,
 }
@@ -63,6 +66,7 @@ impl Manifest {
             horizon,
             normalisation: normalisation.clone(),
             recipe: None,
+            measures: serde_json::Value::Null,
             equation: None,
         }
     }

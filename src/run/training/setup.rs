@@ -38,7 +38,7 @@ pub struct Setup {
     pub notes: Vec<String>,
     /// As the user gave it, but for the context.
     given: Config,
-    measures: Measures,
+    pub measures: Measures,
 }
 
 impl Setup {
@@ -183,6 +183,7 @@ impl Setup {
             .cloned()
             .collect();
         self.given = self.given.of_data_alone();
+        self.equation = None;
         self.follow(Recipe::ROUGH)
     }
 

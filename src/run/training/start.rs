@@ -155,6 +155,7 @@ fn describe(setup: &Setup, device: &Device) -> Manifest {
     let horizon = setup.validation[0].frames.len() - setup.settings.forecast.context;
     Manifest {
         recipe: setup.choice.clone(),
+        measures: serde_json::json!(setup.measures),
         equation: setup.equation.clone(),
         data: setup.data.path.display().to_string(),
         data_sha256: Data::fingerprint(&[&setup.training, &setup.validation]),

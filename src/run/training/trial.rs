@@ -1,7 +1,7 @@
 //! The short trainings by which a recipe is chosen.
 //!
 //! They depend on the data and the budget alone: they count steps and not seconds, run on the CPU with
-//! a seed of their own, and leave out the user's settings. Their weights are thrown away, so the stored
+//! a seed of their own, and leave out the user's settings and terms. Their weights are thrown away, so the stored
 //! settings alone say how a run was trained.
 
 use super::{

@@ -13,6 +13,7 @@ use crate::{
     },
     run::Setup,
     testing::{on_each_device, relative_error},
+    train::Trainer,
 };
 use std::{f64::consts::TAU, sync::Arc};
 
@@ -63,7 +64,7 @@ fn setup(nodes: usize, settings: &str, formula: Formula) -> Result<Setup> {
     let mut options = DataOptions::default();
     options.periodic = Some(vec![SIDE; 2]);
     let data = Data::from_arrays(Arrays::new(times, &points, values), &options)?;
-    let mut setup = Setup::new(&data, &with_settings(Config::default(), settings))?;
+    let mut setup = Setup::new(&data, &with_settings(Config::preset("rough")?, settings))?;
     setup.equation = Equation::of(
         &[Arc::new(formula)],
         &setup.settings.model,
@@ -120,17 +121,30 @@ fn a_rate_is_the_analytic_one_in_the_datas_units(device: &Device) {
     assert!(error < 0.01, "{error}");
 }
 
-fn the_gradient_of_a_sum_passes_finite_differences(device: &Device) {
+/// Of a small network and [`everything`].
+fn trainer(device: &Device, more_settings: &str) -> Trainer {
     let small = "model.activation=squareplus dynamics.hidden=8 encoder.hidden=8 model.log_sigma=-3";
-    for more in ["train.batch=2", "train.patch=50"] {
-        let setup = setup(120, &format!("{small} {more}"), Formula(everything)).unwrap();
-        check_finite_differences(unsettled_trainer(&setup, device));
-    }
+    let setup = setup(
+        120,
+        &format!("{small} {more_settings}"),
+        Formula(everything),
+    );
+    unsettled_trainer(&setup.unwrap(), device)
+}
+
+fn the_gradient_of_a_sum_passes_finite_differences(device: &Device) {
+    check_finite_differences(trainer(device, "train.batch=2"));
+    check_finite_differences(trainer(device, "train.patch=50"));
 }
 
 #[test]
-fn the_gradient_of_the_plain_twins_passes_finite_differences() {
-    the_gradient_of_a_sum_passes_finite_differences(&Device::cpu().plain());
+fn the_adjoint_of_a_sum_gives_the_gradient_that_burn_derives() {
+    let gradient_on = |device: &Device| trainer(device, "").gradient(0.0).unwrap().1;
+    let error = relative_error(
+        &gradient_on(&Device::cpu()),
+        &gradient_on(&Device::cpu().plain()),
+    );
+    assert!(error < 1e-4, "{error}");
 }
 
 #[test]
