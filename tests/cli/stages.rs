@@ -56,6 +56,16 @@ fn past_the_horizon_a_growing_field_is_held_within_the_range_of_the_data() {
 }
 
 #[test]
+fn an_archive_names_its_stages_in_its_comment() {
+    let sandbox = with_growth();
+    sandbox.succeeds("forecast run growth.csv --bounds -1:1 --out f.npz");
+
+    let archive = zip::ZipArchive::new(std::io::Cursor::new(sandbox.bytes("f.npz"))).unwrap();
+    let comment = String::from_utf8_lossy(archive.comment());
+    assert_mentions(&comment, &[r#""stages":["calibrate","bound"]"#]);
+}
+
+#[test]
 fn a_raw_forecast_is_neither_held_nor_bounded() {
     let sandbox = with_growth();
 

@@ -5,12 +5,21 @@ use super::{
     fields::{Fields, Layer, padded},
     readings,
 };
-use fieldcast_records::{Attributes, Record, Result, files};
+use fieldcast_records::{Attributes, Record, Result, Schema, files};
+use serde::Serialize;
 use std::{
     io::{self, Seek, Write},
     path::Path,
 };
 use zip::{CompressionMethod, ZipWriter, write::SimpleFileOptions};
+
+#[derive(Serialize)]
+struct Description<'a> {
+    #[serde(flatten)]
+    schema: &'a Schema,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stages: Option<&'a [&'static str]>,
+}
 
 pub fn write(path: &Path, fields: &Fields<'_>) -> Result<()> {
     files::write_with(path, |file| {
@@ -26,8 +35,11 @@ pub fn write(path: &Path, fields: &Fields<'_>) -> Result<()> {
 
         // Names, units and dates. A forecast has them in the archive's comment, which NumPy passes
         // over, so that a script can take each of its arrays for numbers.
-        let schema = serde_json::to_string(fields.schema)?;
         let is_forecast = fields.blocks[0].observations().is_none();
+        let schema = serde_json::to_string(&Description {
+            schema: fields.schema,
+            stages: is_forecast.then_some(&fields.stages),
+        })?;
         if is_forecast && schema.len() <= u16::MAX.into() {
             zip.set_comment(schema)?;
         } else {
