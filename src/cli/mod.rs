@@ -85,7 +85,7 @@ fn run_to_status() -> u8 {
         panic::set_hook(Box::new(|_| {}));
     }
 
-    match catching_panics(|| run(cli.command, &output)) {
+    match catching_panics(|| run(cli.command, &output)).and_then(|()| output.check_written()) {
         Ok(()) => 0,
         Err(error) => {
             output.error(&error);

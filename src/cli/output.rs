@@ -1,20 +1,27 @@
 //! Results go to standard output, and all else to standard error. A closed pipe is no error.
 
-use crate::{Error, stats::round_to};
+use crate::{Error, Result, stats::round_to};
 use serde::Serialize;
 use std::{
-    io::{Write, stderr, stdout},
+    io::{ErrorKind, Write, stderr, stdout},
     path::{Path, PathBuf},
+    sync::OnceLock,
 };
 
 pub struct Output {
     json: bool,
     verbose: bool,
+    /// Why a result could not be written.
+    failure: OnceLock<Error>,
 }
 
 impl Output {
     pub fn new(json: bool, verbose: bool) -> Self {
-        Self { json, verbose }
+        Self {
+            json,
+            verbose,
+            failure: OnceLock::new(),
+        }
     }
 
     /// The command's result: `value` with `--json`, otherwise `text`.
@@ -26,7 +33,18 @@ impl Output {
         } else {
             printable(text.trim_end())
         };
-        let _ = writeln!(stdout(), "{text}");
+        if let Err(error) = writeln!(stdout(), "{text}").and_then(|()| stdout().flush())
+            && error.kind() != ErrorKind::BrokenPipe
+        {
+            let _ = self
+                .failure
+                .set(Error::writing(Path::new("standard output"), error));
+        }
+    }
+
+    /// An error if a result was lost or cut short.
+    pub fn check_written(&self) -> Result<()> {
+        self.failure.get().cloned().map_or(Ok(()), Err)
     }
 
     pub fn note(&self, text: impl AsRef<str>) {

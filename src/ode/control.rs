@@ -96,6 +96,15 @@ impl<'a> StepSizeController<'a> {
         if self.attempts > self.config.max_steps {
             return Err(self.out_of_steps());
         }
+        if self.size < SMALLEST_STEP && self.attempts == 1 {
+            return Err(Error::input(
+                format!(
+                    "the time span is {:.1e} times solver.step",
+                    self.size.recip()
+                ),
+                "ask for earlier times",
+            ));
+        }
         if self.size < SMALLEST_STEP {
             return Err(Error::divergence(
                 "the solver's step shrank to nothing: the dynamics diverge, \

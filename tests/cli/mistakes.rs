@@ -1,6 +1,6 @@
 //! Wrong input gets status 2, with the cause and the remedy, and nothing is written.
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Sandbox, assert_mentions, finish, repository};
 
 #[track_caller]
 fn assert_training_is_refused(sandbox: &Sandbox, arguments: &str, phrases: &[&str]) {
@@ -172,4 +172,93 @@ fn a_time_within_the_context_is_not_forecast() {
 #[test]
 fn a_quantile_must_be_a_share() {
     assert_forecast_is_refused("f.npz", "--quantiles 5", &["between 0 and 1"]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_result_that_cannot_be_written_is_a_failure() {
+    let mut command = Sandbox::new().command("config --json");
+    command
+        .current_dir(".")
+        .stdout(std::fs::File::create("/dev/full").unwrap());
+
+    assert_mentions(
+        &finish(&mut command, 1).stderr,
+        &["standard output", "cannot be written"],
+    );
+}
+
+#[test]
+#[cfg(unix)]
+fn an_archive_that_cannot_be_written_gets_one_message() {
+    let sandbox = Sandbox::new();
+    let within_4_kb = "trap '' XFSZ; ulimit -f 8; exec \"$0\" convert wave.csv --out wave.npz";
+    let mut command = std::process::Command::new("sh");
+    command
+        .args(["-c", within_4_kb])
+        .arg(sandbox.command("").get_program());
+
+    let printed = finish(command.current_dir(sandbox.path("")), 1).stderr;
+
+    assert_mentions(&printed, &["wave.npz: cannot be written"]);
+    assert!(
+        !printed.contains("ZipWriter") && !sandbox.has("wave.npz"),
+        "{printed}"
+    );
+}
+
+#[test]
+fn damage_that_lengthens_a_compressed_matlab_array_is_found() {
+    Sandbox::new().refuses(
+        "inspect @tests/fixtures/mishaps/damaged.mat",
+        &["it is damaged"],
+    );
+}
+
+#[test]
+fn an_empty_file_in_a_folder_is_named() {
+    let sandbox = Sandbox::new();
+    std::fs::create_dir(sandbox.path("hours")).unwrap();
+    let gridded = repository("tests/fixtures/ordinary/roms-mask/ocean_his.nc");
+    std::fs::copy(gridded, sandbox.path("hours/first")).unwrap();
+    sandbox.write("hours/second", "");
+
+    assert_mentions(
+        &sandbox.succeeds("inspect hours --json").stdout,
+        &["second is empty"],
+    );
+}
+
+#[test]
+fn an_array_with_too_many_axes_is_not_called_damaged() {
+    let sandbox = Sandbox::new();
+    let header = format!(
+        "{{'descr': '<f4', 'fortran_order': False, 'shape': ({})}}\n",
+        "1, ".repeat(17)
+    );
+    let length = (header.len() as u16).to_le_bytes();
+    sandbox.write(
+        "deep.npy",
+        [
+            b"\x93NUMPY\x01\x00",
+            &length[..],
+            header.as_bytes(),
+            &[0; 4],
+        ]
+        .concat(),
+    );
+
+    sandbox.refuses("inspect deep.npy", &["17 axes, and the limit is 16"]);
+}
+
+#[test]
+fn a_time_that_cannot_be_forecast_gets_its_real_cause() {
+    let sandbox = Sandbox::with_run();
+    let forecast = "forecast run wave.csv --out f.npz --times";
+
+    sandbox.refuses(&format!("{forecast} +6h"), &["the data's times have none"]);
+    sandbox.refuses(
+        &format!("{forecast} +1e300"),
+        &["times solver.step", "earlier times"],
+    );
 }

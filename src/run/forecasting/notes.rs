@@ -2,7 +2,7 @@
 
 use super::request::Sampling;
 use crate::{
-    Data, Error, Result,
+    Data, Error, Result, Run,
     data::{Bounds, Part, Quantity},
     forecast::{Calibration, Respacing, Series},
 };
@@ -10,18 +10,18 @@ use crate::{
 /// Fewer samples give too rough a spread for the calibration to mend.
 const FEWEST_CALIBRATED_SAMPLES: usize = 5;
 
-/// `calibration` is the run's.
-pub fn about_request(
-    calibration: Option<&Calibration>,
-    data: &Data,
-    sampling: &Sampling,
-) -> Vec<String> {
+pub fn about_request(run: &Run, data: &Data, sampling: &Sampling) -> Vec<String> {
     let mut notes = Vec::from_iter(data.describe_gaps());
     let wants_calibration = sampling.samples > 0 && !sampling.raw;
-    if wants_calibration && calibration.is_none() {
-        let note = "this run has no calibration, so the spread is the raw posterior's, \
-                    which is usually too narrow";
-        notes.push(note.into());
+    if wants_calibration && run.best.calibration.is_none() {
+        // Only an imported run has no budget.
+        let why = match run.manifest.budget {
+            Some(_) => "this run's training is not finished (go on with train --resume)",
+            None => "this run has no calibration",
+        };
+        notes.push(format!(
+            "{why}, so the spread is the raw posterior's, which is usually too narrow"
+        ));
     } else if wants_calibration && sampling.samples < FEWEST_CALIBRATED_SAMPLES {
         let note = "the spread is calibrated for 10 samples, and is unreliable with so few";
         notes.push(note.into());

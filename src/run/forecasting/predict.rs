@@ -47,9 +47,8 @@ impl Run {
         let scores = scorer.score(&mut forecaster, &trajectories)?;
 
         let drawn = sampling.samples * trajectories.len();
-        let calibration = self.best.calibration.as_ref();
         let mut notes = adapted.notes;
-        notes.extend(notes::about_request(calibration, data, sampling));
+        notes.extend(notes::about_request(self, data, sampling));
         notes.extend(self.companion_note(sampling));
         notes.extend(notes::divergence(scores.diverged_samples, drawn));
         notes.extend(scores.first_held.map(notes::held));
@@ -122,9 +121,8 @@ impl Run {
             .iter()
             .filter_map(|series| series.first_held)
             .min();
-        let calibration = self.best.calibration.as_ref();
         let mut notes = adapted.notes;
-        notes.extend(notes::about_request(calibration, data, sampling));
+        notes.extend(notes::about_request(self, data, sampling));
         notes.extend(self.companion_note(sampling));
         notes.extend(notes::empty_contexts(&answers.series));
         notes.extend(notes::divergence(diverged_samples, drawn));

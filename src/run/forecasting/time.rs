@@ -95,7 +95,15 @@ fn unreadable(word: &str, axis: &TimeAxis) -> Error {
     if has_months(axis) {
         remedy += "; whole months may all end in mo or y";
     }
-    Error::input(format!("--times cannot read `{word}`"), remedy)
+
+    let names_unit = numbers(word, &SECONDS)
+        .or_else(|| numbers(word, &MONTHS))
+        .is_some();
+    let mut cause = format!("--times cannot read `{word}`");
+    if names_unit && axis.seconds_per_unit().is_none() && !has_months(axis) {
+        cause += ": it has a unit, and the data's times have none";
+    }
+    Error::input(cause, remedy)
 }
 
 /// The time after a trajectory's context.

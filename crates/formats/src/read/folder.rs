@@ -41,8 +41,19 @@ pub fn read(folder: &Path, request: &Request<'_>, source: Reader) -> Result<Sour
     {
         paths.retain(|path| system::canonicalize(path).ok().as_ref() != Some(&positions));
     }
-    let mut listing = Listing { paths };
+    let listing = Listing { paths };
 
+    let empty_files = listing.empty_files();
+    let mut source = unpack_and_read(listing, request, source)?;
+    for path in empty_files {
+        source
+            .notes
+            .warn(format!("{} is empty, and was left out", path.display()));
+    }
+    Ok(source)
+}
+
+fn unpack_and_read(mut listing: Listing, request: &Request<'_>, source: Reader) -> Result<Source> {
     let packed = packed_files(&listing, request);
     if packed.is_empty() {
         return read_listed(&listing, request, source);

@@ -2,9 +2,12 @@
 
 use fieldcast_records::{
     Error, Result,
-    files::{self, system},
+    files::{self, File, system},
 };
-use std::path::{Path, PathBuf};
+use std::{
+    collections::BTreeSet,
+    path::{Path, PathBuf},
+};
 
 pub const MAX_FILES: usize = 1_000_000;
 
@@ -18,6 +21,22 @@ impl Listing {
     pub fn having(&self, endings: &[&str]) -> Vec<PathBuf> {
         let matches = |path: &&PathBuf| endings.contains(&files::extension(path).as_str());
         self.paths.iter().filter(matches).cloned().collect()
+    }
+
+    /// Those that have the ending of a file which is not empty, unlike a marker such as `_SUCCESS`.
+    pub fn empty_files(&self) -> Vec<PathBuf> {
+        let is_empty = |path: &&PathBuf| {
+            let length = File::open(path).and_then(|file| system::length(&file));
+            length.is_ok_and(|length| length == 0)
+        };
+        let all = self.paths.iter().filter(|path| system::is_file(path));
+        let (empty, others): (Vec<&PathBuf>, Vec<&PathBuf>) = all.partition(is_empty);
+
+        let endings: BTreeSet<String> = others.iter().map(|path| files::extension(path)).collect();
+        let alike = empty
+            .into_iter()
+            .filter(|path| endings.contains(&files::extension(path)));
+        alike.cloned().collect()
     }
 
     pub fn folders(&self) -> Vec<PathBuf> {

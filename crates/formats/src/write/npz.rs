@@ -8,7 +8,7 @@ use super::{
 use fieldcast_records::{Attributes, Record, Result, Schema, files};
 use serde::Serialize;
 use std::{
-    io::{self, Seek, Write},
+    io::{self, Seek, SeekFrom, Write},
     path::Path,
 };
 use zip::{CompressionMethod, ZipWriter, write::SimpleFileOptions};
@@ -23,7 +23,10 @@ struct Description<'a> {
 
 pub fn write(path: &Path, fields: &Fields<'_>) -> Result<()> {
     files::write_with(path, |file| {
-        let mut zip = ZipWriter::new(file);
+        let mut zip = ZipWriter::new(FailingOnce {
+            file,
+            has_failed: false,
+        });
         for array in dataset(fields).variables {
             let is_large = array.count() * array.item_size() > 1 << 31;
             start_array(&mut zip, &array.name, is_large)?;
@@ -50,6 +53,44 @@ pub fn write(path: &Path, fields: &Fields<'_>) -> Result<()> {
         zip.finish()?;
         Ok(())
     })
+}
+
+/// A `ZipWriter` that is dropped after an error tries to finish its archive, and prints the same error
+/// again. This lets it believe that it succeeded; the file is removed in any case.
+struct FailingOnce<W> {
+    file: W,
+    has_failed: bool,
+}
+
+impl<W> FailingOnce<W> {
+    fn attempt<T>(
+        &mut self,
+        pretence: T,
+        action: impl FnOnce(&mut W) -> io::Result<T>,
+    ) -> io::Result<T> {
+        if self.has_failed {
+            return Ok(pretence);
+        }
+        action(&mut self.file)
+            .inspect_err(|error| self.has_failed = error.kind() != io::ErrorKind::Interrupted)
+    }
+}
+
+impl<W: Write> Write for FailingOnce<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.attempt(bytes.len(), |file| file.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.attempt((), W::flush)
+    }
+}
+
+impl<W: Seek> Seek for FailingOnce<W> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        // Past all that was written, and too near for the archive to need wider offsets.
+        self.attempt(u64::from(u32::MAX / 2), |file| file.seek(to))
+    }
 }
 
 fn start_array(zip: &mut ZipWriter<impl Write + Seek>, name: &str, large: bool) -> io::Result<()> {

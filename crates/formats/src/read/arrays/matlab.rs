@@ -76,6 +76,7 @@ impl<'a> Variable<'a> {
         let mut input = Input {
             reader: Box::new(BufReader::new(file)),
             is_big_endian: self.is_big_endian,
+            is_compressed: false,
             position: 0,
             length: u64::MAX,
         };
@@ -84,6 +85,7 @@ impl<'a> Variable<'a> {
         let end = self.start + tag.start + tag.bytes;
         if tag.kind == COMPRESSED {
             input.reader = Box::new(ZlibDecoder::new(input.reader.take(tag.bytes)));
+            input.is_compressed = true;
             input.position = 0;
             input.length = tag.bytes * MAX_COMPRESSION;
             tag = input.tag()?;
@@ -118,9 +120,11 @@ impl<'a> Variable<'a> {
             let (mut input, _) = self.open()?;
             input.skip_to(tag.start)?;
             stream_bytes(&mut input.reader, &numpy_type, count, sink)?;
-            // zlib checks its checksum on reaching the end, which is after the padding.
-            let padding = io::copy(&mut input.reader.take(8), &mut io::sink());
-            padding.map(drop).map_err(damaged)
+            // zlib checks its checksum only at the end of the stream, which damage may have moved.
+            if input.is_compressed {
+                io::copy(&mut input.reader, &mut io::sink()).map_err(damaged)?;
+            }
+            Ok(())
         });
         array.is_fortran = true;
         Ok(array)
@@ -144,6 +148,7 @@ impl Tag {
 struct Input {
     reader: Box<dyn Read>,
     is_big_endian: bool,
+    is_compressed: bool,
     position: u64,
     length: u64,
 }

@@ -161,9 +161,19 @@ pub fn about(name: &str, error: Error) -> Error {
 
 /// Refuses a shape that `bytes` cannot hold at `item_size` bytes a value.
 pub fn check_claim(shape: &[usize], item_size: usize, bytes: u64) -> Result<()> {
+    if shape.len() > MAX_AXES {
+        let cause = format!(
+            "an array has {} axes, and the limit is {MAX_AXES}",
+            shape.len()
+        );
+        return Err(Error::input(
+            cause,
+            "save it with fewer axes, such as [time, node, channel]",
+        ));
+    }
     let nonzero: f64 = shape.iter().map(|&size| size.max(1) as f64).product();
     let count = if shape.contains(&0) { 0.0 } else { nonzero };
-    if shape.len() > MAX_AXES || nonzero > 1e15 || count * item_size as f64 > bytes as f64 {
+    if nonzero > 1e15 || count * item_size as f64 > bytes as f64 {
         return Err(damaged(format!(
             "its header claims an array of shape {shape:?}, which {bytes} bytes cannot hold"
         )));
