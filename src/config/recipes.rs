@@ -139,12 +139,13 @@ pub fn choose(
     }
     let of_general = trials.error_of(general)?;
     reason += &format!(" and {}", outcome(general, of_general));
-    let winner = if of_law <= CLEAR_LEAD * of_general {
-        law
-    } else {
-        general
-    };
-    Ok(winner.because(reason))
+    if of_law <= CLEAR_LEAD * of_general {
+        return Ok(law.because(reason));
+    }
+    if of_law < of_general {
+        reason += &format!("; a law must have at most {CLEAR_LEAD} times the other's");
+    }
+    Ok(general.because(reason))
 }
 
 /// The one that counts, which is infinite if it is unknown, and its limit for clean data.
