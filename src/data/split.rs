@@ -10,7 +10,7 @@ const USUAL_WINDOW: usize = 25;
 
 impl Data {
     /// Too few records to give each split its own, so each is split in time.
-    fn is_split_in_time(&self) -> bool {
+    pub(crate) fn is_split_in_time(&self) -> bool {
         self.parts.is_none() && self.records.len() < 3
     }
 

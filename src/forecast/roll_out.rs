@@ -25,6 +25,7 @@ pub struct ForecastConfig {
     pub non_negative: bool,
     pub margin: f64,
     pub convert_units: bool,
+    pub check_data: bool,
     pub companion: bool,
 }
 

@@ -256,6 +256,17 @@ impl Domain {
         TAU * self.periodic_axes().map(along).sum::<f64>()
     }
 
+    /// How far `point` lies beyond the unit box, or the cap of a sphere, that the domain was scaled to.
+    pub fn distance_outside(&self, point: &Point) -> f64 {
+        if let Some(centre) = self.sphere_centre() {
+            return point.angle(&centre) / self.scale - 0.5;
+        }
+        let along_axes = point.iter().take(self.dims());
+        along_axes
+            .map(|x| (x - 0.5).abs() - 0.5)
+            .fold(f64::MIN, f64::max)
+    }
+
     /// Position as a network input of order 1, continuous across seams.
     pub fn position_features(&self, point: &Point) -> Vec<f32> {
         if let Some(centre) = self.sphere_centre() {

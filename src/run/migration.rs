@@ -27,6 +27,9 @@ pub fn complete(manifest: &mut Manifest, config: &Config) -> Result<()> {
     if manifest.format_version < 2 {
         manifest.options.trained.rules = ReadingRules::NONE;
     }
+    if manifest.format_version < 3 {
+        manifest.options.wild.get_or_insert("keep".into());
+    }
 
     // Before format 3, the frame interval shows only in the unit of time that was made from it.
     let settings = config.settings()?;

@@ -46,6 +46,8 @@ pub struct Run {
     pub(crate) settings: Settings,
     pub(crate) model: Model,
     pub(crate) best: Best,
+    /// `forecast.context` as it was trained, whatever is set since.
+    pub(super) trained_context: usize,
 }
 
 impl Run {
@@ -74,8 +76,10 @@ impl Run {
             Error::input("it has no trained weights yet", remedy).in_file(files.origin())
         })?;
 
+        let settings = config.settings()?;
         Ok(Self {
-            settings: config.settings()?,
+            trained_context: settings.forecast.context,
+            settings,
             files,
             manifest,
             config,

@@ -12,6 +12,7 @@ mod forecasts;
 mod gpu;
 mod learning;
 mod manual;
+mod mishaps;
 mod mistakes;
 mod outputs;
 mod recipes;

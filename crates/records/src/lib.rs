@@ -25,6 +25,7 @@ mod survey;
 pub mod tidy;
 mod time_axis;
 mod units;
+mod wild;
 
 pub use arrays::{Arrays, IN_MEMORY};
 pub use calendar::{Calendar, Civil, DAY};

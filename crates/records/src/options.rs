@@ -93,6 +93,10 @@ pub struct DataOptions {
         allow_hyphen_values = true
     )]
     pub missing: Option<Vec<String>>,
+    /// What to do with a reading that is far beyond all others and alone in space and time (default: drop)
+    #[arg(long, value_parser = ["drop", "keep"], value_name = "ACTION")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wild: Option<String>,
     /// Keep values only where this variable is not 0, or has one of the listed values; or `none`
     #[arg(long, value_name = "NAME[=V,…]")]
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -271,6 +275,7 @@ impl DataOptions {
         require_either("--coordinates", &self.coordinates, ["lonlat", "plane"])?;
         require_either("--date-order", &self.date_order, ["dmy", "mdy"])?;
         require_either("--decimal", &self.decimal, ["point", "comma"])?;
+        require_either("--wild", &self.wild, ["drop", "keep"])?;
         require_either("--sensors", &self.sensors, ["fixed", "moving"])?;
         require_either("--pick", &self.pick, ["uniform", "density"])
     }

@@ -1,7 +1,9 @@
 //! The options that apply to every format: which channels and nodes to keep, and what the
 //! coordinates are.
 
-use super::{options::DataOptions, record::Record, schema::Quantity, source::Source, tidy::tidy};
+use super::{
+    options::DataOptions, record::Record, schema::Quantity, source::Source, tidy::tidy, wild,
+};
 use crate::{
     Error, Result,
     error::suggest,
@@ -16,6 +18,9 @@ pub fn apply_options(source: &mut Source, options: &DataOptions) -> Result<()> {
     tidy(source)?;
     coordinates(source, options)?;
     nodes(source, options);
+    if options.wild.as_deref() != Some("keep") {
+        wild::leave_out(source);
+    }
     Ok(())
 }
 

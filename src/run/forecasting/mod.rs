@@ -1,5 +1,6 @@
 //! From a run and a user's request to forecasts and scores. Read `predict` first.
 
+mod familiarity;
 mod months;
 pub mod notes;
 mod plan;

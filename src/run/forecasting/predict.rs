@@ -1,15 +1,17 @@
 //! Using a run: scores and forecasts on a data set.
 
 use super::{
+    familiarity::{Comparison, dates_seen},
     notes,
     plan::Plan,
     request::{ForecastOptions, Sampling},
 };
 use crate::{
     Data, Error, Result,
-    data::{Nodes, Part},
+    data::{Nodes, Part, Trajectory},
     forecast::{
-        Blending, Forecast, Forecaster, Hold, Quantile, Respacing, RollOuts, Series, Stage, Stages,
+        Blending, Draws, Forecast, ForecastQuery, Forecaster, Hold, Quantile, Respacing, RollOuts,
+        Series, Stage, Stages,
     },
     model::resolved_cycles,
     ops::Device,
@@ -18,6 +20,7 @@ use crate::{
         training::setup::long_enough,
     },
     score::{PeerData, Peers, Scorer, Scores},
+    stats::round_to,
 };
 use std::sync::Arc;
 
@@ -33,9 +36,16 @@ impl Run {
     /// Scores forecasts of `data` from each trajectory's context.
     pub fn evaluate(&self, data: &Data, device: &Device, sampling: &Sampling) -> Result<Scores> {
         check_samples(sampling)?;
-        let adapted = self.adapt_to(data, sampling.raw)?;
+        let mut adapted = self.adapt_to(data, sampling.raw)?;
         let context = self.context(data);
         let trajectories = data.trajectories(sampling.on, context + 1)?;
+
+        let context_of = |whole| ForecastQuery::rest_of(whole, context, Draws::MEANS, 0).context;
+        let contexts = Vec::from_iter(trajectories.iter().map(context_of));
+        self.compare_with_training(&mut adapted, data, &contexts)?;
+        if sampling.on != Part::Train && sampling.on != Part::Val {
+            adapted.notes.extend(dates_seen(self, data, &trajectories));
+        }
 
         let scorer = Scorer {
             model: &adapted.model,
@@ -100,11 +110,13 @@ impl Run {
     ) -> Result<Forecast> {
         let sampling = &options.sampling;
         check_samples(sampling)?;
-        let adapted = self.adapt_to(data, sampling.raw)?;
+        let mut adapted = self.adapt_to(data, sampling.raw)?;
         let shares = options.quantiles.iter().copied();
         let quantiles = shares.map(Quantile::new).collect::<Result<_>>()?;
         check_thresholds(options)?;
         let plan = Plan::new(data, options, self.context(data), self.manifest.horizon)?;
+
+        self.compare_with_training(&mut adapted, data, &plan.contexts())?;
 
         let points = plan.points.build(data);
         let answers = match &points.nodes {
@@ -124,6 +136,7 @@ impl Run {
         let mut notes = adapted.notes;
         notes.extend(notes::about_request(self, data, sampling));
         notes.extend(self.companion_note(sampling));
+        notes.extend(self.far_leads_note(data, options, &answers.series));
         notes.extend(notes::empty_contexts(&answers.series));
         notes.extend(notes::divergence(diverged_samples, drawn));
         notes.extend(first_held.map(notes::held));
@@ -143,6 +156,48 @@ impl Run {
             thresholds: options.exceed.clone(),
             diverged_samples,
             notes,
+        })
+    }
+
+    fn compare_with_training(
+        &self,
+        adapted: &mut Adapted,
+        data: &Data,
+        contexts: &[Trajectory],
+    ) -> Result<()> {
+        let comparison = Comparison {
+            run: self,
+            normalisation: &adapted.model.normalisation,
+            data,
+            contexts,
+        };
+        adapted.notes.extend(comparison.check()?);
+        Ok(())
+    }
+
+    /// For times that were asked for, and that lie past those which the calibration saw.
+    fn far_leads_note(
+        &self,
+        data: &Data,
+        options: &ForecastOptions,
+        series: &[Series],
+    ) -> Option<String> {
+        let normalisation = &self.model.normalisation;
+        let on_trained_axis = normalisation.schema.time.convert(&data.schema.time);
+        let validated = self.manifest.horizon as f64 * normalisation.interval?;
+        let reach = Hold::after(self.manifest.horizon, 0.0).horizon * normalisation.interval?;
+
+        let is_far = |one: &Series| {
+            let start = one.context.record.times[one.context.frames.end - 1];
+            let is_asked = options.times.is_some() || one.times.len() > self.manifest.horizon;
+            is_asked
+                && on_trained_axis(one.times[one.times.len() - 1]) - on_trained_axis(start) > reach
+        };
+        (options.sampling.samples > 0 && series.iter().any(is_far)).then(|| {
+            format!(
+                "the run was validated {} ahead; past that, its intervals may be far too narrow",
+                normalisation.schema.time.show_span(round_to(validated, 3))
+            )
         })
     }
 

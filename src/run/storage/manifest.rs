@@ -32,6 +32,8 @@ pub struct Manifest {
     pub options: DataOptions,
     /// The frames after the context in a validation trajectory.
     pub horizon: usize,
+    /// The first and last time of training and validation, if they are dates of one long record.
+    pub dates: Option<[f64; 2]>,
     #[serde(rename = "design")]
     pub normalisation: Normalisation,
     /// `None` if the settings left no choice.
@@ -64,6 +66,7 @@ impl Manifest {
             data_sha256: String::new(),
             options: options.clone(),
             horizon,
+            dates: None,
             normalisation: normalisation.clone(),
             recipe: None,
             measures: serde_json::Value::Null,

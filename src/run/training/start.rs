@@ -14,6 +14,7 @@ use crate::{
         storage::{folder::Folder, format::Definition, manifest::Manifest, store::Store},
         trained::Run,
     },
+    stats::bounds,
     train::Budget,
 };
 use std::{ops::ControlFlow, path::Path};
@@ -153,7 +154,11 @@ fn resume(
 /// The manifest of a run on `setup`, but for its seed and budget.
 fn describe(setup: &Setup, device: &Device) -> Manifest {
     let horizon = setup.validation[0].frames.len() - setup.settings.forecast.context;
+    let seen = setup.training.iter().chain(&setup.validation);
+    let dates = bounds(seen.flat_map(|stretch| stretch.times()).copied());
+    let has_dates = setup.data.is_split_in_time() && setup.data.schema.time.epoch().is_some();
     Manifest {
+        dates: has_dates.then_some(dates.into()),
         recipe: setup.choice.clone(),
         measures: serde_json::json!(setup.measures),
         equation: setup.equation.clone(),
