@@ -37,6 +37,7 @@ impl Data {
 
         source.survey_records();
         select::channels(&mut source, options)?;
+        select::wild_readings(&mut source, options);
         frames::drop_unusable(&mut source)?;
         select::coordinates(&mut source, options)?;
 

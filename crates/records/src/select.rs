@@ -18,10 +18,15 @@ pub fn apply_options(source: &mut Source, options: &DataOptions) -> Result<()> {
     tidy(source)?;
     coordinates(source, options)?;
     nodes(source, options);
+    wild_readings(source, options);
+    Ok(())
+}
+
+/// Applies `--wild`.
+pub fn wild_readings(source: &mut Source, options: &DataOptions) {
     if options.wild.as_deref() != Some("keep") {
         wild::leave_out(source);
     }
-    Ok(())
 }
 
 /// The position of `name` among `quantities`; exact case first.
