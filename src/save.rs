@@ -50,6 +50,7 @@ impl Forecast {
             schema: &self.schema,
             grid: self.grid.as_ref(),
             stations: &self.stations,
+            labels: &self.labels,
             input: self.layout.as_deref(),
             at_input_nodes: self.at_input_nodes,
             like_input: self.like_input,

@@ -95,6 +95,7 @@ class Run:
         data: Data,
         *,
         peers: bool = False,
+        backtest: bool | tuple[Time | None, Time | None] = False,
         on: _Split = "test",
         samples: int = 10,
         seed: int = 0,
@@ -102,9 +103,15 @@ class Run:
         device: str = "auto",
         **options: object,
     ) -> dict[str, Any]:
-        """The scores of `fieldcast evaluate --json`; with `peers`, as with `--peers`."""
+        """The scores of `fieldcast evaluate --json`; with `peers`, as with `--peers`.
+
+        `backtest` forecasts from every frame of the split `on`, or from every frame between a pair
+        of dates or times, and adds the skill over each peer.
+        """
+        ends = (None, None) if backtest is True else backtest
+        starts = [None if end is None else as_words(end)[0] for end in ends] if ends else None
         request = _request(on, samples, seed, raw, device, options)
-        text, data_warnings = self._run.evaluate(as_source(data), request, peers)
+        text, data_warnings = self._run.evaluate(as_source(data), request, peers, starts)
 
         scores: dict[str, Any] = json.loads(text)
         _warn(data_warnings + scores["notes"])
@@ -168,6 +175,7 @@ def fit(
     model: str | None = None,
     settings: Mapping[str, object] | None = None,
     seed: int | None = None,
+    start_from: Files | None = None,
     resume: bool = False,
     force: bool = False,
     device: str = "auto",
@@ -178,7 +186,8 @@ def fit(
 
     `settings` are config keys, such as `{"train.lr": 3e-3}`. `progress` may be a function, which
     gets each event as a dict whose "kind" is "note", "warning", "step" or "validated". With a
-    folder, Ctrl-C saves a checkpoint, and `resume=True` goes on from it.
+    folder, Ctrl-C saves a checkpoint, and `resume=True` goes on from it. `start_from` is the
+    folder of a run whose weights, settings and data options the new one starts with.
     """
     if steps is not None and minutes is not None:
         raise InputError("both steps and minutes are given\n  remedy: keep one of them")
@@ -198,6 +207,7 @@ def fit(
         "steps": steps,
         "minutes": minutes,
         "seed": seed,
+        "start_from": None if start_from is None else str(Path(start_from)),
         "resume": resume,
         "force": force,
         "device": device,

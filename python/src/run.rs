@@ -66,6 +66,7 @@ impl Run {
         data: Source,
         request: &str,
         peers: bool,
+        backtest: Option<[Option<String>; 2]>,
     ) -> PyResult<(String, Vec<String>)> {
         let request: Request = parse(request)?;
         interruptible(py, |stop| {
@@ -73,7 +74,17 @@ impl Run {
             let data = data.read(self.0.data_options(), &request.options)?;
             let device = Device::open(&request.device).map_err(raise)?;
 
-            let scores = if peers {
+            let scores = if let Some(ends) = &backtest {
+                let read = |word: &String| {
+                    Time::parse(word, &data)
+                        .map(|times| times[0])
+                        .map_err(raise)
+                };
+                let [first, last] = ends
+                    .each_ref()
+                    .map(|end| end.as_ref().map(read).transpose());
+                self.0.backtest(&data, &device, &sampling, first?, last?)
+            } else if peers {
                 self.0.evaluate_with_peers(&data, &device, &sampling)
             } else {
                 self.0.evaluate(&data, &device, &sampling)

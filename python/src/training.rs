@@ -18,6 +18,7 @@ pub struct Training {
     steps: Option<u64>,
     minutes: Option<f64>,
     seed: Option<u64>,
+    start_from: Option<PathBuf>,
     resume: bool,
     force: bool,
     device: String,
@@ -28,10 +29,13 @@ impl Training {
     /// Trains into the folder `out`, or in memory. Call it without the GIL.
     pub fn run(&self, source: &Source, out: Option<PathBuf>, listen: Py<PyAny>) -> PyResult<Run> {
         let options = self.train_options().map_err(raise)?;
-        let remembered = match &out {
+        let mut remembered = match &out {
             Some(out) if self.resume => Run::remembered_options(out).map_err(raise)?,
             _ => None,
         };
+        if let (None, Some(from)) = (&remembered, &self.start_from) {
+            remembered = Some(Run::open(from).map_err(raise)?.data_options().clone());
+        }
         let remembered: DataOptions = remembered.unwrap_or_default();
         let data = source.read(&remembered, &self.options)?;
         let device = Device::open(&self.device).map_err(raise)?;
@@ -59,6 +63,7 @@ impl Training {
         options.budget = self.steps.map(Budget::Steps);
         options.budget = options.budget.or(self.minutes.map(Budget::Minutes));
         options.seed = self.seed;
+        options.from.clone_from(&self.start_from);
         options.resume = self.resume;
         options.force = self.force;
         Ok(options)

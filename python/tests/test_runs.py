@@ -23,6 +23,21 @@ def test_a_saved_run_loads(wave, wave_run):
     assert again.evaluate(wave, device="cpu") == wave_run.evaluate(wave, device="cpu")
 
 
+def test_a_run_starts_from_another_and_is_no_worse(wave, fit):
+    earlier = fit(wave, "earlier", steps=30)
+
+    later = fieldcast.fit(wave, start_from="earlier", steps=2, device="cpu", progress=False)
+
+    assert later.validation_mae <= earlier.validation_mae
+
+
+@pytest.mark.filterwarnings("ignore:these starts are too few")
+def test_a_backtest_takes_a_range_of_dates(air, air_run):
+    scores = air_run.evaluate(air, backtest=("2020-01-18", None), device="cpu")
+
+    assert scores["backtest"]["starts"] == 5
+
+
 @pytest.mark.usefixtures("ctrl_c_raises")
 def test_ctrl_c_saves_and_resuming_changes_nothing(wave, fit):
     def interrupt(event):

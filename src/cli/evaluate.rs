@@ -5,20 +5,38 @@ use super::{
     shared::UseArgs,
 };
 use crate::{
-    DataOptions, Result, Score, Scores, data::TimeAxis, forecast::Stage, plot::draw_scores,
-    score::Peers,
+    Data, DataOptions, Error, Result, Score, Scores, Time,
+    data::TimeAxis,
+    forecast::Stage,
+    plot::draw_scores,
+    score::{Backtest, Peers, Skill},
 };
 use std::path::PathBuf;
 
 /// Score a run's forecasts against the data
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  fieldcast evaluate air air.nc --png pictures")]
+#[command(
+    after_help = "Examples:\n  fieldcast evaluate air air.nc --png pictures\n  \
+    fieldcast evaluate air air.nc --backtest --starts 2014-10-01..2014-12-01"
+)]
 pub struct Args {
     #[command(flatten)]
     using: UseArgs,
     /// Also score the seasonal mean, damped persistence and a linear inverse model
     #[arg(long)]
     peers: bool,
+    /// Forecast from every frame, and give the skill over each peer by lead, with its standard error
+    #[arg(long)]
+    backtest: bool,
+    /// The dates or times that the backtest starts from; either end may be left out (default: those of --on)
+    #[arg(
+        long,
+        value_name = "FIRST..LAST",
+        requires = "backtest",
+        conflicts_with = "on",
+        allow_hyphen_values = true
+    )]
+    starts: Option<String>,
     /// Draw error against lead, reliability and the rank histogram into this folder
     #[arg(long, value_name = "DIR")]
     png: Option<PathBuf>,
@@ -27,9 +45,14 @@ pub struct Args {
 }
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
-    let (run, data, device) = args.using.open(&args.options, args.peers, output)?;
+    let (run, data, device) =
+        args.using
+            .open(&args.options, args.peers || args.backtest, output)?;
     let sampling = args.using.sampling();
-    let scores = if args.peers {
+    let scores = if args.backtest {
+        let [first, last] = read_range(args.starts.as_deref().unwrap_or(".."), &data)?;
+        run.backtest(&data, &device, &sampling, first, last)?
+    } else if args.peers {
         run.evaluate_with_peers(&data, &device, &sampling)?
     } else {
         run.evaluate(&data, &device, &sampling)?
@@ -45,8 +68,17 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         let [alone, blended] = [scores.overall.unblended_mae, scores.overall.mae].map(number);
         text += &format!("MAE of the PDE alone: {alone}; blended with the companion: {blended}\n");
     }
+    if scores.samples > 0 {
+        let [low, middle, high] = scores.coverage90_by_value.map(number);
+        text += &format!(
+            "90% cover of the low, middle and high forecast values: {low}, {middle}, {high}\n"
+        );
+    }
     if let Some(peers) = &scores.peers {
         text += &describe_peers(peers, &scores.overall);
+    }
+    if let Some(backtest) = &scores.backtest {
+        text += &describe_backtest(backtest, &scores, &data.schema.time);
     }
     if let Some(folder) = &args.png {
         text += &wrote(&draw_scores(&scores, &data.schema, folder)?);
@@ -58,6 +90,20 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     );
     output.result(&scores, &text);
     Ok(())
+}
+
+fn read_range(text: &str, data: &Data) -> Result<[Option<Time>; 2]> {
+    let unreadable = || {
+        let remedy = "give FIRST..LAST, as dates or as values on the data's time axis";
+        Error::input(format!("--starts cannot read `{text}`"), remedy)
+    };
+    let read = |word: &str| match Time::parse(word, data).as_deref() {
+        _ if word.is_empty() => Ok(None),
+        Ok(&[time]) => Ok(Some(time)),
+        _ => Err(unreadable()),
+    };
+    let (first, last) = text.split_once("..").ok_or_else(unreadable)?;
+    Ok([read(first)?, read(last)?])
 }
 
 fn describe(scores: &Scores, time: &TimeAxis) -> String {
@@ -123,6 +169,39 @@ fn describe_peers(peers: &Peers, model: &Score) -> String {
         rows.push(row(peer.name, peer.mae, peer.rmse));
     }
     format!("\n{}{}\n", table(&rows), peers.verdict)
+}
+
+fn describe_backtest(backtest: &Backtest, scores: &Scores, time: &TimeAxis) -> String {
+    let cell = |skill: &Skill| match (100.0 * skill.skill, 100.0 * skill.standard_error) {
+        (skill, _) if skill.is_nan() => "-".into(),
+        (skill, error) if error.is_nan() => format!("{skill:+.1}%"),
+        (skill, error) => format!("{skill:+.1}% ± {error:.1}"),
+    };
+    let mut rows = vec![vec![String::new()], vec!["overall".into()]];
+    rows.extend(scores.by_lead.iter().map(|lead| {
+        vec![format!(
+            "lead {} (+{})",
+            lead.lead,
+            time.show_span(lead.time)
+        )]
+    }));
+    for over in &backtest.skills {
+        let skills = [&over.overall].into_iter().chain(&over.by_lead).map(cell);
+        for (row, text) in rows
+            .iter_mut()
+            .zip([over.peer.into()].into_iter().chain(skills))
+        {
+            row.push(text);
+        }
+    }
+
+    format!(
+        "\n{} starts, from {} to {}. How far the MAE is below each peer's, ± its standard error:\n{}",
+        backtest.starts,
+        backtest.first_start,
+        backtest.last_start,
+        table(&rows)
+    )
 }
 
 fn describe_spread(scores: &Scores) -> String {

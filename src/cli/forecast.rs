@@ -6,6 +6,7 @@ use super::{
 };
 use crate::{
     Data, DataOptions, Forecast, ForecastOptions, Result, Run, Time,
+    data::PointLabel,
     formats::{read, write::Format},
     plot::draw_learning_curve,
 };
@@ -65,7 +66,9 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     args.protect_inputs()?;
     let (run, data, device) = args.using.open(&args.options, args.latest, output)?;
 
-    let forecast = run.forecast(&data, &device, &args.forecast_options(&data)?)?;
+    let mut labels = Vec::new();
+    let mut forecast = run.forecast(&data, &device, &args.forecast_options(&data, &mut labels)?)?;
+    forecast.labels = labels;
     let mut notes = forecast.notes().to_vec();
     notes.extend(forecast.fields().layout_note(format, "--like-input"));
     for note in &notes {
@@ -114,7 +117,12 @@ impl Args {
         Ok(())
     }
 
-    fn forecast_options(&self, data: &Data) -> Result<ForecastOptions> {
+    /// The ids and names of listed points go to `labels`.
+    fn forecast_options(
+        &self,
+        data: &Data,
+        labels: &mut Vec<PointLabel>,
+    ) -> Result<ForecastOptions> {
         let mut options = ForecastOptions {
             sampling: self.using.sampling(),
             latest: self.latest,
@@ -131,7 +139,11 @@ impl Args {
         if let Some(at) = &self.at {
             match grid_sizes(at) {
                 Some(sizes) => options.grid = Some(sizes),
-                None => options.points = Some(read::points(at, &data.schema.axes, &data.options)?),
+                None => {
+                    let listed = read::points(at, &data.schema.axes, &data.options)?;
+                    options.points = Some(listed.coordinates);
+                    *labels = listed.labels;
+                }
             }
         }
         Ok(options)

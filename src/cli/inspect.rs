@@ -32,7 +32,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
-    let data = super::reading::open(&args.data, &args.options, &[Part::All], output)?;
+    let data = super::reading::open(&args.data, &args.options, &[Part::All])?;
     let nodes = observed_nodes(&data);
     let mesh = mesh_of(&nodes, &data.schema);
     let summary = Summary::of(&data, &mesh);

@@ -21,6 +21,7 @@ mod study;
 mod train;
 mod training_display;
 mod verify;
+mod waiting;
 
 use crate::{Result, error::catching_panics};
 use clap::{CommandFactory, Parser, Subcommand};

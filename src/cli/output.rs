@@ -48,9 +48,7 @@ impl Output {
     }
 
     pub fn note(&self, text: impl AsRef<str>) {
-        #[cfg(target_family = "wasm")]
-        super::page::tell_note(text.as_ref());
-        let _ = writeln!(stderr(), "{}", printable(text.as_ref()));
+        note(text.as_ref());
     }
 
     pub fn detail(&self, text: impl AsRef<str>) {
@@ -76,6 +74,12 @@ impl Output {
     pub fn error(&self, error: &Error) {
         self.note(format!("error: {error}"));
     }
+}
+
+pub fn note(text: &str) {
+    #[cfg(target_family = "wasm")]
+    super::page::tell_note(text);
+    let _ = writeln!(stderr(), "{}", printable(text));
 }
 
 /// Names from a user's file must not steer the terminal.

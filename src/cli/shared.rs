@@ -1,9 +1,14 @@
 //! Flags that several commands have.
 
-use super::output::Output;
 pub use super::reading::read_data;
-use crate::{Config, Data, DataOptions, Device, Error, Part, Result, Run, Sampling};
-use std::path::{Path, PathBuf};
+use super::{output::Output, waiting::Waiting};
+use crate::{
+    Config, Data, DataOptions, Device, Error, Part, Result, Run, Sampling, forecast::Progress,
+};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 #[derive(clap::Args)]
 pub struct DeviceArg {
@@ -112,7 +117,9 @@ pub struct UseArgs {
 
 impl UseArgs {
     pub fn sampling(&self) -> Sampling {
+        let waiting = Waiting::new("forecasting".into());
         Sampling {
+            progress: Some(Arc::new(Progress::new(move |share| waiting.show(share)))),
             on: self.on,
             samples: self.samples,
             seed: self.seed,
@@ -149,7 +156,7 @@ pub fn watch_for_interrupt() -> impl Fn() -> bool + Sync {
         flag,
     };
     use std::sync::{
-        Arc, LazyLock,
+        LazyLock,
         atomic::{AtomicBool, Ordering},
     };
 

@@ -33,6 +33,9 @@ pub struct Args {
     /// Of the initial weights and of every draw (default: 0)
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
+    /// Start from this run's weights, settings and data options, and leave it as it is
+    #[arg(long, value_name = "OLD_RUN")]
+    from: Option<PathBuf>,
     /// Go on from RUN's last checkpoint
     #[arg(long, conflicts_with = "force")]
     resume: bool,
@@ -55,19 +58,22 @@ impl Args {
             config: config.transpose()?,
             budget: steps.or(self.minutes.map(Budget::Minutes)),
             seed: self.seed,
+            from: self.from.clone(),
             resume: self.resume,
             force: self.force,
             ..TrainOptions::default()
         })
     }
 
-    /// A resumed run reads its data as it did before, unless flags say otherwise.
+    /// Unless flags say otherwise, the data is read as it was for the run that is resumed or started from.
     fn data_options(&self) -> Result<DataOptions> {
-        let remembered = if self.resume {
-            Run::remembered_options(&self.out)?
-        } else {
-            None
-        };
+        let mut remembered = None;
+        if self.resume {
+            remembered = Run::remembered_options(&self.out)?;
+        }
+        if let (None, Some(from)) = (&remembered, &self.from) {
+            remembered = Some(Run::open(from)?.data_options().clone());
+        }
         Ok(self.options.or(&remembered.unwrap_or_default()))
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::{
     Result,
-    forecast::ForecastConfig,
+    forecast::{ForecastConfig, Hold},
     methods::{BaselineSettings, build_model},
     model::{Climate, Equation, Model, ModelSettings, Normalisation},
     train::TrainConfig,
@@ -21,6 +21,13 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    /// For a run that is validated so many `frames` ahead. A baseline is there for comparison, and so
+    /// stays as it was published.
+    pub fn hold(&self, frames: usize) -> Option<Hold> {
+        let is_held = !self.model.model.kind.is_baseline();
+        is_held.then(|| Hold::after(frames, self.forecast.margin))
+    }
+
     /// The model that these settings describe, with freshly initialised weights.
     pub fn build(
         &self,

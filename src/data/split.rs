@@ -90,6 +90,20 @@ impl Data {
         Ok(trajectories)
     }
 
+    /// All that `part` has of this `length`, one from each frame on.
+    pub(crate) fn sliding_windows(&self, part: Part, length: usize) -> Vec<Trajectory> {
+        let mut all = Vec::new();
+        for stretch in self.stretches(part) {
+            for end in stretch.frames.start + length..=stretch.frames.end {
+                all.push(Trajectory {
+                    record: stretch.record.clone(),
+                    frames: end - length..end,
+                });
+            }
+        }
+        all
+    }
+
     fn too_short(&self, part: Part, longest: Option<usize>, needed: usize) -> Error {
         let name = ["training split", "validation split", "test split", "data"][part as usize];
         let or_all = if part == Part::Test {

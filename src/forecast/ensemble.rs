@@ -8,7 +8,7 @@ use crate::{
 };
 use ndarray::{Array2, Array3, ArrayView2, Axis, s};
 use rayon::prelude::*;
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 /// All in scaled units. A point outside the domain has NaN.
 pub struct Ensemble {
@@ -16,6 +16,8 @@ pub struct Ensemble {
     pub leads: Vec<f64>,
     /// Of the observed nodes, in the model's units.
     pub spacing: f64,
+    /// `[points]`: from the nearest observed node, in those spacings.
+    pub distances: Arc<[f32]>,
     /// `[times, points, channels]`
     pub mean: Vec<f32>,
     /// The same before a blend; empty if there was none.

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     Result,
-    data::{Grid, InputLayout, Nodes, Schema, Stations, Trajectory},
+    data::{Grid, InputLayout, Nodes, PointLabel, Schema, Stations, Trajectory},
     geometry::Domain,
     model::Normalisation,
 };
@@ -23,6 +23,8 @@ pub struct Forecast {
     pub(crate) schema: Schema,
     pub(crate) grid: Option<Grid>,
     pub(crate) stations: Stations,
+    /// The ids and names that the wanted points came with.
+    pub(crate) labels: Vec<PointLabel>,
     /// Of the file that the data came from.
     pub(crate) layout: Option<Arc<InputLayout>>,
     pub(crate) at_input_nodes: bool,
@@ -79,6 +81,8 @@ pub struct Series {
     pub(crate) families: Vec<Family>,
     /// Those that changed it.
     pub(crate) stages: BTreeSet<Stage>,
+    /// Whether some of its points are away from the observed nodes.
+    pub(crate) is_between_nodes: bool,
     /// These two are as in its [`Ensemble`].
     pub(crate) diverged: usize,
     pub(crate) first_held: Option<usize>,
@@ -115,6 +119,7 @@ impl Series {
             samples: unscale(ensemble.samples),
             families: vec![Family::default(); scalings.len()],
             stages: ensemble.stages,
+            is_between_nodes: ensemble.distances.iter().any(|&distance| distance > 0.0),
             diverged: ensemble.diverged,
             first_held: ensemble.first_held,
         }

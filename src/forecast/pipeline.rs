@@ -1,8 +1,15 @@
 //! The one way from a query to a forecast: a roll-out of the model, and then the stages.
 
 use super::{
-    blend::Blending, bound::bound, calibration::Calibration, ensemble::Ensemble, hold::Hold,
-    output::Series, query::ForecastQuery, roll_out::RollOuts, sampler::NoiseLevel,
+    blend::Blending,
+    bound::bound,
+    calibration::{Calibration, Distrust},
+    ensemble::Ensemble,
+    hold::Hold,
+    output::Series,
+    query::ForecastQuery,
+    roll_out::RollOuts,
+    sampler::NoiseLevel,
 };
 use crate::{Result, data::Bounds, model::Model};
 
@@ -12,6 +19,8 @@ pub struct Stages {
     pub hold: Option<Hold>,
     pub blend: Option<Blending>,
     pub calibration: Option<Calibration>,
+    /// What the calibration adds for data and leads that it never saw.
+    pub distrust: Distrust,
     /// One per channel, or none at all.
     pub bounds: Vec<Bounds>,
 }
@@ -55,12 +64,13 @@ impl Forecaster {
         let nodes = self.roll_outs.points_of(query);
         let Stages {
             calibration,
+            distrust,
             bounds,
             ..
         } = &self.stages;
         let mut series = match calibration {
             Some(calibration) if is_calibrated => {
-                calibration.apply(normalisation, query, nodes, ensemble, bounds)
+                calibration.apply(normalisation, query, nodes, ensemble, bounds, *distrust)
             }
             _ => Series::in_data_units(normalisation, query, nodes, ensemble),
         };
@@ -91,7 +101,7 @@ impl Forecaster {
 
         if let Some(blending) = &mut self.stages.blend {
             let (record, readout) = self.roll_outs.place(model, query)?;
-            blending.apply(model, query, &record, &readout, &mut ensemble)?;
+            blending.apply(model, query, &record, &readout.table, &mut ensemble)?;
             ensemble.stages.insert(Stage::Blend);
         }
         Ok(ensemble)

@@ -3,6 +3,7 @@
 use super::{
     ensemble::Ensemble,
     hold::Hold,
+    progress::Progress,
     query::ForecastQuery,
     sampler::{NoiseLevel, Sampler},
 };
@@ -30,9 +31,12 @@ pub struct ForecastConfig {
 }
 
 /// The interpolation from the latent nodes of a discretisation to the wanted points.
-struct Readout {
+#[derive(Clone)]
+pub(super) struct Readout {
     discretisation: Arc<Discretisation>,
-    table: Arc<Table>,
+    pub table: Arc<Table>,
+    /// See [`Ensemble::distances`].
+    distances: Arc<[f32]>,
 }
 
 /// The latent field lives on other nodes than the observed ones.
@@ -52,6 +56,7 @@ pub struct RollOuts {
     /// That of the last query, which the next one usually shares.
     readout: Option<Readout>,
     stop: Arc<AtomicBool>,
+    pub progress: Option<Arc<Progress>>,
 }
 
 impl RollOuts {
@@ -67,6 +72,7 @@ impl RollOuts {
             points,
             readout: None,
             stop: Arc::default(),
+            progress: None,
         }
     }
 
@@ -90,12 +96,14 @@ impl RollOuts {
                 model,
                 record: &record,
                 subdomain: &record.whole(),
-                readout: &readout,
+                readout: &readout.table,
+                distances: readout.distances,
                 query,
                 start: self.start_frame(query)?,
                 hold,
                 noise,
                 stop: &self.stop,
+                progress: self.progress.as_deref(),
             };
             sampler.sample()
         })
@@ -106,7 +114,7 @@ impl RollOuts {
         &mut self,
         model: &Model,
         query: &ForecastQuery<'_>,
-    ) -> Result<(Arc<ScaledRecord>, Arc<Table>)> {
+    ) -> Result<(Arc<ScaledRecord>, Readout)> {
         let record = self.records.scaled_record(model, &query.context.record)?;
         let discretisation = &record.discretisation;
         self.readout
@@ -114,8 +122,9 @@ impl RollOuts {
         let readout = self.readout.get_or_insert_with(|| Readout {
             discretisation: discretisation.clone(),
             table: Arc::new(discretisation.readout(self.points.as_deref())),
+            distances: discretisation.distances(self.points.as_deref()).into(),
         });
-        Ok((record, readout.table.clone()))
+        Ok((record, readout.clone()))
     }
 
     pub(super) fn points_of(&self, query: &ForecastQuery<'_>) -> Arc<Nodes> {

@@ -4,6 +4,7 @@ use super::{
     context::ContextSummary,
     ensemble::{Ensemble, MemberSums},
     hold::{Hold, RangeGuard},
+    progress::Progress,
     query::ForecastQuery,
 };
 use crate::{
@@ -39,6 +40,8 @@ pub struct Sampler<'a> {
     pub subdomain: &'a Subdomain,
     /// From the latent nodes to the wanted points.
     pub readout: &'a Table,
+    /// See [`Ensemble::distances`].
+    pub distances: Arc<[f32]>,
     pub query: &'a ForecastQuery<'a>,
     /// The context frame that the solve starts from.
     pub start: usize,
@@ -47,6 +50,7 @@ pub struct Sampler<'a> {
     pub noise: NoiseLevel,
     /// Ends the work with an error once it is set.
     pub stop: &'a AtomicBool,
+    pub progress: Option<&'a Progress>,
 }
 
 /// Some of a query's times, which one solve from the start gives.
@@ -85,6 +89,7 @@ impl Sampler<'_> {
                 .map(|&time| self.record.elapsed(frames.end - 1, time))
                 .collect(),
             spacing: self.record.discretisation.observed.spacing(),
+            distances: self.distances.clone(),
             mean: sums.mean(),
             unblended_mean: Vec::new(),
             stages: BTreeSet::new(),
@@ -177,6 +182,9 @@ impl Sampler<'_> {
             }
             if diverged.is_empty() {
                 sums.add(time, &members[first..], fields);
+            }
+            if let Some(progress) = self.progress {
+                progress.add(fields.len() / last.len());
             }
             Ok(())
         });

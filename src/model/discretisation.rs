@@ -15,10 +15,14 @@ use crate::{
     },
     ops::{Chain, Device, Stencil},
 };
+use rayon::prelude::*;
 use std::{
     any::Any,
     sync::{Arc, OnceLock},
 };
+
+/// A point this many spacings from a node is that node, with its coordinates rounded.
+const SAME_PLACE: f64 = 0.01;
 
 /// What a method computes once for a set of nodes.
 pub type Layout = Box<dyn Any + Send + Sync>;
@@ -207,6 +211,20 @@ impl Discretisation {
             ..self.transfer
         };
         spline.table(mesh, points, true)
+    }
+
+    /// Of `points`, or of the data's nodes, from the nearest live node, in spacings of those.
+    pub fn distances(&self, points: Option<&Nodes>) -> Vec<f32> {
+        if points.is_none() && self.live.len() == self.nodes.len() {
+            return vec![0.0; self.live.len()];
+        }
+        let mesh = &self.observed;
+        let of_point = |point: &Point| match mesh.distance_to(point) / mesh.spacing() {
+            distance if distance > SAME_PLACE => distance as f32,
+            _ => 0.0,
+        };
+        let points = mesh.domain.embed_all(points.unwrap_or(&self.nodes));
+        points.par_iter().map(of_point).collect()
     }
 
     /// Interpolation from the latent nodes to `points`, or to the data's nodes. Points outside the

@@ -111,10 +111,6 @@ impl Normalisation {
         kind: ScalingKind,
     ) -> Result<Self> {
         let (channels, ranges) = fit_channels(schema, training, kind)?;
-        let peak = ranges
-            .iter()
-            .flatten()
-            .fold(1.0, |peak, end| end.abs().max(peak));
 
         let node_sets = live_node_sets(training);
         let domain = fit_domain(schema, &node_sets, kind);
@@ -134,9 +130,36 @@ impl Normalisation {
             time_scale: fit_time_scale(training, window, kind),
             interval: Some(frame_spacing(training)),
             spacing,
-            peak: peak.into(),
+            peak: peak_of(&ranges),
             ranges,
         })
+    }
+
+    /// These scales, with the ranges, interval and spacing that were `fitted` to more data.
+    pub fn continued(&self, fitted: &Self) -> Self {
+        let mut ranges = Vec::new();
+        for (channel, ends) in fitted.ranges.iter().enumerate() {
+            let rescale = |end: f32| {
+                self.channels[channel].apply(fitted.channels[channel].undo(end.into()) as f32)
+            };
+            let [low, high] = ends.map(rescale);
+            let known = self
+                .ranges
+                .get(channel)
+                .unwrap_or(&[f32::INFINITY, f32::NEG_INFINITY]);
+            ranges.push([low.min(known[0]), high.max(known[1])]);
+        }
+
+        let on_own_axis = self.schema.time.convert(&fitted.schema.time);
+        Self {
+            interval: fitted
+                .interval
+                .map(|interval| on_own_axis(interval) - on_own_axis(0.0)),
+            spacing: fitted.spacing * fitted.domain.scale / self.domain.scale,
+            peak: peak_of(&ranges),
+            ranges,
+            ..self.clone()
+        }
     }
 
     /// How many inputs each node gets besides its stencil. `Discretisation` and `ScaledRecord` fill
@@ -162,6 +185,11 @@ impl Normalisation {
     pub fn global_inputs(&self, settings: &ModelSettings) -> usize {
         2 * settings.inputs.cycles.len() + self.parameters.len()
     }
+}
+
+fn peak_of(ranges: &[[f32; 2]]) -> f64 {
+    let ends = ranges.iter().flatten();
+    ends.fold(1.0, |peak, end| end.abs().max(peak)).into()
 }
 
 /// Each channel's scaling, and the range of its scaled values.

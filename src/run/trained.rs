@@ -16,6 +16,7 @@ use crate::{
     config::Settings,
     data::{Bounds, Conversion, Part, Schema},
     files,
+    forecast::Distrust,
     model::{EquationTerm, Model},
     ops::Device,
     train::{Batches, Trainer},
@@ -237,6 +238,7 @@ impl Run {
         Ok(Adapted {
             model,
             bounds,
+            distrust: Distrust::default(),
             notes,
         })
     }
@@ -282,6 +284,8 @@ pub(super) struct Adapted {
     pub model: Model,
     /// One per channel.
     pub bounds: Vec<Bounds>,
+    /// None at first. A comparison with the training data may raise it.
+    pub distrust: Distrust,
     /// What was converted or guessed, and what may not suit the data.
     pub notes: Vec<String>,
 }

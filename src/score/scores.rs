@@ -1,6 +1,7 @@
 //! How good forecasts were. Only observed values after the context count.
 
-use super::peers::Peers;
+use super::{backtest::Backtest, peers::Peers};
+use ndarray::Array3;
 use serde::Serialize;
 
 /// Scores over some of the forecast values, in the data's units. NaN if there were none.
@@ -59,6 +60,13 @@ pub(crate) struct Reliability {
     pub observed: f64,
 }
 
+/// Of absolute errors: `[trajectories, leads, channels]`.
+#[derive(Clone, Debug)]
+pub(crate) struct ErrorSums {
+    pub model: Array3<f64>,
+    pub persistence: Array3<f64>,
+}
+
 /// The scores of a run on a data set. It serialises as `evaluate --json` prints it.
 #[derive(Clone, Debug, Serialize)]
 pub struct Scores {
@@ -77,10 +85,16 @@ pub struct Scores {
     pub(crate) by_channel: Vec<ChannelScore>,
     pub(crate) by_lead: Vec<LeadScore>,
     pub(crate) reliability: Vec<Reliability>,
+    /// In the lowest, middle and highest third of each channel's forecast values.
+    pub(crate) coverage90_by_value: [f64; 3],
     /// Empty without samples.
     pub(crate) rank_histogram: Vec<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) peers: Option<Peers>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) backtest: Option<Backtest>,
+    #[serde(skip)]
+    pub(crate) error_sums: ErrorSums,
     pub(crate) notes: Vec<String>,
 }
 

@@ -2,8 +2,9 @@
 
 use super::{
     member_scores::RankHistogram,
+    sampled::SampledValues,
     scored_frame::ScoredFrame,
-    scores::{ChannelScore, LeadScore, Scores},
+    scores::{ChannelScore, ErrorSums, LeadScore, Scores},
     tally::{Comparison, Tally},
 };
 use crate::{
@@ -12,13 +13,11 @@ use crate::{
     forecast::{Draws, ForecastQuery, Forecaster, Series, Stage},
     geometry::Table,
     model::Model,
-    stats::{Moments, rank_correlation},
+    stats::Moments,
 };
-use ndarray::{Array2, ArrayView1, ArrayView3, Axis, s};
+use ndarray::{Array2, Array3, ArrayView1, ArrayView3, Axis, s};
 use std::collections::BTreeSet;
 
-/// The rank correlation takes at most about this many values.
-const MAX_RANKED: usize = 500_000;
 /// The Well's guard against a field with no variance, here in scaled units.
 const VARIANCE_FLOOR: f64 = 1e-7;
 /// The samples of a trajectory are scored only if they hold at most so many values, 1 GiB of them.
@@ -50,10 +49,8 @@ struct Totals {
     stages: BTreeSet<Stage>,
     first_held: Option<usize>,
     ranks: RankHistogram,
-    /// The scaled spread and error of every `ranking_stride`-th value.
-    spreads: Vec<f64>,
-    errors: Vec<f64>,
-    ranking_stride: usize,
+    sampled: SampledValues,
+    error_sums: ErrorSums,
 }
 
 impl<'a> Scorer<'a> {
@@ -73,17 +70,25 @@ impl<'a> Scorer<'a> {
         trajectories: &[Trajectory],
     ) -> Result<Scores> {
         let values: usize = trajectories.iter().map(|whole| whole.values().len()).sum();
+        let channels = self.model.normalisation.channels.len();
+        let longest = trajectories
+            .iter()
+            .map(|whole| whole.frames.len() - self.context)
+            .max();
+        let no_errors = Array3::zeros((trajectories.len(), longest.unwrap_or(0), channels));
         let mut totals = Totals {
             overall: Tally::default(),
-            channels: vec![Tally::default(); self.model.normalisation.channels.len()],
+            channels: vec![Tally::default(); channels],
             leads: Vec::new(),
             diverged_samples: 0,
             stages: BTreeSet::new(),
             first_held: None,
             ranks: RankHistogram::new(self.draws.samples),
-            spreads: Vec::new(),
-            errors: Vec::new(),
-            ranking_stride: values / MAX_RANKED + 1,
+            sampled: SampledValues::new(values, channels),
+            error_sums: ErrorSums {
+                model: no_errors.clone(),
+                persistence: no_errors,
+            },
         };
 
         let is_small = |whole: &Trajectory| {
@@ -122,7 +127,7 @@ impl<'a> Scorer<'a> {
             );
         }
 
-        let mut scores = self.summarise(&totals, trajectories.len())?;
+        let mut scores = self.summarise(totals, trajectories.len())?;
         if has_ensemble && !keep_samples {
             let note = "the samples are too large to hold, so their own scores are left out; \
                         fewer --samples would give them";
@@ -191,7 +196,9 @@ impl<'a> Scorer<'a> {
                     }
                 };
                 let values = (0..truth.len()).map(compare);
-                let mut field = self.tally_field(totals, values, scaling.scale, lead + index);
+                let mut field = self.tally_field(totals, values, channel, lead + index);
+                let (sums, at) = (&mut totals.error_sums, [index, lead, channel]);
+                [sums.model[at], sums.persistence[at]] = field.absolute_errors();
 
                 let own_samples = scored.samples.slice(s![.., .., channel]);
                 if let Some(scores) = totals.ranks.score(own_samples, truth) {
@@ -213,24 +220,24 @@ impl<'a> Scorer<'a> {
         totals.overall.merge_trajectory(&whole);
     }
 
-    /// Sums up one channel of one frame. `phase` varies which nodes enter the rank correlation.
+    /// Sums up one channel of one frame. `phase` varies which nodes are sampled.
     fn tally_field(
         &self,
         totals: &mut Totals,
         values: impl Iterator<Item = Comparison>,
-        scale: f64,
+        channel: usize,
         phase: usize,
     ) -> Tally {
+        let scale = self.model.normalisation.channels[channel].scale;
         let mut tally = Tally::default();
         let mut truth = Moments::default();
         for value in values.filter(|value| !value.truth.is_nan()) {
             tally.add(&value);
             truth.add(value.truth);
-
-            let is_ranked = (tally.count() + phase).is_multiple_of(totals.ranking_stride);
-            if is_ranked && self.draws.samples > 0 {
-                totals.spreads.push(f64::from(value.forecast.std) / scale);
-                totals.errors.push(value.error() / scale);
+            if self.draws.samples > 0 {
+                totals
+                    .sampled
+                    .offer(tally.count() + phase, &value, channel, scale);
             }
         }
 
@@ -238,7 +245,7 @@ impl<'a> Scorer<'a> {
         tally
     }
 
-    fn summarise(&self, totals: &Totals, trajectories: usize) -> Result<Scores> {
+    fn summarise(&self, totals: Totals, trajectories: usize) -> Result<Scores> {
         let overall = &totals.overall;
         let mut by_channel = Vec::new();
         let quantities = &self.model.normalisation.schema.channels;
@@ -269,12 +276,15 @@ impl<'a> Scorer<'a> {
             calibrated: totals.stages.contains(&Stage::Calibrate),
             stages: totals.stages.iter().map(|stage| stage.name()).collect(),
             first_held: totals.first_held,
-            spread_error_correlation: rank_correlation(&totals.spreads, &totals.errors),
+            spread_error_correlation: totals.sampled.spread_error_correlation(),
+            coverage90_by_value: totals.sampled.coverage_by_value(),
             by_channel,
             by_lead: totals.leads.iter().enumerate().map(lead_score).collect(),
             reliability: overall.reliability(),
             rank_histogram: totals.ranks.shares(),
             peers: None,
+            backtest: None,
+            error_sums: totals.error_sums,
             notes: Vec::new(),
         })
     }

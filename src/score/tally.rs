@@ -28,6 +28,10 @@ impl Comparison {
     pub fn error(&self) -> f64 {
         (f64::from(self.forecast.mean) - self.truth).abs()
     }
+
+    pub fn is_within_90(&self) -> bool {
+        self.forecast.covers(self.truth, HALF_WIDTHS[LEVEL_90])
+    }
 }
 
 #[derive(Clone, Default)]
@@ -58,6 +62,11 @@ pub struct Tally {
 impl Tally {
     pub fn count(&self) -> usize {
         self.count
+    }
+
+    /// The model's and persistence's.
+    pub fn absolute_errors(&self) -> [f64; 2] {
+        [self.absolute_error, self.persistence_error]
     }
 
     pub fn add(&mut self, value: &Comparison) {

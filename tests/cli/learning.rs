@@ -36,10 +36,10 @@ fn the_90_percent_interval_holds_90_percent_of_unseen_data() {
 }
 
 #[test]
-fn the_90_percent_interval_holds_90_percent_of_the_validation_data() {
+fn the_90_percent_interval_holds_90_percent_of_the_validation_data_and_a_margin() {
     let scores = Sandbox::with_run().json("evaluate run wave.csv --on val");
 
-    assert_close(scores.number("coverage90"), 0.9, 0.02);
+    assert_close(scores.number("coverage90"), 0.92, 0.02);
 }
 
 #[test]

@@ -72,7 +72,7 @@ fn what_the_calibration_never_saw_gets_a_note_and_its_own_data_none() {
 
     assert_eq!(notes("wave.csv"), "[]");
     assert_mentions(&notes("other.csv"), &["was within 275 to 285"]);
-    assert_mentions(&notes("wave.csv --context 2"), &["has 2 frames, and had 5"]);
+    assert_mentions(&notes("wave.csv --context 2"), &["has 2 of the 5 frames"]);
     assert_mentions(&notes("wave.csv --times +12"), &["validated 7 ahead"]);
 }
 
@@ -92,7 +92,7 @@ fn scores_of_the_training_dates_say_so() {
     write("early.csv", 90);
     sandbox.succeeds(&format!("train all.csv --out run --steps 2 {SMALL}"));
 
-    let seen = "within the dates of training and validation";
+    let seen = "within the times of training and validation";
     assert!(
         !sandbox
             .succeeds("evaluate run all.csv")
@@ -175,6 +175,15 @@ fn a_scattered_field_in_other_units_is_refused() {
             &["training", "check_data"],
         );
     }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn no_storm_of_the_radar_is_wild() {
+    let report =
+        Sandbox::new().succeeds("inspect @../shared/data/real/openmrg-radar.nc --var R --json");
+
+    assert!(!report.stdout.contains("wild"), "{}", report.stdout);
 }
 
 #[test]

@@ -38,7 +38,7 @@ pub use record::{Nodes, Readings, Record, Trajectory, channel_moments};
 pub use rules::ReadingRules;
 pub use schema::{Grid, GridVariable, Notes, Quantity, Schema};
 pub use source::Source;
-pub use stations::Stations;
+pub use stations::{PointLabel, Stations};
 pub use survey::Survey;
 pub use time_axis::TimeAxis;
 pub use units::Conversion;

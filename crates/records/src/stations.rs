@@ -29,3 +29,11 @@ impl Stations {
         }
     }
 }
+
+/// A column that names listed points, such as their ids.
+#[derive(Clone, Debug, serde::Serialize)]
+pub struct PointLabel {
+    pub name: String,
+    /// One for each point.
+    pub texts: Vec<String>,
+}

@@ -4,14 +4,15 @@ use super::{
     correlation::Correlation,
     correlation_fit,
     fitted::Calibration,
+    handicaps::{Handicaps, unless_unable},
+    margin::{Evidence, Margin},
     skew::Skew,
-    spread_law::{Case, SpreadLaw},
-    trial::{Trial, truth_at_nodes},
-    widening::{Thinning, Widening},
+    spread_law::SpreadLaw,
+    trial::{Trial, cases, truth_at_nodes},
 };
 use crate::{
     Result,
-    data::{Bounds, Record, Trajectory},
+    data::{Bounds, Trajectory},
     forecast::{
         Forecaster, NoiseLevel,
         marginal::Family,
@@ -19,9 +20,8 @@ use crate::{
     },
     model::Model,
     random::{Purpose, Random},
-    stats::median,
+    stats::{bounds, median},
 };
-use std::sync::Arc;
 
 /// The ensemble that the calibration is fitted for.
 const DRAWS: Draws = Draws {
@@ -30,14 +30,6 @@ const DRAWS: Draws = Draws {
 };
 /// Per channel. With more, only some nodes of each forecast are kept.
 const MAX_CASES: usize = 400_000;
-/// The node spacings that are tried, over that of the validation data.
-const COARSENINGS: [f64; 3] = [1.4, 2.0, 3.0];
-/// Each is tried on every so manyth trajectory, but on a few at least.
-const THINNED_STRIDE: usize = 6;
-const MIN_THINNED_TRAJECTORIES: usize = 3;
-/// Fewer nodes are no field, and more would take long to mesh again.
-const MIN_THINNED_NODES: usize = 20;
-const MAX_THINNED_NODES: usize = 20_000;
 
 pub struct Calibrator<'a> {
     pub model: &'a Model,
@@ -45,6 +37,18 @@ pub struct Calibrator<'a> {
     /// The frames at the start of each trajectory that a forecast may see.
     pub context: usize,
     pub bounds: &'a [Bounds],
+}
+
+/// The trajectories that a calibration is fitted to.
+pub struct Windows {
+    /// They may overlap.
+    pub validation: Vec<Trajectory>,
+    /// How many that split has room for without overlaps.
+    pub separate: usize,
+    /// Of that split too, and further ahead. There may be none.
+    pub longer: Vec<Trajectory>,
+    /// Of the training split, if that has other times of the same record.
+    pub training: Vec<Trajectory>,
 }
 
 /// A calibration, and how the forecasts behind it went.
@@ -55,8 +59,16 @@ pub struct CalibrationFit {
 }
 
 impl Calibrator<'_> {
-    pub fn fit(&mut self, validation: &[Trajectory]) -> Result<CalibrationFit> {
-        let trials = self.try_on(validation)?;
+    pub fn fit(&mut self, windows: &Windows) -> Result<CalibrationFit> {
+        let validation = &windows.validation;
+        let trials = self.try_on(validation, validation, self.context)?;
+        let training =
+            unless_unable(self.try_on(&windows.training, &windows.training, self.context))?;
+        let evidence = Evidence {
+            validation: &trials,
+            separate: windows.separate,
+            training: &training.unwrap_or_default(),
+        };
         let spacing = median(trials.iter().map(|trial| trial.spacing));
 
         let mut calibration = Calibration {
@@ -76,13 +88,23 @@ impl Calibrator<'_> {
             calibration
                 .correlations
                 .push(law.as_ref().and_then(correlation_with));
+            let margin_of = |law| Margin::fit(law, &evidence, channel, family.skew.is_some());
+            calibration
+                .margins
+                .push(law.as_ref().map(margin_of).unwrap_or_default());
             calibration.skews.push(family.skew);
             calibration.channels.push(law);
         }
-        calibration.widening = Widening {
-            spacing,
-            thinnings: self.thinnings(validation, &trials, &calibration.channels)?,
-        };
+
+        let (_, usual_lead) = bounds(trials.iter().map(Trial::last_lead));
+        let mut handicaps = Handicaps::new(self, &calibration.channels, validation, &trials);
+        calibration.coarser_nodes = handicaps.coarser_nodes(spacing)?;
+        calibration.shorter_context = handicaps.shorter_context()?;
+        calibration.between_nodes = handicaps.between_nodes()?;
+        let (further_ahead, furthest_lead) =
+            handicaps.further_ahead(&windows.longer, usual_lead)?;
+        calibration.further_ahead = further_ahead;
+        calibration.furthest_lead = Some(furthest_lead);
 
         Ok(CalibrationFit {
             calibration,
@@ -91,16 +113,21 @@ impl Calibrator<'_> {
         })
     }
 
-    fn try_on(&mut self, trajectories: &[Trajectory]) -> Result<Vec<Trial>> {
-        let size =
-            |whole: &Trajectory| (whole.frames.len() - self.context) * whole.record.nodes.len();
+    /// Forecasts `trajectories` from the first `context` frames of those that are `given` in their place.
+    pub(super) fn try_on(
+        &mut self,
+        given: &[Trajectory],
+        trajectories: &[Trajectory],
+        context: usize,
+    ) -> Result<Vec<Trial>> {
+        let size = |whole: &Trajectory| (whole.frames.len() - context) * whole.record.nodes.len();
         let kept_share = MAX_CASES as f64 / trajectories.iter().map(size).sum::<usize>() as f64;
 
         let mut trials = Vec::new();
         for (index, trajectory) in trajectories.iter().enumerate() {
             let query = ForecastQuery {
                 keep_samples: true,
-                ..ForecastQuery::rest_of(trajectory, self.context, DRAWS, index)
+                ..ForecastQuery::rest_of(&given[index], context, DRAWS, index)
             };
             let ensemble = self
                 .forecaster
@@ -111,11 +138,10 @@ impl Calibrator<'_> {
             let kept =
                 Random::new(0, Purpose::Nodes, index as u64).choose(&vec![1.0; nodes], count);
             let normalisation = &self.model.normalisation;
-            let to_readings = self.forecaster.roll_outs.readouts_at_readings(
-                self.model,
-                trajectory,
-                self.context,
-            )?;
+            let to_readings = self
+                .forecaster
+                .roll_outs
+                .readouts_at_readings(self.model, trajectory, context)?;
             let truth = truth_at_nodes(normalisation, trajectory, &ensemble, &to_readings);
             trials.push(Trial::new(
                 normalisation,
@@ -154,67 +180,4 @@ impl Calibrator<'_> {
             spacing,
         )
     }
-
-    /// Forecasts a few of the `validation` trajectories again from fewer and fewer nodes, and
-    /// compares the errors with those of their `trials`.
-    fn thinnings(
-        &mut self,
-        validation: &[Trajectory],
-        trials: &[Trial],
-        laws: &[Option<SpreadLaw>],
-    ) -> Result<Vec<Thinning>> {
-        let nodes = validation[0].record.live_nodes().len();
-        if !self.model.method.is_local() || nodes > MAX_THINNED_NODES {
-            return Ok(Vec::new());
-        }
-        let stride = (validation.len() / MIN_THINNED_TRAJECTORIES).clamp(1, THINNED_STRIDE);
-        let dims = self.model.normalisation.domain.dims() as i32;
-
-        let mut thinnings: Vec<Thinning> = Vec::new();
-        let mut finer = median(trials.iter().map(|trial| trial.spacing));
-        for coarsening in COARSENINGS {
-            let share = coarsening.powi(-dims);
-            if share * (nodes as f64) < MIN_THINNED_NODES as f64 {
-                break;
-            }
-            let chosen = validation.iter().step_by(stride);
-            let thinned: Vec<Trajectory> = chosen.map(|whole| thinned(whole, share)).collect();
-            let coarse = match self.try_on(&thinned) {
-                // The model cannot work from so few nodes, and will say so if it is asked to.
-                Err(error) if error.is_divergence() || error.is_bad_input() => break,
-                coarse => coarse?,
-            };
-
-            let mut factors = vec![Vec::new(); laws.len()];
-            for (channel, law) in laws.iter().enumerate() {
-                let Some(law) = law else { continue };
-                let fine = cases(trials.iter().step_by(stride), channel);
-                factors[channel] = law.growth(fine, cases(&coarse, channel));
-            }
-            let spacing = median(coarse.iter().map(|trial| trial.spacing));
-            if spacing > finer {
-                thinnings.push(Thinning { spacing, factors });
-                finer = spacing;
-            }
-        }
-        Ok(thinnings)
-    }
-}
-
-fn cases<'a>(trials: impl IntoIterator<Item = &'a Trial>, channel: usize) -> Vec<Case> {
-    trials
-        .into_iter()
-        .flat_map(|trial| trial.cases(channel))
-        .collect()
-}
-
-/// On a random `share` of the nodes, which is the same for all trajectories on the same nodes.
-fn thinned(trajectory: &Trajectory, share: f64) -> Trajectory {
-    let nodes = &trajectory.record.nodes;
-    let count = (share * nodes.len() as f64).ceil() as usize;
-    let kept = Random::new(0, Purpose::Nodes, 0).choose(&vec![1.0; nodes.len()], count);
-
-    let mut record: Record = trajectory.to_record();
-    record.keep_nodes(&kept, Arc::new(nodes.select(kept.iter().copied())));
-    Trajectory::whole(&Arc::new(record))
 }

@@ -2,10 +2,12 @@
 
 use super::{
     correlation::Correlation,
+    distrust::Distrust,
+    margin::Margin,
     samples::SampleCalibrator,
     skew::Skew,
     spread_law::{Predictors, SpreadLaw},
-    widening::Widening,
+    widening::{ByLead, Widening, factor_at},
 };
 use crate::{
     data::{Bounds, Nodes},
@@ -27,7 +29,17 @@ pub struct Calibration {
     pub(super) skews: Vec<Option<Skew>>,
     #[serde(rename = "textures")]
     pub(super) correlations: Vec<Option<Correlation>>,
-    pub(super) widening: Widening,
+    /// Per channel; none before format 3.
+    pub(super) margins: Vec<Margin>,
+    /// These are what `handicaps` measured. A run of format 2 has only the first.
+    #[serde(alias = "widening")]
+    pub(super) coarser_nodes: Widening,
+    pub(super) shorter_context: Widening,
+    pub(super) between_nodes: Widening,
+    /// Per channel.
+    pub(super) further_ahead: Vec<ByLead>,
+    /// In the model's time.
+    pub furthest_lead: Option<f64>,
 }
 
 impl Calibration {
@@ -43,7 +55,17 @@ impl Calibration {
 
     /// Whether the spread allows for nodes as far apart as this.
     pub fn reaches(&self, spacing: f64) -> bool {
-        self.widening.reaches(spacing)
+        self.coarser_nodes.reaches(spacing)
+    }
+
+    /// Whether it allows for a context of so few `frames`.
+    pub fn covers_context(&self, frames: usize) -> bool {
+        self.shorter_context.reaches((frames as f64).recip())
+    }
+
+    /// Whether it allows for places away from the observed nodes.
+    pub fn covers_other_places(&self) -> bool {
+        !self.between_nodes.steps.is_empty()
     }
 
     /// The `ensemble` at these `nodes` in the data's units, with the calibrated spread and samples.
@@ -55,9 +77,10 @@ impl Calibration {
         nodes: Arc<Nodes>,
         mut ensemble: Ensemble,
         bounds: &[Bounds],
+        distrust: Distrust,
     ) -> Series {
         let families = self.families(normalisation, bounds);
-        let spread = self.spread(&ensemble);
+        let spread = self.spread(&ensemble, query.context.frames.len(), distrust);
         let mut centre = Vec::with_capacity(spread.len());
         let mut std = Vec::with_capacity(spread.len());
         let channels = normalisation.channels.iter().zip(&families).cycle();
@@ -112,18 +135,30 @@ impl Calibration {
     }
 
     /// The calibrated standard deviation of each of an ensemble's values, before any skew's factor.
-    fn spread(&self, ensemble: &Ensemble) -> Vec<f32> {
+    fn spread(&self, ensemble: &Ensemble, context: usize, distrust: Distrust) -> Vec<f32> {
         let forecast = EnsembleAxes::of(ensemble);
         let mut spread = forecast.spread.to_owned();
         for (channel, law) in self.channels.iter().enumerate() {
             let Some(law) = law else { continue };
             for (time, &lead) in ensemble.leads.iter().enumerate() {
                 let factor = law.factor(lead);
-                let widening = self.widening.factor(channel, ensemble.spacing, lead);
-                for point in 0..forecast.last.nrows() {
+                let later = self.further_ahead.get(channel);
+                let everywhere = self.coarser_nodes.at(channel, lead)(ensemble.spacing)
+                    * self.shorter_context.at(channel, lead)((context as f64).recip())
+                    * later.map_or(1.0, |factors| factor_at(factors, lead));
+                let between_nodes = self.between_nodes.at(channel, lead);
+
+                for (point, &distance) in ensemble.distances.iter().enumerate() {
                     let predictors = forecast.predictors(time, point, channel);
-                    spread[[time, point, channel]] =
-                        (widening * law.spread(factor, &predictors)) as f32;
+                    let mut own = everywhere * law.spread(factor, &predictors);
+                    if let Some(margin) = self.margins.get(channel) {
+                        own *= margin.at(forecast.mean[[time, point, channel]].into());
+                    }
+                    if distance > 0.0 {
+                        own *= between_nodes(1.0 + f64::from(distance));
+                    }
+                    let doubt = distrust.at(lead) * forecast.change(time, point, channel);
+                    spread[[time, point, channel]] = own.hypot(doubt) as f32;
                 }
             }
         }
@@ -161,6 +196,12 @@ impl<'a> EnsembleAxes<'a> {
             overall_change: ArrayView2::from_shape((times, channels), &ensemble.overall_change)
                 .expect(SIZED),
         }
+    }
+
+    /// How much the field changes, by the forecast or by the context.
+    fn change(&self, time: usize, point: usize, channel: usize) -> f64 {
+        let forecast = self.overall_change[[time, channel]];
+        forecast.max(self.activity[[point, channel]]).into()
     }
 
     /// The predictors of a hard forecast, in the order in which a run stores their exponents.

@@ -6,12 +6,16 @@
 mod calibrator;
 mod correlation;
 mod correlation_fit;
+mod distrust;
 mod fitted;
+mod handicaps;
+mod margin;
 mod samples;
 pub(super) mod skew;
 mod spread_law;
 mod trial;
 mod widening;
 
-pub use calibrator::Calibrator;
+pub use calibrator::{Calibrator, Windows};
+pub use distrust::Distrust;
 pub use fitted::Calibration;

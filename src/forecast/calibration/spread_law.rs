@@ -3,6 +3,7 @@
 //! The power law is in six predictors of a hard forecast. The factor then makes the 90% interval hold
 //! 90% at each lead time.
 
+use super::widening::{ByLead, factor_at};
 use crate::{
     forecast::normal::{HALF_WIDTH_90, crps},
     stats::{Moments, quantile},
@@ -33,6 +34,10 @@ type Information = SMatrix<f64, { PREDICTORS + 2 }, { PREDICTORS + 2 }>;
 /// One forecast value of the validation data.
 pub struct Case {
     pub lead: f64,
+    /// From the nearest observed node, in node spacings.
+    pub distance: f64,
+    /// The forecast mean.
+    pub value: f64,
     pub predictors: Predictors,
     /// Absolute.
     pub error: f64,
@@ -95,20 +100,32 @@ impl SpreadLaw {
         }
     }
 
-    /// (lead, factor): how much wider the spread must be for the cases `after` some change than for
-    /// those `before` it.
-    pub fn growth(&self, before: Vec<Case>, after: Vec<Case>) -> Vec<(f64, f64)> {
-        if before.is_empty() {
-            return Vec::new();
-        }
-        let [before, after] = [before, after].map(|mut cases| {
-            cases.sort_by(|a, b| a.lead.total_cmp(&b.lead));
-            self.with_exponents(self.exponents, &cases)
-        });
+    /// The factors that add to the spread as much variance as the cases `after` some change have more
+    /// than those `before` it.
+    pub fn growth(&self, before: Vec<Case>, after: Vec<Case>) -> ByLead {
+        let before = self.shortfall(before);
+        let grown = |(lead, factor): (f64, f64)| {
+            let added = factor.powi(2) - factor_at(&before, lead).powi(2);
+            (lead, (1.0 + added.max(0.0)).sqrt())
+        };
+        self.shortfall(after).into_iter().map(grown).collect()
+    }
 
-        let ratio = |(lead, factor): (f64, f64)| (lead, (factor / before.factor(lead)).max(1.0));
-        let ratios = after.knots.into_iter().map(ratio);
-        ratios.filter(|(_, ratio)| ratio.is_finite()).collect()
+    /// The factors on the spread that would make the 90% interval hold 90% of `cases`.
+    pub fn shortfall(&self, mut cases: Vec<Case>) -> ByLead {
+        cases.sort_by(|a, b| a.lead.total_cmp(&b.lead));
+        let mut factors = factors_to_hold(&cases, |case| self.spread_of(case));
+        factors.retain(|(_, factor)| factor.is_finite());
+        factors
+    }
+
+    /// One such factor for all leads.
+    pub fn overall_shortfall(&self, cases: &[Case]) -> f64 {
+        factor_to_hold(cases, |case| self.spread_of(case))
+    }
+
+    fn spread_of(&self, case: &Case) -> f64 {
+        self.spread(self.factor(case.lead), &case.predictors)
     }
 
     pub fn spread(&self, factor: f64, predictors: &Predictors) -> f64 {
@@ -158,25 +175,35 @@ impl SpreadLaw {
 
     /// With the factors that make the 90% interval hold 90% of `cases`, which ascend in lead.
     fn with_exponents(&self, exponents: Predictors, cases: &[Case]) -> Self {
-        let mut law = Self {
+        let law = Self {
             exponents,
             knots: Vec::new(),
             ..*self
         };
-        for bin in bins_by_lead(cases) {
-            let ratio = |case: &Case| case.error / law.power_law(&case.predictors);
-            let mut ratios: Vec<f64> = bin.iter().map(ratio).collect();
-            let factor = quantile(&mut ratios, 0.9) / HALF_WIDTH_90;
-            law.knots.push((mean(bin, |case| case.lead), factor));
+        Self {
+            knots: factors_to_hold(cases, |case| law.power_law(&case.predictors)),
+            ..law
         }
-        law
     }
 
     fn total_crps(&self, cases: &[Case]) -> f64 {
-        let spread = |case: &Case| self.spread(self.factor(case.lead), &case.predictors);
-        let scores = cases.iter().map(|case| crps(case.error, spread(case)));
+        let scores = cases
+            .iter()
+            .map(|case| crps(case.error, self.spread_of(case)));
         scores.sum()
     }
+}
+
+/// That on a `spread` which makes the 90% interval hold 90% of `cases`.
+fn factor_to_hold(cases: &[Case], spread: impl Fn(&Case) -> f64) -> f64 {
+    let mut ratios = Vec::from_iter(cases.iter().map(|case| case.error / spread(case)));
+    quantile(&mut ratios, 0.9) / HALF_WIDTH_90
+}
+
+/// The same lead by lead, for `cases` that ascend in lead.
+fn factors_to_hold(cases: &[Case], spread: impl Fn(&Case) -> f64) -> ByLead {
+    let of_bin = |bin: &[Case]| (mean(bin, |case| case.lead), factor_to_hold(bin, &spread));
+    bins_by_lead(cases).into_iter().map(of_bin).collect()
 }
 
 /// Cuts `cases`, which ascend in lead, into bins that are large enough and part no equal leads.
@@ -216,6 +243,8 @@ mod tests {
             let [change, activity, roughness] = [(); 3].map(|()| random.uniform());
             cases.push(Case {
                 lead,
+                distance: 0.0,
+                value: 0.0,
                 predictors: [spread, change, activity, roughness, 1.0, 1.0],
                 error: (true_std(lead, spread) * random.normal()).abs(),
             });
@@ -240,6 +269,8 @@ mod tests {
             // The error rises steeply from dry to drizzle, and then slowly.
             let case = |&rain: &f64| Case {
                 lead: 1.0,
+                distance: 0.0,
+                value: 0.0,
                 predictors: [1.0, rain, rain, rain, 1.0, 1.0],
                 error: (rain.powi(3) / (1.0 + rain.powf(2.5)) * random.normal()).abs(),
             };

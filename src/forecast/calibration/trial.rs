@@ -27,6 +27,8 @@ pub struct Trial {
     pub diverged: usize,
     leads: Vec<f64>,
     points: Vec<Point>,
+    /// Of each point from the nearest observed node, in node spacings.
+    distances: Vec<f32>,
     /// Within the bounds.
     mean: Array3<f32>,
     /// The truth less the mean; NaN where nothing is observed.
@@ -79,6 +81,7 @@ impl Trial {
             diverged: ensemble.diverged,
             leads: ensemble.leads.clone(),
             points: normalisation.domain.embed_all(&kept),
+            distances: nodes.iter().map(|&node| ensemble.distances[node]).collect(),
             error: truth - &mean,
             mean,
             predictors: Array3::from_shape_fn(shape, |(channel, lead, point)| {
@@ -88,12 +91,18 @@ impl Trial {
         }
     }
 
-    pub fn cases(&self, channel: usize) -> Vec<Case> {
+    pub fn last_lead(&self) -> f64 {
+        self.leads[self.leads.len() - 1]
+    }
+
+    fn cases(&self, channel: usize) -> Vec<Case> {
         let mut cases = Vec::new();
         for ((lead, point), &error) in self.error.index_axis(Axis(0), channel).indexed_iter() {
             if error.is_finite() {
                 cases.push(Case {
                     lead: self.leads[lead],
+                    value: self.mean[[channel, lead, point]].into(),
+                    distance: self.distances[point].into(),
                     predictors: self.predictors[[channel, lead, point]],
                     error: f64::from(error).abs(),
                 });
@@ -144,6 +153,13 @@ impl Trial {
             )
         })
     }
+}
+
+pub fn cases<'a>(trials: impl IntoIterator<Item = &'a Trial>, channel: usize) -> Vec<Case> {
+    trials
+        .into_iter()
+        .flat_map(|trial| trial.cases(channel))
+        .collect()
 }
 
 /// A `trajectory` in which a node is off from the `ensemble`'s mean by as much as a reading near it

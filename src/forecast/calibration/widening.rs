@@ -1,47 +1,71 @@
-//! How much larger errors are from coarser nodes than those of the validation data.
+//! How much larger the errors are under a handicap, such as coarser nodes or a shorter context.
 
 use serde::{Deserialize, Serialize};
 
-/// What was measured on one thinning of the nodes.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Thinning {
-    /// In the model's units.
-    pub spacing: f64,
-    /// Per channel, (lead, factor on the spread), ascending. Without any the factor is 1.
-    pub factors: Vec<Vec<(f64, f64)>>,
-}
+/// (lead, factor on the spread), ascending. Without any the factor is 1.
+pub type ByLead = Vec<(f64, f64)>;
 
+/// Format 2 knew only coarser nodes, and its names are the aliases.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Widening {
-    /// That of the validation nodes.
-    pub spacing: f64,
-    /// Ascending in spacing.
-    pub thinnings: Vec<Thinning>,
+    /// The severity of the handicap in the validation data itself.
+    #[serde(alias = "spacing")]
+    pub usual: f64,
+    /// Ascending in severity.
+    #[serde(alias = "thinnings")]
+    pub steps: Vec<Step>,
+}
+
+/// What was measured at one severity.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Step {
+    #[serde(alias = "spacing")]
+    pub severity: f64,
+    /// Per channel.
+    pub factors: Vec<ByLead>,
 }
 
 impl Widening {
-    /// A power of the spacing between two thinnings, and that of the last one beyond it.
-    pub fn factor(&self, channel: usize, spacing: f64, lead: f64) -> f64 {
-        if self.thinnings.is_empty() {
-            return 1.0;
+    pub fn new(usual: f64) -> Self {
+        Self {
+            usual,
+            steps: Vec::new(),
         }
-        let mut logs = vec![(self.spacing.ln(), 0.0)];
-        for thinning in &self.thinnings {
-            let factor = interpolate(&thinning.factors[channel], lead).unwrap_or(1.0);
-            logs.push((thinning.spacing.ln(), factor.ln()));
-        }
-        interpolate(&logs, spacing.ln()).map_or(1.0, f64::exp)
     }
 
-    /// Whether nodes about as coarse as this were tried.
-    pub fn reaches(&self, spacing: f64) -> bool {
-        let coarsest = self.thinnings.last();
-        coarsest.is_some_and(|thinning| spacing < 1.1 * thinning.spacing)
+    /// A step that is no more severe than the last is left out.
+    pub fn add(&mut self, severity: f64, factors: Vec<ByLead>) {
+        if severity > self.steps.last().map_or(self.usual, |last| last.severity) {
+            self.steps.push(Step { severity, factors });
+        }
+    }
+
+    /// The factor for any severity: a power law between two steps, and the last one's beyond it.
+    pub fn at(&self, channel: usize, lead: f64) -> impl Fn(f64) -> f64 + use<> {
+        let mut logs = vec![(self.usual.ln(), 0.0)];
+        for step in &self.steps {
+            logs.push((
+                step.severity.ln(),
+                factor_at(&step.factors[channel], lead).ln(),
+            ));
+        }
+        move |severity| interpolate(&logs, severity.ln()).map_or(1.0, f64::exp)
+    }
+
+    /// Whether a handicap about as severe as this was tried.
+    pub fn reaches(&self, severity: f64) -> bool {
+        self.steps
+            .last()
+            .is_some_and(|step| severity < 1.1 * step.severity)
     }
 }
 
+pub fn factor_at(factors: &ByLead, lead: f64) -> f64 {
+    interpolate(factors, lead).unwrap_or(1.0)
+}
+
 /// Linear between the ascending `knots`, and constant beyond them.
-fn interpolate(knots: &[(f64, f64)], x: f64) -> Option<f64> {
+pub fn interpolate(knots: &[(f64, f64)], x: f64) -> Option<f64> {
     let after = knots.partition_point(|&(knot, _)| knot < x);
     let (from, low) = *knots.get(after.saturating_sub(1))?;
     Some(match knots.get(after) {
@@ -56,16 +80,11 @@ mod tests {
 
     #[test]
     fn errors_that_grow_with_the_square_of_the_spacing_are_followed_as_far_as_measured() {
-        let widening = Widening {
-            spacing: 1.0,
-            thinnings: vec![Thinning {
-                spacing: 3.0,
-                factors: vec![vec![(1.0, 9.0)]],
-            }],
-        };
+        let mut widening = Widening::new(1.0);
+        widening.add(3.0, vec![vec![(1.0, 9.0)]]);
 
         for (spacing, expected) in [(0.5, 1.0), (1.0, 1.0), (2.0, 4.0), (5.0, 9.0)] {
-            assert!((widening.factor(0, spacing, 2.0) - expected).abs() < 1e-12);
+            assert!((widening.at(0, 2.0)(spacing) - expected).abs() < 1e-12);
         }
     }
 }

@@ -1,11 +1,12 @@
 //! Compares what a run is given with what it was trained on, before anything is computed.
 //!
 //! Data that is far outside is nearly always in other units, and is refused. Data that is somewhat
-//! outside gets a note, since the calibration has never seen its like.
+//! outside gets a note and a wider spread, since the calibration has never seen its like.
 
 use crate::{
     Data, Error, Result, Run,
-    data::{Nodes, Trajectory},
+    data::{Nodes, Part, Trajectory},
+    forecast::{Distrust, ForecastQuery, Hold},
     geometry::Point,
     intervals::mean_interval,
     model::{Normalisation, ScalingKind},
@@ -20,19 +21,23 @@ const OUTSIDE_RANGE: f64 = 0.1;
 const FAR_FROM_RANGE: f64 = 3.0;
 const SAMPLED_VALUES: usize = 100_000;
 /// Factors on the frame interval, either way.
-const OTHER_INTERVAL: f64 = 1.9;
+const OTHER_INTERVAL: f64 = 1.5;
 const FAR_INTERVAL: f64 = 30.0;
 /// Of the middle node from the training domain, in lengths of that.
 const OUTSIDE_DOMAIN: f64 = 0.05;
 const FAR_FROM_DOMAIN: f64 = 1.0;
 /// A factor on the node spacing, beyond what refinement can bridge.
 const FAR_SPACING: f64 = 20.0;
+/// Between two first frames, in standard deviations of the training data.
+const OTHER_START: f64 = 0.3;
 
 /// One way in which the data differs from the training data.
-struct Difference {
-    what: String,
+pub struct Difference {
+    pub what: String,
+    /// See [`Distrust::of_data`].
+    distrust: f64,
     /// Given if it is far outside.
-    likely_cause: Option<&'static str>,
+    pub likely_cause: Option<&'static str>,
 }
 
 pub struct Comparison<'a> {
@@ -41,32 +46,110 @@ pub struct Comparison<'a> {
     pub normalisation: &'a Normalisation,
     pub data: &'a Data,
     /// The frames that forecasts will start from.
-    pub contexts: &'a [Trajectory],
+    pub contexts: Vec<Trajectory>,
+}
+
+pub struct Verdict {
+    pub notes: Vec<String>,
+    pub distrust: Distrust,
 }
 
 impl Comparison<'_> {
-    /// The notes, or an error if the data is far outside.
-    pub fn check(&self) -> Result<Vec<String>> {
-        let mut differences = Vec::from_iter(
-            (0..self.data.schema.channels.len()).filter_map(|channel| self.values(channel)),
-        );
-        differences.extend(self.interval());
-        differences.extend(self.places());
-        differences.extend(self.context());
+    /// It is an error if the data is far outside. `queries` start from the contexts, and their times
+    /// are the data's own unless they `were_asked` for.
+    pub fn check(&self, queries: &[ForecastQuery<'_>], were_asked: bool) -> Result<Verdict> {
+        // The forecasts of a run from before format 3 stay as they were.
+        let calibration = self.run.best.calibration.as_ref();
+        let widens = calibration.is_some_and(|calibration| calibration.furthest_lead.is_some());
+        let consequence = if widens {
+            "the forecast may be poor, so its intervals are wider, and they may still not hold"
+        } else {
+            "the forecast may be poor, and its intervals too narrow"
+        };
 
         let mut notes = Vec::new();
-        for Difference { what, likely_cause } in differences {
-            if let Some(cause) = likely_cause.filter(|_| self.run.settings.forecast.check_data) {
+        let mut distrust = Distrust::default();
+        for difference in self.differences().into_iter().chain(self.context()) {
+            let is_refusing = self.run.settings.forecast.check_data;
+            if let Some(cause) = difference.likely_cause.filter(|_| is_refusing) {
                 let remedy = format!(
                     "{cause}; if the data is right as it is, train on data like it, or use --set forecast.check_data=false"
                 );
-                return Err(Error::input(what, remedy).in_file(&self.data.path));
+                return Err(Error::input(difference.what, remedy).in_file(&self.data.path));
             }
-            notes.push(format!(
-                "{what}; the forecast may be poor, and its intervals too narrow"
-            ));
+            distrust.of_data = distrust.of_data.max(difference.distrust);
+            notes.push(format!("{}; {consequence}", difference.what));
         }
-        Ok(notes)
+
+        if let Some((validated, trusted)) = self.far_leads(queries, were_asked) {
+            let span = self.normalisation.schema.time.show_span(validated);
+            notes.push(format!(
+                "the run was validated {span} ahead; past that, {consequence}"
+            ));
+            distrust.trusted_lead = trusted / self.normalisation.time_scale;
+        }
+        Ok(Verdict {
+            notes,
+            distrust: if widens {
+                distrust
+            } else {
+                Distrust::default()
+            },
+        })
+    }
+
+    pub fn differences(&self) -> Vec<Difference> {
+        let channels = 0..self.data.schema.channels.len();
+        let mut differences = Vec::from_iter(channels.filter_map(|channel| self.values(channel)));
+        differences.extend(self.interval());
+        differences.extend(self.places());
+        if differences.is_empty() {
+            differences.extend(self.other_trajectory());
+        }
+        differences
+    }
+
+    /// If some query goes too far: the lead that was validated, and the somewhat longer one that is
+    /// trusted. Both are on the run's time axis.
+    fn far_leads(&self, queries: &[ForecastQuery<'_>], were_asked: bool) -> Option<(f64, f64)> {
+        let horizon = self.run.manifest.horizon;
+        let interval = self.normalisation.interval?;
+        let calibration = self.run.best.calibration.as_ref();
+        let furthest = calibration.and_then(|calibration| calibration.furthest_lead);
+        let furthest = furthest.unwrap_or(0.0) * self.normalisation.time_scale;
+        let validated = furthest.max(horizon as f64 * interval);
+        let trusted =
+            (validated + 0.5 * interval).max(Hold::after(horizon, 0.0).horizon * interval);
+
+        let on_own_axis = self
+            .normalisation
+            .schema
+            .time
+            .convert(&self.data.schema.time);
+        let is_far = |query: &ForecastQuery<'_>| {
+            let [start, end] = [query.context.times(), query.times]
+                .map(|times| on_own_axis(times[times.len() - 1]));
+            // The usual number of irregular frames may take longer by chance.
+            let is_unusual = were_asked || query.times.len() > horizon;
+            query.samples > 0 && is_unusual && end - start > trusted
+        };
+        queries.iter().any(is_far).then_some((validated, trusted))
+    }
+
+    /// Validation on the rest of one trajectory says little of the errors from another start.
+    fn other_trajectory(&self) -> Option<Difference> {
+        let seen = self.run.manifest.seen.as_ref()?;
+        let mut records = Vec::from_iter(self.contexts.iter().map(|context| &context.record));
+        records.dedup_by(|a, b| Arc::ptr_eq(a, b));
+
+        let of_record =
+            |record: &&Arc<_>| seen.distance_of_start(record, self.data, self.normalisation);
+        let distance = records.iter().filter_map(of_record).fold(0.0, f64::max);
+        (distance > OTHER_START).then(|| Difference {
+            what: "the run has learned from too few trajectories to judge a new first frame, and this is one".into(),
+            distrust: Distrust::share(distance, OTHER_START),
+            likely_cause: None,
+        })
     }
 
     fn values(&self, channel: usize) -> Option<Difference> {
@@ -92,23 +175,31 @@ impl Comparison<'_> {
         let known = all
             .map(|&value| f64::from(value))
             .filter(|value| !value.is_nan());
-        let values = Vec::from_iter(known.clone().step_by(known.count() / SAMPLED_VALUES + 1));
+        let values = Vec::from_iter(
+            known
+                .clone()
+                .step_by(known.clone().count() / SAMPLED_VALUES + 1),
+        );
         let mut distances = Vec::from_iter(
             values
                 .iter()
                 .map(|value| (low - value).max(value - high) / width),
         );
         let distance = quantile(&mut distances, SHARE_OF_VALUES);
+        let (least, most) = bounds(known);
+        let furthest = (low - least).max(most - high) / width;
 
         let given = &self.data.schema.channels[channel];
-        let (least, most) = bounds(values.iter().copied());
         let [least, most, low, high] = [least, most, low, high].map(|value| round_to(value, 4));
         // The user has been told of stated units that differ, and has chosen not to convert them.
         let stated = [&given.unit, &schema.channels[channel].unit];
         let is_unconverted = !self.run.settings.forecast.convert_units
             && stated[0] != stated[1]
             && !stated.contains(&&String::new());
-        (distance > OUTSIDE_RANGE).then(|| Difference {
+        let of_most = Distrust::share(distance, OUTSIDE_RANGE);
+        let distrust = of_most.max(Distrust::share(furthest, FAR_FROM_RANGE));
+        (distrust > 0.0).then(|| Difference {
+            distrust,
             what: format!(
                 "{} is from {least} to {most} here, and was within {low} to {high} in training",
                 given.name
@@ -129,6 +220,7 @@ impl Comparison<'_> {
         let [own, trained] =
             [own, trained].map(|interval| axes[0].show_span(round_to(interval, 3)));
         (factor > OTHER_INTERVAL).then(|| Difference {
+            distrust: Distrust::share(factor, OTHER_INTERVAL),
             what: format!("the frames are {own} apart, and were {trained} apart in training"),
             likely_cause: (factor > FAR_INTERVAL && units.is_none()).then_some(
                 "give the times in the training data's unit, such as hours and not minutes",
@@ -152,23 +244,17 @@ impl Comparison<'_> {
         let Normalisation {
             domain, spacing, ..
         } = self.normalisation;
+        let points = domain.embed_all(nodes);
         let along = |axis: usize| {
-            let (low, high) = bounds(nodes.iter().map(|point| point[axis]));
+            let (low, high) = bounds(points.iter().map(|point| point[axis]));
             high - low
         };
-        let longest = (0..nodes.dims()).map(along).fold(0.0, f64::max);
-        let in_radians = |length: f64| {
-            if domain.is_sphere() {
-                length.to_radians()
-            } else {
-                length
-            }
-        };
-        let extent = in_radians(longest) / domain.scale;
+        let extent = (0..3).map(along).fold(0.0, f64::max);
 
         let own_spacing = extent / (nodes.len() as f64).powf((domain.dims() as f64).recip());
         let is_too_wide = extent > 2.0 && own_spacing > FAR_SPACING * spacing;
         (is_too_wide || extent < *spacing).then(|| Difference {
+            distrust: 1.0,
             what: format!(
                 "the nodes span {} times the length of the training domain",
                 round_to(extent, 2)
@@ -193,6 +279,7 @@ impl Comparison<'_> {
         let mut distances = Vec::from_iter(domain.embed_all(nodes).iter().map(outside));
         let distance = quantile(&mut distances, 0.5) - reach;
         (distance > OUTSIDE_DOMAIN).then(|| Difference {
+            distrust: Distrust::share(distance, OUTSIDE_DOMAIN),
             what: format!(
                 "most nodes lie outside the training domain, by {} times its length",
                 round_to(distance, 2)
@@ -206,33 +293,57 @@ impl Comparison<'_> {
         let own = self.contexts[0].frames.len();
         let read = self.run.settings.model.encoder.frames;
         let trained = self.run.trained_context;
+        let calibration = self.run.best.calibration.as_ref();
+        let is_covered = calibration.is_some_and(|calibration| calibration.covers_context(own));
         (own < trained.min(read)).then(|| Difference {
-            what: format!("the context has {own} frames, and had {trained} in training"),
+            distrust: if is_covered { 0.0 } else { 1.0 },
+            what: format!("the context has {own} of the {trained} frames that it had in training"),
             likely_cause: None,
         })
     }
 }
 
-/// Says so if some of the `scored` trajectories lie within the dates that training saw.
-pub fn dates_seen(run: &Run, data: &Data, scored: &[Trajectory]) -> Option<String> {
-    let [first, last] = run.manifest.dates?;
-    let trained_axis = &run.model.normalisation.schema.time;
-    data.schema.time.epoch()?;
-    let on_trained_axis = trained_axis.convert(&data.schema.time);
+/// Says so if training or validation saw some of the `scored` trajectories, which are of `part`.
+pub fn seen_in_training(
+    run: &Run,
+    normalisation: &Normalisation,
+    data: &Data,
+    part: Part,
+    scored: &[Trajectory],
+) -> Option<String> {
+    const UNFAIR: &str = "these scores are not those of unseen data";
+    let Some(seen) = &run.manifest.seen else {
+        let note = format!(
+            "this takes in the data's training and validation splits; if the run learned from them, {UNFAIR}"
+        );
+        return (part == Part::All && run.manifest.budget.is_some()).then_some(note);
+    };
+    let own_axis = &normalisation.schema.time;
+    let on_own_axis = own_axis.convert(&data.schema.time);
+    let has_dates = own_axis.epoch().is_some() && data.schema.time.epoch().is_some();
 
     let context = run.context(data);
-    let is_seen = |trajectory: &&Trajectory| {
-        let mut targets = trajectory.times()[context..].iter();
-        targets.any(|&time| (first..=last).contains(&on_trained_axis(time)))
-    };
-    let seen = scored.iter().filter(is_seen).count();
-    (seen > 0).then(|| {
+    let times = seen.first..=seen.end_of_validation;
+    let mut count = 0;
+    for of_record in scored.chunk_by(|a, b| Arc::ptr_eq(&a.record, &b.record)) {
+        // Without dates, another trajectory has the same times.
+        let distance = seen.distance_of_start(&of_record[0].record, data, normalisation);
+        if has_dates || distance.is_none_or(|distance| distance <= OTHER_START) {
+            let is_seen = |one: &&Trajectory| {
+                one.times()[context..]
+                    .iter()
+                    .any(|&time| times.contains(&on_own_axis(time)))
+            };
+            count += of_record.iter().filter(is_seen).count();
+        }
+    }
+
+    (count > 0).then(|| {
         format!(
-            "{seen} of the {} trajectories lie within the dates of training and validation, {} to {}, \
-             so these scores are not those of unseen data",
+            "{count} of the {} forecasts lie within the times of training and validation, {} to {}, so {UNFAIR}",
             scored.len(),
-            trained_axis.show(first),
-            trained_axis.show(last)
+            own_axis.show(seen.first),
+            own_axis.show(seen.end_of_validation)
         )
     })
 }

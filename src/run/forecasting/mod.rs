@@ -1,6 +1,8 @@
-//! From a run and a user's request to forecasts and scores. Read `predict` first.
+//! From a run and a user's request to forecasts and scores. Read `predict` first, and then `evaluate`.
 
-mod familiarity;
+mod backtest;
+mod evaluate;
+pub mod familiarity;
 mod months;
 pub mod notes;
 mod plan;

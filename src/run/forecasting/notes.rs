@@ -40,6 +40,25 @@ pub fn about_companion(is_used: bool, sampling: &Sampling) -> Option<String> {
     (sampling.samples > 0).then(|| note.into())
 }
 
+/// For a `series` that reaches places between the nodes, if the calibration has not tried that.
+pub fn other_places(
+    run: &Run,
+    data: &Data,
+    sampling: &Sampling,
+    series: &Series,
+) -> Option<String> {
+    let calibration = run
+        .best
+        .calibration
+        .as_ref()
+        .filter(|_| sampling.samples > 0 && !sampling.raw)?;
+    // Moving sensors are scored at their readings, which lie between the nodes.
+    let is_covered = calibration.covers_other_places() || data.has_moving_sensors();
+    let is_elsewhere = series.is_between_nodes && series.nodes != series.context.record.nodes;
+    let note = "the spread is calibrated at the observed nodes, and may be too narrow between them";
+    (is_elsewhere && !is_covered).then(|| note.into())
+}
+
 pub fn guessed_bounds(quantity: &Quantity, bounds: Bounds) -> Option<String> {
     (bounds != Bounds::NONE).then(|| {
         format!(

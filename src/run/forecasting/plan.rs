@@ -88,10 +88,6 @@ impl<'a> Plan<'a> {
         })
     }
 
-    pub fn contexts(&self) -> Vec<Trajectory> {
-        self.tasks.iter().map(|task| task.context.clone()).collect()
-    }
-
     /// Which of the data's records a query starts from.
     pub fn record_of(&self, query: &ForecastQuery<'_>) -> usize {
         let records = self.data.records.iter();

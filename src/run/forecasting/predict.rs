@@ -1,26 +1,20 @@
-//! Using a run: scores and forecasts on a data set.
+//! Forecasting a data set with a run.
 
 use super::{
-    familiarity::{Comparison, dates_seen},
+    familiarity::Comparison,
     notes,
     plan::Plan,
     request::{ForecastOptions, Sampling},
 };
 use crate::{
     Data, Error, Result,
-    data::{Nodes, Part, Trajectory},
+    data::Nodes,
     forecast::{
-        Blending, Draws, Forecast, ForecastQuery, Forecaster, Hold, Quantile, Respacing, RollOuts,
-        Series, Stage, Stages,
+        Blending, Forecast, ForecastQuery, Forecaster, Quantile, Respacing, RollOuts, Series,
+        Stages,
     },
-    model::resolved_cycles,
     ops::Device,
-    run::{
-        trained::{Adapted, Run},
-        training::setup::long_enough,
-    },
-    score::{PeerData, Peers, Scorer, Scores},
-    stats::round_to,
+    run::trained::{Adapted, Run},
 };
 use std::sync::Arc;
 
@@ -33,74 +27,6 @@ struct Answers {
 }
 
 impl Run {
-    /// Scores forecasts of `data` from each trajectory's context.
-    pub fn evaluate(&self, data: &Data, device: &Device, sampling: &Sampling) -> Result<Scores> {
-        check_samples(sampling)?;
-        let mut adapted = self.adapt_to(data, sampling.raw)?;
-        let context = self.context(data);
-        let trajectories = data.trajectories(sampling.on, context + 1)?;
-
-        let context_of = |whole| ForecastQuery::rest_of(whole, context, Draws::MEANS, 0).context;
-        let contexts = Vec::from_iter(trajectories.iter().map(context_of));
-        self.compare_with_training(&mut adapted, data, &contexts)?;
-        if sampling.on != Part::Train && sampling.on != Part::Val {
-            adapted.notes.extend(dates_seen(self, data, &trajectories));
-        }
-
-        let scorer = Scorer {
-            model: &adapted.model,
-            context,
-            draws: sampling.draws(),
-            scores_samples: true,
-        };
-        let mut forecaster = self.forecaster(&adapted, data, device, sampling, None);
-        let scores = scorer.score(&mut forecaster, &trajectories)?;
-
-        let drawn = sampling.samples * trajectories.len();
-        let mut notes = adapted.notes;
-        notes.extend(notes::about_request(self, data, sampling));
-        notes.extend(self.companion_note(sampling));
-        notes.extend(notes::divergence(scores.diverged_samples, drawn));
-        notes.extend(scores.first_held.map(notes::held));
-        notes.extend(self.respacing_note(forecaster.roll_outs.respaced(), sampling));
-        notes.extend_from_slice(&scores.notes);
-        Ok(Scores { notes, ..scores })
-    }
-
-    /// Like [`Self::evaluate`], and also scores the seasonal mean, damped persistence and a linear
-    /// inverse model on the same windows. They are fitted to the same splits of `data` as the run
-    /// was, and serialise as `peers`.
-    pub fn evaluate_with_peers(
-        &self,
-        data: &Data,
-        device: &Device,
-        sampling: &Sampling,
-    ) -> Result<Scores> {
-        let mut scores = self.evaluate(data, device, sampling)?;
-        let context = self.context(data);
-        let training = long_enough(data, Part::Train, context)?;
-
-        // A companion has learned from the validation split too, and so must its peers.
-        let mut fitted_to = training.clone();
-        if scores.stages.contains(&Stage::Blend.name()) {
-            fitted_to.extend(long_enough(data, Part::Val, context)?);
-        }
-        let peers = PeerData {
-            training: &training,
-            fitted_to: &fitted_to,
-            validation: &data.trajectories(Part::Val, context + 1)?,
-            scored: &data.trajectories(sampling.on, context + 1)?,
-            context,
-            cycles: &resolved_cycles(&data.schema.time, &training),
-        };
-        let of_peers = peers.score().map_err(|error| error.in_file(&data.path))?;
-
-        let of_model: Vec<f64> = scores.by_channel().map(|score| score.mae).collect();
-        scores.peers = Some(Peers::compare(of_peers, &of_model));
-        scores.notes.extend(peers.note());
-        Ok(scores)
-    }
-
     /// Forecasts `data` at any times and points.
     pub fn forecast(
         &self,
@@ -116,9 +42,14 @@ impl Run {
         check_thresholds(options)?;
         let plan = Plan::new(data, options, self.context(data), self.manifest.horizon)?;
 
-        self.compare_with_training(&mut adapted, data, &plan.contexts())?;
+        let queries = Vec::from_iter(plan.queries());
+        self.compare_with_training(&mut adapted, data, &queries, options.times.is_some())?;
 
         let points = plan.points.build(data);
+        let count = points.nodes.as_ref().map_or(1, |nodes| nodes.len());
+        for _part in 0..count.div_ceil(plan.points_at_once()) {
+            sampling.expect(&queries);
+        }
         let answers = match &points.nodes {
             Some(nodes) if nodes.len() > plan.points_at_once() => {
                 self.answer_in_parts(&adapted, &plan, device, nodes)?
@@ -136,7 +67,12 @@ impl Run {
         let mut notes = adapted.notes;
         notes.extend(notes::about_request(self, data, sampling));
         notes.extend(self.companion_note(sampling));
-        notes.extend(self.far_leads_note(data, options, &answers.series));
+        notes.extend(notes::other_places(
+            self,
+            data,
+            sampling,
+            &answers.series[0],
+        ));
         notes.extend(notes::empty_contexts(&answers.series));
         notes.extend(notes::divergence(diverged_samples, drawn));
         notes.extend(first_held.map(notes::held));
@@ -147,6 +83,7 @@ impl Run {
             schema: data.schema.clone(),
             grid: points.grid,
             stations: data.stations.clone(),
+            labels: Vec::new(),
             layout: data.layout.clone(),
             at_input_nodes: points.nodes.is_none(),
             like_input: options.like_input,
@@ -159,46 +96,24 @@ impl Run {
         })
     }
 
-    fn compare_with_training(
+    /// See [`Comparison::check`].
+    pub(super) fn compare_with_training(
         &self,
         adapted: &mut Adapted,
         data: &Data,
-        contexts: &[Trajectory],
+        queries: &[ForecastQuery<'_>],
+        times_were_asked: bool,
     ) -> Result<()> {
         let comparison = Comparison {
             run: self,
             normalisation: &adapted.model.normalisation,
             data,
-            contexts,
+            contexts: queries.iter().map(|query| query.context.clone()).collect(),
         };
-        adapted.notes.extend(comparison.check()?);
+        let verdict = comparison.check(queries, times_were_asked)?;
+        adapted.notes.extend(verdict.notes);
+        adapted.distrust = verdict.distrust;
         Ok(())
-    }
-
-    /// For times that were asked for, and that lie past those which the calibration saw.
-    fn far_leads_note(
-        &self,
-        data: &Data,
-        options: &ForecastOptions,
-        series: &[Series],
-    ) -> Option<String> {
-        let normalisation = &self.model.normalisation;
-        let on_trained_axis = normalisation.schema.time.convert(&data.schema.time);
-        let validated = self.manifest.horizon as f64 * normalisation.interval?;
-        let reach = Hold::after(self.manifest.horizon, 0.0).horizon * normalisation.interval?;
-
-        let is_far = |one: &Series| {
-            let start = one.context.record.times[one.context.frames.end - 1];
-            let is_asked = options.times.is_some() || one.times.len() > self.manifest.horizon;
-            is_asked
-                && on_trained_axis(one.times[one.times.len() - 1]) - on_trained_axis(start) > reach
-        };
-        (options.sampling.samples > 0 && series.iter().any(is_far)).then(|| {
-            format!(
-                "the run was validated {} ahead; past that, its intervals may be far too narrow",
-                normalisation.schema.time.show_span(round_to(validated, 3))
-            )
-        })
     }
 
     /// `points` is `None` for each record's own nodes.
@@ -254,7 +169,7 @@ impl Run {
         Ok(whole)
     }
 
-    fn forecaster(
+    pub(super) fn forecaster(
         &self,
         adapted: &Adapted,
         data: &Data,
@@ -267,6 +182,7 @@ impl Run {
         if let Some(stop) = &sampling.stop {
             roll_outs.stop_when(stop.clone());
         }
+        roll_outs.progress.clone_from(&sampling.progress);
 
         let stages = if sampling.raw {
             Stages::default()
@@ -278,24 +194,27 @@ impl Run {
 
     fn stages(&self, adapted: &Adapted) -> Stages {
         let config = &self.settings.forecast;
-        // A baseline is there for comparison, and so stays as it was published.
-        let is_held = !self.settings.model.model.kind.is_baseline();
         let companion = self.best.companion.clone().filter(|_| config.companion);
         Stages {
-            hold: is_held.then(|| Hold::after(self.manifest.horizon, config.margin)),
+            hold: self.settings.hold(self.manifest.horizon),
             blend: companion.map(Blending::new),
             calibration: self.best.calibration.clone(),
+            distrust: adapted.distrust,
             bounds: adapted.bounds.clone(),
         }
     }
 
-    fn companion_note(&self, sampling: &Sampling) -> Option<String> {
+    pub(super) fn companion_note(&self, sampling: &Sampling) -> Option<String> {
         self.best.companion.as_ref().filter(|_| !sampling.raw)?;
         notes::about_companion(self.settings.forecast.companion, sampling)
     }
 
     /// A model that was trained on fewer nodes than its data's needs no note on doing so again.
-    fn respacing_note(&self, respacing: Option<Respacing>, sampling: &Sampling) -> Option<String> {
+    pub(super) fn respacing_note(
+        &self,
+        respacing: Option<Respacing>,
+        sampling: &Sampling,
+    ) -> Option<String> {
         let respacing = respacing?;
         let is_usual =
             self.settings.model.model.spacing > 0.0 && respacing.latent < respacing.observed;
@@ -304,7 +223,7 @@ impl Run {
     }
 }
 
-fn check_samples(sampling: &Sampling) -> Result<()> {
+pub fn check_samples(sampling: &Sampling) -> Result<()> {
     if sampling.samples > MAX_SAMPLES {
         return Err(Error::input(
             format!("{} samples are too many", sampling.samples),

@@ -1,7 +1,10 @@
 //! What a run can be asked for.
 
 use super::time::Time;
-use crate::{data::Part, forecast::Draws};
+use crate::{
+    data::Part,
+    forecast::{Draws, ForecastQuery, Progress},
+};
 use std::sync::{Arc, atomic::AtomicBool};
 
 /// Which trajectories to forecast, and how to sample the posterior.
@@ -18,6 +21,7 @@ pub struct Sampling {
     pub raw: bool,
     /// Another thread may set this, and the work then ends soon with an error.
     pub stop: Option<Arc<AtomicBool>>,
+    pub(crate) progress: Option<Arc<Progress>>,
 }
 
 impl Default for Sampling {
@@ -28,11 +32,24 @@ impl Default for Sampling {
             seed: 0,
             raw: false,
             stop: None,
+            progress: None,
         }
     }
 }
 
 impl Sampling {
+    /// Adds these to the work whose progress is shown.
+    pub(super) fn expect(&self, queries: &[ForecastQuery<'_>]) {
+        if let Some(progress) = &self.progress {
+            progress.expect(
+                queries
+                    .iter()
+                    .map(|query| query.members() * query.times.len())
+                    .sum(),
+            );
+        }
+    }
+
     pub(super) fn draws(&self) -> Draws {
         Draws {
             samples: self.samples,

@@ -1,5 +1,6 @@
 //! What a run stores about itself, besides its settings and weights.
 
+use super::seen::Seen;
 use crate::{
     DataOptions,
     config::Choice,
@@ -32,8 +33,8 @@ pub struct Manifest {
     pub options: DataOptions,
     /// The frames after the context in a validation trajectory.
     pub horizon: usize,
-    /// The first and last time of training and validation, if they are dates of one long record.
-    pub dates: Option<[f64; 2]>,
+    pub seen: Option<Seen>,
+    pub from: Option<Origin>,
     #[serde(rename = "design")]
     pub normalisation: Normalisation,
     /// `None` if the settings left no choice.
@@ -43,6 +44,14 @@ pub struct Manifest {
     pub measures: serde_json::Value,
     /// The known terms of the dynamics.
     pub equation: Option<Equation>,
+}
+
+/// The run whose weights another started from.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Origin {
+    pub run: String,
+    /// Those that the weights had behind them, in that run and its own origins.
+    pub steps: u64,
 }
 
 impl Manifest {
@@ -66,7 +75,8 @@ impl Manifest {
             data_sha256: String::new(),
             options: options.clone(),
             horizon,
-            dates: None,
+            seen: None,
+            from: None,
             normalisation: normalisation.clone(),
             recipe: None,
             measures: serde_json::Value::Null,

@@ -6,5 +6,6 @@ pub mod format;
 pub mod manifest;
 pub mod metrics;
 pub mod run_files;
+pub mod seen;
 pub mod store;
 mod tensors;

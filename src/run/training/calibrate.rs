@@ -4,7 +4,7 @@ use super::{options::Event, setup::Setup};
 use crate::{
     Data, Result,
     data::{Bounds, Part, Trajectory},
-    forecast::{Calibration, Calibrator},
+    forecast::{Calibration, Calibrator, Windows},
     model::Model,
     run::forecasting::notes,
     train::Validator,
@@ -14,6 +14,8 @@ use crate::{
 /// to back, its few forecasts would miss most of its weather.
 const MAX_WINDOWS: usize = 150;
 const MAX_VALUES: usize = 500_000;
+/// Some forecasts go on for so many times the usual frames, or as far as the validation split allows.
+const FURTHER: usize = 4;
 
 pub fn calibrate(
     setup: &Setup,
@@ -34,7 +36,17 @@ pub fn calibrate(
         bounds.push(given.unwrap_or(guessed));
     }
 
-    let windows = validation_windows(&setup.data, validator);
+    let mut windows = Windows {
+        validation: validation_windows(&setup.data, validator),
+        separate: setup.validation.len(),
+        longer: longer_windows(setup),
+        training: Vec::new(),
+    };
+    if setup.data.is_split_in_time() {
+        windows.training = overlapping_windows(&setup.data, Part::Train, MAX_VALUES / 2);
+    }
+    let horizon = setup.horizon();
+    validator.forecaster.stages.hold = setup.settings.hold(horizon);
     let mut calibrator = Calibrator {
         model,
         forecaster: &mut validator.forecaster,
@@ -60,7 +72,7 @@ pub fn calibrate(
 
 /// Those that the last fits of a training are made on.
 pub fn validation_windows(data: &Data, validator: &Validator) -> Vec<Trajectory> {
-    let overlapping = overlapping_windows(data);
+    let overlapping = overlapping_windows(data, Part::Val, MAX_VALUES);
     if overlapping.len() > validator.trajectories.len() {
         overlapping
     } else {
@@ -68,26 +80,32 @@ pub fn validation_windows(data: &Data, validator: &Validator) -> Vec<Trajectory>
     }
 }
 
-/// Evenly spread over the validation split.
-fn overlapping_windows(data: &Data) -> Vec<Trajectory> {
+/// None if the validation split has no room for half as many frames again as the usual ones forecast.
+fn longer_windows(setup: &Setup) -> Vec<Trajectory> {
+    let (context, horizon) = (setup.settings.forecast.context, setup.horizon());
+    let stretches = setup.data.stretches(Part::Val);
+    let longest = stretches.iter().map(|stretch| stretch.frames.len()).max();
+
+    // What is left over lets the windows start at different times.
+    let frames = (FURTHER * horizon).min(longest.unwrap_or(0).saturating_sub(context) * 3 / 4);
+    if setup.data.options.window().is_none() || 2 * frames < 3 * horizon {
+        return Vec::new();
+    }
+    setup.data.sliding_windows(Part::Val, context + frames)
+}
+
+/// Evenly spread over a `part` of the data.
+fn overlapping_windows(data: &Data, part: Part, max_values: usize) -> Vec<Trajectory> {
     let Some(window) = data.options.window() else {
         return Vec::new();
     };
-    let mut all = Vec::new();
-    for stretch in data.stretches(Part::Val) {
-        for end in stretch.frames.start + window..=stretch.frames.end {
-            all.push(Trajectory {
-                record: stretch.record.clone(),
-                frames: end - window..end,
-            });
-        }
-    }
+    let all = data.sliding_windows(part, window);
 
     let largest = all.iter().map(|window| window.values().len()).max();
     let count = all
         .len()
         .min(MAX_WINDOWS)
-        .min(MAX_VALUES / largest.unwrap_or(1));
+        .min(max_values / largest.unwrap_or(1));
     (0..count)
         .map(|index| all[index * all.len() / count].clone())
         .collect()

@@ -3,6 +3,7 @@
 mod calibrate;
 mod companion;
 mod device_choice;
+mod earlier;
 pub mod options;
 mod pooling;
 mod session;

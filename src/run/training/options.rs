@@ -1,7 +1,7 @@
 //! What training is asked for, and what it reports.
 
 use crate::{Config, VectorField, train::Budget};
-use std::{ops::ControlFlow, sync::Arc};
+use std::{ops::ControlFlow, path::PathBuf, sync::Arc};
 
 /// Hears the events, and breaks to stop the training.
 pub type Listener<'a> = &'a mut dyn FnMut(Event) -> ControlFlow<()>;
@@ -19,6 +19,8 @@ pub struct TrainOptions {
     pub seed: Option<u64>,
     /// Known physics, which is added to the learned dynamics.
     pub terms: Vec<Arc<dyn VectorField>>,
+    /// A run to start from. The new one takes its weights, settings and scales, and leaves it as it is.
+    pub from: Option<PathBuf>,
     /// Go on from the folder's last checkpoint, if it has one.
     pub resume: bool,
     /// Replace a run that is in the folder.

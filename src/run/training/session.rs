@@ -148,6 +148,13 @@ impl<'a> Session<'a> {
         self.schedule.begin_after(seconds);
     }
 
+    /// For first weights that are trained already. They are saved, and stay the best unless training
+    /// improves on them.
+    pub fn keep_first_weights(&mut self) -> Result<()> {
+        self.checkpoint()?;
+        self.validate().map(drop)
+    }
+
     /// Goes on under `manifest`, whose budget and device may be new.
     pub fn resume(&mut self, manifest: &Manifest, budget_has_changed: bool) -> Result<()> {
         if budget_has_changed {
@@ -345,7 +352,8 @@ impl<'a> Session<'a> {
         }
 
         let model = &self.trainer.model;
-        let steps = self.trainer.progress.step;
+        let inherited = self.setup.origin.as_ref().map_or(0, |origin| origin.steps);
+        let steps = inherited + self.trainer.progress.step;
         let validator = &mut self.validator;
         let mut blending = None;
         if let Some(fit) = fit_companion(self.setup, model, validator, steps, self.trainer.seed)? {

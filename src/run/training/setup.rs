@@ -9,6 +9,7 @@ use crate::{
     memory,
     model::{Climate, Equation, Measures, Normalisation, SolverNodes},
     ops::Device,
+    run::storage::manifest::Origin,
     simulate::{Sensors, System},
     train::{Batches, Budget, Trainer, Validator},
 };
@@ -34,6 +35,7 @@ pub struct Setup {
     pub validation: Vec<Trajectory>,
     /// `None` if no recipe had to be chosen.
     pub choice: Option<Choice>,
+    pub origin: Option<Origin>,
     /// What was assumed, for the user to read.
     pub notes: Vec<String>,
     /// As the user gave it, but for the context.
@@ -44,13 +46,19 @@ pub struct Setup {
 impl Setup {
     /// With the recipe that the measures of the data suggest, without a trial.
     pub fn new(data: &Data, given: &Config) -> Result<Self> {
-        let mut setup = Self::measured(data, given, None)?;
+        let mut setup = Self::measured(data, given, None, None)?;
         setup.choose_recipe(Budget::Steps(0), &mut |_| ControlFlow::Continue(()))?;
         Ok(setup)
     }
 
     /// Its recipe is still to be chosen. A longer `budget` than the config's own may get a finer solver.
-    pub fn measured(data: &Data, given: &Config, budget: Option<Budget>) -> Result<Self> {
+    /// It keeps the `scales` of an earlier run, if it is given some.
+    pub fn measured(
+        data: &Data,
+        given: &Config,
+        budget: Option<Budget>,
+        scales: Option<&Normalisation>,
+    ) -> Result<Self> {
         memory::check_nodes("training on", data.most_live_nodes(), LEAST_BYTES_PER_NODE)
             .map_err(|error| error.in_file(&data.path))?;
         let mut data = data.clone();
@@ -75,6 +83,9 @@ impl Setup {
         let scaling = provisional.model.scaling.kind;
         let mut normalisation = Normalisation::fit(&data.schema, &training, window, scaling)
             .map_err(|error| error.in_file(&data.path))?;
+        if let Some(scales) = scales {
+            normalisation = scales.continued(&normalisation);
+        }
         let dims = normalisation.domain.dims();
         if dims < data.schema.axes.len() {
             let shape = if dims == 1 { "line" } else { "plane" };
@@ -131,6 +142,7 @@ impl Setup {
             training,
             validation,
             choice: None,
+            origin: None,
             notes,
             given,
             measures,
@@ -187,6 +199,11 @@ impl Setup {
         self.follow(Recipe::ROUGH)
     }
 
+    /// The frames after the context in a validation trajectory.
+    pub fn horizon(&self) -> usize {
+        self.validation[0].frames.len() - self.settings.forecast.context
+    }
+
     /// Of all latent nodes. It stands for the work of a step.
     pub fn stencil_points(&self) -> usize {
         self.measures.nodes
@@ -230,7 +247,7 @@ impl Setup {
         )?;
         let batches = Batches::new(
             device,
-            &self.normalisation.schema,
+            &self.data.schema,
             self.training.clone(),
             self.data.options.window(),
             self.settings.forecast.context,

@@ -2,6 +2,7 @@
 
 use super::{
     device_choice::{Freedom, Processor, Stopwatch, choose, same_device},
+    earlier::EarlierRun,
     options::{Event, Listener, TrainOptions},
     session::Session,
     setup::Setup,
@@ -11,10 +12,12 @@ use crate::{
     model::Equation,
     ops::Device,
     run::{
-        storage::{folder::Folder, format::Definition, manifest::Manifest, store::Store},
+        storage::{
+            folder::Folder, format::Definition, manifest::Manifest, run_files::LATEST, seen::Seen,
+            store::Store,
+        },
         trained::Run,
     },
-    stats::bounds,
     train::Budget,
 };
 use std::{ops::ControlFlow, path::Path};
@@ -37,6 +40,21 @@ impl Run {
             return resume(data, &folder, device, options, &mut listen);
         }
 
+        let is_same = |from: &Path| {
+            from.canonicalize().is_ok_and(|from| {
+                folder
+                    .path()
+                    .canonicalize()
+                    .is_ok_and(|out| from.starts_with(out))
+            })
+        };
+        if options.from.as_deref().is_some_and(is_same) {
+            let error = Error::input(
+                "the new run would replace the one that it starts from",
+                "use another --out",
+            );
+            return Err(error.in_file(folder.path()));
+        }
         folder.check_vacant(options.force)?;
         let claim = || Store::claim(&folder, options.force);
         start(data, claim, device, options, &mut listen)
@@ -77,8 +95,17 @@ fn start(
     listen: Listener<'_>,
 ) -> Result<Run> {
     options.budget.map_or(Ok(()), Budget::check)?;
-    let config = options.config.clone().unwrap_or_default();
-    let mut setup = Setup::measured(data, &config, options.budget)?;
+    let earlier = options
+        .from
+        .as_ref()
+        .map(|path| EarlierRun::open(path, data))
+        .transpose()?;
+    let config = match &earlier {
+        Some(earlier) => earlier.config(options.config.clone())?,
+        None => options.config.clone().unwrap_or_default(),
+    };
+    let scales = earlier.as_ref().map(|earlier| &earlier.normalisation);
+    let mut setup = Setup::measured(data, &config, options.budget, scales)?;
     let budget = options
         .budget
         .unwrap_or(Budget::Steps(setup.settings.train.steps));
@@ -93,6 +120,10 @@ fn start(
         trial_seconds = trial_seconds.min(MAX_SHARE_OF_TRIALS * 60.0 * minutes);
     }
 
+    if let Some(earlier) = &earlier {
+        earlier.pass_on(&mut setup);
+    }
+
     // With a budget of steps, the result must not depend on how fast the machine is.
     let freedom = Freedom {
         processor: device.is_automatic(),
@@ -100,13 +131,18 @@ fn start(
     };
     let chosen = choose_device(&mut setup, device, freedom)?;
 
-    let manifest = Manifest {
+    let mut manifest = Manifest {
         seed,
+        seen: Seen::of(&as_split(data, &setup), &setup.normalisation),
         budget: Some(budget),
         device_was_timed: freedom.processor && device.info().is_hardware_gpu(),
         ..describe(&setup, &chosen)
     };
     let mut trainer = setup.trainer(&chosen, manifest.seed)?;
+    if let Some(earlier) = &earlier {
+        earlier.record_in(&mut manifest);
+        earlier.copy_into(&mut trainer.model.weights)?;
+    }
     // Geometry that cannot work should be found before an old run is replaced.
     trainer.prepare()?;
 
@@ -114,6 +150,9 @@ fn start(
     store.define(&manifest, &setup.config, &trainer.model.climate)?;
     let mut session = Session::open(store, &setup, trainer, budget, listen)?;
     session.count_as_spent(trial_seconds);
+    if earlier.is_some() {
+        session.keep_first_weights()?;
+    }
     session.run(options.uncalibrated)
 }
 
@@ -131,8 +170,22 @@ fn resume(
         Some(given) => given.clone().continuing(&stored.config),
         None => stored.config.clone(),
     };
-    let mut setup = Setup::new(data, &config)?;
+    let inherited = stored
+        .manifest
+        .from
+        .as_ref()
+        .map(|_| &stored.manifest.normalisation);
+    if inherited.is_some() && store.files.get(LATEST).is_none() {
+        let error = Error::input(
+            "it was stopped before its first weights were saved",
+            "start it again with --from and --force",
+        );
+        return Err(error.in_file(folder.path()));
+    }
+    let mut setup = Setup::measured(data, &config, None, inherited)?;
+    setup.choose_recipe(Budget::Steps(0), &mut |_| ControlFlow::Continue(()))?;
     setup.equation = stored.manifest.equation.clone();
+    setup.origin = stored.manifest.from.clone();
     let old_budget =
         check_same_run(&stored, &setup, options).map_err(|error| error.in_file(folder.path()))?;
 
@@ -153,18 +206,27 @@ fn resume(
 
 /// The manifest of a run on `setup`, but for its seed and budget.
 fn describe(setup: &Setup, device: &Device) -> Manifest {
-    let horizon = setup.validation[0].frames.len() - setup.settings.forecast.context;
-    let seen = setup.training.iter().chain(&setup.validation);
-    let dates = bounds(seen.flat_map(|stretch| stretch.times()).copied());
-    let has_dates = setup.data.is_split_in_time() && setup.data.schema.time.epoch().is_some();
     Manifest {
-        dates: has_dates.then_some(dates.into()),
         recipe: setup.choice.clone(),
+        from: setup.origin.clone(),
         measures: serde_json::json!(setup.measures),
         equation: setup.equation.clone(),
         data: setup.data.path.display().to_string(),
         data_sha256: Data::fingerprint(&[&setup.training, &setup.validation]),
-        ..Manifest::new(device, &setup.data.options, horizon, &setup.normalisation)
+        ..Manifest::new(
+            device,
+            &setup.data.options,
+            setup.horizon(),
+            &setup.normalisation,
+        )
+    }
+}
+
+/// The `data` on its own nodes, which the `setup` may have pooled, with the splits that it settled.
+fn as_split(data: &Data, setup: &Setup) -> Data {
+    Data {
+        options: setup.data.options.clone(),
+        ..data.clone()
     }
 }
 

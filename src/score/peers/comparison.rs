@@ -12,6 +12,9 @@ pub struct PeerScore {
     pub rmse: f64,
     pub mae_by_channel: Vec<f64>,
     pub mae_by_lead: Vec<f64>,
+    /// Of absolute errors: `[windows, leads, channels]`.
+    #[serde(skip)]
+    pub error_sums: Array3<f64>,
 }
 
 impl PeerScore {
@@ -20,16 +23,21 @@ impl PeerScore {
         let mut overall = Moments::default();
         let mut by_channel = vec![Moments::default(); scales.len()];
         let mut by_lead = vec![Moments::default(); errors.dim().1];
-        for ((_, lead, series), &error) in errors.indexed_iter() {
+        let mut error_sums = Array3::zeros((errors.dim().0, errors.dim().1, scales.len()));
+        for ((window, lead, series), &error) in errors.indexed_iter() {
             let channel = series % scales.len();
             let error = f64::from(error.abs()) * scales[channel];
             overall.add(error);
             by_channel[channel].add(error);
             by_lead[lead].add(error);
+            if !error.is_nan() {
+                error_sums[[window, lead, channel]] += error;
+            }
         }
 
         Self {
             name,
+            error_sums,
             mae: overall.mean(),
             rmse: (overall.variance() + overall.mean().powi(2)).sqrt(),
             mae_by_channel: by_channel.iter().map(Moments::mean).collect(),

@@ -9,10 +9,14 @@ mod inverse_model;
 
 pub use comparison::Peers;
 
-use crate::{Error, Result, data::Trajectory, stats::Moments};
+use crate::{Error, Result, data::Trajectory, memory, stats::Moments};
 use anomalies::{Histories, SeasonalMean};
 use comparison::PeerScore;
 use ndarray::{Array2, Array3, Axis, Zip};
+use std::sync::Arc;
+
+/// A scored value has its truth, a forecast, an error and its share of the contexts.
+const BYTES_PER_VALUE: f64 = 20.0;
 
 /// The data that the peers are fitted to and scored on.
 pub struct PeerData<'a> {
@@ -32,6 +36,12 @@ impl PeerData<'_> {
         self.check_nodes()?;
         let lengths = self.scored.iter().map(|window| window.frames.len());
         let leads = lengths.max().unwrap_or(0) - self.context;
+        let values: usize = self.scored.iter().map(|window| window.values().len()).sum();
+        memory::check(
+            "scoring the peers",
+            BYTES_PER_VALUE * values as f64,
+            "score fewer forecasts, or use fewer --nodes",
+        )?;
 
         let seasonal = SeasonalMean::fit(self.training, self.cycles);
         let training = Histories::sliding(&seasonal, self.training, self.context, leads);
@@ -64,8 +74,22 @@ impl PeerData<'_> {
         ])
     }
 
-    /// Says so if the frames are far from evenly spaced.
-    pub fn note(&self) -> Option<String> {
+    /// What makes the comparison unfair, either way.
+    pub fn notes(&self) -> Vec<String> {
+        let is_fitted = |window: &Trajectory| {
+            let targets = window.frames.start + self.context..window.frames.end;
+            self.fitted_to.iter().any(|stretch| {
+                let overlaps =
+                    stretch.frames.start < targets.end && targets.start < stretch.frames.end;
+                overlaps && Arc::ptr_eq(&stretch.record, &window.record)
+            })
+        };
+        let note = "the peers were fitted to some of the frames that they are scored on";
+        let seen = self.scored.iter().any(is_fitted).then(|| note.into());
+        self.uneven_times().into_iter().chain(seen).collect()
+    }
+
+    fn uneven_times(&self) -> Option<String> {
         let pairs = self
             .scored
             .iter()

@@ -84,6 +84,7 @@ fn only_the_inverse_model_follows_what_moves_between_nodes() {
 fn the_verdict_is_about_the_best_peer() {
     let peer = |name, mae| PeerScore {
         name,
+        error_sums: Default::default(),
         mae,
         rmse: mae,
         mae_by_channel: vec![mae],

@@ -7,12 +7,18 @@ use std::path::Path;
 pub fn write(path: &Path, fields: &Fields<'_>) -> Result<()> {
     let schema = fields.schema;
     let columns = fields.columns();
-    let has_station_names = fields.has_station_names();
+    let is_labelled_station = fields.labels.iter().any(|label| label.name == "station");
+    let has_station_names = fields.has_station_names() && !is_labelled_station;
 
     let mut header = vec!["trajectory", "time"];
     header.extend(schema.axes.iter().map(|axis| axis.name.as_str()));
     header.extend(columns.iter().map(|(name, _)| name.as_str()));
     header.extend(has_station_names.then_some("station"));
+    let labels = Vec::from_iter(fields.labels.iter().map(|label| {
+        let is_taken = header.contains(&label.name.as_str());
+        label.name.clone() + if is_taken { "_label" } else { "" }
+    }));
+    header.extend(labels.iter().map(String::as_str));
 
     files::write_with(path, |file| {
         let mut table = csv::Writer::from_writer(file);
@@ -31,6 +37,12 @@ pub fn write(path: &Path, fields: &Fields<'_>) -> Result<()> {
                     if has_station_names {
                         row.push(as_text(fields.stations.name(position).unwrap_or_default()));
                     }
+                    row.extend(
+                        fields
+                            .labels
+                            .iter()
+                            .map(|label| as_text(&label.texts[node])),
+                    );
                     table.write_record(row)?;
                 }
             }

@@ -1,11 +1,13 @@
 //! What there is to write, be it observations or a forecast.
 
-use fieldcast_records::{Grid, InputLayout, Nodes, Record, Schema, Stations};
+use fieldcast_records::{Grid, InputLayout, Nodes, PointLabel, Record, Schema, Stations};
 
 pub struct Fields<'a> {
     pub schema: &'a Schema,
     pub grid: Option<&'a Grid>,
     pub stations: &'a Stations,
+    /// Of the nodes, if they are a list that all blocks share.
+    pub labels: &'a [PointLabel],
     pub input: Option<&'a InputLayout>,
     /// The nodes are the input's own, so what labels them there applies here.
     pub at_input_nodes: bool,
@@ -69,6 +71,7 @@ impl<'a> Fields<'a> {
             schema,
             grid: None,
             stations,
+            labels: &[],
             input: None,
             at_input_nodes: true,
             like_input: false,

@@ -5,7 +5,7 @@ use super::{
     fields::{Fields, Layer, padded},
     readings,
 };
-use fieldcast_records::{Attributes, Record, Result, Schema, files};
+use fieldcast_records::{Attributes, PointLabel, Record, Result, Schema, files};
 use serde::Serialize;
 use std::{
     io::{self, Seek, SeekFrom, Write},
@@ -19,6 +19,8 @@ struct Description<'a> {
     schema: &'a Schema,
     #[serde(skip_serializing_if = "Option::is_none")]
     stages: Option<&'a [&'static str]>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    labels: &'a [PointLabel],
 }
 
 pub fn write(path: &Path, fields: &Fields<'_>) -> Result<()> {
@@ -42,6 +44,7 @@ pub fn write(path: &Path, fields: &Fields<'_>) -> Result<()> {
         let schema = serde_json::to_string(&Description {
             schema: fields.schema,
             stages: is_forecast.then_some(&fields.stages),
+            labels: fields.labels,
         })?;
         if is_forecast && schema.len() <= u16::MAX.into() {
             zip.set_comment(schema)?;

@@ -6,22 +6,36 @@ use crate::read::{
     failure::guarded,
     request::Request,
 };
-use fieldcast_records::{DataOptions, Error, Quantity, Result, files};
+use fieldcast_records::{DataOptions, Error, PointLabel, Quantity, Result, files};
 use std::path::Path;
 
-/// `[points, axes]`, for data that has these `axes` and was read with these `options`.
-pub fn points(path: &Path, axes: &[Quantity], options: &DataOptions) -> Result<Vec<f64>> {
+pub struct ListedPoints {
+    /// `[points, axes]`
+    pub coordinates: Vec<f64>,
+    pub labels: Vec<PointLabel>,
+}
+
+/// For data that has these `axes` and was read with these `options`.
+pub fn points(path: &Path, axes: &[Quantity], options: &DataOptions) -> Result<ListedPoints> {
     guarded(path, || {
+        let mut labels = Vec::new();
         let array = match files::extension(path).as_str() {
             "npy" => npy::open_file("", path)?.load()?,
             "npz" => npy::Archive::open(path)?.required("x")?.0,
-            _ => read_points(path, axes, options)?,
+            _ => read_points(path, axes, options, &mut labels)?,
         };
 
         let dims = axes.len();
+        let coordinates = array.values;
         match array.shape[..] {
-            [_] if dims == 1 => Ok(array.values),
-            [_, width] if width == dims => Ok(array.values),
+            [_] if dims == 1 => Ok(ListedPoints {
+                coordinates,
+                labels,
+            }),
+            [_, width] if width == dims => Ok(ListedPoints {
+                coordinates,
+                labels,
+            }),
             ref shape => Err(Error::input(
                 format!("its positions have the shape {shape:?}, and the data has {dims} axes"),
                 format!("give [points, {dims}]"),
@@ -31,12 +45,17 @@ pub fn points(path: &Path, axes: &[Quantity], options: &DataOptions) -> Result<V
 }
 
 /// `[points, axes]`, from columns named like the data's axes, or else from bare columns in order.
-fn read_points(path: &Path, axes: &[Quantity], options: &DataOptions) -> Result<Array> {
+fn read_points(
+    path: &Path,
+    axes: &[Quantity],
+    options: &DataOptions,
+    labels: &mut Vec<PointLabel>,
+) -> Result<Array> {
     let dims = axes.len();
     let text = decode_text(&files::read(path)?, None);
     let values = match text.ok().and_then(|(text, _)| bare_numbers(&text, dims)) {
         Some(values) => values,
-        None => named_columns(path, axes, options)?,
+        None => named_columns(path, axes, options, labels)?,
     };
     let shape = vec![values.len() / dims, dims];
     Ok(Array { shape, values })
@@ -63,7 +82,13 @@ fn bare_numbers(text: &str, dims: usize) -> Option<Vec<f64>> {
     Some(values)
 }
 
-fn named_columns(path: &Path, axes: &[Quantity], options: &DataOptions) -> Result<Vec<f64>> {
+/// The columns of text, and those of ids, become `labels`.
+fn named_columns(
+    path: &Path,
+    axes: &[Quantity],
+    options: &DataOptions,
+    labels: &mut Vec<PointLabel>,
+) -> Result<Vec<f64>> {
     let mut own_options = DataOptions::default();
     own_options.decimal = options.decimal.clone();
     let sheet = load::tables(path, &own_options)?.swap_remove(0).sheet;
@@ -76,6 +101,15 @@ fn named_columns(path: &Path, axes: &[Quantity], options: &DataOptions) -> Resul
         Err(_) if guessed.len() == names.len() => guessed,
         named => named?,
     };
+
+    let ids = places::station_columns(&table);
+    let is_label = |column: &usize| ids.contains(column) || !table.numbers.is_numeric(*column);
+    for column in sheet.named(|name| !name.is_empty()).filter(is_label) {
+        labels.push(PointLabel {
+            name: sheet.name(column).into(),
+            texts: sheet.cells[column].iter().map(String::from).collect(),
+        });
+    }
 
     let columns = found.iter().map(|&column| table.numbers.column(column));
     let columns: Vec<Vec<f64>> = columns.collect::<Result<_>>()?;

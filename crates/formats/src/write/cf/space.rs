@@ -166,6 +166,12 @@ pub fn add_stations(builder: &mut Builder<'_>, space: &SpaceLayout<'_>) {
         builder.coordinate("station_name", &space.position_dims, attributes, values);
     }
 
+    for label in fields.labels {
+        let values = Values::texts(label.texts.clone(), true);
+        let attributes = texts(&[("long_name", &label.name)]);
+        builder.coordinate(&label.name, &space.position_dims, attributes, values);
+    }
+
     let given = fields
         .input
         .map(|input| text(&input.attributes, "featureType"));
