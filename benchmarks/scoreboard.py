@@ -9,7 +9,10 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from pathlib import Path
+from statistics import fmean
+from typing import Any
 
 from benchmark import HERE, threads
 from scoreboard_sets import SETS, DataSet, Workshop
@@ -30,6 +33,7 @@ class Row:
     error: float
     coverage: float
     seconds: float  # of `train`
+    least_third: float | None = None  # the coverage in the worst third of the leads or values
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -92,7 +96,15 @@ def measure(data_set: DataSet, folder: Path, workshop: Workshop, commit: str) ->
         scores = fieldcast("evaluate", run, data, *scoring, "--device", "cpu", log=log)
 
     error = float(f"{scores[data_set.error]:.4g}")
-    return Row(commit, error, round(scores["coverage90"], 3), round(trained["seconds"], 1))
+    coverage, least = round(scores["coverage90"], 3), round(least_third(scores), 3)
+    return Row(commit, error, coverage, round(trained["seconds"], 1), least)
+
+
+def least_third(scores: dict[str, Any]) -> float:
+    leads = [lead["coverage90"] for lead in scores["by_lead"]]
+    ends = [round(third * len(leads) / 3) for third in range(4)]
+    by_lead = [fmean(leads[start:end]) for start, end in pairwise(ends) if start < end]
+    return float(min(by_lead + scores["coverage90_by_value"]))
 
 
 def is_worse(row: Row, stored: Row | None) -> bool:
@@ -102,10 +114,11 @@ def is_worse(row: Row, stored: Row | None) -> bool:
 def table(rows: dict[str, Row], stored: dict[str, Row]) -> str:
     def cells(row: Row | None) -> list[str]:
         if row is None:
-            return [""] * 4
-        return [row.commit, f"{row.error:.4g}", f"{row.coverage:.1%}", f"{row.seconds:.0f}"]
+            return [""] * 5
+        least = "" if row.least_third is None else f"{row.least_third:.1%}"
+        return [row.commit, f"{row.error:.4g}", f"{row.coverage:.1%}", least, f"{row.seconds:.0f}"]
 
-    columns = ["Commit", "Error", "90% holds", "Seconds"]
+    columns = ["Commit", "Error", "90% holds", "Worst third", "Seconds"]
     lines = [["Set", "Score", *columns, "Change", *(f"Stored: {name}" for name in columns)]]
     for name, row in rows.items():
         before = stored.get(name)
