@@ -32,6 +32,7 @@ pub mod bindings;
 mod cli;
 mod config;
 mod data;
+mod discovery;
 mod forecast;
 mod geometry;
 mod intervals;

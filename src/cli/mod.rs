@@ -6,6 +6,7 @@ mod config;
 mod convert;
 mod demo;
 mod devices;
+mod discover;
 mod evaluate;
 mod forecast;
 mod import;
@@ -53,6 +54,7 @@ enum Command {
     Demo(demo::Args),
     Simulate(simulate::Args),
     Inspect(inspect::Args),
+    Discover(discover::Args),
     Train(train::Args),
     Evaluate(evaluate::Args),
     Forecast(forecast::Args),
@@ -100,6 +102,7 @@ fn run(command: Command, output: &Output) -> Result<()> {
         Command::Demo(args) => demo::run(args, output),
         Command::Simulate(args) => simulate::run(args, output),
         Command::Inspect(args) => inspect::run(args, output),
+        Command::Discover(args) => discover::run(args, output),
         Command::Train(args) => train::run(args, output),
         Command::Evaluate(args) => evaluate::run(args, output),
         Command::Forecast(args) => forecast::run(args, output),

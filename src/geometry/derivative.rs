@@ -6,10 +6,8 @@ use super::{
     search::{Neighbour, Search},
     table::{Entry, Table},
 };
+pub use fieldcast_equations::Orders;
 use nalgebra::{DMatrix, DVector};
-
-/// How often to differentiate along each axis.
-pub type Orders = [usize; 3];
 
 /// The polynomial's degree exceeds the derivative's order by this.
 const EXTRA_DEGREES: usize = 2;

@@ -9,6 +9,7 @@ mod commands;
 mod companion;
 mod daily_use;
 mod divergence;
+mod equations;
 mod forecasts;
 mod gpu;
 mod handicaps;

@@ -185,6 +185,11 @@ fn with_stand_ins() -> Sandbox {
     sandbox.write("radar.csv", sandbox.text("radar.csv").replace("heat", "R"));
     sandbox.succeeds("convert radar.csv --out radar.nc");
 
+    sandbox.write_field("rod.csv", 1, 20, |[x, _, _], t| {
+        (t < 20.0).then(|| wave(x, 0.0, t))
+    });
+    sandbox.write("rod.csv", sandbox.text("rod.csv").replace("heat", "u"));
+
     let checkpoint = repository("tests/fixtures/parity/periodic/checkpoint.pt");
     fs::copy(checkpoint, sandbox.path("model.pt")).unwrap();
     sandbox
@@ -239,6 +244,7 @@ pages! {
     the_architecture_page_runs: "docs/architecture.md",
     the_tutorial_runs: "docs/tutorial.md",
     the_installing_page_runs: "docs/how-to/install.md",
+    the_equations_page_runs: "docs/how-to/equations.md",
     the_studies_page_runs: "docs/how-to/studies.md",
     the_training_page_runs: "docs/how-to/train.md",
     the_baselines_page_runs: "docs/reference/baselines.md",

@@ -1,12 +1,7 @@
-//! Formulas in a field's values and derivatives, and their partial derivatives.
+//! The formulas that a user's term is written in.
 
-use crate::geometry::Orders;
-use serde::{Deserialize, Serialize};
-use std::{
-    collections::BTreeSet,
-    f64::consts::FRAC_PI_2,
-    ops::{Add, Div, Mul, Neg, Sub},
-};
+use fieldcast_equations::Node;
+use std::ops::{Add, Div, Mul, Neg, Sub};
 
 /// A formula with one value at each place and time.
 ///
@@ -14,30 +9,6 @@ use std::{
 /// `+`, `-`, `*` and `/`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Expression(pub(super) Node);
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Node {
-    Number(f64),
-    Symbol(Symbol),
-    /// Of two or more.
-    Sum(Vec<Node>),
-    Product(Vec<Node>),
-    Exp(Box<Node>),
-    Sin(Box<Node>),
-    Reciprocal(Box<Node>),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Symbol {
-    /// A latent channel or one of its derivatives, in the model's units.
-    Field { channel: usize, orders: Orders },
-    /// Along an axis, in the data's coordinates.
-    Position(usize),
-    /// A learned constant over its guess.
-    Constant(usize),
-}
 
 impl Expression {
     /// e to this power.
@@ -52,124 +23,12 @@ impl Expression {
 
     /// The cosine of this many radians.
     pub fn cos(self) -> Self {
-        (self + FRAC_PI_2).sin()
+        Self(self.0.cos())
     }
 
     fn reciprocal(self) -> Self {
-        match self.0 {
-            Node::Number(number) => number.recip().into(),
-            node => Self(Node::Reciprocal(node.into())),
-        }
+        Self(self.0.reciprocal())
     }
-}
-
-impl Node {
-    /// Numbers are added up in double precision, and nested sums are joined.
-    pub fn sum(terms: impl IntoIterator<Item = Self>) -> Self {
-        let (mut others, numbers) = part_numbers(terms.into_iter().flat_map(|term| match term {
-            Self::Sum(inner) => inner,
-            term => vec![term],
-        }));
-        let number: f64 = numbers.iter().sum();
-        if number != 0.0 || others.is_empty() {
-            others.push(Self::Number(number));
-        }
-        if others.len() == 1 {
-            others.remove(0)
-        } else {
-            Self::Sum(others)
-        }
-    }
-
-    /// Likewise. The scales of the data's units thus cancel before single precision sees them.
-    pub fn product(factors: impl IntoIterator<Item = Self>) -> Self {
-        let (mut others, numbers) =
-            part_numbers(factors.into_iter().flat_map(|factor| match factor {
-                Self::Product(inner) => inner,
-                factor => vec![factor],
-            }));
-        let number: f64 = numbers.iter().product();
-        if number == 0.0 {
-            others.clear();
-        }
-        if number != 1.0 || others.is_empty() {
-            others.push(Self::Number(number));
-        }
-        if others.len() == 1 {
-            others.remove(0)
-        } else {
-            Self::Product(others)
-        }
-    }
-
-    /// ∂self/∂symbol
-    pub fn partial(&self, symbol: Symbol) -> Self {
-        match self {
-            Self::Number(_) => Self::Number(0.0),
-            Self::Symbol(own) => Self::Number(f64::from(*own == symbol)),
-            Self::Sum(terms) => Self::sum(terms.iter().map(|term| term.partial(symbol))),
-            Self::Product(factors) => Self::sum((0..factors.len()).map(|varied| {
-                let mut factors = factors.clone();
-                factors[varied] = factors[varied].partial(symbol);
-                Self::product(factors)
-            })),
-            Self::Exp(inner) => Self::product([self.clone(), inner.partial(symbol)]),
-            Self::Sin(inner) => {
-                let cosine = Expression(*inner.clone()).cos();
-                Self::product([cosine.0, inner.partial(symbol)])
-            }
-            Self::Reciprocal(inner) => Self::product([
-                Self::Number(-1.0),
-                self.clone(),
-                self.clone(),
-                inner.partial(symbol),
-            ]),
-        }
-    }
-
-    pub fn symbols(&self) -> BTreeSet<Symbol> {
-        match self {
-            Self::Symbol(symbol) => [*symbol].into(),
-            _ => self.operands().iter().flat_map(Self::symbols).collect(),
-        }
-    }
-
-    /// Whether its numbers are finite, and it is nested at most so many `levels` deep.
-    pub fn is_sound(&self, levels: usize) -> bool {
-        match self {
-            Self::Number(number) => number.is_finite(),
-            _ => {
-                levels > 0
-                    && self
-                        .operands()
-                        .iter()
-                        .all(|inner| inner.is_sound(levels - 1))
-            }
-        }
-    }
-
-    fn operands(&self) -> &[Self] {
-        match self {
-            Self::Number(_) | Self::Symbol(_) => &[],
-            Self::Sum(operands) | Self::Product(operands) => operands,
-            Self::Exp(inner) | Self::Sin(inner) | Self::Reciprocal(inner) => {
-                std::slice::from_ref(inner)
-            }
-        }
-    }
-}
-
-/// The `nodes` that are no numbers, and the numbers.
-fn part_numbers(nodes: impl Iterator<Item = Node>) -> (Vec<Node>, Vec<f64>) {
-    let mut others = Vec::new();
-    let mut numbers = Vec::new();
-    for node in nodes {
-        match node {
-            Node::Number(number) => numbers.push(number),
-            other => others.push(other),
-        }
-    }
-    (others, numbers)
 }
 
 impl From<f64> for Expression {

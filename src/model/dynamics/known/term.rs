@@ -1,9 +1,6 @@
 //! An equation as a term of the dynamics, in operations on fields that every device has.
 
-use super::{
-    expression::{Node, Symbol},
-    vector_field::Equation,
-};
+use super::vector_field::Equation;
 use crate::{
     geometry::{Mesh, Orders, derivative},
     model::{
@@ -14,6 +11,7 @@ use crate::{
     ode::term::{Term, Trace, own_trace},
     ops::{Device, Field, Stencil},
 };
+use fieldcast_equations::{Node, Symbol};
 use std::{
     collections::{BTreeMap, BTreeSet},
     ops::{Add, Mul},

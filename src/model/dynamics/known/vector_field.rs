@@ -1,11 +1,12 @@
 //! How a user states known physics, and the equation that it becomes.
 
-use super::expression::{Expression, Node, Symbol};
+use super::expression::Expression;
 use crate::{
     Error, Result,
     geometry::Orders,
     model::{Kind, ModelSettings, Normalisation, config::DecoderKind},
 };
+use fieldcast_equations::{Node, Symbol};
 use serde::{Deserialize, Serialize};
 use std::{fmt::Debug, panic::RefUnwindSafe, sync::Arc};
 

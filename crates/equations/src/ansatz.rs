@@ -1,0 +1,120 @@
+//! The form of an equation, whose constants are yet to be fitted.
+
+use crate::formula::{Node, Orders, Symbol};
+use std::collections::BTreeSet;
+
+/// The most derivatives in a usual candidate with one, two and three factors.
+const MOST_DERIVATIVES: [usize; 3] = [4, 2, 1];
+
+#[derive(Clone)]
+pub struct Ansatz {
+    /// The left sides are the first or the second derivatives in time.
+    pub order: usize,
+    /// The right side for each channel, in the data's units.
+    pub rates: Vec<Node>,
+    pub constants: Vec<Constant>,
+}
+
+#[derive(Clone)]
+pub enum Constant {
+    /// Of an equation that the user gave.
+    Named(String),
+    /// The coefficient of a term that the `channel`'s equation may or may not have.
+    Candidate { channel: usize, term: Node },
+}
+
+impl Ansatz {
+    /// Each channel's right side is any sum of the `candidates`.
+    pub fn sparse(candidates: &[Node], channels: usize, order: usize) -> Self {
+        let mut constants = Vec::new();
+        let mut rates = Vec::new();
+        for channel in 0..channels {
+            let mut terms = Vec::new();
+            for term in candidates {
+                let coefficient = Node::Symbol(Symbol::Constant(constants.len()));
+                terms.push(Node::product([coefficient, term.clone()]));
+                constants.push(Constant::Candidate {
+                    channel,
+                    term: term.clone(),
+                });
+            }
+            rates.push(Node::sum(terms));
+        }
+        Self {
+            order,
+            rates,
+            constants,
+        }
+    }
+
+    pub fn is_sparse(&self) -> bool {
+        matches!(self.constants.first(), Some(Constant::Candidate { .. }))
+    }
+
+    /// 0 for a constant that is a plain coefficient, which leaves its term out at first, and else 1.
+    pub fn first_guess(&self) -> Vec<f64> {
+        let is_constant = |symbol: &Symbol| matches!(symbol, Symbol::Constant(_));
+        let guess = |index: usize| {
+            let mut partials = self
+                .rates
+                .iter()
+                .map(|rate| rate.partial(Symbol::Constant(index)));
+            f64::from(partials.any(|partial| partial.symbols().iter().any(is_constant)))
+        };
+        (0..self.constants.len()).map(guess).collect()
+    }
+
+    pub fn symbols(&self) -> BTreeSet<Symbol> {
+        self.rates.iter().flat_map(Node::symbols).collect()
+    }
+}
+
+/// 1, and the products of up to three channels or derivatives of them.
+pub fn usual_candidates(channels: usize, dims: usize) -> Vec<Node> {
+    let reach = [0, 1, 2].map(|axis| {
+        if axis < dims {
+            MOST_DERIVATIVES[0] + 1
+        } else {
+            1
+        }
+    });
+    let mut all_orders = Vec::from_iter(ndarray::indices(reach).into_iter().map(Orders::from));
+    all_orders.sort_by_key(|orders| (orders.iter().sum::<usize>(), std::cmp::Reverse(*orders)));
+    let fields = all_orders.into_iter().flat_map(|orders| {
+        (0..channels).map(move |channel| Node::Symbol(Symbol::Field { channel, orders }))
+    });
+    let fields = Vec::from_iter(fields);
+
+    // Each product comes with the place of its last factor, so that none is made twice.
+    let mut products = vec![(0, Node::Number(1.0))];
+    let mut candidates = vec![Node::Number(1.0)];
+    for most in MOST_DERIVATIVES {
+        let mut longer = Vec::new();
+        for (last, product) in &products {
+            for (place, field) in fields.iter().enumerate().skip(*last) {
+                longer.push((place, Node::product([product.clone(), field.clone()])));
+            }
+        }
+        longer.retain(|(_, product)| derivatives(product) <= most);
+        candidates.extend(longer.iter().map(|(_, product)| product.clone()));
+        products = longer;
+    }
+    candidates
+}
+
+/// Its factors and their derivatives, counted together.
+pub fn complexity(term: &Node) -> usize {
+    let factors = term
+        .factors()
+        .iter()
+        .filter(|factor| !matches!(factor, Node::Number(_)));
+    factors.count() + derivatives(term)
+}
+
+fn derivatives(term: &Node) -> usize {
+    let of_factor = |factor: &Node| match factor {
+        Node::Symbol(Symbol::Field { orders, .. }) => orders.iter().sum(),
+        _ => 0,
+    };
+    term.factors().iter().map(of_factor).sum()
+}

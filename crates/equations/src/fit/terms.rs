@@ -1,0 +1,104 @@
+//! What a term must gain to be part of the equation.
+
+use super::{
+    Fit,
+    residual::Operators,
+    selection::{Choice, Quadratic, Selection, Terms},
+    step::Elimination,
+};
+use crate::ansatz::{Constant, complexity};
+use ndarray::{Array1, Array2, Axis};
+
+/// A term must lower χ² by this much, or by this share of what the equation leaves unexplained, and
+/// by a tenth more for each factor and derivative that it has.
+const PENALTY: f64 = 15.0;
+const SHARE_OF_UNEXPLAINED: f64 = 0.02;
+/// A term that is only this share of the rate must also gain 1 for each mode, and a smaller one far
+/// more. It could gain that much by letting the finest modes follow the noise.
+const SMALL_SHARE: f64 = 0.02;
+
+/// Two terms look alike if one in the other's place loses less than this share of what that one gains.
+const LOOK_ALIKE: f64 = 0.01;
+
+impl Fit<'_> {
+    /// Also returns the runners-up. `shares` are those of the rate that each term is for a constant of 1.
+    pub(super) fn choose(
+        &self,
+        quadratic: &Quadratic,
+        shares: &Array1<f64>,
+    ) -> (Choice, Vec<Choice>) {
+        let Operators {
+            problem, ansatz, ..
+        } = self.operators;
+        if let Some(terms) = self.fixed_terms.clone() {
+            return (Choice { terms, cost: 0.0 }, Vec::new());
+        }
+
+        let usual = PENALTY.max(SHARE_OF_UNEXPLAINED * self.left);
+        let mut penalties =
+            Array1::from_iter(ansatz.constants.iter().map(|constant| match constant {
+                Constant::Candidate { term, .. } => usual * (1.0 + 0.1 * complexity(term) as f64),
+                Constant::Named(_) => 0.0,
+            }));
+        let last = self
+            .outcome
+            .as_ref()
+            .map(|last| last.choice.terms.clone())
+            .unwrap_or_default();
+
+        // A term's size shows only once it is chosen.
+        let mut weighed = Terms::new();
+        loop {
+            let selection = Selection {
+                quadratic,
+                penalties: &penalties,
+            };
+            let choice = selection.best(&last);
+            let new = &choice.terms - &weighed;
+            let Some(optimum) = quadratic.optimum(&choice.terms).filter(|_| !new.is_empty()) else {
+                let runners_up = selection.neighbours(&choice.terms);
+                return (choice, runners_up);
+            };
+            for term in new {
+                let share = shares[term] * optimum.constants[term].abs();
+                penalties[term] += problem.space.modes() as f64 * (SMALL_SHARE / share).powi(2);
+                weighed.insert(term);
+            }
+        }
+    }
+
+    /// They are taken within the first reach, where the field is well above the noise.
+    pub(super) fn shares_of_terms(
+        &self,
+        eliminations: &[Elimination],
+        weights: &Array2<f64>,
+        rates: &Array2<f64>,
+    ) -> Array1<f64> {
+        let taper = self.taper(self.first_reach);
+        let of_rows = &taper / weights / rates.dot(&taper).insert_axis(Axis(1));
+        let of_trajectories = eliminations
+            .iter()
+            .map(|own| of_rows.flatten().dot(&own.squares_of_terms()));
+        of_trajectories
+            .fold(Array1::zeros(self.constants.len()), |sum, own| sum + own)
+            .sqrt()
+    }
+
+    /// A new fit with one term swapped for another that looks like it on the smooth field, if there is
+    /// one. A step cannot judge between them, since the field has adapted to the term that it has.
+    pub fn look_alike(&self) -> Option<Self> {
+        let quadratic = self
+            .first_quadratic
+            .as_ref()
+            .filter(|_| self.fixed_terms.is_none())?;
+        let selection = Selection {
+            quadratic,
+            penalties: &Array1::zeros(self.constants.len()),
+        };
+        let terms = selection.closest_swap(&self.outcome.as_ref()?.choice.terms, LOOK_ALIKE)?;
+        Some(Self {
+            fixed_terms: Some(terms),
+            ..Self::new(self.operators.problem, self.smoothed, self.operators.ansatz)
+        })
+    }
+}

@@ -1,0 +1,52 @@
+//! The readings that an equation is fitted to.
+
+use fieldcast_records::{Nodes, channel_moments, stats::bounds};
+use std::sync::Arc;
+
+pub struct Observations {
+    pub channels: usize,
+    /// One for each axis, and 0 for a bounded one.
+    pub periods: Vec<f64>,
+    /// The frames of each ascend in time.
+    pub trajectories: Vec<Vec<Frame>>,
+}
+
+/// All that was read at one time.
+pub struct Frame {
+    pub time: f64,
+    pub places: Arc<Nodes>,
+    /// `[places, channels]`, with NaN for a missing value.
+    pub values: Vec<f32>,
+}
+
+/// `value = offset + scale * scaled`
+#[derive(Clone, Copy)]
+pub(crate) struct Scaling {
+    pub offset: f64,
+    pub scale: f64,
+}
+
+impl Observations {
+    pub(crate) fn frames(&self) -> impl Iterator<Item = &Frame> {
+        self.trajectories.iter().flatten()
+    }
+
+    /// To a mean of 0 and a standard deviation of 1.
+    pub(crate) fn scalings(&self) -> Vec<Scaling> {
+        let moments = channel_moments(self.frames().map(|frame| &frame.values[..]), self.channels);
+        let scalings = moments.iter().map(|moments| Scaling {
+            offset: moments.mean(),
+            scale: moments.variance().sqrt(),
+        });
+        scalings.collect()
+    }
+
+    /// The lowest and highest coordinate at which something was read.
+    pub(crate) fn extent(&self, axis: usize) -> (f64, f64) {
+        bounds(self.frames().flat_map(|frame| {
+            let rows = frame.places.iter().zip(frame.values.chunks(self.channels));
+            let read = rows.filter(|(_, values)| values.iter().any(|value| !value.is_nan()));
+            read.map(move |(place, _)| place[axis])
+        }))
+    }
+}

@@ -1,0 +1,180 @@
+//! Whole discoveries, on noisy readings of exact solutions.
+
+use crate::{Finding, Frame, Names, Notation, Observations, Question, Verdict, discover};
+use fieldcast_records::{
+    Nodes,
+    random::{Purpose, Random},
+};
+use std::{f64::consts::TAU, sync::Arc};
+
+/// 60 frames of `field(x, t)` from time 0 to 2, each at 40 new places between 0 and 2π.
+fn readings(noise: f64, period: f64, field: impl Fn(f64, f64) -> f64) -> Observations {
+    let mut random = Random::new(1, Purpose::Probe, 1);
+    let frame = |index: u8| {
+        let time = f64::from(index) / 30.0;
+        let places = Vec::from_iter((0..40).map(|_| TAU * random.uniform()));
+        Frame {
+            time,
+            values: places
+                .iter()
+                .map(|&x| (field(x, time) + noise * random.normal()) as f32)
+                .collect(),
+            places: Arc::new(Nodes::new(1, places)),
+        }
+    };
+    Observations {
+        channels: 1,
+        periods: vec![period],
+        trajectories: vec![(0..60).map(frame).collect()],
+    }
+}
+
+fn names() -> Names {
+    Names {
+        channels: vec!["u".into()],
+        dims: 1,
+    }
+}
+
+fn ask(observations: &Observations, question: Question<'_>) -> Finding {
+    discover(observations, &names(), &question, &|_| {}).unwrap()
+}
+
+/// The coefficients must be within 4 standard errors, and those within 3%.
+#[track_caller]
+fn assert_finds(finding: &Finding, left: &str, expected: &[(&str, f64)]) {
+    let equation = &finding.equations[0];
+    let printed = equation.print(&names(), Notation::Reading);
+    assert_eq!(finding.verdict, Verdict::Found, "{printed}");
+    assert_eq!(equation.left(&names(), Notation::Typed), left);
+    assert_eq!(equation.terms.len(), expected.len(), "{printed}");
+
+    for (found, (term, value)) in equation.terms.iter().zip(expected) {
+        let error = found.coefficient.standard_error;
+        assert_eq!(names().print(&found.term, Notation::Typed), *term);
+        assert!(
+            (found.coefficient.value - value).abs() < 4.0 * error,
+            "{printed}"
+        );
+        assert!(error < 0.03 * value.abs(), "{printed}");
+    }
+}
+
+/// By Cole and Hopf's transform, of u_t = −u u_x + 0.3 u_xx.
+fn burgers(x: f64, t: f64) -> f64 {
+    let [first, second] = [0.6 * (-0.3 * t).exp(), 0.3 * (-1.2 * t).exp()];
+    let heat = 1.0 + first * x.cos() + second * (2.0 * x).sin();
+    0.6 * (first * x.sin() - 2.0 * second * (2.0 * x).cos()) / heat
+}
+
+/// Of u_tt = u_xx − 2 u.
+fn klein_gordon(x: f64, t: f64) -> f64 {
+    let wave = |k: f64| (k * x + k).cos() * ((k * k + 2.0).sqrt() * t + 2.0 * k).cos();
+    wave(1.0) + wave(2.0) + 0.5 * wave(3.0)
+}
+
+#[test]
+fn burgers_equation_and_its_noise_are_found_with_and_without_a_period() {
+    for period in [TAU, 0.0] {
+        let finding = ask(&readings(0.01, period, burgers), Question::Terms(None));
+
+        assert_finds(&finding, "u_t", &[("u_xx", 0.3), ("u*u_x", -1.0)]);
+        assert!((finding.misfit[0] / 0.01 - 1.0).abs() < 0.05);
+    }
+}
+
+#[test]
+fn readings_without_noise_get_no_further_terms() {
+    let finding = ask(&readings(0.0, TAU, burgers), Question::Terms(None));
+
+    assert_finds(&finding, "u_t", &[("u_xx", 0.3), ("u*u_x", -1.0)]);
+}
+
+#[test]
+fn coefficients_are_in_the_units_of_the_data() {
+    let mut observations = readings(0.01, TAU, burgers);
+    observations.periods[0] *= 1e-3;
+    for frame in &mut observations.trajectories[0] {
+        frame.time = 1e9 + 3600.0 * frame.time;
+        frame.places = Arc::new(Nodes::new(
+            1,
+            frame.places.iter().map(|x| 1e-3 * x[0]).collect(),
+        ));
+        frame.values.iter_mut().for_each(|value| *value *= 50.0);
+    }
+
+    let expected = [("u_xx", 0.3e-6 / 3600.0), ("u*u_x", -1e-3 / 3600.0 / 50.0)];
+    assert_finds(&ask(&observations, Question::Terms(None)), "u_t", &expected);
+}
+
+#[test]
+fn a_law_of_second_order_in_time_is_found() {
+    let finding = ask(&readings(0.05, TAU, klein_gordon), Question::Terms(None));
+
+    assert_finds(&finding, "u_tt", &[("u", -2.0), ("u_xx", 1.0)]);
+}
+
+#[test]
+fn two_trajectories_tell_apart_what_one_wave_cannot() {
+    let wave = |k: f64| readings(0.02, TAU, move |x, t| (k * (x - 0.8 * t)).sin());
+    let mut observations = wave(1.0);
+    assert_eq!(
+        ask(&observations, Question::Terms(None)).verdict,
+        Verdict::Ambiguous
+    );
+
+    observations.trajectories.extend(wave(3.0).trajectories);
+
+    assert_finds(
+        &ask(&observations, Question::Terms(None)),
+        "u_t",
+        &[("u_x", -0.8)],
+    );
+}
+
+#[test]
+fn a_term_that_the_user_adds_is_found() {
+    let forced = |x: f64, t: f64| (1.0 - (-t).exp()) * x.sin().exp() + (-t).exp() * (2.0 * x).cos();
+
+    let finding = ask(
+        &readings(0.02, TAU, forced),
+        Question::Terms(Some("all, u_x*u, exp(sin(x)), x")),
+    );
+
+    assert_finds(&finding, "u_t", &[("u", -1.0), ("exp(sin(x))", 1.0)]);
+}
+
+#[test]
+fn a_given_law_gets_its_constants_and_a_wrong_one_is_refuted() {
+    let observations = readings(0.01, TAU, burgers);
+
+    let right = ask(&observations, Question::Constants("u_t = -u*u_x + u_xx/Re"));
+    let wrong = ask(&observations, Question::Constants("u_t = nu*u_xx"));
+
+    let (name, reynolds) = &right.constants[0];
+    assert_eq!((right.verdict, name.as_str()), (Verdict::Found, "Re"));
+    assert!(
+        (reynolds.value - 1.0 / 0.3).abs() < 4.0 * reynolds.standard_error
+            && reynolds.standard_error < 0.05,
+        "{reynolds}"
+    );
+    assert_eq!(wrong.verdict, Verdict::Unexplained);
+}
+
+#[test]
+fn pure_noise_gets_no_equation() {
+    let finding = ask(&readings(1.0, TAU, |_, _| 5.0), Question::Terms(None));
+
+    assert_eq!(finding.verdict, Verdict::OnlyNoise);
+}
+
+/// A field that drifts one way is seen with a hidden one added, which drifts the other way and faster.
+#[test]
+fn a_hidden_channel_leaves_the_readings_unexplained() {
+    let sum =
+        |x: f64, t: f64| (x - t).sin().exp() + (2.0 * (x + 2.5 * t)).cos() + (x + 2.5 * t).sin();
+
+    let finding = ask(&readings(0.02, TAU, sum), Question::Terms(None));
+
+    assert_eq!(finding.verdict, Verdict::Unexplained);
+}

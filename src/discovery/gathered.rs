@@ -1,0 +1,178 @@
+//! A file's readings, each at its own time and place, and as many of them as a fit can take.
+
+use crate::{
+    DataOptions, Error, Part, Result,
+    data::{Notes, Record, Source, Survey, select, tidy::is_placed},
+    formats::read,
+};
+use fieldcast_equations::{Frame, Names, Observations};
+use std::{path::Path, sync::Arc};
+
+const MOST_TRAJECTORIES: usize = 4;
+/// The fit's splines cannot follow a longer record.
+const MOST_FRAMES: usize = 400;
+/// More add little beside the few hundred modes of a fit.
+const MOST_NODES: usize = 8192;
+/// Moving sensors with fewer readings at a time report at times of their own, and have no frames.
+const FEWEST_IN_FRAME: usize = 3;
+/// Each time of theirs costs about as much as a whole frame.
+const MOST_TIMES: usize = 20_000;
+
+pub struct Gathered {
+    pub observations: Observations,
+    pub names: Names,
+    pub notes: Notes,
+}
+
+impl Gathered {
+    pub fn open(path: &Path, options: &DataOptions) -> Result<Self> {
+        let source = read::open(path, options, &[Part::All], &|_| {})?;
+        Self::of(source, options).map_err(|error| error.in_file(path))
+    }
+
+    fn of(mut source: Source, options: &DataOptions) -> Result<Self> {
+        if source.surveys.is_empty() {
+            select::apply_options(&mut source, options)?;
+        } else {
+            select::channels(&mut source, options)?;
+            select::wild_readings(&mut source, options);
+            select::coordinates(&mut source, options)?;
+        }
+        let Source {
+            schema,
+            mut notes,
+            records,
+            mut surveys,
+            ..
+        } = source;
+        if schema.geographic {
+            let remedy = "for a small region, give --coordinates plane";
+            return Err(Error::input(
+                "equations on a sphere cannot be found",
+                remedy,
+            ));
+        }
+
+        if !surveys.is_empty() && Survey::are_tracks(&surveys) {
+            surveys = vec![Survey::joined(&surveys)];
+        }
+        if records.len() + surveys.len() > MOST_TRAJECTORIES {
+            notes.warn(format!(
+                "only the first {MOST_TRAJECTORIES} trajectories are used"
+            ));
+        }
+        let all = records
+            .into_iter()
+            .map(frames_of_record)
+            .chain(surveys.iter().map(frames_of_survey));
+        let mut trajectories = Vec::from_iter(all.take(MOST_TRAJECTORIES));
+
+        let mut cuts = Vec::from_iter(trajectories.iter_mut().filter_map(shorten));
+        cuts.dedup();
+        notes.warnings.extend(cuts);
+
+        // A reader's note on its choice of channels speaks of forecasts.
+        for guess in &mut notes.guesses {
+            *guess = guess
+                .strip_prefix("forecasting ")
+                .map_or(guess.clone(), |rest| format!("fitting {rest}"));
+        }
+        let names = Names::new(&schema.channels, schema.axes.len());
+        let own = schema.channels.iter().chain(&schema.axes);
+        let used = names
+            .channels
+            .iter()
+            .map(String::as_str)
+            .chain(["x", "y", "z"]);
+        let renamed = own.zip(used).filter(|(own, used)| own.label() != *used);
+        let mut meanings =
+            Vec::from_iter(renamed.map(|(own, used)| format!("{used} is {}", own.label())));
+        if !schema.time.unit().is_empty() {
+            meanings.push(format!("t is in {}", schema.time.unit()));
+        }
+        if !meanings.is_empty() {
+            notes
+                .guesses
+                .push(format!("in the equation, {}", meanings.join(", ")));
+        }
+
+        let mut periods = schema.periods;
+        periods.resize(names.dims, 0.0);
+        Ok(Self {
+            observations: Observations {
+                channels: names.channels.len(),
+                periods,
+                trajectories,
+            },
+            names,
+            notes,
+        })
+    }
+}
+
+/// Says what it has left out, if anything.
+fn shorten(frames: &mut Vec<Frame>) -> Option<String> {
+    let readings: usize = frames.iter().map(|frame| frame.places.len()).sum();
+    let has_frames = readings >= FEWEST_IN_FRAME * frames.len();
+    let most = if has_frames { MOST_FRAMES } else { MOST_TIMES };
+
+    (frames.len() > most).then(|| {
+        frames.truncate(most);
+        format!("only the first {most} times of a trajectory are used")
+    })
+}
+
+fn frames_of_record(mut record: Record) -> Vec<Frame> {
+    let live = record.live_nodes();
+    let kept = Vec::from_iter(
+        select::subsample(&vec![1.0; live.len()], MOST_NODES)
+            .into_iter()
+            .map(|place| live[place]),
+    );
+    if kept.is_empty() {
+        return Vec::new();
+    }
+    let places = Arc::new(record.nodes.select(kept.iter().copied()));
+    record.keep_nodes(&kept, places.clone());
+    record.drop_blank_frames();
+
+    let frame = |(index, &time): (usize, &f64)| Frame {
+        time,
+        places: places.clone(),
+        values: record.frame(index).into(),
+    };
+    record.times.iter().enumerate().map(frame).collect()
+}
+
+fn frames_of_survey(survey: &Survey) -> Vec<Frame> {
+    let Survey {
+        times, readings, ..
+    } = survey;
+    let is_usable =
+        |&reading: &usize| times[reading].is_finite() && is_placed(readings.places.point(reading));
+    let mut order = Vec::from_iter((0..times.len()).filter(is_usable));
+    order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
+
+    let frame = |together: &[usize]| {
+        let kept = Vec::from_iter(
+            together
+                .iter()
+                .copied()
+                .step_by(together.len().div_ceil(MOST_NODES)),
+        );
+        let own = readings.select(&kept);
+        let finite = own
+            .values
+            .into_iter()
+            .map(|value| if value.is_finite() { value } else { f32::NAN });
+        Frame {
+            time: times[together[0]],
+            places: Arc::new(own.places),
+            values: finite.collect(),
+        }
+    };
+    order
+        .chunk_by(|&a, &b| times[a] == times[b])
+        .map(frame)
+        .collect()
+}
