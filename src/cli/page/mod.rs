@@ -36,7 +36,7 @@ fn start() {
 /// Runs `fieldcast WORDS…`. Like the other exports, it throws an error as JSON.
 #[wasm_bindgen]
 pub fn command(words: Vec<String>) -> std::result::Result<(), String> {
-    let attempt = || run(parse(words)?.command, &Output::new(false));
+    let attempt = || run(parse(words)?.command, &Output::new(false, false));
     attempt().map_err(|error| describe(&error))
 }
 
