@@ -62,6 +62,7 @@ use fieldcast_records::{error, files, memory, random, stats};
 pub use cli::main as command_line;
 pub use config::Config;
 pub use data::{Arrays, Data, DataOptions, Part};
+pub use discovery::{Coefficient, DiscoverOptions, Discovery};
 pub use error::{Error, Result};
 pub use forecast::{Forecast, Series};
 pub use model::{Expression, State, VectorField};

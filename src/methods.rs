@@ -7,7 +7,8 @@ use crate::{
         NeuralSpde, NeuralSpdeConfig, ParameterBuilder,
     },
     model::{
-        Climate, Equation, Kind, LatentPde, Model, ModelSettings, Normalisation, Trainable, Weights,
+        Climate, Equation, Kind, LatentPde, Model, ModelSettings, Normalisation, SolvedLaw,
+        Trainable, Weights,
     },
     random::{Purpose, Random},
 };
@@ -50,6 +51,7 @@ pub fn build_model(
             builder.weights,
             builder.random,
         )?),
+        Kind::Equation => return Err(SolvedLaw::has_no_weights()),
         Kind::Node => Box::new(NeuralOde::new(&baselines.node, builder)?),
         Kind::Fen => Box::new(Fen::new(&baselines.fen, builder)?),
         Kind::Nspde => Box::new(NeuralSpde::new(&baselines.nspde, builder)?),

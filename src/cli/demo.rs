@@ -1,6 +1,7 @@
 //! `fieldcast demo`
 
 use super::{
+    discover,
     output::{Output, names, number, word, wrote},
     shared::DeviceArg,
     simulate::Simulation,
@@ -8,9 +9,9 @@ use super::{
 };
 use crate::{
     Budget, Data, DataOptions, Device, Error, ForecastOptions, Result, Run, Sampling, Score,
-    TrainOptions,
+    TrainOptions, files,
     plot::draw_learning_curve,
-    simulate::{Sensors, System},
+    simulate::{Sensors, System, rod},
 };
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -25,7 +26,7 @@ const WAVES: Simulation = Simulation {
 
 /// Simulate waves, learn them from the height alone, and draw a forecast
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  fieldcast demo")]
+#[command(after_help = "Examples:\n  fieldcast demo\n  fieldcast demo --equation")]
 pub struct Args {
     /// The folder for everything (default: fieldcast-demo, or the first free name after it)
     #[arg(long, value_name = "DIR")]
@@ -33,6 +34,9 @@ pub struct Args {
     /// Train for this many steps instead of 45 seconds
     #[arg(long, value_name = "N")]
     steps: Option<u64>,
+    /// Find the equation behind 24 noisy sensors instead, in seconds
+    #[arg(long, conflicts_with_all = ["steps", "device"])]
+    equation: bool,
     /// Replace an earlier demo in DIR
     #[arg(long)]
     force: bool,
@@ -44,12 +48,16 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     let out = args.out.unwrap_or_else(|| default_folder(args.force));
     let data_folder = out.join("data");
     let run_folder = out.join("run");
-    let device = args.device.open(output)?;
     if run_folder.exists() && !args.force {
         let remedy = "replace it with --force, or use another --out";
         return Err(Error::input("a demo is already there", remedy).in_file(&out));
     }
 
+    if args.equation {
+        return find_equation(&out, run_folder, args.force, output);
+    }
+
+    let device = args.device.open(output)?;
     output.note("simulating shallow water at 1,089 random nodes");
     WAVES.write(&data_folder, args.force)?;
     let mut height_only = DataOptions::default();
@@ -70,6 +78,33 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     files.extend([run_folder, data_folder]);
     print_result(scores.overall(), &device, &files, output);
     Ok(())
+}
+
+fn find_equation(out: &Path, run_folder: PathBuf, force: bool, output: &Output) -> Result<()> {
+    let tables = [
+        ("rod.csv", rod::noisy_readings()),
+        ("start.csv", rod::first_frame()),
+    ];
+    let tables = tables.map(|(name, table)| (out.join(name), table));
+    if let Some((taken, _)) = tables.iter().find(|(path, _)| path.exists() && !force) {
+        return Err(
+            Error::input("it exists", "replace it with --force, or use another --out")
+                .in_file(taken),
+        );
+    }
+    for (path, table) in &tables {
+        files::write(path, table.as_bytes())?;
+    }
+
+    let [(readings, _), _] = tables;
+    output.note(format!(
+        "{} has 24 noisy sensors' readings of u_t = 0.1 u_xx - u u_x",
+        word(&readings)
+    ));
+    discover::run(
+        discover::Args::writing(readings, run_folder, out.into(), force),
+        output,
+    )
 }
 
 fn default_folder(force: bool) -> PathBuf {

@@ -1,25 +1,25 @@
 //! `fieldcast discover`
 
 use super::{
-    output::{Output, wrote},
-    shared::refuse_to_overwrite,
+    output::{Output, word, wrote},
+    shared::{read_data, refuse_to_overwrite, text_or_file},
     waiting::Waiting,
 };
 use crate::{
-    DataOptions, Error, Result,
-    discovery::{Gathered, Report},
-    files,
-    formats::read::decode_text,
+    Data, DataOptions, Device, DiscoverOptions, Discovery, Error, ForecastOptions, Part, Result,
+    Run, files, run::DiscoveredRun, stats::round_to,
 };
-use fieldcast_equations::{Question, discover};
+use serde_json::json;
 use std::path::{Path, PathBuf};
 
 const REPORT: &str = "equation.json";
+/// A picture shows at most so many frames.
+const FRAMES_IN_PICTURE: usize = 400;
 
 /// Find the PDE that the readings obey, or fit the constants of one that you give
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
-    fieldcast discover rod.csv --out rod\n  \
+    fieldcast discover rod.csv --out rod --png pictures\n  \
     fieldcast discover rod.csv --terms \"all, sin(u), x\"\n  \
     fieldcast discover rod.csv --equation \"u_t = -u*u_x + nu*u_xx\"")]
 pub struct Args {
@@ -31,71 +31,168 @@ pub struct Args {
     /// The candidate terms, with commas between them; `all` stands for the usual ones
     #[arg(long, value_name = "TERM,…", allow_hyphen_values = true)]
     terms: Option<String>,
-    /// Also write the result to equation.json in this folder
-    #[arg(long, value_name = "DIR")]
+    /// The folder for a run that solves the equation, and for equation.json
+    #[arg(long, value_name = "RUN")]
     out: Option<PathBuf>,
-    /// Replace an equation.json that is there
+    /// Replace an existing RUN
     #[arg(long, requires = "out")]
     force: bool,
+    /// Draw the data, the solved equation and the residual into this folder
+    #[arg(long, value_name = "DIR")]
+    png: Option<PathBuf>,
     #[command(flatten)]
     options: DataOptions,
 }
 
-pub fn run(args: Args, output: &Output) -> Result<()> {
-    let target = args.out.as_ref().map(|folder| folder.join(REPORT));
-    if let Some(target) = &target {
-        refuse_to_overwrite(&args.data, target)?;
-        if files::system::is_file(target) && !args.force {
-            return Err(Error::input("it exists", "give --force, or another --out").in_file(target));
+impl Args {
+    /// With the defaults, and with everything written.
+    pub(super) fn writing(data: PathBuf, run: PathBuf, pictures: PathBuf, force: bool) -> Self {
+        Self {
+            data,
+            equation: None,
+            terms: None,
+            out: Some(run),
+            force,
+            png: Some(pictures),
+            options: DataOptions::default(),
         }
     }
-    let equation = args.equation.as_deref().map(text_or_file).transpose()?;
-    let question = match &equation {
-        Some(text) => Question::Constants(text),
-        None => Question::Terms(args.terms.as_deref()),
-    };
 
-    let gathered = Gathered::open(&args.data, &args.options)?;
-    for warning in &gathered.notes.warnings {
-        output.warning(warning);
+    fn check_out(&self) -> Result<()> {
+        let Some(out) = &self.out else {
+            return Ok(());
+        };
+        refuse_to_overwrite(&self.data, &out.join(REPORT))?;
+        let is_taken = files::system::is_file(&out.join(REPORT)) || !Run::has_room_in(out);
+        if is_taken && !self.force {
+            let cause = format!("it has a run or an {REPORT} already");
+            return Err(
+                Error::input(cause, "replace it with --force, or use another --out").in_file(out),
+            );
+        }
+        Ok(())
     }
-    for guess in &gathered.notes.guesses {
+}
+
+pub fn run(args: Args, output: &Output) -> Result<()> {
+    args.check_out()?;
+    let options = DiscoverOptions {
+        terms: args.terms.clone(),
+        equation: args.equation.as_deref().map(text_or_file).transpose()?,
+    };
+    let data = read_data(&args.data, &args.options, &[Part::All], output)?;
+    for guess in data.guesses() {
         output.note(guess);
     }
 
-    question.check(&gathered.names)?;
-
     let waiting = Waiting::new("fitting".into());
-    let finding = discover(
-        &gathered.observations,
-        &gathered.names,
-        &question,
-        &|share| waiting.show(share),
-    );
+    let discovery = Discovery::with_progress(&data, &options, &|share| waiting.show(share))?;
     drop(waiting);
-    let report = Report::new(
-        &finding.map_err(|error| error.in_file(&args.data))?,
-        &gathered.names,
-    );
+    discovery
+        .warnings
+        .iter()
+        .for_each(|warning| output.warning(warning));
+    discovery
+        .guesses
+        .iter()
+        .for_each(|guess| output.note(guess));
 
-    let mut text = report.text();
-    if let Some(target) = target {
-        files::write(
-            &target,
-            format!("{:#}\n", serde_json::json!(report)).as_bytes(),
-        )?;
-        text += &wrote(&[target]);
+    let mut report = json!(discovery);
+    let mut text = format!("{discovery}\n");
+    let mut written = Vec::new();
+    let solved = if args.out.is_some() || args.png.is_some() {
+        solve(&discovery, output)?
+    } else {
+        None
+    };
+    if let Some(solved) = &solved {
+        text += &describe(solved);
     }
+    if let Some(out) = &args.out {
+        match &solved {
+            Some(solved) => solved.run.write_to(out, args.force)?,
+            None => Run::remove_from(out, args.force)?,
+        }
+        files::write(&out.join(REPORT), format!("{report:#}\n").as_bytes())?;
+        written.push(if solved.is_some() {
+            out.clone()
+        } else {
+            out.join(REPORT)
+        });
+    }
+    if let Some((folder, solved)) = args.png.as_ref().zip(solved.as_ref()) {
+        match draw(&solved.run, &data, folder) {
+            Err(error) if error.is_divergence() => {
+                output.warning(format!("there is no picture: {}", error.cause()))
+            }
+            pictures => written.extend(pictures?),
+        }
+    }
+
+    if !written.is_empty() {
+        text += &wrote(&written);
+    }
+    let run = args.out.as_ref().filter(|_| solved.is_some());
+    if let Some(run) = run {
+        text += &format!(
+            "next: fieldcast forecast {} {} --latest --out next.csv --png pictures",
+            word(run),
+            word(&args.data)
+        );
+    }
+    report["run"] = json!(run.map(|run| run.to_string_lossy()));
     output.result(&report, &text);
     Ok(())
 }
 
-/// No equation lacks `=`, and hardly any file's name has one.
-fn text_or_file(given: &str) -> Result<String> {
-    if given.contains('=') {
-        return Ok(given.into());
+/// The equation is worth printing even if it cannot be solved.
+fn solve(discovery: &Discovery, output: &Output) -> Result<Option<DiscoveredRun>> {
+    match discovery.solved() {
+        Err(error) if error.is_bad_input() => {
+            output.warning(format!(
+                "there is no run to forecast with: {}; {}",
+                error.cause(),
+                error.remedy()
+            ));
+            Ok(None)
+        }
+        solved => solved.map(Some),
     }
-    let path = Path::new(given);
-    let (text, _) = decode_text(&files::read(path)?, None).map_err(|error| error.in_file(path))?;
-    Ok(text.to_string())
+}
+
+fn describe(solved: &DiscoveredRun) -> String {
+    let misses = Vec::from_iter(
+        solved
+            .misses
+            .iter()
+            .map(|&miss| round_to(miss, 2).to_string()),
+    )
+    .join(" and ");
+    let (context, horizon) = (
+        solved.run.settings.forecast.context,
+        solved.run.manifest.horizon,
+    );
+    format!("Solved from {context} frames, it misses the next {horizon} by {misses}.\n")
+}
+
+/// One solve, from the start of the first trajectory.
+fn draw(run: &Run, data: &Data, folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut first = Data {
+        records: data.records[..1].into(),
+        parts: None,
+        ..data.clone()
+    };
+    first.options.window = Some(
+        first.stretches(Part::All)[0]
+            .frames
+            .len()
+            .min(FRAMES_IN_PICTURE),
+    );
+    first.options.context = Some(run.settings.forecast.context);
+    first.records = vec![first.trajectories(Part::All, 2)?[0].to_record().into()];
+
+    let mut options = ForecastOptions::default();
+    options.sampling.on = Part::All;
+    run.forecast(&first, &Device::cpu(), &options)?
+        .draw_beside_data(folder)
 }

@@ -3,7 +3,8 @@
 pub use super::reading::read_data;
 use super::{output::Output, waiting::Waiting};
 use crate::{
-    Config, Data, DataOptions, Device, Error, Part, Result, Run, Sampling, forecast::Progress,
+    Config, Data, DataOptions, Device, Error, Part, Result, Run, Sampling, files,
+    forecast::Progress, formats::read::decode_text,
 };
 use std::{
     path::{Path, PathBuf},
@@ -92,7 +93,7 @@ fn assignment(text: &str) -> Result<(&str, &str)> {
 /// A run, the data to use it on, and how to sample.
 #[derive(clap::Args)]
 pub struct UseArgs {
-    /// The folder that `train` wrote
+    /// The folder that `train` or `discover` wrote
     pub run: PathBuf,
     /// A file or folder of observations
     pub data: PathBuf,
@@ -182,6 +183,16 @@ pub fn watch_for_interrupt() -> impl Fn() -> bool + Sync {
 #[cfg(target_family = "wasm")]
 pub fn watch_for_interrupt() -> impl Fn() -> bool + Sync {
     super::page::is_interrupted
+}
+
+/// No equation lacks `=`, and hardly any file's name has one.
+pub fn text_or_file(given: &str) -> Result<String> {
+    if given.contains('=') {
+        return Ok(given.into());
+    }
+    let path = Path::new(given);
+    let (text, _) = decode_text(&files::read(path)?, None).map_err(|error| error.in_file(path))?;
+    Ok(text.to_string())
 }
 
 pub fn refuse_to_overwrite(input: &Path, out: &Path) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use super::{
     output::{Output, number, word},
-    shared::{ConfigArgs, DeviceArg, read_data, watch_for_interrupt},
+    shared::{ConfigArgs, DeviceArg, read_data, text_or_file, watch_for_interrupt},
     training_display::TrainingDisplay,
 };
 use crate::{Budget, Data, DataOptions, Device, Part, Result, Run, TrainOptions};
@@ -33,6 +33,9 @@ pub struct Args {
     /// Of the initial weights and of every draw (default: 0)
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
+    /// The part of the law that you know, or a file that holds it. The network learns the rest
+    #[arg(long, value_name = "TEXT|FILE")]
+    equation: Option<String>,
     /// Start from this run's weights, settings and data options, and leave it as it is
     #[arg(long, value_name = "OLD_RUN")]
     from: Option<PathBuf>,
@@ -58,6 +61,7 @@ impl Args {
             config: config.transpose()?,
             budget: steps.or(self.minutes.map(Budget::Minutes)),
             seed: self.seed,
+            equation: self.equation.as_deref().map(text_or_file).transpose()?,
             from: self.from.clone(),
             resume: self.resume,
             force: self.force,
@@ -102,6 +106,8 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         "val_mae": run.validation_mae(),
         "best_step": run.best.step,
         "recipe": run.manifest.recipe,
+        "known_share": run.known_share(),
+        "constants": run.constants(),
         "run": args.out.to_string_lossy(),
     });
 
@@ -109,12 +115,28 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     let mae = number(run.validation_mae().unwrap_or(f64::NAN));
     let text = format!(
         "{steps} steps in {seconds:.0} s; validation MAE {mae}\n\
-         wrote {out}\n\
+         {}wrote {out}\n\
          next: fieldcast evaluate {out} {}",
+        describe_known_terms(&run),
         word(&args.data)
     );
     output.result(&report, &text);
     Ok(())
+}
+
+fn describe_known_terms(run: &Run) -> String {
+    let Some(share) = run.known_share() else {
+        return String::new();
+    };
+    let percent = (100.0 * share).round() + 0.0;
+    let mut text = format!(
+        "the equation gives {percent}% of the rate of change, and the network {}%\n",
+        100.0 - percent
+    );
+    for (name, value) in run.constants() {
+        text += &format!("{name} = {}\n", number(value));
+    }
+    text
 }
 
 /// Trains with a progress display, and saves on Ctrl-C or SIGTERM. Also returns the median seconds

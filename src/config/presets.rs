@@ -6,6 +6,8 @@ use crate::{Error, Result, error::suggest};
 /// Every setting, with its meaning.
 pub const FAST: &str = include_str!("../../assets/presets/fast.toml");
 
+pub const EQUATION: &str = include_str!("../../assets/models/equation.toml");
+
 const PLAIN: &str = include_str!("../../assets/presets/plain.toml");
 const PAPER: &str = include_str!("../../assets/presets/paper.toml");
 const SHALLOW_WATER: &str = include_str!("../../assets/presets/paper-shallow-water.toml");

@@ -4,7 +4,7 @@ use crate::{
     Result,
     forecast::{ForecastConfig, Hold},
     methods::{BaselineSettings, build_model},
-    model::{Climate, Equation, Model, ModelSettings, Normalisation},
+    model::{Climate, Equation, Kind, Model, ModelSettings, Normalisation},
     train::TrainConfig,
 };
 use serde::{Deserialize, Serialize};
@@ -22,9 +22,9 @@ pub(crate) struct Settings {
 
 impl Settings {
     /// For a run that is validated so many `frames` ahead. A baseline is there for comparison, and so
-    /// stays as it was published.
+    /// stays as it was published. An equation's solution may well leave the data's range.
     pub fn hold(&self, frames: usize) -> Option<Hold> {
-        let is_held = !self.model.model.kind.is_baseline();
+        let is_held = self.model.model.kind == Kind::LatentPde;
         is_held.then(|| Hold::after(frames, self.forecast.margin))
     }
 

@@ -85,6 +85,11 @@ impl Config {
         merged.map_err(|error| error.in_file(path))
     }
 
+    /// Those of a run from `discover`, before they are sized.
+    pub(crate) fn of_equation() -> Self {
+        Self::default().layered(presets::EQUATION)
+    }
+
     /// With a `layer` of TOML that is built in, and so needs no checks.
     pub(crate) fn layered(mut self, layer: &str) -> Self {
         self.values.extend(built_in(layer));
@@ -138,6 +143,11 @@ impl Config {
 
     pub(crate) fn is_auto(&self, key: &str) -> bool {
         self.is(key, "auto")
+    }
+
+    /// Of a numeric setting: whether it is "auto" or a size, and so left to the data.
+    pub(crate) fn is_derived(&self, key: &str) -> bool {
+        self.values[key].is_str()
     }
 
     /// Whether it leaves anything for a recipe to decide.

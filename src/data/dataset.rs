@@ -2,7 +2,7 @@
 
 use crate::{Result, stats::Moments};
 use fieldcast_records::{
-    DataOptions, Grid, InputLayout, Notes, Record, Schema, Source, Stations, Trajectory,
+    DataOptions, Grid, InputLayout, Notes, Record, Schema, Source, Stations, Survey, Trajectory,
     channel_moments, select,
 };
 use sha2::{Digest, Sha256};
@@ -22,6 +22,8 @@ pub struct Data {
     pub(crate) stations: Stations,
     pub(crate) notes: Notes,
     pub(crate) records: Vec<Arc<Record>>,
+    /// For each record of moving sensors, its readings at their own times.
+    pub(crate) surveys: Arc<[Survey]>,
     /// How many records are for training, validation and test, if the source says.
     pub(crate) parts: Option<[usize; 3]>,
 }
@@ -51,6 +53,7 @@ impl Data {
             stations: source.stations,
             notes: source.notes,
             records: source.records.into_iter().map(Arc::new).collect(),
+            surveys: source.surveys.into(),
             parts: source.parts,
         };
         data.notes.guesses.extend(data.describe_gaps());

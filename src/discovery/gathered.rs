@@ -1,12 +1,11 @@
-//! A file's readings, each at its own time and place, and as many of them as a fit can take.
+//! A data set's readings, each at its own time and place, and as many of them as a fit can take.
 
 use crate::{
-    DataOptions, Error, Part, Result,
-    data::{Notes, Record, Source, Survey, select, tidy::is_placed},
-    formats::read,
+    Data, Error, Part, Result,
+    data::{Notes, Record, Survey, Trajectory, select},
 };
 use fieldcast_equations::{Frame, Names, Observations};
-use std::{path::Path, sync::Arc};
+use std::sync::Arc;
 
 const MOST_TRAJECTORIES: usize = 4;
 /// The fit's splines cannot follow a longer record.
@@ -25,26 +24,10 @@ pub struct Gathered {
 }
 
 impl Gathered {
-    pub fn open(path: &Path, options: &DataOptions) -> Result<Self> {
-        let source = read::open(path, options, &[Part::All], &|_| {})?;
-        Self::of(source, options).map_err(|error| error.in_file(path))
-    }
-
-    fn of(mut source: Source, options: &DataOptions) -> Result<Self> {
-        if source.surveys.is_empty() {
-            select::apply_options(&mut source, options)?;
-        } else {
-            select::channels(&mut source, options)?;
-            select::wild_readings(&mut source, options);
-            select::coordinates(&mut source, options)?;
-        }
-        let Source {
-            schema,
-            mut notes,
-            records,
-            mut surveys,
-            ..
-        } = source;
+    /// Its notes are those on the fit alone.
+    pub fn of(data: &Data, part: Part) -> Result<Self> {
+        let schema = &data.schema;
+        let mut notes = Notes::default();
         if schema.geographic {
             let remedy = "for a small region, give --coordinates plane";
             return Err(Error::input(
@@ -53,30 +36,35 @@ impl Gathered {
             ));
         }
 
+        let stretches = data.frames_of(part);
+        let mut surveys = Vec::from_iter(
+            stretches
+                .iter()
+                .filter_map(|stretch| survey_of(data, stretch)),
+        );
         if !surveys.is_empty() && Survey::are_tracks(&surveys) {
             surveys = vec![Survey::joined(&surveys)];
         }
-        if records.len() + surveys.len() > MOST_TRAJECTORIES {
+        let at_nodes = if surveys.is_empty() {
+            &stretches[..]
+        } else {
+            &[]
+        };
+        if at_nodes.len() + surveys.len() > MOST_TRAJECTORIES {
             notes.warn(format!(
                 "only the first {MOST_TRAJECTORIES} trajectories are used"
             ));
         }
-        let all = records
-            .into_iter()
-            .map(frames_of_record)
-            .chain(surveys.iter().map(frames_of_survey));
+        let of_nodes = at_nodes
+            .iter()
+            .map(|stretch| frames_of_record(stretch.to_record()));
+        let all = of_nodes.chain(surveys.iter().map(frames_of_survey));
         let mut trajectories = Vec::from_iter(all.take(MOST_TRAJECTORIES));
 
         let mut cuts = Vec::from_iter(trajectories.iter_mut().filter_map(shorten));
         cuts.dedup();
         notes.warnings.extend(cuts);
 
-        // A reader's note on its choice of channels speaks of forecasts.
-        for guess in &mut notes.guesses {
-            *guess = guess
-                .strip_prefix("forecasting ")
-                .map_or(guess.clone(), |rest| format!("fitting {rest}"));
-        }
         let names = Names::new(&schema.channels, schema.axes.len());
         let own = schema.channels.iter().chain(&schema.axes);
         let used = names
@@ -96,7 +84,7 @@ impl Gathered {
                 .push(format!("in the equation, {}", meanings.join(", ")));
         }
 
-        let mut periods = schema.periods;
+        let mut periods = schema.periods.clone();
         periods.resize(names.dims, 0.0);
         Ok(Self {
             observations: Observations {
@@ -119,6 +107,32 @@ fn shorten(frames: &mut Vec<Frame>) -> Option<String> {
     (frames.len() > most).then(|| {
         frames.truncate(most);
         format!("only the first {most} times of a trajectory are used")
+    })
+}
+
+/// The readings of moving sensors that count at the frames of a `stretch`.
+fn survey_of(data: &Data, stretch: &Trajectory) -> Option<Survey> {
+    let Trajectory { record, frames } = stretch;
+    let whole = data.surveys.get(
+        data.records
+            .iter()
+            .position(|own| Arc::ptr_eq(own, record))?,
+    )?;
+    let end_before = |frame: usize| match frame {
+        0 => f64::NEG_INFINITY,
+        _ if frame == record.times.len() => f64::INFINITY,
+        _ => record.times[frame - 1],
+    };
+
+    let is_within = |&reading: &usize| {
+        end_before(frames.start) < whole.times[reading]
+            && whole.times[reading] <= end_before(frames.end)
+    };
+    let kept = Vec::from_iter((0..whole.times.len()).filter(is_within));
+    Some(Survey {
+        times: kept.iter().map(|&reading| whole.times[reading]).collect(),
+        readings: whole.readings.select(&kept),
+        ..Survey::new(record.nodes.dims(), record.channels)
     })
 }
 
@@ -148,9 +162,7 @@ fn frames_of_survey(survey: &Survey) -> Vec<Frame> {
     let Survey {
         times, readings, ..
     } = survey;
-    let is_usable =
-        |&reading: &usize| times[reading].is_finite() && is_placed(readings.places.point(reading));
-    let mut order = Vec::from_iter((0..times.len()).filter(is_usable));
+    let mut order = Vec::from_iter(0..times.len());
     order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
 
     let frame = |together: &[usize]| {
@@ -161,14 +173,10 @@ fn frames_of_survey(survey: &Survey) -> Vec<Frame> {
                 .step_by(together.len().div_ceil(MOST_NODES)),
         );
         let own = readings.select(&kept);
-        let finite = own
-            .values
-            .into_iter()
-            .map(|value| if value.is_finite() { value } else { f32::NAN });
         Frame {
             time: times[together[0]],
             places: Arc::new(own.places),
-            values: finite.collect(),
+            values: own.values,
         }
     };
     order

@@ -1,5 +1,6 @@
 //! A finding as `discover` prints it, in words and as JSON.
 
+use super::Coefficient;
 use crate::stats::round_to;
 use fieldcast_equations::{Alternative, Finding, FoundEquation, Names, Node, Notation, Verdict};
 use serde::Serialize;
@@ -81,6 +82,24 @@ impl Report {
                 .map(|other| Other::new(other, finding, names))
                 .collect(),
         }
+    }
+
+    /// As the parser takes them.
+    pub fn equations(&self) -> String {
+        Vec::from_iter(self.equations.iter().map(|equation| equation.text.as_str())).join("; ")
+    }
+
+    pub fn coefficients(&self) -> Vec<Coefficient> {
+        let mut coefficients = Vec::new();
+        for Equation { left, terms, .. } in &self.equations {
+            coefficients.extend(terms.iter().map(|term| Coefficient {
+                left: left.clone(),
+                term: term.term.clone(),
+                value: term.coefficient,
+                standard_error: term.standard_error,
+            }));
+        }
+        coefficients
     }
 
     /// What is not to be trusted comes after the reason why not.

@@ -53,11 +53,13 @@ pub enum Kind {
     Nspde,
     Dino,
     Magnet,
+    /// Only `discover` makes one.
+    Equation,
 }
 
 impl Kind {
     pub fn is_baseline(self) -> bool {
-        self != Self::LatentPde
+        ![Self::LatentPde, Self::Equation].contains(&self)
     }
 }
 

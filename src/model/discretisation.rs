@@ -4,6 +4,7 @@
 use super::{
     climate::Climate,
     config::{Kind, ModelSettings},
+    method::Method,
     normalisation::Normalisation,
 };
 use crate::{
@@ -65,7 +66,7 @@ pub(super) struct Discretiser<'a> {
     pub climate: &'a Climate,
     pub device: &'a Device,
     pub respace: bool,
-    pub lay_out: &'a dyn Fn(&Mesh) -> Result<Layout>,
+    pub method: &'a dyn Method,
 }
 
 impl Discretiser<'_> {
@@ -84,7 +85,7 @@ impl Discretiser<'_> {
 
         let respaced = self.respaced(&observed, &transfer);
         let mesh = respaced.as_ref().map_or(&observed, |other| &other.mesh);
-        let layout = (self.lay_out)(mesh)?;
+        let layout = self.method.lay_out(mesh, self.device)?;
         let table = config.table(mesh);
         let inputs = self.node_inputs(mesh, &table);
 
@@ -132,6 +133,21 @@ impl Discretiser<'_> {
     }
 
     fn respaced(&self, observed: &Mesh, transfer: &Interpolant) -> Option<Respaced> {
+        let mesh = match self.method.own_nodes(self.settings, observed) {
+            Some(nodes) => Mesh::new(&observed.domain, nodes, false),
+            None => self.at_model_spacing(observed)?,
+        };
+        let is_pooled = self.settings.model.pool && Pool::suits(observed, &mesh);
+        Some(Respaced {
+            pool: is_pooled.then(|| Pool::new(observed.nodes(), &mesh)),
+            from_observed: transfer.table(observed, mesh.nodes(), true),
+            to_observed: OnceLock::new(),
+            mesh,
+        })
+    }
+
+    /// `None` if the `observed` nodes will do.
+    fn at_model_spacing(&self, observed: &Mesh) -> Option<Mesh> {
         let own_spacing = self.settings.model.spacing;
         let spacing = if self.is_for_latent_pde() && own_spacing > 0.0 {
             own_spacing
@@ -145,13 +161,7 @@ impl Discretiser<'_> {
         if config.fill_gaps && mesh.nodes().len() > observed.nodes().len() {
             mesh = fill_gaps(observed, &mesh, spacing, config.holes);
         }
-        let is_pooled = self.settings.model.pool && Pool::suits(observed, &mesh);
-        Some(Respaced {
-            pool: is_pooled.then(|| Pool::new(observed.nodes(), &mesh)),
-            from_observed: transfer.table(observed, mesh.nodes(), true),
-            to_observed: OnceLock::new(),
-            mesh,
-        })
+        Some(mesh)
     }
 
     fn node_inputs(&self, mesh: &Mesh, table: &Table) -> Vec<f32> {

@@ -9,7 +9,12 @@ use super::{
     scaled_record::{ScaledRecord, Subdomain},
     weights::Weights,
 };
-use crate::{Result, geometry::Mesh, ops::Device, random::Random};
+use crate::{
+    Result,
+    geometry::{Mesh, Point},
+    ops::Device,
+    random::Random,
+};
 use std::{any::Any, ops::Range, sync::Arc};
 
 /// A method with its weights, and what it took from its training data.
@@ -27,6 +32,11 @@ pub type Emit<'a> = &'a mut dyn FnMut(usize, usize, &[f32]) -> Result<()>;
 
 /// A way to forecast a field at the nodes of a mesh.
 pub trait Method: Any + Send + Sync {
+    /// Those that it works on, if it has its own for the `observed` ones.
+    fn own_nodes(&self, _settings: &ModelSettings, _observed: &Mesh) -> Option<Vec<Point>> {
+        None
+    }
+
     /// Refuses nodes that the method cannot work on.
     fn lay_out(&self, mesh: &Mesh, device: &Device) -> Result<Layout>;
 

@@ -28,6 +28,7 @@ mod reading_targets;
 mod record_cache;
 mod scaled_record;
 mod slot;
+mod solved_law;
 #[cfg(test)]
 mod tests;
 mod weight_posterior;
@@ -37,7 +38,10 @@ pub use climate::Climate;
 pub use config::{Kind, ModelSettings, ScalingKind, Shooting};
 pub use discretisation::{Discretisation, Layout};
 pub use dynamics::{
-    known::{Equation, EquationTerm, Expression, State, VectorField},
+    known::{
+        Equation, EquationTerm, Expression, MAX_LEVELS, RateProducts, State, VectorField,
+        WrittenTerm,
+    },
     neural::network_term,
 };
 pub use initial_state::posterior::StateRequest;
@@ -49,6 +53,7 @@ pub use normalisation::{Affine, INTERVALS_PER_UNIT, Normalisation};
 pub use record_cache::RecordCache;
 pub use scaled_record::{ScaledRecord, Subdomain};
 pub use slot::Slot;
+pub use solved_law::{SolvedLaw, describe as describe_trouble};
 #[cfg(test)]
 pub use weights::Parameter;
 pub use weights::Weights;

@@ -73,7 +73,7 @@ impl RecordCache {
             climate: &model.climate,
             device: &self.device,
             respace: self.respace,
-            lay_out: &|mesh| model.method.lay_out(mesh, &self.device),
+            method: &*model.method,
         };
         let discretisation = Arc::new(discretiser.discretise(&record.nodes, live)?);
         self.discretisations.push(discretisation.clone());

@@ -94,23 +94,8 @@ impl FieldMaps {
         let error = error_frames(subject);
         let spread = predicted_frames(subject, subject.std);
 
-        let quantity = subject.quantity();
-        let value_scale = ColourScale {
-            gradient: colorous::VIRIDIS,
-            range: Interval::around(values(&data).chain(values(&mean))).drawable(),
-            label: quantity.label(),
-        };
-        let largest_error = robust_maximum(&error);
-        let error_scale = ColourScale {
-            gradient: colorous::RED_BLUE,
-            range: Interval::new(largest_error, -largest_error),
-            label: label_with_unit("mean − data", &quantity.unit),
-        };
-        let spread_scale = ColourScale {
-            gradient: colorous::MAGMA,
-            range: Interval::new(0.0, robust_maximum(&spread)),
-            label: label_with_unit("std. dev.", &quantity.unit),
-        };
+        let [value_scale, error_scale, spread_scale] =
+            colour_scales(subject, [&data, &mean, &error, &spread]);
 
         let mut fields = Vec::new();
         let mut add = |kind, frames: Frames, raster: &Raster, scale| {
@@ -273,6 +258,32 @@ impl FieldMaps {
         }
         canvas
     }
+}
+
+/// One for the data and the mean, one for the error and one for the spread.
+pub fn colour_scales(
+    subject: &Subject<'_>,
+    [data, mean, error, spread]: [&Frames; 4],
+) -> [ColourScale; 3] {
+    let quantity = subject.quantity();
+    let value_scale = ColourScale {
+        gradient: colorous::VIRIDIS,
+        range: Interval::around(values(data).chain(values(mean))).drawable(),
+        label: quantity.label(),
+    };
+    let largest_error = robust_maximum(error);
+    let error_scale = ColourScale {
+        gradient: colorous::RED_BLUE,
+        range: Interval::new(largest_error, -largest_error),
+        label: label_with_unit("mean − data", &quantity.unit),
+    };
+    let spread_scale = ColourScale {
+        gradient: colorous::MAGMA,
+        range: Interval::new(0.0, robust_maximum(spread)),
+        label: label_with_unit("std. dev.", &quantity.unit),
+    };
+
+    [value_scale, error_scale, spread_scale]
 }
 
 fn pick(frame: ArrayView1<'_, f32>, indices: &[usize]) -> Vec<f32> {

@@ -4,6 +4,7 @@ use super::{
     canvas::{Canvas, save_gif},
     curves::{exceedance_series, profiles, time_series},
     fields::FieldMaps,
+    history::history,
     subject::Subject,
 };
 use crate::{Error, Forecast, Result};
@@ -20,11 +21,7 @@ impl Forecast {
         let mut written = Vec::new();
         for channel in 0..channels {
             let subject = self.subject(trajectory, channel)?;
-            let suffix = if channels > 1 {
-                format!("-{channel}")
-            } else {
-                String::new()
-            };
+            let suffix = self.suffix(channel);
 
             if let Some(canvas) = fields_across_time(&subject) {
                 let path = folder.as_ref().join(format!("fields{suffix}.png"));
@@ -43,6 +40,31 @@ impl Forecast {
             }
         }
         Ok(written)
+    }
+
+    /// Draws each channel of the first trajectory beside its data, over all of its times. Returns the files.
+    pub(crate) fn draw_beside_data(&self, folder: &Path) -> Result<Vec<PathBuf>> {
+        let mut written = Vec::new();
+        for channel in 0..self.schema.channels.len() {
+            let subject = self.subject(0, channel)?;
+            let canvas = match subject.domain.dims() {
+                1 => history(&subject),
+                _ => fields_across_time(&subject).unwrap_or_else(|| time_series(&subject)),
+            };
+            let path = folder.join(format!("equation{}.png", self.suffix(channel)));
+            canvas.save(&path)?;
+            written.push(path);
+        }
+        Ok(written)
+    }
+
+    /// What tells a channel's files from the others'.
+    fn suffix(&self, channel: usize) -> String {
+        if self.schema.channels.len() > 1 {
+            format!("-{channel}")
+        } else {
+            String::new()
+        }
     }
 
     /// One channel of one trajectory as the content of a PNG file: its fields across time, or its

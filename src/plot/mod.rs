@@ -10,6 +10,7 @@ mod colours;
 mod curves;
 mod fields;
 mod forecast;
+mod history;
 mod learning_curve;
 mod map;
 mod nodes;

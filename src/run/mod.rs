@@ -1,6 +1,7 @@
-//! A trained model with what it came from: `training` makes it, `storage` keeps it, and
+//! A trained model with what it came from: `training` makes it, or an equation is `discovered`; `storage` keeps it, and
 //! `forecasting` uses it.
 
+mod discovered;
 mod forecasting;
 mod import;
 pub(crate) mod migration;
@@ -9,6 +10,7 @@ mod trained;
 mod training;
 
 pub use crate::train::Budget;
+pub(crate) use discovered::DiscoveredRun;
 pub use forecasting::{
     request::{ForecastOptions, Sampling},
     time::Time,

@@ -17,7 +17,7 @@ use crate::{
     data::{Bounds, Conversion, Part, Schema},
     files,
     forecast::Distrust,
-    model::{EquationTerm, Model},
+    model::{EquationTerm, Model, SolvedLaw},
     ops::Device,
     train::{Batches, Trainer},
 };
@@ -102,13 +102,28 @@ impl Run {
             return Err(Error::input(error.cause(), remedy));
         }
 
-        let folder = folder.claim(false)?;
+        self.write_to(path.as_ref(), false)
+    }
+
+    /// With `force`, it replaces a run that is there.
+    pub(crate) fn write_to(&self, path: &Path, force: bool) -> Result<()> {
+        let folder = Folder::at(path).claim(force)?;
         for name in NAMES.into_iter().rev() {
             if let Some(bytes) = self.files.get(name) {
                 folder.write(name, bytes)?;
             }
         }
         Ok(())
+    }
+
+    /// Whether a run can be written to `path` without replacing anything.
+    pub(crate) fn has_room_in(path: &Path) -> bool {
+        Folder::at(path).check_vacant(false).is_ok()
+    }
+
+    /// Makes room for one. Only `force` allows it to remove a run's files.
+    pub(crate) fn remove_from(path: &Path, force: bool) -> Result<()> {
+        Folder::at(path).claim(force).map(drop)
     }
 
     /// The data options that it was trained with. Read data for it with these.
@@ -131,7 +146,8 @@ impl Run {
         self.model.normalisation.schema.axes.len()
     }
 
-    /// The MAE of the posterior means on the validation split; `None` for an imported run.
+    /// The MAE of the posterior means on the validation split; `None` for an imported or
+    /// discovered run.
     pub fn validation_mae(&self) -> Option<f64> {
         self.best.val_mae
     }
@@ -142,6 +158,12 @@ impl Run {
         let pde = self.model.latent_pde();
         let known = pde.and_then(|pde| pde.dynamics.term::<EquationTerm>());
         known.map_or_else(BTreeMap::new, |term| term.constants(&self.model.weights))
+    }
+
+    /// The share of the field's rate of change that its known terms give, on validation data. The network
+    /// gives the rest. It lies outside 0 to 1 where the two work against each other.
+    pub fn known_share(&self) -> Option<f64> {
+        self.best.known_share
     }
 
     /// Changes a `solver.*` or `forecast.*` setting for this process. The folder stays as it is.
@@ -182,6 +204,7 @@ impl Run {
 
     /// A trainer that goes on from these weights on `data`, and stores nothing.
     pub(crate) fn trainer(&self, data: &Data, device: &Device) -> Result<Trainer> {
+        self.check_trainable()?;
         let model = self.adapt_to(data, true)?.model;
         let context = self.context(data);
         let training = long_enough(data, Part::Train, context)?;
@@ -195,9 +218,23 @@ impl Run {
         ))
     }
 
+    pub(super) fn check_trainable(&self) -> Result<()> {
+        match self.manifest.discovered {
+            Some(_) => Err(SolvedLaw::has_no_weights().in_file(self.files.origin())),
+            None => Ok(()),
+        }
+    }
+
+    /// An equation starts from as few frames as there are.
     pub(super) fn context(&self, data: &Data) -> usize {
-        let trained = self.settings.forecast.context;
-        data.options.context.unwrap_or(trained)
+        let context = data
+            .options
+            .context
+            .unwrap_or(self.settings.forecast.context);
+        let longest = data.records.iter().map(|record| record.times.len()).max();
+        longest
+            .filter(|_| self.manifest.discovered.is_some())
+            .map_or(context, |frames| context.min(frames))
     }
 
     /// The model in the units of `data`, which must hold the quantities that it was trained on.
@@ -225,10 +262,9 @@ impl Run {
         }
 
         let climate = self.model.climate.clone();
-        let equation = self.manifest.equation.as_ref();
-        let mut model =
-            self.settings
-                .build(normalisation, climate, equation, self.manifest.seed)?;
+        let mut model = self
+            .manifest
+            .model(&self.settings, normalisation, climate)?;
         model.weights = self.model.weights.clone();
 
         let mut bounds = Vec::new();

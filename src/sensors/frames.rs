@@ -113,13 +113,12 @@ pub fn drop_unusable(source: &mut Source) -> Result<()> {
     Ok(())
 }
 
-/// Takes the surveys out of `source`. An interval that is guessed goes into `options`, so that a
-/// run remembers it.
+/// An interval that is guessed goes into `options`, so that a run remembers it.
 pub fn sort_into_frames(source: &mut Source, options: &mut DataOptions) -> Result<Vec<Frames>> {
-    let surveys = std::mem::take(&mut source.surveys);
+    let surveys = &source.surveys;
     let axis = &source.schema.time;
     if options.interval.is_none() {
-        options.interval = guess_interval(&surveys).map(|interval| round_interval(interval, axis));
+        options.interval = guess_interval(surveys).map(|interval| round_interval(interval, axis));
     }
 
     let mut interval = 0.0;
@@ -134,11 +133,11 @@ pub fn sort_into_frames(source: &mut Source, options: &mut DataOptions) -> Resul
         source.notes.guess(guess, "--interval");
     }
 
-    let frames = surveys.into_iter().map(|one| into_frames(one, clock));
+    let frames = surveys.iter().map(|one| in_frames(one, clock));
     Ok(frames.collect())
 }
 
-fn into_frames(survey: Survey, clock: Clock) -> Frames {
+fn in_frames(survey: &Survey, clock: Clock) -> Frames {
     let time_of = |reading: &usize| clock.frame_of(survey.times[*reading]);
     let mut order: Vec<usize> = (0..survey.times.len()).collect();
     // By place within a frame, so that the order of a table's rows does not matter.

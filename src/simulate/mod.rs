@@ -4,6 +4,7 @@
 
 mod buoyant;
 mod equations;
+pub mod rod;
 mod sampling;
 mod shallow_water;
 mod system;

@@ -1,6 +1,11 @@
 //! The form of an equation, whose constants are yet to be fitted.
 
-use crate::formula::{Node, Orders, Symbol};
+use crate::{
+    Names,
+    formula::{Node, Orders, Symbol},
+    text::parse,
+};
+use fieldcast_records::Result;
 use std::collections::BTreeSet;
 
 /// The most derivatives in a usual candidate with one, two and three factors.
@@ -24,6 +29,11 @@ pub enum Constant {
 }
 
 impl Ansatz {
+    /// Of a `text` that need not have an equation for each channel.
+    pub fn of_part(text: &str, names: &Names) -> Result<Self> {
+        parse::some_equations(text, names)
+    }
+
     /// Each channel's right side is any sum of the `candidates`.
     pub fn sparse(candidates: &[Node], channels: usize, order: usize) -> Self {
         let mut constants = Vec::new();

@@ -39,6 +39,8 @@ pub enum Question<'a> {
     Terms(Option<&'a str>),
     /// What the constants of these equations are.
     Constants(&'a str),
+    /// Likewise, of a part of the law. They may be far off, since they also stand in for the rest.
+    Part(&'a Ansatz),
 }
 
 impl Question<'_> {
@@ -96,7 +98,7 @@ pub fn discover(
         let mut finding = Finding::new(&problem, &smoothed, ansatz, outcome);
         if let (Verdict::Found, Some(mut rival)) = (finding.verdict, fit.look_alike()) {
             finish(&mut rival);
-            finding.weigh_against(ansatz, outcome, rival.outcome.as_ref());
+            finding.weigh_against(&problem, ansatz, outcome, rival.outcome.as_ref());
         }
         if finding.verdict != Verdict::Unexplained {
             return Ok(finding);
@@ -158,6 +160,7 @@ fn ansatzes(question: &Question<'_>, names: &Names) -> Result<Vec<Ansatz>> {
     let usual = usual_candidates(channels, names.dims);
     let candidates = match question {
         Question::Constants(text) => return Ok(vec![parse::equations(text, names)?]),
+        Question::Part(ansatz) => return Ok(vec![(*ansatz).clone()]),
         Question::Terms(Some(text)) => parse::terms(text, names, &usual)?,
         Question::Terms(None) => usual,
     };

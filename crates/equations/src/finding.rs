@@ -1,7 +1,7 @@
 //! What a fit found, in the data's units, and how far it can be trusted.
 
 use crate::{
-    Names, Notation,
+    Law, Names, Notation,
     ansatz::{Ansatz, Constant},
     fit::{Choice, Misfit, Optimum, Outcome, Problem, Smoothed},
     formula::{Node, Symbol},
@@ -46,6 +46,8 @@ pub struct Finding {
     pub unexplained: f64,
     /// The likeliest first.
     pub alternatives: Vec<Alternative>,
+    /// The equations as a solver takes them, if there are any.
+    pub law: Option<Law>,
 }
 
 pub struct FoundEquation {
@@ -86,6 +88,7 @@ impl Finding {
             noise,
             unexplained: 1.0,
             alternatives: Vec::new(),
+            law: None,
         }
     }
 
@@ -113,7 +116,9 @@ impl Finding {
             Constant::Candidate { .. } => None,
         };
         let runners_up = outcome.runners_up.iter().map(|other| {
-            Alternative::new(ansatz, outcome, other, other.cost - outcome.choice.cost)
+            Alternative::new(problem, ansatz, outcome, other, |prior| {
+                other.cost - outcome.choice.cost - prior
+            })
         });
 
         let is_near = |(own, smooth): (&Misfit, &Misfit)| {
@@ -123,6 +128,7 @@ impl Finding {
         let explains = outcome.unexplained <= MOST_UNEXPLAINED
             && outcome.misfits.iter().zip(&smoothed.misfits).all(is_near);
 
+        let misfit = deviations(problem, &outcome.misfits);
         let mut finding = Self {
             verdict: if explains {
                 Verdict::Found
@@ -136,7 +142,8 @@ impl Finding {
                 .enumerate()
                 .filter_map(named)
                 .collect(),
-            misfit: deviations(problem, &outcome.misfits),
+            law: Some(Law::new(problem, smoothed, ansatz, optimum, &misfit)),
+            misfit,
             unexplained: outcome.unexplained,
             alternatives: runners_up.collect(),
             ..Self::of_noise(problem, smoothed)
@@ -148,17 +155,15 @@ impl Finding {
     /// Adds a `rival` that was fitted on its own, and did not fail, to the alternatives.
     pub(crate) fn weigh_against(
         &mut self,
+        problem: &Problem,
         ansatz: &Ansatz,
         own: &Outcome,
         rival: Option<&Outcome>,
     ) {
         if let Some(rival) = rival.filter(|rival| rival.unexplained <= MOST_UNEXPLAINED) {
-            let added = Alternative::new(
-                ansatz,
-                own,
-                &rival.choice,
-                rival.information() - own.information(),
-            );
+            let added = Alternative::new(problem, ansatz, own, &rival.choice, |_| {
+                rival.information() - own.information()
+            });
             self.alternatives
                 .retain(|other| other.added != added.added || other.dropped != added.dropped);
             self.alternatives.push(added);
@@ -319,9 +324,16 @@ impl std::fmt::Display for Estimate {
 }
 
 impl Alternative {
-    /// The `other` choice costs so much `more` than that of the `outcome`. The field's freedom lets
-    /// one term follow the noise better than another by chance, so a swap is forgiven that much.
-    fn new(ansatz: &Ansatz, outcome: &Outcome, other: &Choice, more: f64) -> Self {
+    /// `more` takes by how much the `other` choice's [constancy](Problem::constancy) exceeds that of the
+    /// `outcome`, and says how much more it costs apart from that. The field's freedom lets one term follow the
+    /// noise better than another by chance, so a swap is forgiven that much.
+    fn new(
+        problem: &Problem,
+        ansatz: &Ansatz,
+        outcome: &Outcome,
+        other: &Choice,
+        more: impl Fn(f64) -> f64,
+    ) -> Self {
         let best = &outcome.choice;
         let only_in = |ours: &Choice, theirs: &Choice| {
             let candidates = ours
@@ -332,17 +344,27 @@ impl Alternative {
                 Constant::Candidate { channel, term } => Some((*channel, term.clone())),
                 Constant::Named(_) => None,
             });
-            terms.collect()
+            terms.collect::<Vec<_>>()
         };
+        let (added, dropped) = (only_in(other, best), only_in(best, other));
+        let constancy = |terms: &[(usize, Node)]| {
+            terms
+                .iter()
+                .map(|(_, term)| problem.constancy(term))
+                .sum::<f64>()
+        };
+        let prior = constancy(&added) - constancy(&dropped);
+
         let discount = if best.terms.is_subset(&other.terms) {
             0.0
         } else {
-            outcome.freedom()
+            outcome.freedom().max(0.0)
         };
+        let evidence = more(prior) - more(prior).clamp(-discount, discount);
         Self {
-            added: only_in(other, best),
-            dropped: only_in(best, other),
-            log_odds: 0.5 * (more - discount).max(0.0) / std::f64::consts::LN_10,
+            added,
+            dropped,
+            log_odds: 0.5 * (evidence + prior).max(0.0) / std::f64::consts::LN_10,
         }
     }
 }

@@ -103,15 +103,23 @@ impl Node {
 
     /// With these values in place of its constants.
     pub(crate) fn with_constants(&self, values: &[f64]) -> Self {
-        let inner = |node: &Self| node.with_constants(values);
+        self.substitute(&|symbol| match symbol {
+            Symbol::Constant(index) => Self::Number(values[index]),
+            _ => Self::Symbol(symbol),
+        })
+    }
+
+    /// With the `replacement` of each symbol in its place. Without symbols, it is then one number.
+    pub fn substitute(&self, replacement: &dyn Fn(Symbol) -> Self) -> Self {
+        let inner = |node: &Self| node.substitute(replacement);
         let function =
             |node, of_number: fn(f64) -> f64, wrap: fn(Box<Self>) -> Self| match inner(node) {
                 Self::Number(number) => Self::Number(of_number(number)),
                 node => wrap(node.into()),
             };
         match self {
-            Self::Symbol(Symbol::Constant(index)) => Self::Number(values[*index]),
-            Self::Number(_) | Self::Symbol(_) => self.clone(),
+            Self::Symbol(symbol) => replacement(*symbol),
+            Self::Number(_) => self.clone(),
             Self::Sum(terms) => Self::sum(terms.iter().map(inner)),
             Self::Product(factors) => Self::product(factors.iter().map(inner)),
             Self::Exp(node) => function(node, f64::exp, Self::Exp),

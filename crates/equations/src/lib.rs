@@ -1,6 +1,6 @@
-//! PDEs as formulas: how they are written, and how they are found in noisy readings.
+//! PDEs as formulas: how they are written, how they are found in noisy readings, and how they are solved.
 //!
-//! Read `discover` first, and then `fit`. It all runs on the host, in double precision.
+//! Read `discover` first, and then `fit` and `solve`. It all runs on the host, in double precision.
 //! Only what `fieldcast` re-exports is a stable API.
 
 mod ansatz;
@@ -8,13 +8,18 @@ mod discover;
 mod finding;
 mod fit;
 mod formula;
+mod law;
 mod observations;
+mod solve;
 #[cfg(test)]
 mod tests;
 mod text;
 
+pub use ansatz::Ansatz;
 pub use discover::{Question, discover};
 pub use finding::{Alternative, Estimate, Finding, FoundEquation, FoundTerm, Verdict};
 pub use formula::{Node, Orders, Symbol};
-pub use observations::{Frame, Observations};
+pub use law::{Law, Units};
+pub use observations::{Frame, Observations, Scaling};
+pub use solve::{Edge, Limits, Member, Rehearsal, Solver, Start, Trouble, Window};
 pub use text::{Names, Notation};

@@ -21,7 +21,7 @@ pub struct Frame {
 
 /// `value = offset + scale * scaled`
 #[derive(Clone, Copy)]
-pub(crate) struct Scaling {
+pub struct Scaling {
     pub offset: f64,
     pub scale: f64,
 }

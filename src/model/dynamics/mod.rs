@@ -73,7 +73,7 @@ impl Dynamics {
         if terms.is_empty() {
             return Err(Error::input(
                 "dynamics.network is false and no known term is given, so nothing would move",
-                "leave dynamics.network true, or give terms through the Rust library",
+                "leave dynamics.network true, or give --equation",
             ));
         }
         Ok(Self { terms })
@@ -88,6 +88,17 @@ impl Dynamics {
     pub(super) fn lay_out(&self, mesh: &Mesh, device: &Device) -> Layout {
         let of_terms = self.terms.iter().map(|term| term.lay_out(mesh, device));
         Box::new(of_terms.collect::<Vec<Layout>>())
+    }
+
+    /// Each term's rate at `state`, which is at the rollout's start.
+    pub(super) fn rates(
+        &self,
+        rollout: &Rollout<'_>,
+        thetas: &[Field],
+        state: &Field,
+    ) -> Vec<Field> {
+        let terms = self.bind(rollout, thetas).into_iter();
+        terms.map(|term| term.rate(state.clone(), &[0.0])).collect()
     }
 
     /// Of the widest field that a term reads at a node.
@@ -134,10 +145,16 @@ impl Dynamics {
     }
 
     fn sum(&self, rollout: &Rollout<'_>, thetas: &[Field]) -> Box<dyn Term> {
+        term::sum(self.bind(rollout, thetas))
+    }
+
+    fn bind(&self, rollout: &Rollout<'_>, thetas: &[Field]) -> Vec<Box<dyn Term>> {
         let layout = &rollout.records[0].scaled_record.discretisation.layout;
         let layouts: &Vec<Layout> = layout.downcast_ref().expect("it is from `lay_out`");
 
         let parts = self.terms.iter().zip(layouts).zip(thetas);
-        term::sum(parts.map(|((term, layout), theta)| term.bind(rollout, layout, theta.clone())))
+        parts
+            .map(|((term, layout), theta)| term.bind(rollout, layout, theta.clone()))
+            .collect()
     }
 }

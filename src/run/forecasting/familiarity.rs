@@ -101,9 +101,12 @@ impl Comparison<'_> {
     pub fn differences(&self) -> Vec<Difference> {
         let channels = 0..self.data.schema.channels.len();
         let mut differences = Vec::from_iter(channels.filter_map(|channel| self.values(channel)));
-        differences.extend(self.interval());
+        // An equation holds at any interval and from any start, so only a sign of other units counts.
+        let is_equation = self.run.manifest.discovered.is_some();
+        let counts = |difference: &Difference| !is_equation || difference.likely_cause.is_some();
+        differences.extend(self.interval().filter(counts));
         differences.extend(self.places());
-        if differences.is_empty() {
+        if differences.is_empty() && !is_equation {
             differences.extend(self.other_trajectory());
         }
         differences
@@ -153,8 +156,9 @@ impl Comparison<'_> {
     }
 
     fn values(&self, channel: usize) -> Option<Difference> {
-        // An imported run has seen no data.
-        self.run.manifest.budget?;
+        if !self.run.manifest.has_seen_data() {
+            return None;
+        }
         let Normalisation {
             ranges,
             peak,
@@ -295,7 +299,7 @@ impl Comparison<'_> {
         let trained = self.run.trained_context;
         let calibration = self.run.best.calibration.as_ref();
         let is_covered = calibration.is_some_and(|calibration| calibration.covers_context(own));
-        (own < trained.min(read)).then(|| Difference {
+        (own < trained.min(read) && self.run.manifest.discovered.is_none()).then(|| Difference {
             distrust: if is_covered { 0.0 } else { 1.0 },
             what: format!("the context has {own} of the {trained} frames that it had in training"),
             likely_cause: None,
@@ -316,7 +320,7 @@ pub fn seen_in_training(
         let note = format!(
             "this takes in the data's training and validation splits; if the run learned from them, {UNFAIR}"
         );
-        return (part == Part::All && run.manifest.budget.is_some()).then_some(note);
+        return (part == Part::All && run.manifest.has_seen_data()).then_some(note);
     };
     let own_axis = &normalisation.schema.time;
     let on_own_axis = own_axis.convert(&data.schema.time);

@@ -5,7 +5,9 @@ use crate::{
     Data, Error, Result, Run,
     data::{Bounds, Part, Quantity},
     forecast::{Calibration, Respacing, Series},
+    run::storage::manifest::Discovered,
 };
+use fieldcast_equations::Edge;
 
 /// Fewer samples give too rough a spread for the calibration to mend.
 const FEWEST_CALIBRATED_SAMPLES: usize = 5;
@@ -13,7 +15,9 @@ const FEWEST_CALIBRATED_SAMPLES: usize = 5;
 pub fn about_request(run: &Run, data: &Data, sampling: &Sampling) -> Vec<String> {
     let mut notes = Vec::from_iter(data.describe_gaps());
     let wants_calibration = sampling.samples > 0 && !sampling.raw;
-    if wants_calibration && run.best.calibration.is_none() {
+    if let Some(discovered) = &run.manifest.discovered {
+        notes.extend(about_equation(discovered, run.context(data)));
+    } else if wants_calibration && run.best.calibration.is_none() {
         // Only an imported run has no budget.
         let why = match run.manifest.budget {
             Some(_) => "this run's training is not finished (go on with train --resume)",
@@ -27,6 +31,36 @@ pub fn about_request(run: &Run, data: &Data, sampling: &Sampling) -> Vec<String>
         notes.push(note.into());
     }
     notes
+}
+
+fn about_equation(discovered: &Discovered, context: usize) -> Vec<String> {
+    let mut notes = Vec::new();
+    if !discovered.was_found {
+        notes.push(
+            "`discover` did not find the law, so this equation's solution may be far off".into(),
+        );
+    }
+    if discovered.law.order > 1 && context == 1 {
+        notes.push(
+            "the equation is of second order in time, so from one frame the field starts at rest"
+                .into(),
+        );
+    }
+    if discovered.law.is_bounded() {
+        notes.push(format!(
+            "{}, which suited the readings best",
+            describe_edge(discovered.law.edge)
+        ));
+    }
+    notes
+}
+
+fn describe_edge(edge: Edge) -> &'static str {
+    match edge {
+        Edge::Open => "the field goes on unseen beyond the edge of the domain",
+        Edge::Held => "the values at the edge of the domain stay as they are at the start",
+        Edge::Insulated => "the field has no slope across the edge of the domain",
+    }
 }
 
 /// For a run that has a companion.

@@ -43,7 +43,12 @@ impl<'a> Plan<'a> {
         horizon: usize,
     ) -> Result<Self> {
         let points = Wanted::new(options, data)?;
-        let trajectories = if options.latest {
+        let is_only_a_context = data.is_split_in_time()
+            && data
+                .records
+                .iter()
+                .all(|record| record.times.len() == context);
+        let trajectories = if options.latest || (is_only_a_context && options.times.is_some()) {
             last_frames(data, context)?
         } else {
             let needed = context + usize::from(options.times.is_none());

@@ -210,12 +210,13 @@ impl Run {
     }
 
     /// A model that was trained on fewer nodes than its data's needs no note on doing so again.
+    /// Nor does an equation, which always has a grid of its own.
     pub(super) fn respacing_note(
         &self,
         respacing: Option<Respacing>,
         sampling: &Sampling,
     ) -> Option<String> {
-        let respacing = respacing?;
+        let respacing = respacing.filter(|_| self.manifest.discovered.is_none())?;
         let is_usual =
             self.settings.model.model.spacing > 0.0 && respacing.latent < respacing.observed;
         let calibration = self.best.calibration.as_ref().filter(|_| !sampling.raw);

@@ -78,12 +78,7 @@ impl RunFiles {
         migration::complete(&mut manifest, &config)?;
 
         let normalisation = manifest.normalisation.clone();
-        let model = config.settings()?.build(
-            normalisation,
-            climate,
-            manifest.equation.as_ref(),
-            manifest.seed,
-        )?;
+        let model = manifest.model(&config.settings()?, normalisation, climate)?;
         Ok(Definition {
             manifest,
             config,

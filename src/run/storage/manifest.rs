@@ -2,13 +2,14 @@
 
 use super::seen::Seen;
 use crate::{
-    DataOptions,
-    config::Choice,
+    DataOptions, Result,
+    config::{Choice, Settings},
     forecast::{Calibration, companion::Companion},
-    model::{Equation, Normalisation},
+    model::{Climate, Equation, Model, Normalisation},
     ops::{AdapterInfo, Device},
     train::Budget,
 };
+use fieldcast_equations::Law;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -26,7 +27,7 @@ pub struct Manifest {
     /// The device was chosen by timing it against another.
     #[serde(default)]
     pub device_was_timed: bool,
-    /// `None` for an imported run.
+    /// `None` for an imported or discovered run.
     pub budget: Option<Budget>,
     pub data: String,
     pub data_sha256: String,
@@ -44,6 +45,19 @@ pub struct Manifest {
     pub measures: serde_json::Value,
     /// The known terms of the dynamics.
     pub equation: Option<Equation>,
+    /// The whole model, in a run from `discover`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub discovered: Option<Discovered>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Discovered {
+    /// As `discover` printed it. It is only for people to read.
+    pub text: String,
+    /// Whether the readings singled it out, and it explained them.
+    pub was_found: bool,
+    /// In the model's units.
+    pub law: Law,
 }
 
 /// The run whose weights another started from.
@@ -81,6 +95,30 @@ impl Manifest {
             recipe: None,
             measures: serde_json::Value::Null,
             equation: None,
+            discovered: None,
+        }
+    }
+
+    /// An imported run has seen none.
+    pub fn has_seen_data(&self) -> bool {
+        self.budget.is_some() || self.discovered.is_some()
+    }
+
+    /// With its initial weights, and with this `normalisation` in place of its own.
+    pub fn model(
+        &self,
+        settings: &Settings,
+        normalisation: Normalisation,
+        climate: Climate,
+    ) -> Result<Model> {
+        match &self.discovered {
+            Some(discovered) => Ok(Model::of_law(
+                &discovered.law,
+                &settings.model,
+                normalisation,
+                climate,
+            )),
+            None => settings.build(normalisation, climate, self.equation.as_ref(), self.seed),
         }
     }
 }
@@ -92,6 +130,9 @@ pub struct Best {
     pub val_mae: Option<f64>,
     /// The validation score that chose them, in scaled units.
     pub score: Option<f64>,
+    /// Of the rate of change on validation data, the share that the known terms give.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub known_share: Option<f64>,
     /// Fitted when training ends.
     pub calibration: Option<Calibration>,
     /// Likewise. It is stored as arrays.

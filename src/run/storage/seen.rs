@@ -72,6 +72,17 @@ impl Seen {
         })
     }
 
+    /// For a run that has learned from the test split too.
+    pub fn of_all(data: &Data, normalisation: &Normalisation) -> Option<Self> {
+        let times = data.records.iter().flat_map(|record| &record.times);
+        let (_, last) = bounds(times.copied());
+        Some(Self {
+            end_of_training: last,
+            end_of_validation: last,
+            ..Self::of(data, normalisation)?
+        })
+    }
+
     /// With what an `earlier` run saw, whose weights this one starts from.
     pub fn after(mut self, earlier: &Self) -> Self {
         self.first = self.first.min(earlier.first);

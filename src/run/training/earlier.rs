@@ -28,6 +28,7 @@ pub struct EarlierRun {
 impl EarlierRun {
     pub fn open(path: &Path, data: &Data) -> Result<Self> {
         let run = Run::open(path)?;
+        run.check_trainable()?;
         let adapted = run.adapt_to(data, true)?;
         let mut earlier = Self {
             path: path.into(),

@@ -4,6 +4,7 @@ mod calibrate;
 mod companion;
 mod device_choice;
 mod earlier;
+mod known_physics;
 pub mod options;
 mod pooling;
 mod session;

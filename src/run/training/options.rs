@@ -19,6 +19,8 @@ pub struct TrainOptions {
     pub seed: Option<u64>,
     /// Known physics, which is added to the learned dynamics.
     pub terms: Vec<Arc<dyn VectorField>>,
+    /// More of it, as text such as `u_t = -u*u_x + nu*u_xx`. Names that are not the data's are constants to learn.
+    pub equation: Option<String>,
     /// A run to start from. The new one takes its weights, settings and scales, and leaves it as it is.
     pub from: Option<PathBuf>,
     /// Go on from the folder's last checkpoint, if it has one.

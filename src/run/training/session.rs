@@ -1,7 +1,10 @@
 //! The training loop: steps, validation, checkpoints and calibration. It reports through events
 //! and prints nothing.
 
-use super::{calibrate::calibrate, companion::fit_companion, options::Event, setup::Setup};
+use super::{
+    calibrate::calibrate, companion::fit_companion, known_physics::share_of_rate, options::Event,
+    setup::Setup,
+};
 use crate::{
     Error, Result,
     forecast::Blending,
@@ -352,6 +355,7 @@ impl<'a> Session<'a> {
         }
 
         let model = &self.trainer.model;
+        best.known_share = share_of_rate(self.setup, model)?;
         let inherited = self.setup.origin.as_ref().map_or(0, |origin| origin.steps);
         let steps = inherited + self.trainer.progress.step;
         let validator = &mut self.validator;

@@ -3,13 +3,14 @@
 use super::{
     device_choice::{Freedom, Processor, Stopwatch, choose, same_device},
     earlier::EarlierRun,
+    known_physics,
     options::{Event, Listener, TrainOptions},
     session::Session,
     setup::Setup,
 };
 use crate::{
     Config, Data, Error, Result,
-    model::Equation,
+    model::SolvedLaw,
     ops::Device,
     run::{
         storage::{
@@ -111,7 +112,7 @@ fn start(
         .unwrap_or(Budget::Steps(setup.settings.train.steps));
     let seed = options.seed.unwrap_or(0);
 
-    setup.equation = Equation::of(&options.terms, &setup.settings.model, &setup.normalisation)?;
+    setup.equation = known_physics::equation(options, &setup)?;
 
     let started = Instant::now();
     setup.choose_recipe(budget, listen)?;
@@ -122,6 +123,9 @@ fn start(
 
     if let Some(earlier) = &earlier {
         earlier.pass_on(&mut setup);
+    }
+    if config.is_derived("solver.step") {
+        known_physics::steady_the_solver(&mut setup)?;
     }
 
     // With a budget of steps, the result must not depend on how fast the machine is.
@@ -166,6 +170,9 @@ fn resume(
     options.budget.map_or(Ok(()), Budget::check)?;
     let store = Store::reopen(folder)?;
     let stored = store.files.definition()?;
+    if stored.manifest.discovered.is_some() {
+        return Err(SolvedLaw::has_no_weights().in_file(folder.path()));
+    }
     let config = match &options.config {
         Some(given) => given.clone().continuing(&stored.config),
         None => stored.config.clone(),
@@ -299,7 +306,7 @@ fn check_same_run(stored: &Definition, setup: &Setup, options: &TrainOptions) ->
     if !changed.is_empty() {
         return refuse(format!("the run was not started with {changed}"));
     }
-    let given = Equation::of(&options.terms, &setup.settings.model, &setup.normalisation)?;
+    let given = known_physics::equation(options, setup)?;
     if given.is_some() && given != manifest.equation {
         return refuse("the run was not started with these known terms".into());
     }

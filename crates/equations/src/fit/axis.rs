@@ -12,7 +12,7 @@ const POINTS_PER_FUNCTION: f64 = 1.6;
 
 pub struct Axis {
     start: f64,
-    length: f64,
+    pub length: f64,
     is_periodic: bool,
     /// Of each function, from 0 for the constant to 1 for the finest.
     pub fineness: Vec<f64>,
@@ -84,6 +84,15 @@ impl Axis {
             fineness_of_tests: fineness[FREE_AT_ENDS..].into(),
             fineness,
         }
+    }
+
+    /// 0 if it is bounded.
+    pub fn period(&self) -> f64 {
+        if self.is_periodic { self.length } else { 0.0 }
+    }
+
+    pub fn length_per_function(&self) -> f64 {
+        self.length / self.fineness.len() as f64
     }
 
     /// `[places, functions]`: their derivatives of an `order`.

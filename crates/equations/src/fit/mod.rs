@@ -21,6 +21,7 @@ mod spline;
 mod step;
 mod terms;
 
+pub use banded::inverse_cholesky;
 pub use problem::Problem;
 pub use projection::Misfit;
 pub use selection::{Choice, Optimum};

@@ -2,9 +2,10 @@
 //! noise and the scales that the field has.
 
 use super::{
-    problem::{Prior, Problem, Solution},
+    problem::{Prior, Problem, Solution, block},
     projection::{Misfit, PROBES},
 };
+use crate::formula::Orders;
 use ndarray::{Array1, Array2, Axis, concatenate, s};
 
 /// Modes of about one fineness share their weights.
@@ -160,6 +161,35 @@ impl Smoothed {
             .into_iter()
             .find(reaches)
             .map_or(1.0, |(&fineness, _)| fineness)
+    }
+
+    /// The root mean square of a `channel`'s derivative along each axis, and in time, over its own. They are
+    /// taken on the test functions, which keep off the edges.
+    pub fn wavenumbers_and_frequency(&self, problem: &Problem, channel: usize) -> (Vec<f64>, f64) {
+        let space = &problem.space;
+        let size = |in_time: usize, in_space: Orders| {
+            let tested = space.tests.dot(&space.derivative(in_space));
+            let mut squares = 0.0_f64;
+            for (trajectory, solution) in problem.trajectories.iter().zip(&self.solutions) {
+                for instant in trajectory.splines.collocation() {
+                    let all = instant.derivative(in_time, solution);
+                    let own: Array1<f64> =
+                        all.slice(s![block(channel, space.modes()), 0]).to_owned();
+                    squares += tested.dot(&own).pow2().sum();
+                }
+            }
+            squares.sqrt()
+        };
+
+        let own = size(0, [0; 3]);
+        let along = |axis: usize| {
+            let slope = size(0, std::array::from_fn(|other| usize::from(other == axis)));
+            (slope / own).max(space.axes[axis].length.recip())
+        };
+        (
+            (0..space.dims()).map(along).collect(),
+            size(1, [0; 3]) / own,
+        )
     }
 
     /// How many times as much the field varies in time as the fits to noise do, where it was read.

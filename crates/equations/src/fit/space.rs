@@ -7,7 +7,7 @@ use fieldcast_records::Nodes;
 use ndarray::{Array1, Array2, Axis as Along, Dimension};
 
 pub struct Space {
-    axes: Vec<Axis>,
+    pub axes: Vec<Axis>,
     modes: Products,
     /// Each point of the quadrature is one of each axis.
     points: Products,

@@ -1,12 +1,15 @@
 //! What a term must gain to be part of the equation.
 
 use super::{
-    Fit,
+    Fit, Problem,
     residual::Operators,
     selection::{Choice, Quadratic, Selection, Terms},
     step::Elimination,
 };
-use crate::ansatz::{Constant, complexity};
+use crate::{
+    Node, Scaling, Symbol,
+    ansatz::{Constant, complexity},
+};
 use ndarray::{Array1, Array2, Axis};
 
 /// A term must lower χ² by this much, or by this share of what the equation leaves unexplained, and
@@ -19,6 +22,24 @@ const SMALL_SHARE: f64 = 0.02;
 
 /// Two terms look alike if one in the other's place loses less than this share of what that one gains.
 const LOOK_ALIKE: f64 = 0.01;
+
+impl Problem {
+    /// A further penalty, for factors that hardly vary. In kelvins, `u*u_xx` is all but `u_xx`, and only clear
+    /// evidence should count for it.
+    pub fn constancy(&self, term: &Node) -> f64 {
+        let of_factor = |factor: &Node| match factor {
+            Node::Symbol(Symbol::Field {
+                channel,
+                orders: [0, 0, 0],
+            }) => {
+                let Scaling { offset, scale } = self.scalings[*channel];
+                (offset / scale).powi(2).ln_1p()
+            }
+            _ => 0.0,
+        };
+        term.factors().iter().map(of_factor).sum()
+    }
+}
 
 impl Fit<'_> {
     /// Also returns the runners-up. `shares` are those of the rate that each term is for a constant of 1.
@@ -37,7 +58,9 @@ impl Fit<'_> {
         let usual = PENALTY.max(SHARE_OF_UNEXPLAINED * self.left);
         let mut penalties =
             Array1::from_iter(ansatz.constants.iter().map(|constant| match constant {
-                Constant::Candidate { term, .. } => usual * (1.0 + 0.1 * complexity(term) as f64),
+                Constant::Candidate { term, .. } => {
+                    usual * (1.0 + 0.1 * complexity(term) as f64) + problem.constancy(term)
+                }
                 Constant::Named(_) => 0.0,
             }));
         let last = self

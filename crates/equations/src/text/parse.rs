@@ -17,6 +17,15 @@ const MAX_CONSTANTS: usize = 100;
 
 /// One for each channel, on lines of their own or with semicolons between them.
 pub fn equations(text: &str, names: &Names) -> Result<Ansatz> {
+    equations_or(None, text, names)
+}
+
+/// Likewise, but a channel that has none gets the right side 0.
+pub fn some_equations(text: &str, names: &Names) -> Result<Ansatz> {
+    equations_or(Some(Node::Number(0.0)), text, names)
+}
+
+fn equations_or(missing: Option<Node>, text: &str, names: &Names) -> Result<Ansatz> {
     check_length(text)?;
     let mut constants = Vec::new();
     let mut rates = vec![None; names.channels.len()];
@@ -39,6 +48,12 @@ pub fn equations(text: &str, names: &Names) -> Result<Ansatz> {
         rates[channel] = Some(parser.whole()?);
     }
 
+    if common_order.is_some() {
+        rates = rates
+            .into_iter()
+            .map(|rate| rate.or(missing.clone()))
+            .collect();
+    }
     if let Some(lacking) = rates.iter().position(Option::is_none) {
         let cause = format!("there is no equation for {}", names.channels[lacking]);
         return Err(Error::input(

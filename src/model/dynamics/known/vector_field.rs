@@ -13,7 +13,7 @@ use std::{fmt::Debug, panic::RefUnwindSafe, sync::Arc};
 /// Higher derivatives from scattered nodes would be mostly error.
 const MAX_ORDER: usize = 4;
 /// A run stores its equation as JSON, whose reader limits the nesting.
-const MAX_LEVELS: usize = 40;
+pub const MAX_LEVELS: usize = 40;
 
 /// A term of known physics. A model's ∂u/∂t is the sum of those in
 /// [`TrainOptions::terms`](crate::TrainOptions::terms) and of its network.

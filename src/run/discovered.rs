@@ -1,0 +1,167 @@
+//! A fitted equation as a run.
+
+use super::{
+    storage::{
+        manifest::{Best, Discovered, Manifest},
+        seen::Seen,
+        store::Store,
+    },
+    trained::Run,
+};
+use crate::{
+    Config, Data, Error, Part, Result,
+    config::Recipe,
+    data::Trajectory,
+    geometry::Point,
+    model::{
+        Climate, MAX_LEVELS, Measures, Model, Normalisation, RecordCache, ScalingKind, Weights,
+        describe_trouble,
+    },
+    ops::Device,
+};
+use fieldcast_equations::{Law, Scaling, Units, Window};
+
+/// The rehearsal solves so many windows, each for half a trajectory or at most so many frames.
+const WINDOWS: usize = 3;
+const MOST_FRAMES_AHEAD: usize = 100;
+const REMEDY: &str = "give other --terms, or give the part that you trust to `train --equation`";
+
+pub struct DiscoveredRun {
+    pub run: Run,
+    /// For each channel, the root mean square by which the rehearsal missed the readings.
+    pub misses: Vec<f64>,
+}
+
+impl DiscoveredRun {
+    /// The `law` is in the units of the `data`.
+    pub fn new(data: &Data, law: Law, text: String, was_found: bool) -> Result<Self> {
+        let all = data.stretches(Part::All);
+        let normalisation = Normalisation::fit(&data.schema, &all, None, ScalingKind::Standard)?;
+        let law = law.in_units(&units_of(&normalisation)?);
+        if !law.rates.iter().all(|rate| rate.is_sound(MAX_LEVELS)) {
+            return Err(Error::input(
+                "the equation is nested too deeply to be stored",
+                "give a simpler one",
+            ));
+        }
+
+        let longest = all
+            .iter()
+            .map(|stretch| stretch.frames.len())
+            .max()
+            .unwrap_or(0);
+        let usual = Config::of_equation()
+            .provisional_settings()?
+            .forecast
+            .context;
+        let context = data
+            .options
+            .context
+            .unwrap_or(usual)
+            .min(longest / 2)
+            .max(1);
+        let horizon = ((longest - context) / 2).clamp(1, MOST_FRAMES_AHEAD);
+        let measures = Measures {
+            dims: normalisation.domain.dims(),
+            spacing: law
+                .spacings
+                .iter()
+                .fold(f64::INFINITY, |least, &own| least.min(own)),
+            ..Measures::typical()
+        };
+        let config = Config::of_equation()
+            .set("forecast.context", &context.to_string())?
+            .resolve(Recipe::ROUGH, &measures);
+
+        let mut data = data.clone();
+        if let Some(window) = data.suggested_window(context) {
+            data.options.window = Some(window);
+        }
+        let climate = Climate::fit(&normalisation, &all);
+        let mut discovered = Discovered {
+            text,
+            was_found,
+            law,
+        };
+        let model = Model::of_law(
+            &discovered.law,
+            &config.settings()?.model,
+            normalisation.clone(),
+            climate,
+        );
+        let windows = windows(&data, &model, context, horizon)?;
+        let rehearsal = discovered
+            .law
+            .rehearse(&windows, model.settings.limits_of_law());
+        let rehearsal =
+            rehearsal.map_err(|trouble| Error::input(describe_trouble(trouble), REMEDY))?;
+
+        let manifest = Manifest {
+            data: data.path.display().to_string(),
+            data_sha256: Data::fingerprint(&[&all]),
+            seen: Seen::of_all(&data, &normalisation),
+            discovered: Some(discovered),
+            ..Manifest::new(&Device::cpu(), &data.options, horizon, &normalisation)
+        };
+        let mut store = Store::in_memory();
+        store.define(&manifest, &config, &model.climate)?;
+        store.put_best(&Weights::default(), &Best::default())?;
+
+        let misses = rehearsal.misses.iter().zip(&normalisation.channels);
+        Ok(Self {
+            run: Run::from_files(store.files)?,
+            misses: misses.map(|(miss, scaling)| miss * scaling.scale).collect(),
+        })
+    }
+}
+
+fn units_of(normalisation: &Normalisation) -> Result<Units> {
+    let Normalisation {
+        domain,
+        schema,
+        channels,
+        ..
+    } = normalisation;
+    if domain.dims() < schema.axes.len() {
+        return Err(Error::input(
+            "the nodes do not spread along every axis",
+            "pick fewer axes with --axes",
+        ));
+    }
+    Ok(Units {
+        channels: channels
+            .iter()
+            .map(|own| Scaling {
+                offset: own.offset,
+                scale: own.scale,
+            })
+            .collect(),
+        origin: domain.unembed(&Point::zeros()),
+        length: domain.scale,
+        time: normalisation.time_scale,
+    })
+}
+
+/// Evenly spread over the data, but for its test trajectories.
+fn windows(data: &Data, model: &Model, context: usize, horizon: usize) -> Result<Vec<Window>> {
+    let mut all = data.sliding_windows(Part::Train, context + horizon);
+    if data.is_split_in_time() || all.is_empty() {
+        all = data.sliding_windows(Part::All, context + horizon);
+    }
+    if all.is_empty() {
+        return Err(Error::input(
+            "the record has no two frames in a row",
+            "give a longer one",
+        ));
+    }
+
+    let mut records = RecordCache::new(&Device::cpu(), &data.schema, false);
+    let count = WINDOWS.min(all.len());
+    let window = |index: usize| {
+        let Trajectory { record, frames } = &all[index * (all.len() - 1) / (count - 1).max(1)];
+        Ok(records
+            .scaled_record(model, record)?
+            .window(frames.start..frames.start + context, horizon))
+    };
+    (0..count).map(window).collect()
+}
