@@ -23,7 +23,18 @@ from ._pictures import picture
 from ._progress import Log
 from ._results import as_arrays, as_dataset
 
-__all__ = ["Error", "InputError", "Run", "evaluate", "fit", "forecast", "load", "picture"]
+__all__ = [
+    "Discovery",
+    "Error",
+    "InputError",
+    "Run",
+    "discover",
+    "evaluate",
+    "fit",
+    "forecast",
+    "load",
+    "picture",
+]
 
 _Split = Literal["train", "val", "test", "all"]
 
@@ -87,8 +98,18 @@ class Run:
 
     @property
     def validation_mae(self) -> float | None:
-        """Of the posterior means; None for an imported run."""
+        """Of the posterior means; None for an imported or discovered run."""
         return self._run.validation_mae()
+
+    @property
+    def known_share(self) -> float | None:
+        """The share of the rate of change that the `equation` given to `fit` accounts for."""
+        return self._run.known_share()
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """Those of that equation, as training left them."""
+        return self._run.constants()
 
     def evaluate(
         self,
@@ -175,6 +196,7 @@ def fit(
     model: str | None = None,
     settings: Mapping[str, object] | None = None,
     seed: int | None = None,
+    equation: str | None = None,
     start_from: Files | None = None,
     resume: bool = False,
     force: bool = False,
@@ -187,7 +209,9 @@ def fit(
     `settings` are config keys, such as `{"train.lr": 3e-3}`. `progress` may be a function, which
     gets each event as a dict whose "kind" is "note", "warning", "step" or "validated". With a
     folder, Ctrl-C saves a checkpoint, and `resume=True` goes on from it. `start_from` is the
-    folder of a run whose weights, settings and data options the new one starts with.
+    folder of a run whose weights, settings and data options the new one starts with. `equation` is
+    the part of the law that you know, such as `"u_t = -u*u_x"`. A few more terms complete it, or
+    else the network does.
     """
     if steps is not None and minutes is not None:
         raise InputError("both steps and minutes are given\n  remedy: keep one of them")
@@ -207,6 +231,7 @@ def fit(
         "steps": steps,
         "minutes": minutes,
         "seed": seed,
+        "equation": equation,
         "start_from": None if start_from is None else str(Path(start_from)),
         "resume": resume,
         "force": force,
@@ -216,6 +241,52 @@ def fit(
     folder = None if out is None else Path(out)
     native = _native.Run.train(as_source(data), folder, as_json(training), listen)
     return Run._in_memory(native) if folder is None else Run(folder)
+
+
+class Discovery:
+    """What `discover` found. It prints as the command does, and a notebook shows it as LaTeX."""
+
+    report: dict[str, Any]
+    """What `fieldcast discover --json` prints."""
+
+    def __init__(self, native: _native.Discovery) -> None:
+        self._discovery = native
+        self.report = json.loads(native.report())
+
+    @property
+    def is_found(self) -> bool:
+        """Whether the equation explains the readings down to their noise, and no other does."""
+        return bool(self.report["verdict"] == "found")
+
+    def to_run(self) -> Run:
+        """A run in memory that forecasts by solving the equation."""
+        return Run._in_memory(self._discovery.to_run())
+
+    def __repr__(self) -> str:
+        return self._discovery.text()
+
+    def _repr_latex_(self) -> str | None:
+        # The plain text begins with the reason not to trust an equation.
+        lines = [f"$${equation['latex']}$$" for equation in self.report["equations"]]
+        return "\n".join(lines) if self.is_found else None
+
+
+def discover(
+    data: Data,
+    *,
+    terms: str | Sequence[str] | None = None,
+    equation: str | None = None,
+    **options: object,
+) -> Discovery:
+    """Finds the PDE that the readings obey, as `fieldcast discover` does.
+
+    `terms` are the candidates, such as `["all", "sin(u)"]`. With an `equation`, such as
+    `"u_t = -u*u_x + nu*u_xx"`, its named constants are fitted instead.
+    """
+    listed = terms if terms is None or isinstance(terms, str) else ",".join(terms)
+    native = _native.Discovery(as_source(data), listed, equation, as_json(options))
+    _warn(native.notes())
+    return Discovery(native)
 
 
 def load(path: Files) -> Run:

@@ -2,6 +2,7 @@
 //! line's readers and checks apply.
 
 mod arrays;
+mod discovery;
 mod error;
 mod forecast;
 mod interrupt;
@@ -23,6 +24,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("Error", module.py().get_type::<error::Error>())?;
     module.add("InputError", module.py().get_type::<error::InputError>())?;
     module.add_function(wrap_pyfunction!(command_line, module)?)?;
+    module.add_class::<discovery::Discovery>()?;
     module.add_class::<forecast::Forecast>()?;
     module.add_class::<run::Run>()
 }

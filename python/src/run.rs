@@ -12,12 +12,13 @@ use pyo3::prelude::*;
 use serde::Deserialize;
 use serde_json::json;
 use std::{
+    collections::BTreeMap,
     path::PathBuf,
     sync::{Arc, atomic::AtomicBool},
 };
 
 #[pyclass(frozen)]
-pub struct Run(fieldcast::Run);
+pub struct Run(pub fieldcast::Run);
 
 #[pymethods]
 impl Run {
@@ -53,6 +54,14 @@ impl Run {
 
     fn validation_mae(&self) -> Option<f64> {
         self.0.validation_mae()
+    }
+
+    fn known_share(&self) -> Option<f64> {
+        self.0.known_share()
+    }
+
+    fn constants(&self) -> BTreeMap<String, f64> {
+        self.0.constants()
     }
 
     fn dimensions(&self) -> usize {

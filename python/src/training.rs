@@ -18,6 +18,7 @@ pub struct Training {
     steps: Option<u64>,
     minutes: Option<f64>,
     seed: Option<u64>,
+    equation: Option<String>,
     start_from: Option<PathBuf>,
     resume: bool,
     force: bool,
@@ -63,6 +64,7 @@ impl Training {
         options.budget = self.steps.map(Budget::Steps);
         options.budget = options.budget.or(self.minutes.map(Budget::Minutes));
         options.seed = self.seed;
+        options.equation.clone_from(&self.equation);
         options.from.clone_from(&self.start_from);
         options.resume = self.resume;
         options.force = self.force;

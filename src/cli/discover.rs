@@ -82,7 +82,12 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     };
     let data = read_data(&args.data, &args.options, &[Part::All], output)?;
     for guess in data.guesses() {
-        output.note(guess);
+        // A reader's note on its choice of channels speaks of forecasts.
+        output.note(
+            guess
+                .strip_prefix("forecasting ")
+                .map_or(guess.clone(), |rest| format!("fitting {rest}")),
+        );
     }
 
     let waiting = Waiting::new("fitting".into());
@@ -106,11 +111,11 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         None
     };
     if let Some(solved) = &solved {
-        text += &describe(solved);
+        text += &describe(solved)?;
     }
     if let Some(out) = &args.out {
         match &solved {
-            Some(solved) => solved.run.write_to(out, args.force)?,
+            Some(solved) => solved.in_memory()?.write_to(out, args.force)?,
             None => Run::remove_from(out, args.force)?,
         }
         files::write(&out.join(REPORT), format!("{report:#}\n").as_bytes())?;
@@ -121,7 +126,7 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         });
     }
     if let Some((folder, solved)) = args.png.as_ref().zip(solved.as_ref()) {
-        match draw(&solved.run, &data, folder) {
+        match draw(&solved.in_memory()?, &data, folder) {
             Err(error) if error.is_divergence() => {
                 output.warning(format!("there is no picture: {}", error.cause()))
             }
@@ -160,7 +165,7 @@ fn solve(discovery: &Discovery, output: &Output) -> Result<Option<DiscoveredRun>
     }
 }
 
-fn describe(solved: &DiscoveredRun) -> String {
+fn describe(solved: &DiscoveredRun) -> Result<String> {
     let misses = Vec::from_iter(
         solved
             .misses
@@ -169,10 +174,12 @@ fn describe(solved: &DiscoveredRun) -> String {
     )
     .join(" and ");
     let (context, horizon) = (
-        solved.run.settings.forecast.context,
-        solved.run.manifest.horizon,
+        solved.in_memory()?.settings.forecast.context,
+        solved.manifest.horizon,
     );
-    format!("Solved from {context} frames, it misses the next {horizon} by {misses}.\n")
+    Ok(format!(
+        "Solved from {context} frames, it misses the next {horizon} by {misses}.\n"
+    ))
 }
 
 /// One solve, from the start of the first trajectory.

@@ -33,7 +33,7 @@ pub struct Args {
     /// Of the initial weights and of every draw (default: 0)
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
-    /// The part of the law that you know, or a file that holds it. The network learns the rest
+    /// The part of the law that you know, or a file that holds it. A few more terms complete it, or else the network
     #[arg(long, value_name = "TEXT|FILE")]
     equation: Option<String>,
     /// Start from this run's weights, settings and data options, and leave it as it is
@@ -129,8 +129,13 @@ fn describe_known_terms(run: &Run) -> String {
         return String::new();
     };
     let percent = (100.0 * share).round() + 0.0;
+    let rest = if run.manifest.discovered.is_some() {
+        "the further terms"
+    } else {
+        "the network"
+    };
     let mut text = format!(
-        "the equation gives {percent}% of the rate of change, and the network {}%\n",
+        "the given equation accounts for {percent}% of the rate of change, and {rest} for {}%\n",
         100.0 - percent
     );
     for (name, value) in run.constants() {

@@ -4,10 +4,10 @@ mod gathered;
 mod report;
 
 pub use gathered::Gathered;
+pub use report::Report;
 
 use crate::{Data, Error, Part, Result, Run, run::DiscoveredRun};
-use fieldcast_equations::{Law, Question, Verdict, discover};
-use report::Report;
+use fieldcast_equations::{Finding, Question, Verdict, discover};
 use serde::{Serialize, Serializer};
 use std::fmt::{Display, Formatter};
 
@@ -43,8 +43,7 @@ pub struct DiscoverOptions {
 pub struct Discovery {
     data: Data,
     report: Report,
-    is_found: bool,
-    law: Option<Law>,
+    finding: Finding,
     pub(crate) warnings: Vec<String>,
     pub(crate) guesses: Vec<String>,
 }
@@ -96,8 +95,7 @@ impl Discovery {
         Ok(Self {
             data: data.clone(),
             report: Report::new(&finding, &names),
-            is_found: finding.verdict == Verdict::Found,
-            law: finding.law,
+            finding,
             warnings: notes.warnings,
             guesses: notes.guesses,
         })
@@ -105,7 +103,7 @@ impl Discovery {
 
     /// Whether the equation explains the readings down to their noise, and no other does as well.
     pub fn is_found(&self) -> bool {
-        self.is_found
+        self.finding.verdict == Verdict::Found
     }
 
     /// Of all terms, equation by equation.
@@ -121,14 +119,20 @@ impl Discovery {
     /// A run in memory that forecasts by solving the equation. It is an error if there is no equation, or if
     /// its solution blows up on the data.
     pub fn to_run(&self) -> Result<Run> {
-        Ok(self.solved()?.run)
+        self.solved()?.in_memory()
     }
 
     pub(crate) fn solved(&self) -> Result<DiscoveredRun> {
-        let law = self.law.clone().ok_or_else(|| {
-            Error::input("there is no equation to solve", "train a network instead")
-        })?;
-        DiscoveredRun::new(&self.data, law, self.report.equations(), self.is_found)
+        let mut stretches = self.data.stretches(Part::Train);
+        if self.data.is_split_in_time() || stretches.is_empty() {
+            stretches = self.data.stretches(Part::All);
+        }
+        DiscoveredRun::new(
+            &self.data,
+            &stretches,
+            &self.finding,
+            self.report.equations(),
+        )
     }
 }
 

@@ -127,8 +127,8 @@ impl Trainable for SolvedLaw {
 impl SolvedLaw {
     pub fn has_no_weights() -> Error {
         Error::input(
-            "a run from `discover` is an equation alone, and has no weights to train",
-            "to learn what an equation leaves out, give it to `train --equation`",
+            "the run is an equation alone, and has no weights to train",
+            "to learn what an equation leaves out, give it to `train --equation` with --preset law",
         )
     }
 }

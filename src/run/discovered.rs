@@ -9,9 +9,9 @@ use super::{
     trained::Run,
 };
 use crate::{
-    Config, Data, Error, Part, Result,
+    Config, Data, Error, Result,
     config::Recipe,
-    data::Trajectory,
+    data::{Schema, Trajectory},
     geometry::Point,
     model::{
         Climate, MAX_LEVELS, Measures, Model, Normalisation, RecordCache, ScalingKind, Weights,
@@ -19,24 +19,36 @@ use crate::{
     },
     ops::Device,
 };
-use fieldcast_equations::{Law, Scaling, Units, Window};
+use fieldcast_equations::{Finding, Scaling, Units, Verdict, Window};
 
 /// The rehearsal solves so many windows, each for half a trajectory or at most so many frames.
 const WINDOWS: usize = 3;
 const MOST_FRAMES_AHEAD: usize = 100;
 const REMEDY: &str = "give other --terms, or give the part that you trust to `train --equation`";
 
+/// It is yet to be stored.
 pub struct DiscoveredRun {
-    pub run: Run,
+    pub manifest: Manifest,
+    pub best: Best,
+    config: Config,
+    climate: Climate,
     /// For each channel, the root mean square by which the rehearsal missed the readings.
     pub misses: Vec<f64>,
 }
 
 impl DiscoveredRun {
-    /// The `law` is in the units of the `data`.
-    pub fn new(data: &Data, law: Law, text: String, was_found: bool) -> Result<Self> {
-        let all = data.stretches(Part::All);
-        let normalisation = Normalisation::fit(&data.schema, &all, None, ScalingKind::Standard)?;
+    /// It learns its scales and its edge from the `stretches` of the `data` alone.
+    pub fn new(
+        data: &Data,
+        stretches: &[Trajectory],
+        finding: &Finding,
+        text: String,
+    ) -> Result<Self> {
+        let law = finding.law.clone().ok_or_else(|| {
+            Error::input("there is no equation to solve", "train a network instead")
+        })?;
+        let normalisation =
+            Normalisation::fit(&data.schema, stretches, None, ScalingKind::Standard)?;
         let law = law.in_units(&units_of(&normalisation)?);
         if !law.rates.iter().all(|rate| rate.is_sound(MAX_LEVELS)) {
             return Err(Error::input(
@@ -45,7 +57,7 @@ impl DiscoveredRun {
             ));
         }
 
-        let longest = all
+        let longest = stretches
             .iter()
             .map(|stretch| stretch.frames.len())
             .max()
@@ -77,10 +89,15 @@ impl DiscoveredRun {
         if let Some(window) = data.suggested_window(context) {
             data.options.window = Some(window);
         }
-        let climate = Climate::fit(&normalisation, &all);
+        let climate = Climate::fit(&normalisation, stretches);
         let mut discovered = Discovered {
             text,
-            was_found,
+            was_found: finding.verdict == Verdict::Found,
+            constants: finding
+                .constants
+                .iter()
+                .map(|(name, estimate)| (name.clone(), estimate.value))
+                .collect(),
             law,
         };
         let model = Model::of_law(
@@ -89,7 +106,7 @@ impl DiscoveredRun {
             normalisation.clone(),
             climate,
         );
-        let windows = windows(&data, &model, context, horizon)?;
+        let windows = windows(&data.schema, stretches, &model, context, horizon)?;
         let rehearsal = discovered
             .law
             .rehearse(&windows, model.settings.limits_of_law());
@@ -98,20 +115,32 @@ impl DiscoveredRun {
 
         let manifest = Manifest {
             data: data.path.display().to_string(),
-            data_sha256: Data::fingerprint(&[&all]),
+            data_sha256: Data::fingerprint(&[stretches]),
             seen: Seen::of_all(&data, &normalisation),
             discovered: Some(discovered),
             ..Manifest::new(&Device::cpu(), &data.options, horizon, &normalisation)
         };
-        let mut store = Store::in_memory();
-        store.define(&manifest, &config, &model.climate)?;
-        store.put_best(&Weights::default(), &Best::default())?;
-
         let misses = rehearsal.misses.iter().zip(&normalisation.channels);
         Ok(Self {
-            run: Run::from_files(store.files)?,
+            manifest,
+            best: Best {
+                known_share: finding.share_of_part.filter(|share| share.is_finite()),
+                ..Best::default()
+            },
+            config,
+            climate: model.climate,
             misses: misses.map(|(miss, scaling)| miss * scaling.scale).collect(),
         })
+    }
+
+    pub fn in_memory(&self) -> Result<Run> {
+        self.store_in(Store::in_memory())
+    }
+
+    pub(super) fn store_in(&self, mut store: Store) -> Result<Run> {
+        store.define(&self.manifest, &self.config, &self.climate)?;
+        store.put_best(&Weights::default(), &self.best)?;
+        Run::from_files(store.files)
     }
 }
 
@@ -142,11 +171,18 @@ fn units_of(normalisation: &Normalisation) -> Result<Units> {
     })
 }
 
-/// Evenly spread over the data, but for its test trajectories.
-fn windows(data: &Data, model: &Model, context: usize, horizon: usize) -> Result<Vec<Window>> {
-    let mut all = data.sliding_windows(Part::Train, context + horizon);
-    if data.is_split_in_time() || all.is_empty() {
-        all = data.sliding_windows(Part::All, context + horizon);
+/// Evenly spread over the `stretches`.
+fn windows(
+    schema: &Schema,
+    stretches: &[Trajectory],
+    model: &Model,
+    context: usize,
+    horizon: usize,
+) -> Result<Vec<Window>> {
+    let mut all = Vec::new();
+    for Trajectory { record, frames } in stretches {
+        let firsts = frames.start..(frames.end + 1).saturating_sub(context + horizon);
+        all.extend(firsts.map(|first| (record, first)));
     }
     if all.is_empty() {
         return Err(Error::input(
@@ -155,13 +191,13 @@ fn windows(data: &Data, model: &Model, context: usize, horizon: usize) -> Result
         ));
     }
 
-    let mut records = RecordCache::new(&Device::cpu(), &data.schema, false);
+    let mut records = RecordCache::new(&Device::cpu(), schema, false);
     let count = WINDOWS.min(all.len());
     let window = |index: usize| {
-        let Trajectory { record, frames } = &all[index * (all.len() - 1) / (count - 1).max(1)];
+        let (record, first) = all[index * (all.len() - 1) / (count - 1).max(1)];
         Ok(records
             .scaled_record(model, record)?
-            .window(frames.start..frames.start + context, horizon))
+            .window(first..first + context, horizon))
     };
     (0..count).map(window).collect()
 }

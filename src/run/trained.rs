@@ -146,8 +146,8 @@ impl Run {
         self.model.normalisation.schema.axes.len()
     }
 
-    /// The MAE of the posterior means on the validation split; `None` for an imported or
-    /// discovered run.
+    /// The MAE of the posterior means on the validation split; `None` for a run that was imported,
+    /// or made from a [`Discovery`](crate::Discovery).
     pub fn validation_mae(&self) -> Option<f64> {
         self.best.val_mae
     }
@@ -155,13 +155,16 @@ impl Run {
     /// The learned constants of its [known terms](crate::VectorField) by name, in the units of the
     /// training data.
     pub fn constants(&self) -> BTreeMap<String, f64> {
+        if let Some(discovered) = &self.manifest.discovered {
+            return discovered.constants.clone();
+        }
         let pde = self.model.latent_pde();
         let known = pde.and_then(|pde| pde.dynamics.term::<EquationTerm>());
         known.map_or_else(BTreeMap::new, |term| term.constants(&self.model.weights))
     }
 
-    /// The share of the field's rate of change that its known terms give, on validation data. The network
-    /// gives the rest. It lies outside 0 to 1 where the two work against each other.
+    /// The share of the field's rate of change that its known terms give. The network gives the rest, or the
+    /// terms that complete them. It lies outside 0 to 1 where the two work against each other.
     pub fn known_share(&self) -> Option<f64> {
         self.best.known_share
     }

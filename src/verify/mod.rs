@@ -2,6 +2,7 @@
 
 mod case;
 mod compute;
+mod known;
 mod reference;
 mod report;
 
@@ -52,6 +53,9 @@ pub fn verify(
         let mut checks = Vec::new();
         for ((label, case), reference) in cases.iter().zip(&references) {
             checks.extend(check_case(label, case, reference, device)?);
+        }
+        if own.is_none() {
+            checks.extend(known::check(device)?);
         }
         checks.extend(ElboSteps::take(trainer(device)?)?.check(&steps_on_cpu));
         reports.push(DeviceReport {

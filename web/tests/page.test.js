@@ -208,6 +208,26 @@ for (const name of READABLE) {
   });
 }
 
+test("the equation behind a table is shown as the command line finds it, and solved", async () => {
+  fieldcast("demo --equation --out rod");
+  await visitor.drop("rod.csv", readFileSync(join(SCRATCH, "rod/rod.csv")));
+  await visitor.click("#discover");
+
+  const [expected] = tryFieldcast("discover", "rod/rod.csv").stdout.split("\n");
+  assert.deepEqual(await visitor.errors(), []);
+  assert.equal((await visitor.text("#finding")).split("\n")[0], expected);
+  assert.equal(await page.isVisible("#viewer"), true);
+  await visitor.look("equation");
+});
+
+test("a mistake in an equation is pointed at", async () => {
+  await page.fill("#equation", "u_t = tan(u)");
+  await visitor.click("#discover");
+
+  assert.match(await visitor.text("#train-error"), /no such function/);
+  await page.fill("#equation", "");
+});
+
 test("a compressed table is unpacked", async () => {
   await visitor.drop("wave.csv.gz", gzipSync(waveTable("u")));
   assert.match(await visitor.text("#data-rows"), /120 frames, 24 nodes/);

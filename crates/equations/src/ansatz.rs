@@ -36,29 +36,42 @@ impl Ansatz {
 
     /// Each channel's right side is any sum of the `candidates`.
     pub fn sparse(candidates: &[Node], channels: usize, order: usize) -> Self {
-        let mut constants = Vec::new();
-        let mut rates = Vec::new();
-        for channel in 0..channels {
-            let mut terms = Vec::new();
-            for term in candidates {
-                let coefficient = Node::Symbol(Symbol::Constant(constants.len()));
+        let nothing = Self {
+            order,
+            rates: vec![Node::Number(0.0); channels],
+            constants: Vec::new(),
+        };
+        nothing.with_any_of(candidates)
+    }
+
+    /// Each right side may also have any of the `candidates` that it does not have yet.
+    pub fn with_any_of(mut self, candidates: &[Node]) -> Self {
+        for (channel, rate) in self.rates.iter_mut().enumerate() {
+            let mut terms = rate.summands().to_vec();
+            let given = Vec::from_iter(
+                terms
+                    .iter()
+                    .filter(|term| **term != Node::Number(0.0))
+                    .map(|term| term.coefficient_and_rest().1),
+            );
+            for term in candidates
+                .iter()
+                .filter(|term| !given.iter().any(|own| own.has_factors_of(term)))
+            {
+                let coefficient = Node::Symbol(Symbol::Constant(self.constants.len()));
                 terms.push(Node::product([coefficient, term.clone()]));
-                constants.push(Constant::Candidate {
+                self.constants.push(Constant::Candidate {
                     channel,
                     term: term.clone(),
                 });
             }
-            rates.push(Node::sum(terms));
+            *rate = Node::sum(terms);
         }
-        Self {
-            order,
-            rates,
-            constants,
-        }
+        self
     }
 
     pub fn is_sparse(&self) -> bool {
-        matches!(self.constants.first(), Some(Constant::Candidate { .. }))
+        matches!(self.constants.last(), Some(Constant::Candidate { .. }))
     }
 
     /// 0 for a constant that is a plain coefficient, which leaves its term out at first, and else 1.

@@ -4,6 +4,7 @@
 use crate::{
     Finding, Names, Observations, Verdict,
     ansatz::{Ansatz, usual_candidates},
+    finding::MOST_UNEXPLAINED,
     fit::{Fit, MOST_STEPS, Problem, Smoothed, smooth},
     text::parse,
 };
@@ -39,8 +40,8 @@ pub enum Question<'a> {
     Terms(Option<&'a str>),
     /// What the constants of these equations are.
     Constants(&'a str),
-    /// Likewise, of a part of the law. They may be far off, since they also stand in for the rest.
-    Part(&'a Ansatz),
+    /// Which of the usual terms complete a part of the law, and what its constants then are.
+    Rest(&'a Ansatz),
 }
 
 impl Question<'_> {
@@ -92,10 +93,16 @@ pub fn discover(
     let mut findings = Vec::new();
     for (ansatz, mut fit) in fits {
         finish(&mut fit);
+        if unexplained(&fit) <= MOST_UNEXPLAINED {
+            fit.allow_for_finer_detail();
+        }
         let Some(outcome) = &fit.outcome else {
             continue;
         };
         let mut finding = Finding::new(&problem, &smoothed, ansatz, outcome);
+        if let Question::Rest(part) = question {
+            finding.share_of_part = Some(fit.share_of(&part.rates, outcome));
+        }
         if let (Verdict::Found, Some(mut rival)) = (finding.verdict, fit.look_alike()) {
             finish(&mut rival);
             finding.weigh_against(&problem, ansatz, outcome, rival.outcome.as_ref());
@@ -160,7 +167,7 @@ fn ansatzes(question: &Question<'_>, names: &Names) -> Result<Vec<Ansatz>> {
     let usual = usual_candidates(channels, names.dims);
     let candidates = match question {
         Question::Constants(text) => return Ok(vec![parse::equations(text, names)?]),
-        Question::Part(ansatz) => return Ok(vec![(*ansatz).clone()]),
+        Question::Rest(part) => return Ok(vec![(*part).clone().with_any_of(&usual)]),
         Question::Terms(Some(text)) => parse::terms(text, names, &usual)?,
         Question::Terms(None) => usual,
     };

@@ -10,7 +10,7 @@ use fieldcast_records::stats::round_to;
 use ndarray::Array1;
 
 /// A law leaves at most this share of the rate unexplained.
-const MOST_UNEXPLAINED: f64 = 0.05;
+pub(crate) const MOST_UNEXPLAINED: f64 = 0.05;
 /// Its solution misses the readings by at most this many times their noise, or else by this share of
 /// their standard deviation, which is about what the modes can resolve.
 const MOST_MISFIT_OVER_NOISE: f64 = 1.15;
@@ -48,6 +48,8 @@ pub struct Finding {
     pub alternatives: Vec<Alternative>,
     /// The equations as a solver takes them, if there are any.
     pub law: Option<Law>,
+    /// Of their right sides, the share that the part of a [`Question::Rest`](crate::Question::Rest) gives.
+    pub share_of_part: Option<f64>,
 }
 
 pub struct FoundEquation {
@@ -89,6 +91,7 @@ impl Finding {
             unexplained: 1.0,
             alternatives: Vec::new(),
             law: None,
+            share_of_part: None,
         }
     }
 
@@ -173,6 +176,8 @@ impl Finding {
 
     fn rank_alternatives(&mut self) {
         let alternatives = &mut self.alternatives;
+        // One that only lacks a given term is none.
+        alternatives.retain(|other| !other.added.is_empty() || !other.dropped.is_empty());
         alternatives.sort_by(|a, b| a.log_odds.total_cmp(&b.log_odds));
         let plausible =
             alternatives.partition_point(|other| other.log_odds < HOPELESS_ODDS.log10());
@@ -261,17 +266,9 @@ impl FoundEquation {
 impl FoundTerm {
     /// `None` if its coefficient is 0.
     fn new(summand: &Node, optimum: &Optimum) -> Option<Self> {
-        let is_constant = |factor: &Node| {
-            factor
-                .symbols()
-                .iter()
-                .all(|symbol| matches!(symbol, Symbol::Constant(_)))
-        };
-        let (constant, varying): (Vec<Node>, Vec<Node>) =
-            summand.factors().iter().cloned().partition(is_constant);
-
-        let coefficient = Estimate::of(&Node::product(constant), optimum);
-        let term = Node::product(varying).with_constants(&optimum.constants.to_vec());
+        let (constant, varying) = summand.coefficient_and_rest();
+        let coefficient = Estimate::of(&constant, optimum);
+        let term = varying.with_constants(&optimum.constants.to_vec());
         (coefficient.value != 0.0).then_some(Self { term, coefficient })
     }
 }

@@ -101,6 +101,27 @@ impl Node {
         }
     }
 
+    /// Of a product: the factors that are the same everywhere, and the others.
+    pub(crate) fn coefficient_and_rest(&self) -> (Self, Self) {
+        let is_constant = |factor: &Self| {
+            factor
+                .symbols()
+                .iter()
+                .all(|symbol| matches!(symbol, Symbol::Constant(_)))
+        };
+        let (constant, varying): (Vec<Self>, Vec<Self>) =
+            self.factors().iter().cloned().partition(is_constant);
+        (Self::product(constant), Self::product(varying))
+    }
+
+    /// Whether both are the same product, in any order.
+    pub(crate) fn has_factors_of(&self, other: &Self) -> bool {
+        let count =
+            |term: &Self, factor: &Self| term.factors().iter().filter(|own| *own == factor).count();
+        let mut factors = self.factors().iter().chain(other.factors());
+        factors.all(|factor| count(self, factor) == count(other, factor))
+    }
+
     /// With these values in place of its constants.
     pub(crate) fn with_constants(&self, values: &[f64]) -> Self {
         self.substitute(&|symbol| match symbol {

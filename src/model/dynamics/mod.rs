@@ -9,8 +9,13 @@ pub mod neural;
 pub mod rollout;
 
 use super::{
-    config::ModelSettings, discretisation::Layout, method::StateLimit,
-    normalisation::Normalisation, weight_posterior::WeightPosterior, weights::Weights,
+    config::ModelSettings,
+    discretisation::Layout,
+    method::{Model, StateLimit},
+    normalisation::Normalisation,
+    scaled_record::ScaledRecord,
+    weight_posterior::WeightPosterior,
+    weights::Weights,
 };
 use crate::{
     Error, Result,
@@ -21,8 +26,8 @@ use crate::{
 };
 use known::{Equation, EquationTerm};
 use neural::NeuralStencil;
-use rollout::Rollout;
-use std::any::Any;
+use rollout::{RecordSolves, Rollout};
+use std::{any::Any, sync::Arc};
 
 /// A term as a model holds it: on no nodes yet, and with a posterior in place of its parameters θ.
 pub trait DynamicsTerm: Any + Send + Sync {
@@ -42,6 +47,33 @@ pub trait DynamicsTerm: Any + Send + Sync {
     /// If so, the size of the errors must show a blow-up, since the loss will not.
     fn stays_finite_in_a_blow_up(&self) -> bool {
         false
+    }
+}
+
+impl Model {
+    /// The latent PDE's terms with their posterior means, on all nodes of a `record` at one `frame`.
+    pub fn mean_terms(&self, record: &Arc<ScaledRecord>, frame: usize) -> Vec<Box<dyn Term>> {
+        let Some(pde) = self.latent_pde() else {
+            return Vec::new();
+        };
+        let subdomain = &record.whole();
+        let solves = RecordSolves {
+            scaled_record: record,
+            starts: vec![frame],
+            times: vec![vec![record.record.times[frame]]],
+        };
+        let rollout = Rollout {
+            subdomain,
+            solver: &self.settings.solver,
+            records: vec![solves],
+        };
+
+        let terms = pde.dynamics.terms.iter();
+        let thetas = terms.map(|term| {
+            term.posterior()
+                .upload(subdomain.device(), &self.weights, &[])
+        });
+        pde.dynamics.bind(&rollout, &Vec::from_iter(thetas))
     }
 }
 
@@ -88,17 +120,6 @@ impl Dynamics {
     pub(super) fn lay_out(&self, mesh: &Mesh, device: &Device) -> Layout {
         let of_terms = self.terms.iter().map(|term| term.lay_out(mesh, device));
         Box::new(of_terms.collect::<Vec<Layout>>())
-    }
-
-    /// Each term's rate at `state`, which is at the rollout's start.
-    pub(super) fn rates(
-        &self,
-        rollout: &Rollout<'_>,
-        thetas: &[Field],
-        state: &Field,
-    ) -> Vec<Field> {
-        let terms = self.bind(rollout, thetas).into_iter();
-        terms.map(|term| term.rate(state.clone(), &[0.0])).collect()
     }
 
     /// Of the widest field that a term reads at a node.

@@ -37,7 +37,7 @@ fn about_equation(discovered: &Discovered, context: usize) -> Vec<String> {
     let mut notes = Vec::new();
     if !discovered.was_found {
         notes.push(
-            "`discover` did not find the law, so this equation's solution may be far off".into(),
+            "the readings did not single this equation out as their law, so its solution may be far off".into(),
         );
     }
     if discovered.law.order > 1 && context == 1 {

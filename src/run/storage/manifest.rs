@@ -11,7 +11,7 @@ use crate::{
 };
 use fieldcast_equations::Law;
 use serde::{Deserialize, Serialize};
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 /// The version of the run format that is written. Every earlier one is read too.
 pub const FORMAT: u64 = 3;
@@ -45,17 +45,19 @@ pub struct Manifest {
     pub measures: serde_json::Value,
     /// The known terms of the dynamics.
     pub equation: Option<Equation>,
-    /// The whole model, in a run from `discover`.
+    /// The whole model, in a run that is an equation alone.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub discovered: Option<Discovered>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Discovered {
-    /// As `discover` printed it. It is only for people to read.
+    /// As `discover` prints it. It is only for people to read.
     pub text: String,
     /// Whether the readings singled it out, and it explained them.
     pub was_found: bool,
+    /// Those that the user named, in the data's units.
+    pub constants: BTreeMap<String, f64>,
     /// In the model's units.
     pub law: Law,
 }
@@ -130,7 +132,7 @@ pub struct Best {
     pub val_mae: Option<f64>,
     /// The validation score that chose them, in scaled units.
     pub score: Option<f64>,
-    /// Of the rate of change on validation data, the share that the known terms give.
+    /// See [`Run::known_share`](crate::Run::known_share).
     #[serde(skip_serializing_if = "Option::is_none")]
     pub known_share: Option<f64>,
     /// Fitted when training ends.

@@ -11,3 +11,4 @@ mod session;
 pub mod setup;
 mod start;
 mod trial;
+mod written;

@@ -20,6 +20,7 @@ pub struct TrainOptions {
     /// Known physics, which is added to the learned dynamics.
     pub terms: Vec<Arc<dyn VectorField>>,
     /// More of it, as text such as `u_t = -u*u_x + nu*u_xx`. Names that are not the data's are constants to learn.
+    /// If a few further terms complete it, and nothing else asks for a network, the run is that equation alone.
     pub equation: Option<String>,
     /// A run to start from. The new one takes its weights, settings and scales, and leaves it as it is.
     pub from: Option<PathBuf>,

@@ -7,6 +7,7 @@ use super::{
     options::{Event, Listener, TrainOptions},
     session::Session,
     setup::Setup,
+    written::Written,
 };
 use crate::{
     Config, Data, Error, Result,
@@ -112,9 +113,17 @@ fn start(
         .unwrap_or(Budget::Steps(setup.settings.train.steps));
     let seed = options.seed.unwrap_or(0);
 
-    setup.equation = known_physics::equation(options, &setup)?;
-
     let started = Instant::now();
+    let split = as_split(data, &setup);
+    let written = Written::of(options, &split, listen)?;
+    if let Some(written) = &written
+        && let Some(mut completed) = written.completed(&split, &setup, listen)?
+    {
+        completed.manifest.budget = Some(budget);
+        return completed.store_in(claim()?);
+    }
+    setup.equation = known_physics::equation(options, written.as_ref(), &setup)?;
+
     setup.choose_recipe(budget, listen)?;
     let mut trial_seconds = started.elapsed().as_secs_f64();
     if let Budget::Minutes(minutes) = budget {
@@ -137,7 +146,7 @@ fn start(
 
     let mut manifest = Manifest {
         seed,
-        seen: Seen::of(&as_split(data, &setup), &setup.normalisation),
+        seen: Seen::of(&split, &setup.normalisation),
         budget: Some(budget),
         device_was_timed: freedom.processor && device.info().is_hardware_gpu(),
         ..describe(&setup, &chosen)
@@ -171,7 +180,11 @@ fn resume(
     let store = Store::reopen(folder)?;
     let stored = store.files.definition()?;
     if stored.manifest.discovered.is_some() {
-        return Err(SolvedLaw::has_no_weights().in_file(folder.path()));
+        // A training that ends in an equation is whole from the moment that it is stored.
+        return match stored.manifest.budget {
+            Some(_) => Run::from_files(store.files),
+            None => Err(SolvedLaw::has_no_weights().in_file(folder.path())),
+        };
     }
     let config = match &options.config {
         Some(given) => given.clone().continuing(&stored.config),
@@ -193,8 +206,8 @@ fn resume(
     setup.choose_recipe(Budget::Steps(0), &mut |_| ControlFlow::Continue(()))?;
     setup.equation = stored.manifest.equation.clone();
     setup.origin = stored.manifest.from.clone();
-    let old_budget =
-        check_same_run(&stored, &setup, options).map_err(|error| error.in_file(folder.path()))?;
+    let old_budget = check_same_run(&stored, data, &setup, options)
+        .map_err(|error| error.in_file(folder.path()))?;
 
     let device = keep_device(&stored.manifest, device, &mut setup.notes);
     let mut trainer = setup.trainer(&device, stored.manifest.seed)?;
@@ -278,7 +291,12 @@ fn keep_device(manifest: &Manifest, given: &Device, notes: &mut Vec<String>) -> 
 }
 
 /// Refuses to resume with other data, settings, terms or seed. Returns the budget so far.
-fn check_same_run(stored: &Definition, setup: &Setup, options: &TrainOptions) -> Result<Budget> {
+fn check_same_run(
+    stored: &Definition,
+    data: &Data,
+    setup: &Setup,
+    options: &TrainOptions,
+) -> Result<Budget> {
     let refuse = |cause: String| {
         let remedy =
             "resume with the same data and settings, or start a new run with another --out";
@@ -306,7 +324,10 @@ fn check_same_run(stored: &Definition, setup: &Setup, options: &TrainOptions) ->
     if !changed.is_empty() {
         return refuse(format!("the run was not started with {changed}"));
     }
-    let given = known_physics::equation(options, setup)?;
+    let written = Written::of(options, &as_split(data, setup), &mut |_| {
+        ControlFlow::Continue(())
+    })?;
+    let given = known_physics::equation(options, written.as_ref(), setup)?;
     if given.is_some() && given != manifest.equation {
         return refuse("the run was not started with these known terms".into());
     }

@@ -1,4 +1,4 @@
-// Training a run or opening one.
+// Training a run, finding its equation, or opening one.
 
 /** @import {Engine} from "../engine/client.js" */
 /** @import {NamedBlob, News} from "../engine/types.js" */
@@ -35,6 +35,7 @@ export class TrainingStep {
     this.#engine = engine;
     this.#changed = changed;
     onSubmit("train-form", () => exclusively(() => this.#train()));
+    onSubmit("discover-form", () => exclusively(() => this.#discover()));
     byId("stop").addEventListener("click", () => {
       control("stop").disabled = true;
       engine.interrupt();
@@ -51,6 +52,8 @@ export class TrainingStep {
   offer(source) {
     this.#source = source;
     control("train").disabled = !source;
+    control("discover").disabled = !source;
+    say(byId("finding"));
   }
 
   /** @param {NamedBlob[]} given */
@@ -95,6 +98,27 @@ export class TrainingStep {
     });
   }
 
+  async #discover() {
+    const source = /** @type {Source} */ (this.#source);
+    const equation = control("equation").value.trim();
+    this.#clear();
+    say(byId("train-status"), "Looking for the equation…");
+
+    await this.#replaceRun(async (folder) => {
+      const path = `${folder}/run`;
+      const options = [...source.options, ...(equation ? [`--equation=${equation}`] : [])];
+      try {
+        const line = ["discover", "--out", path, ...options, "--", source.path];
+        const { value, text } = await this.#engine.command(line, (news) => this.#hear(news));
+        say(byId("finding"), text.slice(0, text.lastIndexOf("\nwrote ")));
+        const isSolved = /** @type {{run: string | null}} */ (value).run !== null;
+        return isSolved ? { folder, path, wasOpened: false } : this.run;
+      } finally {
+        say(byId("train-status"));
+      }
+    });
+  }
+
   /**
    * A run that is stopped gets one more step, which makes it validate and calibrate its weights.
    * @param {Source} source
@@ -135,7 +159,7 @@ export class TrainingStep {
 
   /**
    * The run before stays if there is no new one.
-   * @param {(folder: string) => Promise<Run>} produce
+   * @param {(folder: string) => Promise<Run | undefined>} produce
    */
   async #replaceRun(produce) {
     this.#runsMade += 1;
@@ -192,6 +216,7 @@ export class TrainingStep {
   #clear() {
     this.#lastStep = 0;
     this.#curve.show([]);
+    say(byId("finding"));
     byId("train-warnings").replaceChildren();
     byId("log").replaceChildren();
     byId("log-box").hidden = true;

@@ -62,6 +62,12 @@ const LEAST_SHARE_OF_SIZE: f64 = 1e-3;
 const KEPT_OF_SIZE: f64 = 0.5;
 const KEPT_OF_BENDING: f64 = 0.1;
 
+/// To see what the modes leave out, those beyond this fineness are taken away, for so many steps.
+const COARSER_FINENESS: f64 = 0.85;
+const COARSER_STEPS: usize = 2;
+/// The weight of a mode's square that takes it away.
+const PINNED: f64 = 1e12;
+
 pub struct Fit<'a> {
     operators: Operators<'a>,
     smoothed: &'a Smoothed,
@@ -71,6 +77,8 @@ pub struct Fit<'a> {
     weights: Array1<f64>,
     reach: f64,
     first_reach: f64,
+    /// No finer test has any weight.
+    finest_test: f64,
     /// The weighted square of the residual.
     left: f64,
     steps: usize,
@@ -141,6 +149,7 @@ impl<'a> Fit<'a> {
             weights: Array1::ones(problem.scalings.len()),
             reach,
             first_reach: reach,
+            finest_test: f64::INFINITY,
             left: smoothed.misfits.iter().map(|misfit| misfit.freedom).sum(),
             steps: 0,
             steady_steps: 0,
@@ -168,6 +177,38 @@ impl<'a> Fit<'a> {
             Some(outcome) => self.move_on(outcome, &weights),
             None => self.steps = MOST_STEPS,
         }
+    }
+
+    /// Ends the fit. Detail that is too fine for the modes biases the constants, by about as much as taking the
+    /// finest modes away moves them. That joins their covariance.
+    pub fn allow_for_finer_detail(&mut self) {
+        let Some(mut outcome) = self.outcome.take() else {
+            return;
+        };
+        self.finest_test = COARSER_FINENESS;
+        let sparse_or_fixed = self.fixed_terms.replace(outcome.choice.terms.clone());
+        for (mut weights, &fineness) in self
+            .prior
+            .of_size
+            .columns_mut()
+            .into_iter()
+            .zip(&self.operators.problem.space.fineness)
+        {
+            if fineness > COARSER_FINENESS {
+                weights.fill(PINNED);
+            }
+        }
+        for _ in 0..COARSER_STEPS {
+            if let Some(coarser) = self.try_step() {
+                self.constants = coarser.optimum.constants.to_vec();
+            }
+        }
+
+        let shift = (ndarray::aview1(&self.constants).to_owned() - &outcome.optimum.constants)
+            .insert_axis(Axis(1));
+        outcome.optimum.covariance += &shift.dot(&shift.t());
+        self.fixed_terms = sparse_or_fixed;
+        self.outcome = Some(outcome);
     }
 
     fn try_step(&mut self) -> Option<Outcome> {
@@ -283,7 +324,7 @@ impl<'a> Fit<'a> {
     /// The share of its weight that each test has, with this `reach`.
     fn taper(&self, reach: f64) -> Array1<f64> {
         let fineness = &self.operators.problem.space.fineness_of_tests;
-        fineness.mapv(|own| (1.0 + (own / reach).powi(8)).recip())
+        fineness.mapv(|own| f64::from(own <= self.finest_test) / (1.0 + (own / reach).powi(8)))
     }
 
     /// `[channels, tests]`: of the left side, summed over time.

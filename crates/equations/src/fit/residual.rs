@@ -84,7 +84,7 @@ impl<'a> Operators<'a> {
     }
 
     /// Of each symbol at the quadrature's points, in the data's units.
-    fn values(&self, field: ArrayView1<'_, f64>) -> BTreeMap<Symbol, Array1<f64>> {
+    pub fn values(&self, field: ArrayView1<'_, f64>) -> BTreeMap<Symbol, Array1<f64>> {
         let space = &self.problem.space;
         let mut values = BTreeMap::new();
         for (channel, scaling) in self.problem.scalings.iter().enumerate() {

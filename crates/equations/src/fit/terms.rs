@@ -1,7 +1,7 @@
-//! What a term must gain to be part of the equation.
+//! What a term must gain to be part of the equation, and how much of it some terms are.
 
 use super::{
-    Fit, Problem,
+    Fit, Outcome, Problem,
     residual::Operators,
     selection::{Choice, Quadratic, Selection, Terms},
     step::Elimination,
@@ -105,6 +105,34 @@ impl Fit<'_> {
         of_trajectories
             .fold(Array1::zeros(self.constants.len()), |sum, own| sum + own)
             .sqrt()
+    }
+
+    /// The projection of a `part` of the right sides on the whole, over the whole.
+    pub fn share_of(&self, part: &[Node], outcome: &Outcome) -> f64 {
+        let Operators {
+            problem, ansatz, ..
+        } = self.operators;
+        let constants = outcome.optimum.constants.to_vec();
+        let [part, whole] = [part, &ansatz.rates]
+            .map(|rates| Vec::from_iter(rates.iter().map(|rate| rate.with_constants(&constants))));
+
+        let (mut part_with_whole, mut whole_with_whole) = (0.0, 0.0);
+        for (trajectory, solution) in problem.trajectories.iter().zip(&self.solutions) {
+            for instant in trajectory.splines.collocation() {
+                let values = self
+                    .operators
+                    .values(instant.derivative(0, solution).column(0));
+                for (channel, scaling) in problem.scalings.iter().enumerate() {
+                    let tests = &problem.space.tests;
+                    let [part, whole] = [&part, &whole].map(|rates| {
+                        tests.dot(&rates[channel].evaluate(&values, tests.ncols())) / scaling.scale
+                    });
+                    part_with_whole += part.dot(&whole);
+                    whole_with_whole += whole.dot(&whole);
+                }
+            }
+        }
+        part_with_whole / whole_with_whole
     }
 
     /// A new fit with one term swapped for another that looks like it on the smooth field, if there is

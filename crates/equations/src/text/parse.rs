@@ -78,21 +78,12 @@ pub fn terms(text: &str, names: &Names, usual: &[Node]) -> Result<Vec<Node>> {
             _ => vec![Parser::new(item, names, None).whole()?],
         };
         for term in listed {
-            if !terms.iter().any(|known| have_same_factors(known, &term)) {
+            if !terms.iter().any(|known| known.has_factors_of(&term)) {
                 terms.push(term);
             }
         }
     }
     Ok(terms)
-}
-
-fn have_same_factors(a: &Node, b: &Node) -> bool {
-    let count =
-        |term: &Node, factor: &Node| term.factors().iter().filter(|own| *own == factor).count();
-    a.factors()
-        .iter()
-        .chain(b.factors())
-        .all(|factor| count(a, factor) == count(b, factor))
 }
 
 fn check_length(text: &str) -> Result<()> {

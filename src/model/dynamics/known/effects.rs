@@ -4,10 +4,7 @@ use super::{EquationTerm, vector_field::Equation};
 use crate::{
     Result,
     geometry::{Mesh, Table, derivative},
-    model::{
-        Model, ScaledRecord, StateRequest,
-        dynamics::rollout::{RecordSolves, Rollout},
-    },
+    model::{Model, ScaledRecord, StateRequest},
     random::{Purpose, Random},
 };
 use fieldcast_equations::{Node, Symbol};
@@ -104,27 +101,15 @@ impl RateProducts {
         let state = pde.initial_state.infer(&model.weights, &request).gamma;
         let [_, nodes, latent] = state.dims();
 
-        let solves = RecordSolves {
-            scaled_record: record,
-            starts: vec![start],
-            times: vec![vec![record.record.times[start]]],
-        };
-        let rollout = Rollout {
-            subdomain,
-            solver: &model.settings.solver,
-            records: vec![solves],
-        };
-        let (device, terms) = (subdomain.device(), &pde.dynamics.terms);
-        let thetas = Vec::from_iter(
-            terms
-                .iter()
-                .map(|term| term.posterior().upload(device, &model.weights, &[])),
-        );
-        let rates = device.read_fields(&pde.dynamics.rates(&rollout, &thetas, &state))?;
+        let rates = model
+            .mean_terms(record, start)
+            .into_iter()
+            .map(|term| term.rate(state.clone(), &[0.0]));
+        let rates = subdomain.device().read_fields(&Vec::from_iter(rates))?;
 
         let observed = s![.., ..model.normalisation.channels.len()];
         let [mut known, mut whole] = [(); 2].map(|()| Array2::<f32>::zeros((nodes, latent)));
-        for (term, rate) in terms.iter().zip(rates) {
+        for (term, rate) in pde.dynamics.terms.iter().zip(rates) {
             let rate = Array2::from_shape_vec((nodes, latent), rate)
                 .expect("a rate is shaped like the state");
             whole += &rate;
