@@ -134,8 +134,13 @@ fn describe_known_terms(run: &Run) -> String {
     } else {
         "the network"
     };
+    let remark = if (0.0..=100.0).contains(&percent) {
+        ""
+    } else {
+        ", so the two partly cancel"
+    };
     let mut text = format!(
-        "the given equation accounts for {percent}% of the rate of change, and {rest} for {}%\n",
+        "the given equation accounts for {percent}% of the rate of change, and {rest} for {}%{remark}\n",
         100.0 - percent
     );
     for (name, value) in run.constants() {

@@ -111,7 +111,8 @@ fn is_in_repository(word: &str) -> bool {
 /// Makes a command take a second or so.
 fn shrink(command: &mut Invocation) {
     let name = command.words[0].clone();
-    if ["train", "study", "demo"].contains(&name.as_str()) && !command.has("--print") {
+    let has_no_budget = command.has("--print") || (name == "demo" && command.has("--equation"));
+    if ["train", "study", "demo"].contains(&name.as_str()) && !has_no_budget {
         command.remove("--minutes");
         command.set("--steps", "2");
     }
@@ -185,11 +186,6 @@ fn with_stand_ins() -> Sandbox {
     sandbox.write("radar.csv", sandbox.text("radar.csv").replace("heat", "R"));
     sandbox.succeeds("convert radar.csv --out radar.nc");
 
-    sandbox.write_field("rod.csv", 1, 20, |[x, _, _], t| {
-        (t < 20.0).then(|| wave(x, 0.0, t))
-    });
-    sandbox.write("rod.csv", sandbox.text("rod.csv").replace("heat", "u"));
-
     let checkpoint = repository("tests/fixtures/parity/periodic/checkpoint.pt");
     fs::copy(checkpoint, sandbox.path("model.pt")).unwrap();
     sandbox
@@ -245,6 +241,7 @@ pages! {
     the_tutorial_runs: "docs/tutorial.md",
     the_installing_page_runs: "docs/how-to/install.md",
     the_equations_page_runs: "docs/how-to/equations.md",
+    the_known_physics_page_runs: "docs/how-to/known-physics.md",
     the_studies_page_runs: "docs/how-to/studies.md",
     the_training_page_runs: "docs/how-to/train.md",
     the_baselines_page_runs: "docs/reference/baselines.md",

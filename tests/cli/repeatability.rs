@@ -82,10 +82,10 @@ fn fifty_kills_at_random_moments_change_nothing() {
 /// files unchanged.
 const STORED_DATA: &str = "@tests/fixtures/format-1/data.npz";
 
-fn assert_forecasts_as_it_did(folder: &str) {
+fn assert_forecasts_as_it_did(folder: &str, request: &str) {
     let sandbox = Sandbox::new();
     sandbox.succeeds(&format!(
-        "forecast @{folder}/run {STORED_DATA} --out now.npz --device cpu"
+        "forecast @{folder}/run {request} --out now.npz --device cpu"
     ));
 
     for name in ["mean", "std"] {
@@ -100,17 +100,23 @@ fn assert_forecasts_as_it_did(folder: &str) {
 
 #[test]
 fn a_run_of_format_1_forecasts_as_it_did() {
-    assert_forecasts_as_it_did("tests/fixtures/format-1");
+    assert_forecasts_as_it_did("tests/fixtures/format-1", STORED_DATA);
 }
 
 #[test]
 fn a_run_of_format_2_forecasts_as_it_did() {
-    assert_forecasts_as_it_did("tests/fixtures/format-2");
+    assert_forecasts_as_it_did("tests/fixtures/format-2", STORED_DATA);
 }
 
 #[test]
 fn a_run_of_format_3_forecasts_as_it_did() {
-    assert_forecasts_as_it_did("tests/fixtures/format-3");
+    assert_forecasts_as_it_did("tests/fixtures/format-3", STORED_DATA);
+}
+
+#[test]
+fn an_equation_of_format_3_forecasts_as_it_did() {
+    let folder = "tests/fixtures/format-3/equation";
+    assert_forecasts_as_it_did(folder, &format!("@{folder}/data.csv --times 1,2"));
 }
 
 fn assert_resumes(folder: &str) {

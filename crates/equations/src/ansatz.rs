@@ -70,6 +70,11 @@ impl Ansatz {
         self
     }
 
+    /// Whether the constant with this `index` belongs to a term that may be left out.
+    pub fn is_candidate(&self, index: usize) -> bool {
+        matches!(self.constants[index], Constant::Candidate { .. })
+    }
+
     pub fn is_sparse(&self) -> bool {
         matches!(self.constants.last(), Some(Constant::Candidate { .. }))
     }

@@ -5,7 +5,7 @@ use crate::{
     Finding, Names, Observations, Verdict,
     ansatz::{Ansatz, usual_candidates},
     finding::MOST_UNEXPLAINED,
-    fit::{Fit, MOST_STEPS, Problem, Smoothed, smooth},
+    fit::{Fit, MOST_STEPS, Problem, Smoothed, information, smooth},
     text::parse,
 };
 use fieldcast_records::{Error, Result};
@@ -22,6 +22,10 @@ const USUAL_POLYNOMIALS: usize = 65;
 const ROOM_FOR_FINER_MODES: f64 = 1.8;
 const RESOLVED_SHARE: f64 = 0.999;
 
+/// Fewer functions are tried, each time this share of them, until they are at most the second number.
+const SHARE_OF_FEWER: f64 = 0.72;
+const FEWEST_FUNCTIONS: usize = 16;
+
 const FRAMES_PER_INTERVAL: f64 = 2.5;
 const FEWEST_INTERVALS: usize = 24;
 const MOST_INTERVALS: usize = 160;
@@ -32,8 +36,8 @@ const MOST_CHANNELS: usize = 4;
 /// A field must vary this many times as much as a fit to pure noise does.
 const LEAST_CHANGE_OVER_NOISE: f64 = 4.0;
 
-/// One for each order in time, and one of a rival.
-const MOST_FITS: usize = 3;
+/// One for each order in time, and two of doubts.
+const MOST_FITS: usize = 4;
 
 pub enum Question<'a> {
     /// Which of these terms, or else of the usual ones, make the equation.
@@ -94,6 +98,14 @@ pub fn discover(
     for (ansatz, mut fit) in fits {
         finish(&mut fit);
         if unexplained(&fit) <= MOST_UNEXPLAINED {
+            if let Some(mut simpler) = fit.without_smallest_term() {
+                finish(&mut simpler);
+                if unexplained(&simpler) <= MOST_UNEXPLAINED
+                    && simpler.is_simpler_and_as_good_as(&fit)
+                {
+                    fit = simpler;
+                }
+            }
             fit.allow_for_finer_detail();
         }
         let Some(outcome) = &fit.outcome else {
@@ -176,7 +188,7 @@ fn ansatzes(question: &Question<'_>, names: &Names) -> Result<Vec<Ansatz>> {
         .into())
 }
 
-/// Smooths the readings on the usual modes, and again on more if those are too coarse.
+/// Smooths the readings on the usual modes, and again on more or fewer if the field calls for that.
 fn resolve(observations: &Observations) -> Result<(Problem, Smoothed)> {
     let intervals_of = |frames: usize| {
         ((frames as f64 / FRAMES_PER_INTERVAL) as usize).clamp(FEWEST_INTERVALS, MOST_INTERVALS)
@@ -213,6 +225,23 @@ fn resolve(observations: &Observations) -> Result<(Problem, Smoothed)> {
         USUAL_POLYNOMIALS
     });
     let (problem, smoothed) = smoothed_on(usual)?;
+
+    // Modes that the field does not need would follow the noise, and favour a law that lets them.
+    let mut needed = usual;
+    let mut least_information = information(&smoothed.misfits);
+    while needed > FEWEST_FUNCTIONS && usual as f64 > ROOM_FOR_FINER_MODES * FEWEST_FUNCTIONS as f64
+    {
+        let fewer = (SHARE_OF_FEWER * needed as f64) as usize;
+        let own = information(&smoothed_on(fewer)?.1.misfits);
+        if own > least_information {
+            break;
+        }
+        (needed, least_information) = (fewer, own);
+    }
+    let with_room = (ROOM_FOR_FINER_MODES * needed as f64) as usize;
+    if with_room < usual {
+        return smoothed_on(with_room);
+    }
 
     let most = functions_within(MOST_WORK).min(2 * usual);
     let wanted = match smoothed.fineness_with(&problem, 0, RESOLVED_SHARE) {

@@ -178,3 +178,40 @@ fn a_hidden_channel_leaves_the_readings_unexplained() {
 
     assert_eq!(finding.verdict, Verdict::Unexplained);
 }
+
+/// Half of the usual modes would be free between the sensors, and `u*u_xx` is all but `u_xx`.
+#[test]
+fn a_smooth_field_in_kelvins_at_fixed_sensors_gets_its_simple_law() {
+    let mut random = Random::new(2, Purpose::Probe, 0);
+    let places = Arc::new(Nodes::new(
+        1,
+        (0..48).map(|_| TAU * random.uniform()).collect(),
+    ));
+    let frame = |index: u8| {
+        let time = f64::from(index) / 100.0;
+        let wave = |k: f64, x: f64| 5.0 * (k * x + k).sin() * (-0.2 * k * k * time).exp();
+        let excess =
+            |x: f64| (17.0 + wave(1.0, x) + wave(2.0, x) + wave(4.0, x)) * (-0.3 * time).exp();
+        let values = places
+            .iter()
+            .map(|x| (293.0 + excess(x[0]) + 0.2 * random.normal()) as f32);
+        Frame {
+            time,
+            values: values.collect(),
+            places: places.clone(),
+        }
+    };
+    let observations = Observations {
+        channels: 1,
+        periods: vec![TAU],
+        trajectories: vec![(0..200).map(frame).collect()],
+    };
+
+    let finding = ask(&observations, Question::Terms(None));
+
+    assert_finds(
+        &finding,
+        "u_t",
+        &[("1", 0.3 * 293.0), ("u", -0.3), ("u_xx", 0.2)],
+    );
+}

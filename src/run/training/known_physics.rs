@@ -48,7 +48,7 @@ pub fn steady_the_solver(setup: &mut Setup) -> Result<()> {
     );
     if stable < setup.settings.model.solver.step {
         setup.notes.push(format!(
-            "the known terms are stiff, so the solver's step is {} of a frame interval (override: --set solver.step)",
+            "the known terms are stiff, so the solver's step is {} of a frame interval (override: --set solver.step; a wider model.spacing allows longer ones)",
             round_to(stable / setup.measures.frame_spacing, 2)
         ));
         setup.config = setup

@@ -11,6 +11,7 @@
 
 mod axis;
 mod banded;
+mod doubts;
 mod problem;
 mod projection;
 mod residual;
@@ -28,11 +29,12 @@ pub use selection::{Choice, Optimum};
 pub use smoothing::{Smoothed, smooth};
 
 use crate::ansatz::Ansatz;
+use doubts::Bias;
 use ndarray::{Array1, Array2, Axis, s};
 use problem::{Prior, Solution};
 use projection::PROBES;
 use residual::{Operators, Residual};
-use selection::{Quadratic, Terms};
+use selection::Quadratic;
 use smoothing::shell_means;
 use step::Elimination;
 
@@ -85,8 +87,7 @@ pub struct Fit<'a> {
     /// In a row, in which neither the terms, their constants nor the weights changed much.
     steady_steps: usize,
     constants: Vec<f64>,
-    /// `None` if they are to be chosen.
-    fixed_terms: Option<Terms>,
+    bias: Bias,
     /// That of the first step, whose field is smooth.
     first_quadratic: Option<Quadratic>,
     pub outcome: Option<Outcome>,
@@ -96,6 +97,8 @@ pub struct Fit<'a> {
 pub struct Outcome {
     pub choice: Choice,
     pub optimum: Optimum,
+    /// Of the rate, for each term.
+    pub shares: Array1<f64>,
     /// The best other choices, in order.
     pub runners_up: Vec<Choice>,
     /// The residual over the left side, as root mean squares, in the channel where that is most.
@@ -108,12 +111,16 @@ impl Outcome {
         self.misfits.iter().map(|misfit| misfit.freedom).sum()
     }
 
-    /// Akaike's criterion, which compares whole fits to the same readings.
     pub fn information(&self) -> f64 {
-        let of_channel =
-            |misfit: &Misfit| misfit.count as f64 * misfit.variance().ln() + misfit.freedom;
-        self.misfits.iter().map(of_channel).sum()
+        information(&self.misfits)
     }
+}
+
+/// Akaike's criterion, which compares whole fits to the same readings.
+pub fn information(misfits: &[Misfit]) -> f64 {
+    let of_channel =
+        |misfit: &Misfit| misfit.count as f64 * misfit.variance().ln() + misfit.freedom;
+    misfits.iter().map(of_channel).sum()
 }
 
 impl<'a> Fit<'a> {
@@ -154,7 +161,10 @@ impl<'a> Fit<'a> {
             steps: 0,
             steady_steps: 0,
             constants: ansatz.first_guess(),
-            fixed_terms: (!ansatz.is_sparse()).then(|| (0..ansatz.constants.len()).collect()),
+            bias: Bias {
+                fixed: (!ansatz.is_sparse()).then(|| (0..ansatz.constants.len()).collect()),
+                ..Bias::default()
+            },
             first_quadratic: None,
             outcome: None,
         };
@@ -186,7 +196,7 @@ impl<'a> Fit<'a> {
             return;
         };
         self.finest_test = COARSER_FINENESS;
-        let sparse_or_fixed = self.fixed_terms.replace(outcome.choice.terms.clone());
+        let sparse_or_fixed = self.bias.fixed.replace(outcome.choice.terms.clone());
         for (mut weights, &fineness) in self
             .prior
             .of_size
@@ -207,7 +217,7 @@ impl<'a> Fit<'a> {
         let shift = (ndarray::aview1(&self.constants).to_owned() - &outcome.optimum.constants)
             .insert_axis(Axis(1));
         outcome.optimum.covariance += &shift.dot(&shift.t());
-        self.fixed_terms = sparse_or_fixed;
+        self.bias.fixed = sparse_or_fixed;
         self.outcome = Some(outcome);
     }
 
@@ -237,10 +247,8 @@ impl<'a> Fit<'a> {
         }
 
         let rates = self.squares_of_rate();
-        let (choice, runners_up) = self.choose(
-            &quadratic,
-            &self.shares_of_terms(&eliminations, &weights, &rates),
-        );
+        let shares = self.shares_of_terms(&eliminations, &weights, &rates);
+        let (choice, runners_up) = self.choose(&quadratic, &shares);
         let optimum = quadratic.optimum(&choice.terms)?;
 
         self.first_quadratic.get_or_insert(quadratic);
@@ -253,6 +261,7 @@ impl<'a> Fit<'a> {
         let unexplained = self.adjust_weights(&squares, &rates);
         unexplained.is_finite().then(|| Outcome {
             choice,
+            shares: shares * optimum.constants.abs(),
             optimum,
             runners_up,
             unexplained,

@@ -14,14 +14,14 @@ use ndarray::{Array1, Array2, Axis};
 
 /// A term must lower χ² by this much, or by this share of what the equation leaves unexplained, and
 /// by a tenth more for each factor and derivative that it has.
-const PENALTY: f64 = 15.0;
+pub const PENALTY: f64 = 15.0;
 const SHARE_OF_UNEXPLAINED: f64 = 0.02;
 /// A term that is only this share of the rate must also gain 1 for each mode, and a smaller one far
 /// more. It could gain that much by letting the finest modes follow the noise.
 const SMALL_SHARE: f64 = 0.02;
 
-/// Two terms look alike if one in the other's place loses less than this share of what that one gains.
-const LOOK_ALIKE: f64 = 0.01;
+/// That of a term which a fit may not have.
+const PROHIBITIVE: f64 = 1e12;
 
 impl Problem {
     /// A further penalty, for factors that hardly vary. In kelvins, `u*u_xx` is all but `u_xx`, and only clear
@@ -51,7 +51,7 @@ impl Fit<'_> {
         let Operators {
             problem, ansatz, ..
         } = self.operators;
-        if let Some(terms) = self.fixed_terms.clone() {
+        if let Some(terms) = self.bias.fixed.clone() {
             return (Choice { terms, cost: 0.0 }, Vec::new());
         }
 
@@ -63,6 +63,9 @@ impl Fit<'_> {
                 }
                 Constant::Named(_) => 0.0,
             }));
+        if let Some(banned) = self.bias.banned {
+            penalties[banned] = PROHIBITIVE;
+        }
         let last = self
             .outcome
             .as_ref()
@@ -83,9 +86,12 @@ impl Fit<'_> {
                 return (choice, runners_up);
             };
             for term in new {
+                weighed.insert(term);
+                if !ansatz.is_candidate(term) {
+                    continue;
+                }
                 let share = shares[term] * optimum.constants[term].abs();
                 penalties[term] += problem.space.modes() as f64 * (SMALL_SHARE / share).powi(2);
-                weighed.insert(term);
             }
         }
     }
@@ -133,23 +139,5 @@ impl Fit<'_> {
             }
         }
         part_with_whole / whole_with_whole
-    }
-
-    /// A new fit with one term swapped for another that looks like it on the smooth field, if there is
-    /// one. A step cannot judge between them, since the field has adapted to the term that it has.
-    pub fn look_alike(&self) -> Option<Self> {
-        let quadratic = self
-            .first_quadratic
-            .as_ref()
-            .filter(|_| self.fixed_terms.is_none())?;
-        let selection = Selection {
-            quadratic,
-            penalties: &Array1::zeros(self.constants.len()),
-        };
-        let terms = selection.closest_swap(&self.outcome.as_ref()?.choice.terms, LOOK_ALIKE)?;
-        Some(Self {
-            fixed_terms: Some(terms),
-            ..Self::new(self.operators.problem, self.smoothed, self.operators.ansatz)
-        })
     }
 }
