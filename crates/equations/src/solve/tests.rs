@@ -17,6 +17,8 @@ const LIMITS: Limits = Limits {
     step_at_edge: 0.02,
 };
 
+type Field = fn(&[f64], f64) -> [f64; 1];
+
 /// Of u, or of u and v if the `text` has two equations.
 fn law(text: &str, periods: &[f64], noise: f64) -> Law {
     let channels = text.split(';').count();
@@ -188,9 +190,9 @@ fn a_rehearsal_tells_a_held_edge_from_an_insulated_one() {
     let insulated = |x: &[f64], t: f64| {
         [1.0 + (-0.3 * t).exp() * x[0].cos() + (-1.2 * t).exp() * (2.0 * x[0]).cos()]
     };
-    let cases: [(&str, &dyn Fn(&[f64], f64) -> [f64; 1], Edge); 2] = [
-        ("u_t = -u*u_x + 0.3*u_xx", &burgers, Edge::Held),
-        ("u_t = 0.3*u_xx", &insulated, Edge::Insulated),
+    let cases: [(&str, Field, Edge); 2] = [
+        ("u_t = -u*u_x + 0.3*u_xx", burgers, Edge::Held),
+        ("u_t = 0.3*u_xx", insulated, Edge::Insulated),
     ];
 
     for (text, field, edge) in cases {
