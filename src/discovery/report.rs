@@ -158,12 +158,20 @@ fn summary(finding: &Finding) -> String {
             "The readings do not single out a law. This one explains them to within {misfit}, but so do others; \
              a trajectory with more kinds of motion would tell them apart:"
         ),
-        Verdict::Unexplained => format!(
-            "No law was found. The best equation leaves {:.0}% of the change unexplained, and still misses the readings by \
-             {misfit}, where their noise is {noise}. A channel or a term may be missing, or the field may be too fine to \
-             resolve. Do not rely on it:",
-            100.0 * finding.unexplained
-        ),
+        Verdict::Unexplained => {
+            let mut failure = format!(
+                "leaves {:.0}% of the change unexplained",
+                100.0 * finding.unexplained
+            );
+            if finding.misses_the_readings {
+                failure +=
+                    &format!(", and misses the readings by {misfit}, where their noise is {noise}");
+            }
+            format!(
+                "No law was found. The best equation {failure}. A channel or a term may be missing or wrong, or the \
+                 field may be too fine to resolve. Do not rely on it:"
+            )
+        }
         Verdict::OnlyNoise => format!(
             "No law was found: no smooth change in time stands out from the noise, which is {noise}."
         ),
@@ -190,8 +198,8 @@ impl Equation {
 
 impl Other {
     fn new(other: &Alternative, finding: &Finding, names: &Names) -> Self {
-        let described = |verb: &str, (channel, term): &(usize, Node)| {
-            let mut text = format!("{verb} {}", names.print(term, Notation::Reading));
+        let described = |(channel, term): &(usize, Node)| {
+            let mut text = names.print(term, Notation::Reading);
             if finding.equations.len() > 1 {
                 text += &format!(
                     " in {}",
@@ -200,8 +208,15 @@ impl Other {
             }
             text
         };
-        let added = other.added.iter().map(|term| described("adds", term));
-        let dropped = other.dropped.iter().map(|term| described("drops", term));
+        let changes = [("adds", &other.added), ("drops", &other.dropped)]
+            .into_iter()
+            .filter(|(_, terms)| !terms.is_empty());
+        let changes = changes.map(|(verb, terms)| {
+            format!(
+                "{verb} {}",
+                Vec::from_iter(terms.iter().map(described)).join(", ")
+            )
+        });
 
         let found: usize = finding
             .equations
@@ -209,7 +224,7 @@ impl Other {
             .map(|equation| equation.terms.len())
             .sum();
         Self {
-            change: Vec::from_iter(added.chain(dropped)).join(" and "),
+            change: Vec::from_iter(changes).join(" and "),
             terms: (found + other.added.len()).saturating_sub(other.dropped.len()),
             log10_odds_against: other.log_odds,
         }

@@ -123,6 +123,24 @@ fn the_run_of_a_found_equation_forecasts_from_a_single_new_frame() {
 }
 
 #[test]
+fn a_first_frame_needs_times_and_is_told_if_it_moves_the_edge() {
+    let sandbox = with_demo();
+    let start = sandbox.text("start.csv");
+    sandbox.write(
+        "half.csv",
+        Vec::from_iter(start.lines().take(33)).join("\n"),
+    );
+
+    let printed = sandbox.succeeds("forecast run half.csv --times 1 --out next.csv");
+
+    assert_mentions(
+        &printed.stderr,
+        &["is taken to end where these readings do"],
+    );
+    sandbox.refuses("forecast run start.csv --out next.csv", &["--times"]);
+}
+
+#[test]
 fn the_intervals_of_a_found_equation_hold_its_noisy_readings() {
     let sandbox = with_demo();
 

@@ -5,7 +5,7 @@ use crate::{
     Finding, Names, Observations, Verdict,
     ansatz::{Ansatz, usual_candidates},
     finding::MOST_UNEXPLAINED,
-    fit::{Fit, MOST_STEPS, Problem, Smoothed, information, smooth},
+    fit::{Fit, MOST_STEPS, PENALTY, Problem, Smoothed, information, smooth},
     text::parse,
 };
 use fieldcast_records::{Error, Result};
@@ -36,8 +36,8 @@ const MOST_CHANNELS: usize = 4;
 /// A field must vary this many times as much as a fit to pure noise does.
 const LEAST_CHANGE_OVER_NOISE: f64 = 4.0;
 
-/// One for each order in time, and two of doubts.
-const MOST_FITS: usize = 4;
+/// One for each order in time, and three of doubts.
+const MOST_FITS: usize = 5;
 
 pub enum Question<'a> {
     /// Which of these terms, or else of the usual ones, make the equation.
@@ -97,14 +97,21 @@ pub fn discover(
     let mut findings = Vec::new();
     for (ansatz, mut fit) in fits {
         finish(&mut fit);
+        let mut rival = None;
         if unexplained(&fit) <= MOST_UNEXPLAINED {
-            if let Some(mut simpler) = fit.without_smallest_term() {
-                finish(&mut simpler);
-                if unexplained(&simpler) <= MOST_UNEXPLAINED
-                    && simpler.is_simpler_and_as_good_as(&fit)
-                {
-                    fit = simpler;
-                }
+            let mut is_better = |simpler: &mut Fit<'_>, fit: &Fit<'_>| {
+                finish(simpler);
+                unexplained(simpler) <= MOST_UNEXPLAINED && simpler.is_simpler_and_as_good_as(fit)
+            };
+            if let Some(mut simpler) = fit.without_smallest_term()
+                && is_better(&mut simpler, &fit)
+            {
+                fit = simpler;
+            }
+            if let Some(mut simpler) = fit.with_fewer_other_terms()
+                && is_better(&mut simpler, &fit)
+            {
+                rival = Some(std::mem::replace(&mut fit, simpler));
             }
             fit.allow_for_finer_detail();
         }
@@ -115,7 +122,9 @@ pub fn discover(
         if let Question::Rest(part) = question {
             finding.share_of_part = Some(fit.share_of(&part.rates, outcome));
         }
-        if let (Verdict::Found, Some(mut rival)) = (finding.verdict, fit.look_alike()) {
+        if let (Verdict::Found, Some(mut rival)) =
+            (finding.verdict, rival.or_else(|| fit.look_alike()))
+        {
             finish(&mut rival);
             finding.weigh_against(&problem, ansatz, outcome, rival.outcome.as_ref());
         }
@@ -233,10 +242,10 @@ fn resolve(observations: &Observations) -> Result<(Problem, Smoothed)> {
     {
         let fewer = (SHARE_OF_FEWER * needed as f64) as usize;
         let own = information(&smoothed_on(fewer)?.1.misfits);
-        if own > least_information {
+        if own > least_information + PENALTY {
             break;
         }
-        (needed, least_information) = (fewer, own);
+        (needed, least_information) = (fewer, own.min(least_information));
     }
     let with_room = (ROOM_FOR_FINER_MODES * needed as f64) as usize;
     if with_room < usual {

@@ -42,6 +42,8 @@ pub struct Finding {
     /// field that was fitted with the equation.
     pub noise: Vec<f64>,
     pub misfit: Vec<f64>,
+    /// Whether a misfit is clearly above the noise.
+    pub misses_the_readings: bool,
     /// The share of the left side that the right side does not give, in that field.
     pub unexplained: f64,
     /// The likeliest first.
@@ -88,6 +90,7 @@ impl Finding {
             constants: Vec::new(),
             misfit: noise.clone(),
             noise,
+            misses_the_readings: false,
             unexplained: 1.0,
             alternatives: Vec::new(),
             law: None,
@@ -128,8 +131,8 @@ impl Finding {
             own.variance().sqrt()
                 <= (MOST_MISFIT_OVER_NOISE * smooth.variance().sqrt()).max(NEGLIGIBLE_MISFIT)
         };
-        let explains = outcome.unexplained <= MOST_UNEXPLAINED
-            && outcome.misfits.iter().zip(&smoothed.misfits).all(is_near);
+        let misses_the_readings = !outcome.misfits.iter().zip(&smoothed.misfits).all(is_near);
+        let explains = outcome.unexplained <= MOST_UNEXPLAINED && !misses_the_readings;
 
         let misfit = deviations(problem, &outcome.misfits);
         let mut finding = Self {
@@ -147,6 +150,7 @@ impl Finding {
                 .collect(),
             law: Some(Law::new(problem, smoothed, ansatz, optimum, &misfit)),
             misfit,
+            misses_the_readings,
             unexplained: outcome.unexplained,
             alternatives: runners_up.collect(),
             ..Self::of_noise(problem, smoothed)

@@ -41,6 +41,24 @@ impl Observations {
         scalings.collect()
     }
 
+    /// That of the places' coordinates along an `axis`, if they are all multiples of it apart.
+    pub(crate) fn even_spacing(&self, axis: usize) -> Option<f64> {
+        let mut sets = Vec::from_iter(self.frames().map(|frame| &frame.places));
+        sets.dedup_by(|a, b| Arc::ptr_eq(a, b));
+        let mut coordinates = Vec::from_iter(
+            sets.iter()
+                .flat_map(|places| places.iter().map(|place| place[axis])),
+        );
+        coordinates.sort_by(f64::total_cmp);
+        coordinates.dedup();
+
+        let gaps = || coordinates.array_windows().map(|[from, to]| to - from);
+        let (least, _) = bounds(gaps());
+        gaps()
+            .all(|gap| (gap / least - (gap / least).round()).abs() < 0.1)
+            .then_some(least)
+    }
+
     /// The lowest and highest coordinate at which something was read.
     pub(crate) fn extent(&self, axis: usize) -> (f64, f64) {
         bounds(self.frames().flat_map(|frame| {

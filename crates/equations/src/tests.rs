@@ -215,3 +215,78 @@ fn a_smooth_field_in_kelvins_at_fixed_sensors_gets_its_simple_law() {
         &[("1", 0.3 * 293.0), ("u", -0.3), ("u_xx", 0.2)],
     );
 }
+
+/// `field(x, t)` at `count` even places from 0, `step` apart, in 60 frames from time 0 to 6.
+fn on_a_grid<const C: usize>(
+    count: u8,
+    step: f64,
+    period: f64,
+    field: impl Fn(f64, f64) -> [f64; C],
+) -> Observations {
+    let mut random = Random::new(3, Purpose::Probe, 0);
+    let places = Arc::new(Nodes::new(
+        1,
+        (0..count).map(|node| step * f64::from(node)).collect(),
+    ));
+    let frame = |index: u8| {
+        let time = f64::from(index) / 10.0;
+        let values = places.iter().flat_map(|x| field(x[0], time));
+        Frame {
+            time,
+            values: values
+                .map(|value| (value + 0.01 * random.normal()) as f32)
+                .collect(),
+            places: places.clone(),
+        }
+    };
+    Observations {
+        channels: C,
+        periods: vec![period],
+        trajectories: vec![(0..60).map(frame).collect()],
+    }
+}
+
+/// The grid cannot tell the fourth wave from the twenty-eighth, whose u_xx is 49 times as large.
+#[test]
+fn a_coarse_grid_gets_no_modes_that_it_cannot_tell_apart() {
+    let spirals = |x: f64, t: f64| {
+        let wave = |k: f64| ((k * x + k * k + t).sin_cos(), (-0.05 * k * k * t).exp() / k);
+        let waves = [1.0, 2.0, 3.0, 4.0].map(wave);
+        [
+            waves.iter().map(|((sine, _), size)| size * sine).sum(),
+            waves.iter().map(|((_, cosine), size)| size * cosine).sum(),
+        ]
+    };
+    let names = Names {
+        channels: vec!["u".into(), "v".into()],
+        dims: 1,
+    };
+
+    let finding = discover(
+        &on_a_grid(32, TAU / 32.0, TAU, spirals),
+        &names,
+        &Question::Terms(Some("u, v, u_xx, v_xx")),
+        &|_| {},
+    )
+    .unwrap();
+
+    let terms = finding
+        .equations
+        .iter()
+        .flat_map(|equation| &equation.terms);
+    assert_eq!(
+        Vec::from_iter(terms.map(|found| names.print(&found.term, Notation::Typed))),
+        ["v", "u_xx", "u", "v_xx"]
+    );
+    assert_eq!(finding.verdict, Verdict::Found);
+}
+
+/// At one frequency, u and u_x together can stand in for u_xx.
+#[test]
+fn a_rod_that_is_heated_periodically_gets_the_simplest_of_its_laws() {
+    let heated = |x: f64, t: f64| [300.0 + 2.0 * (-x).exp() * (2.0 * t - x).cos()];
+
+    let finding = ask(&on_a_grid(25, 0.125, 0.0, heated), Question::Terms(None));
+
+    assert_finds(&finding, "u_t", &[("u_xx", 1.0)]);
+}

@@ -105,7 +105,7 @@ impl Comparison<'_> {
         let is_equation = self.run.manifest.discovered.is_some();
         let counts = |difference: &Difference| !is_equation || difference.likely_cause.is_some();
         differences.extend(self.interval().filter(counts));
-        differences.extend(self.places());
+        differences.extend(self.places().or_else(|| self.edge()));
         if differences.is_empty() && !is_equation {
             differences.extend(self.other_trajectory());
         }
@@ -241,6 +241,33 @@ impl Comparison<'_> {
 
         let mut node_sets = node_sets.into_iter().filter(|_| is_scaled);
         node_sets.find_map(|nodes| self.extent(nodes).or_else(|| self.position(nodes)))
+    }
+
+    /// An equation is solved as far as the readings go, and its edge's rule applies there.
+    fn edge(&self) -> Option<Difference> {
+        let trained = &self.run.model.climate.nodes;
+        self.run
+            .manifest
+            .discovered
+            .as_ref()
+            .filter(|_| trained.len() > 1)?;
+        let record = &self.contexts[0].record;
+        let nodes = record.nodes.select(record.live_nodes());
+
+        let periods = self.normalisation.domain.periods();
+        (0..nodes.dims()).filter(|&axis| periods[axis] == 0.0).find_map(|axis| {
+            let [(low, high), (first, last)] = [trained, &nodes].map(|nodes| bounds(nodes.iter().map(|node| node[axis])));
+            let shift = (first - low).abs().max((last - high).abs()) / (high - low);
+            let [low, high, first, last] = [low, high, first, last].map(|end| round_to(end, 4));
+            (shift > OUTSIDE_DOMAIN).then(|| Difference {
+                what: format!(
+                    "the domain is taken to end where these readings do, at {} = {first} and {last}, and it went from {low} to {high} in training",
+                    self.data.schema.axes[axis].name
+                ),
+                distrust: 0.0,
+                likely_cause: None,
+            })
+        })
     }
 
     /// Nodes far too wide apart, or all within a stencil.

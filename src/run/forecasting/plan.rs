@@ -48,7 +48,9 @@ impl<'a> Plan<'a> {
                 .records
                 .iter()
                 .all(|record| record.times.len() == context);
-        let trajectories = if options.latest || (is_only_a_context && options.times.is_some()) {
+        let latest =
+            options.latest || (is_only_a_context && (options.times.is_some() || context == 1));
+        let trajectories = if latest {
             last_frames(data, context)?
         } else {
             let needed = context + usize::from(options.times.is_none());
@@ -60,7 +62,7 @@ impl<'a> Plan<'a> {
             let future = || Future::new(&data.schema.time, &trajectory, context);
             let times = match &options.times {
                 Some(asked) => future().place(asked)?,
-                None if options.latest => future().next_frames(horizon)?,
+                None if latest => future().next_frames(horizon)?,
                 None => trajectory.times()[context..].to_vec(),
             };
             let first = trajectory.frames.start;

@@ -34,6 +34,32 @@ impl Fit<'_> {
         }))
     }
 
+    /// A new fit with fewer terms, and not only of its own, if they look like its own on the smooth field.
+    pub fn with_fewer_other_terms(&self) -> Option<Self> {
+        let (quadratic, own) = (self.first_quadratic.as_ref()?, &self.chosen()?.choice.terms);
+        let gain_of = |terms: &Terms| Some(-quadratic.optimum(terms)?.chi_squared);
+        let gain = gain_of(own)?;
+
+        let penalty =
+            |term: usize| f64::from(self.operators.ansatz.is_candidate(term)) * LOOK_ALIKE * gain;
+        let penalties = &Array1::from_shape_fn(self.constants.len(), penalty);
+        let fewer = Selection {
+            quadratic,
+            penalties,
+        }
+        .best(&Terms::new())
+        .terms;
+        let is_rival = fewer.len() < own.len()
+            && !fewer.is_subset(own)
+            && gain_of(&fewer)? > (1.0 - LOOK_ALIKE) * gain;
+        is_rival.then(|| {
+            self.anew(Bias {
+                fixed: Some(fewer),
+                ..Bias::default()
+            })
+        })
+    }
+
     /// A new fit without this one's smallest term, if that is small enough to doubt.
     pub fn without_smallest_term(&self) -> Option<Self> {
         let Outcome { choice, shares, .. } = self.chosen()?;

@@ -27,6 +27,7 @@ pub use problem::Problem;
 pub use projection::Misfit;
 pub use selection::{Choice, Optimum};
 pub use smoothing::{Smoothed, smooth};
+pub use terms::PENALTY;
 
 use crate::ansatz::Ansatz;
 use doubts::Bias;

@@ -24,10 +24,16 @@ struct Products(Vec<Vec<usize>>);
 impl Space {
     /// With about `count` functions along each axis.
     pub fn new(observations: &Observations, count: usize) -> Self {
-        let periods = observations.periods.iter().enumerate();
-        let axes = Vec::from_iter(
-            periods.map(|(axis, &period)| Axis::new(observations.extent(axis), period, count)),
-        );
+        let axis = |(axis, &period): (usize, &f64)| {
+            // On evenly spaced places, a wave of fewer than two to its length is the same as a longer one.
+            let cells = observations
+                .even_spacing(axis)
+                .filter(|_| period > 0.0)
+                .map(|spacing| (period / spacing).round() as usize);
+            let count = cells.map_or(count, |cells| count.min(cells.saturating_sub(1)));
+            Axis::new(observations.extent(axis), period, count)
+        };
+        let axes = Vec::from_iter(observations.periods.iter().enumerate().map(axis));
 
         let (modes, fineness) =
             Products::in_ball(axes.iter().map(|axis| axis.fineness.clone()).collect());

@@ -39,8 +39,10 @@ impl Start {
 struct Filter<'a> {
     solver: &'a Solver<'a>,
     stepper: Stepper<'a>,
-    /// These two are by channel.
+    /// These three are by channel.
     spectra: Vec<Spectrum<'a>>,
+    /// The prior's standard deviation: that of the law's data, or of these readings if they are larger.
+    sizes: Vec<f64>,
     noise: Vec<f64>,
     /// The likeliest, and then the pilots.
     states: Vec<State>,
@@ -85,11 +87,18 @@ impl<'a> Filter<'a> {
                 .iter()
                 .map(|channel| Spectrum::new(grid, channel)),
         );
+        let last = Vec::from_iter(
+            (0..channels).map(|channel| Sampler::new(grid, &frames[frames.len() - 1], channel)),
+        );
+        let sizes = Vec::from_iter(
+            last.iter()
+                .map(|read| read.values.pow2().mean().unwrap_or(0.0).sqrt().max(1.0)),
+        );
         let noise_of = |channel: usize| {
             let analysis = Analysis {
                 grid,
-                sampler: &Sampler::new(grid, &frames[frames.len() - 1], channel),
-                variances: &spectra[channel].prior,
+                sampler: &last[channel],
+                variances: &(&spectra[channel].prior * sizes[channel].powi(2)),
                 noise: law.channels[channel].noise,
             };
             analysis.noise_of_readings()
@@ -104,7 +113,9 @@ impl<'a> Filter<'a> {
                     Some(channel) if frames.len() > 1 => law.channels[channel].frequency,
                     Some(_) => 0.0,
                 };
-                waves.assign(&spectra[row % channels].draw(size, &mut random));
+                waves.assign(
+                    &spectra[row % channels].draw(size * sizes[row % channels], &mut random),
+                );
             }
         }
 
@@ -116,6 +127,7 @@ impl<'a> Filter<'a> {
             states: all.into_iter().map(|waves| stepper.start(waves)).collect(),
             stepper,
             spectra,
+            sizes,
             random,
         }
     }
@@ -144,7 +156,7 @@ impl<'a> Filter<'a> {
 
         // The rate of a channel is never read, and follows the channel's own correction.
         let row_of_rate = law.channels.len() + channel;
-        let mut variances = spectrum.prior.clone();
+        let mut variances = &spectrum.prior * self.sizes[channel].powi(2);
         let mut of_rate = None;
         if !is_first {
             let errors = self.errors_inside(channel, spectrum);

@@ -16,7 +16,7 @@ const LONGEST_SHELL: f64 = 0.25;
 
 pub struct Spectrum<'a> {
     grid: &'a Grid,
-    /// The variance of each wave. They add up to 1.
+    /// The variance of each wave, as a share of the field's.
     pub prior: Array1<f64>,
     shells: Vec<usize>,
     /// It has a mean square of 1, and is 0 outside the domain, where no reading can ever help.

@@ -301,7 +301,10 @@ impl<'a> Parser<'a> {
 
         // Such a word is far more likely a slip than the name of a constant.
         let subscript = word.rsplit('_').next().unwrap_or(word);
-        let is_like_a_variable = subscript.chars().all(|letter| "txyz".contains(letter));
+        let are_axes = |letters: &str| letters.chars().all(|letter| "txyz".contains(letter));
+        let lacks_underscore = |channel: &String| word.strip_prefix(channel).is_some_and(are_axes);
+        let is_like_a_variable =
+            are_axes(subscript) || self.names.channels.iter().any(lacks_underscore);
         match &mut self.constants {
             Some(constants) if !is_like_a_variable && constants.len() < MAX_CONSTANTS => {
                 let known = constants.iter().position(|known| known == word);
@@ -315,7 +318,8 @@ impl<'a> Parser<'a> {
                 let axes = String::from_iter(&super::AXES[..self.names.dims]);
                 let channels = self.names.channels.join(", ");
                 let remedy = format!(
-                    "use the channels {channels}, and up to {MAX_DERIVATIVES} derivatives along `{axes}`"
+                    "use the channels {channels}, and up to {MAX_DERIVATIVES} derivatives along `{axes}`, as in {}_xx",
+                    self.names.channels[0]
                 );
                 Err(self.mistake(start, &format!("`{word}` is not known"), &remedy))
             }
@@ -439,6 +443,7 @@ mod tests {
             ("u_t = tan(u)", 6),
             ("u_t = (u", 8),
             ("u_t = 2*v_x", 8),
+            ("u_t = k*uxx", 8),
         ] {
             let error = equations(text, &names()).err().expect(text);
 

@@ -172,7 +172,7 @@ fn timing(table: &Table<'_>, layout: &Layout<'_>, notes: &mut Notes) -> Result<T
         None => {
             return Err(Error::input(
                 format!("no time column was found among {}", sheet.header()),
-                "name it with --time, or give the folder if each file is one time",
+                "name it with --time, or add one, or give the folder if each file is one time",
             ));
         }
     };
