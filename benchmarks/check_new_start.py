@@ -87,7 +87,9 @@ def main() -> None:
             if not any(word in f"{name} {way}" for word in words):
                 continue
             began, run = time.monotonic(), folder / "run"
-            fieldcast(*command, known, "--periodic", law.length, "--context", 1, "--out", run, "--force")
+            fieldcast(
+                *command, known, "--periodic", law.length, "--context", 1, "--out", run, "--force"
+            )
             seconds = time.monotonic() - began
             scores = fieldcast("evaluate", run, new, "--on", "all", "--window", 1 + FRAMES_AHEAD)
             print(

@@ -44,7 +44,10 @@ def read_grid(path: Path) -> tuple[list[str], np.ndarray, np.ndarray]:
 def term_of(feature: str) -> str:
     """`u^2 vu_12` is `u**2*v*u_xy`."""
     factors = re.findall(r"[uv](?:\^\d|_\d+)?", feature.replace(" ", ""))
-    spelled = [factor.translate(str.maketrans("12", "xy")) if "_" in factor else factor for factor in factors]
+    spelled = [
+        factor.translate(str.maketrans("12", "xy")) if "_" in factor else factor
+        for factor in factors
+    ]
     return "*".join(spelled) or "1"
 
 
@@ -71,7 +74,11 @@ def equations_of_sindy(path: Path) -> list[Terms]:
             for threshold in THRESHOLDS * (np.linalg.norm(rates) if is_normalised else 1):
                 optimiser = pysindy.STLSQ(threshold, alpha=1e-12, normalize_columns=is_normalised)
                 rows = optimiser.fit(features, np.asarray(rates)).coef_
-                pairs = [(f"{channel}_t", pair) for channel, row in zip(channels, rows, strict=True) for pair in zip(terms, row, strict=True)]
+                pairs = [
+                    (f"{channel}_t", pair)
+                    for channel, row in zip(channels, rows, strict=True)
+                    for pair in zip(terms, row, strict=True)
+                ]
                 equations.append({key(left, term): value for left, (term, value) in pairs if value})
     return equations
 
@@ -88,9 +95,17 @@ def main() -> None:
     errors = []
     for case in sorted(Path(sys.argv[1]).glob("*-grid")):
         expected = json.loads((case / "expected.json").read_text())
-        truth = {key(left, term): value for left, terms in expected["equations"].items() for term, value in terms.items()}
+        truth = {
+            key(left, term): value
+            for left, terms in expected["equations"].items()
+            for term, value in terms.items()
+        }
         report = fieldcast("discover", case / "data.csv", *expected["args"])
-        ours = {key(equation["left"], term["term"]): term["coefficient"] for equation in report["equations"] for term in equation["terms"]}
+        ours = {
+            key(equation["left"], term["term"]): term["coefficient"]
+            for equation in report["equations"]
+            for term in equation["terms"]
+        }
 
         theirs = min(worst_error(found, truth) for found in equations_of_sindy(case / "data.csv"))
         errors.append([worst_error(ours, truth), theirs])
@@ -99,7 +114,9 @@ def main() -> None:
     table = np.array(errors)
     with_true_terms = table[np.isfinite(table).all(1)]
     right, medians = (table <= TOLERANCE).sum(0), np.median(with_true_terms, 0)
-    print(json.dumps({"right": right.tolist(), "median_where_both_have_the_terms": medians.tolist()}))
+    print(
+        json.dumps({"right": right.tolist(), "median_where_both_have_the_terms": medians.tolist()})
+    )
 
 
 if __name__ == "__main__":
