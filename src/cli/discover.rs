@@ -10,7 +10,10 @@ use crate::{
     Run, files, run::DiscoveredRun, stats::round_to,
 };
 use serde_json::json;
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 const REPORT: &str = "equation.json";
 /// A picture shows at most so many frames.
@@ -182,24 +185,37 @@ fn describe(solved: &DiscoveredRun) -> Result<String> {
     ))
 }
 
-/// One solve, from the start of the first trajectory.
+/// One solve through the first trajectory, or through its longest stretch if it has gaps.
 fn draw(run: &Run, data: &Data, folder: &Path) -> Result<Vec<PathBuf>> {
-    let mut first = Data {
-        records: data.records[..1].into(),
+    let context = run.settings.forecast.context;
+    let stretches = data.stretches(Part::All);
+    let mut usable = stretches
+        .iter()
+        .filter(|stretch| stretch.frames.len() > context)
+        .peekable();
+    let first = usable.peek().map(|stretch| stretch.record.clone());
+    let of_first = usable.filter(|stretch| {
+        first
+            .as_ref()
+            .is_some_and(|first| Arc::ptr_eq(first, &stretch.record))
+    });
+    let Some(mut stretch) = of_first.max_by_key(|stretch| stretch.frames.len()).cloned() else {
+        return Ok(Vec::new());
+    };
+    stretch.frames.end = stretch
+        .frames
+        .end
+        .min(stretch.frames.start + FRAMES_IN_PICTURE);
+
+    let mut alone = Data {
+        records: vec![stretch.to_record().into()],
         parts: None,
         ..data.clone()
     };
-    first.options.window = Some(
-        first.stretches(Part::All)[0]
-            .frames
-            .len()
-            .min(FRAMES_IN_PICTURE),
-    );
-    first.options.context = Some(run.settings.forecast.context);
-    first.records = vec![first.trajectories(Part::All, 2)?[0].to_record().into()];
-
+    alone.options.window = Some(stretch.frames.len());
+    alone.options.context = Some(context);
     let mut options = ForecastOptions::default();
     options.sampling.on = Part::All;
-    run.forecast(&first, &Device::cpu(), &options)?
+    run.forecast(&alone, &Device::cpu(), &options)?
         .draw_beside_data(folder)
 }

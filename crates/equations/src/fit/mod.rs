@@ -56,6 +56,8 @@ const MOST_GROWTH_OF_WEIGHTS: f64 = 5.0;
 const FORCED_STEPS: usize = 5;
 /// They stop at a residual of this share of the rate. Higher ones would only cost digits.
 const ALL_BUT_EXACT: f64 = 2e-3;
+/// The residual counts as at least this much of χ² there. Clean readings would otherwise stop them at once.
+const LEAST_RESIDUAL: f64 = 4.0;
 
 /// The first prior on a mode's size allows for this many independent values of its shell's usual
 /// square, which is taken to be at least such a share of the largest.
@@ -282,7 +284,9 @@ impl<'a> Fit<'a> {
                 return f64::NAN;
             }
 
-            let most_growth = if unexplained > ALL_BUT_EXACT {
+            let allowed =
+                (LEAST_RESIDUAL / self.weights[channel] / rates.row(channel).sum()).sqrt();
+            let most_growth = if unexplained.max(allowed) > ALL_BUT_EXACT {
                 MOST_GROWTH_OF_WEIGHTS
             } else {
                 1.0
