@@ -217,6 +217,7 @@ test("the equation behind a table is shown as the command line finds it, and sol
   assert.deepEqual(await visitor.errors(), []);
   assert.equal((await visitor.text("#finding")).split("\n")[0], expected);
   assert.equal(await page.isVisible("#viewer"), true);
+  assert.match(await visitor.text("#forecast-notes"), /not those of unseen data/);
   await visitor.look("equation");
 });
 

@@ -106,6 +106,7 @@ export interface Score {
   mae: number | null;
   persistence_mae: number | null;
   coverage90: number | null;
+  notes: string[];
 }
 
 export interface VerifyReport {

@@ -83,13 +83,18 @@ export class ForecastStep {
     const out = `${OUT}.npz`;
     const report = await command(["forecast", "--out", out, ...(isLatest ? ["--latest"] : [])]);
     await this.#engine.call("remove", out);
-    for (const note of /** @type {{notes: string[]}} */ (report).notes) {
+    const { notes } = /** @type {{notes: string[]}} */ (report);
+    for (const note of notes) {
       this.#note(note);
     }
 
     if (!isLatest) {
       say(byId("forecast-status"), "Scoring…");
-      showScore(/** @type {Score} */ (await command(["evaluate"])));
+      const score = /** @type {Score} */ (await command(["evaluate"]));
+      showScore(score);
+      for (const note of score.notes.filter((note) => !notes.includes(note))) {
+        this.#note(note);
+      }
     }
   }
 
