@@ -1,9 +1,11 @@
 //! The joints with `fieldcast-equations`: from data to its readings, and from a finding to words and to a run.
 
 mod gathered;
+mod on_grid;
 mod report;
 
 pub use gathered::Gathered;
+pub use on_grid::fit_on_grid;
 pub use report::Report;
 
 use crate::{Data, Error, Part, Result, Run, run::DiscoveredRun};
@@ -87,11 +89,22 @@ impl Discovery {
         let Gathered {
             observations,
             names,
-            notes,
+            mut notes,
         } = Gathered::of(data, Part::All).map_err(in_data)?;
         question.check(&names)?;
 
-        let finding = discover(&observations, &names, &question, progress).map_err(in_data)?;
+        let mut finding = discover(&observations, &names, &question, progress).map_err(in_data)?;
+
+        // The field may be too fine for that fit, or the law may need a potential or a forcing.
+        let is_open = matches!(question, Question::Terms(None));
+        if is_open
+            && [Verdict::Unexplained, Verdict::OnlyNoise].contains(&finding.verdict)
+            && let Some(on_grid) = fit_on_grid(data, Part::All, None, 1.0, &|| false)
+            && on_grid.verdict != Verdict::Unexplained
+        {
+            finding = on_grid;
+            notes.warnings.clear();
+        }
         Ok(Self {
             data: data.clone(),
             report: Report::new(&finding, &names),

@@ -2,7 +2,9 @@
 
 use super::Coefficient;
 use crate::stats::round_to;
-use fieldcast_equations::{Alternative, Finding, FoundEquation, Names, Node, Notation, Verdict};
+use fieldcast_equations::{
+    Alternative, Finding, FoundEquation, Names, Node, Notation, Symbol, Verdict,
+};
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -11,6 +13,8 @@ pub struct Report {
     summary: String,
     equations: Vec<Equation>,
     constants: Vec<Constant>,
+    /// What else it takes to read the equations.
+    remarks: Vec<String>,
     noise: Vec<f64>,
     misfit: Vec<f64>,
     unexplained: f64,
@@ -73,6 +77,7 @@ impl Report {
                 .map(|one| Equation::new(one, names))
                 .collect(),
             constants: constants.collect(),
+            remarks: remarks(finding, names),
             noise: finding.noise.clone(),
             misfit: finding.misfit.clone(),
             unexplained: finding.unexplained,
@@ -84,7 +89,7 @@ impl Report {
         }
     }
 
-    /// As the parser takes them.
+    /// As they are typed.
     pub fn equations(&self) -> String {
         Vec::from_iter(self.equations.iter().map(|equation| equation.text.as_str())).join("; ")
     }
@@ -115,6 +120,7 @@ impl Report {
                     .map(|constant| constant.for_reading.clone()),
             ),
         );
+        lines.extend_from_slice(&self.remarks);
         let place = if self.verdict == "found" {
             lines.len()
         } else {
@@ -143,6 +149,35 @@ impl Report {
         }
         lines.join("\n") + "\n"
     }
+}
+
+fn remarks(finding: &Finding, names: &Names) -> Vec<String> {
+    let terms = finding
+        .equations
+        .iter()
+        .flat_map(|equation| &equation.terms);
+    let symbols = Vec::from_iter(terms.flat_map(|found| found.term.symbols()));
+
+    let mut remarks = Vec::new();
+    for (index, name) in names.channels.iter().enumerate() {
+        let is_its_potential = |symbol: &Symbol| matches!(symbol, Symbol::Potential { channel, .. } if *channel == index);
+        if symbols.iter().any(is_its_potential) {
+            let potential = names.potential(index);
+            remarks.push(format!(
+                "Here {name}, less its mean, is minus the Laplacian of {potential}."
+            ));
+        }
+        if finding
+            .law
+            .as_ref()
+            .is_some_and(|law| law.channels[index].keeps_mean)
+        {
+            remarks.push(format!(
+                "The mean of {name} stays as it is, so that of its right side is left out."
+            ));
+        }
+    }
+    remarks
 }
 
 fn summary(finding: &Finding) -> String {

@@ -10,6 +10,10 @@ use std::collections::BTreeSet;
 
 /// The most derivatives in a usual candidate with one, two and three factors.
 const MOST_DERIVATIVES: [usize; 3] = [4, 2, 1];
+/// Whole, clean frames tell more candidates apart, such as those of Cahn and Hilliard's ∇²u³.
+const MOST_DERIVATIVES_ON_GRID: [usize; 3] = [4, 2, 2];
+/// Few laws act at a distance, so a potential counts as much as so many derivatives.
+const DERIVATIVES_FOR_POTENTIAL: usize = 10;
 
 #[derive(Clone)]
 pub struct Ansatz {
@@ -75,6 +79,15 @@ impl Ansatz {
         matches!(self.constants[index], Constant::Candidate { .. })
     }
 
+    /// The channel and the term of each of these `constants` that is a candidate's.
+    pub fn candidates(&self, constants: &BTreeSet<usize>) -> Vec<(usize, Node)> {
+        let candidate = |&index: &usize| match &self.constants[index] {
+            Constant::Candidate { channel, term } => Some((*channel, term.clone())),
+            Constant::Named(_) => None,
+        };
+        constants.iter().filter_map(candidate).collect()
+    }
+
     pub fn is_sparse(&self) -> bool {
         matches!(self.constants.last(), Some(Constant::Candidate { .. }))
     }
@@ -99,13 +112,33 @@ impl Ansatz {
 
 /// 1, and the products of up to three channels or derivatives of them.
 pub fn usual_candidates(channels: usize, dims: usize) -> Vec<Node> {
-    let reach = [0, 1, 2].map(|axis| {
-        if axis < dims {
-            MOST_DERIVATIVES[0] + 1
-        } else {
-            1
-        }
-    });
+    products_with(MOST_DERIVATIVES, channels, dims)
+}
+
+/// A few more than the usual ones, and each slope of a potential, alone and times each slope of a channel.
+/// A flow carries its vorticity along by those, and so needs more than one dimension.
+pub fn candidates_on_grid(channels: usize, dims: usize) -> Vec<Node> {
+    let slopes = || {
+        let along = |axis: usize| std::array::from_fn(|other| usize::from(other == axis));
+        (0..channels).flat_map(move |channel| (0..dims).map(move |axis| (channel, along(axis))))
+    };
+
+    let mut candidates = products_with(MOST_DERIVATIVES_ON_GRID, channels, dims);
+    for (channel, orders) in slopes().filter(|_| dims > 1) {
+        let velocity = Node::Symbol(Symbol::Potential { channel, orders });
+        candidates.extend(slopes().map(|(channel, orders)| {
+            Node::product([
+                velocity.clone(),
+                Node::Symbol(Symbol::Field { channel, orders }),
+            ])
+        }));
+        candidates.push(velocity);
+    }
+    candidates
+}
+
+fn products_with(most_derivatives: [usize; 3], channels: usize, dims: usize) -> Vec<Node> {
+    let reach = [0, 1, 2].map(|axis| 1 + if axis < dims { most_derivatives[0] } else { 0 });
     let mut all_orders = Vec::from_iter(ndarray::indices(reach).into_iter().map(Orders::from));
     all_orders.sort_by_key(|orders| (orders.iter().sum::<usize>(), std::cmp::Reverse(*orders)));
     let fields = all_orders.into_iter().flat_map(|orders| {
@@ -116,7 +149,7 @@ pub fn usual_candidates(channels: usize, dims: usize) -> Vec<Node> {
     // Each product comes with the place of its last factor, so that none is made twice.
     let mut products = vec![(0, Node::Number(1.0))];
     let mut candidates = vec![Node::Number(1.0)];
-    for most in MOST_DERIVATIVES {
+    for most in most_derivatives {
         let mut longer = Vec::new();
         for (last, product) in &products {
             for (place, field) in fields.iter().enumerate().skip(*last) {
@@ -142,6 +175,7 @@ pub fn complexity(term: &Node) -> usize {
 fn derivatives(term: &Node) -> usize {
     let of_factor = |factor: &Node| match factor {
         Node::Symbol(Symbol::Field { orders, .. }) => orders.iter().sum(),
+        Node::Symbol(Symbol::Potential { .. }) => DERIVATIVES_FOR_POTENTIAL,
         _ => 0,
     };
     term.factors().iter().map(of_factor).sum()

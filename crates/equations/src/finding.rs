@@ -83,7 +83,11 @@ pub struct Alternative {
 
 impl Finding {
     pub(crate) fn of_noise(problem: &Problem, smoothed: &Smoothed) -> Self {
-        let noise = deviations(problem, &smoothed.misfits);
+        Self::with_noise(deviations(problem, &smoothed.misfits))
+    }
+
+    /// With no equations yet.
+    pub(crate) fn with_noise(noise: Vec<f64>) -> Self {
         Self {
             verdict: Verdict::OnlyNoise,
             equations: Vec::new(),
@@ -98,13 +102,8 @@ impl Finding {
         }
     }
 
-    pub(crate) fn new(
-        problem: &Problem,
-        smoothed: &Smoothed,
-        ansatz: &Ansatz,
-        outcome: &Outcome,
-    ) -> Self {
-        let optimum = &with_lack_of_fit(outcome, smoothed);
+    /// Fills in the equations, the named constants and the verdict, and ranks the alternatives.
+    pub(crate) fn with_terms(mut self, ansatz: &Ansatz, optimum: &Optimum) -> Self {
         let equation = |(channel, rate): (usize, &Node)| FoundEquation {
             channel,
             order: ansatz.order,
@@ -121,6 +120,25 @@ impl Finding {
             )),
             Constant::Candidate { .. } => None,
         };
+        self.equations = ansatz.rates.iter().enumerate().map(equation).collect();
+        self.constants = Vec::from_iter(ansatz.constants.iter().enumerate().filter_map(named));
+
+        self.verdict = if self.unexplained <= MOST_UNEXPLAINED && !self.misses_the_readings {
+            Verdict::Found
+        } else {
+            Verdict::Unexplained
+        };
+        self.rank_alternatives();
+        self
+    }
+
+    pub(crate) fn new(
+        problem: &Problem,
+        smoothed: &Smoothed,
+        ansatz: &Ansatz,
+        outcome: &Outcome,
+    ) -> Self {
+        let optimum = &with_lack_of_fit(outcome, smoothed);
         let runners_up = outcome.runners_up.iter().map(|other| {
             Alternative::new(problem, ansatz, outcome, other, |prior| {
                 other.cost - outcome.choice.cost - prior
@@ -132,22 +150,9 @@ impl Finding {
                 <= (MOST_MISFIT_OVER_NOISE * smooth.variance().sqrt()).max(NEGLIGIBLE_MISFIT)
         };
         let misses_the_readings = !outcome.misfits.iter().zip(&smoothed.misfits).all(is_near);
-        let explains = outcome.unexplained <= MOST_UNEXPLAINED && !misses_the_readings;
 
         let misfit = deviations(problem, &outcome.misfits);
-        let mut finding = Self {
-            verdict: if explains {
-                Verdict::Found
-            } else {
-                Verdict::Unexplained
-            },
-            equations: ansatz.rates.iter().enumerate().map(equation).collect(),
-            constants: ansatz
-                .constants
-                .iter()
-                .enumerate()
-                .filter_map(named)
-                .collect(),
+        let finding = Self {
             law: Some(Law::new(problem, smoothed, ansatz, optimum, &misfit)),
             misfit,
             misses_the_readings,
@@ -155,8 +160,7 @@ impl Finding {
             alternatives: runners_up.collect(),
             ..Self::of_noise(problem, smoothed)
         };
-        finding.rank_alternatives();
-        finding
+        finding.with_terms(ansatz, optimum)
     }
 
     /// Adds a `rival` that was fitted on its own, and did not fail, to the alternatives.
@@ -336,18 +340,8 @@ impl Alternative {
         more: impl Fn(f64) -> f64,
     ) -> Self {
         let best = &outcome.choice;
-        let only_in = |ours: &Choice, theirs: &Choice| {
-            let candidates = ours
-                .terms
-                .difference(&theirs.terms)
-                .map(|&index| &ansatz.constants[index]);
-            let terms = candidates.filter_map(|constant| match constant {
-                Constant::Candidate { channel, term } => Some((*channel, term.clone())),
-                Constant::Named(_) => None,
-            });
-            terms.collect::<Vec<_>>()
-        };
-        let (added, dropped) = (only_in(other, best), only_in(best, other));
+        let added = ansatz.candidates(&(&other.terms - &best.terms));
+        let dropped = ansatz.candidates(&(&best.terms - &other.terms));
         let constancy = |terms: &[(usize, Node)]| {
             terms
                 .iter()

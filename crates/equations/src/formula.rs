@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 use std::{
     collections::{BTreeMap, BTreeSet},
     f64::consts::FRAC_PI_2,
-    ops::{Add, Mul},
 };
 
 /// How often to differentiate along each axis.
@@ -29,10 +28,22 @@ pub enum Node {
 pub enum Symbol {
     /// A channel or one of its derivatives. In a model, it is a latent channel in the model's units.
     Field { channel: usize, orders: Orders },
+    /// Likewise, of the ψ whose −∇²ψ is the channel less its mean. Only a fit on a periodic grid has these.
+    Potential { channel: usize, orders: Orders },
     /// Along an axis, in the data's coordinates.
     Position(usize),
     /// One that is to be fitted. In a model, it stands for that over its guess.
     Constant(usize),
+}
+
+impl Symbol {
+    /// The one that it is a linear function of, if any.
+    pub(crate) fn channel(self) -> Option<usize> {
+        match self {
+            Self::Field { channel, .. } | Self::Potential { channel, .. } => Some(channel),
+            Self::Position(_) | Self::Constant(_) => None,
+        }
+    }
 }
 
 impl Node {
@@ -159,18 +170,32 @@ impl Node {
         match self {
             Self::Number(number) => Array1::from_elem(points, *number),
             Self::Symbol(symbol) => values[symbol].clone(),
-            Self::Sum(terms) => terms
-                .iter()
-                .map(inner)
-                .fold(Array1::zeros(points), Add::add),
-            Self::Product(factors) => factors
-                .iter()
-                .map(inner)
-                .fold(Array1::ones(points), Mul::mul),
+            Self::Sum(terms) => Self::join(terms, values, points, |sum, term| *sum += term),
+            Self::Product(factors) => Self::join(factors, values, points, |product, factor| {
+                *product *= factor
+            }),
             Self::Exp(node) => inner(node).mapv(f64::exp),
             Self::Sin(node) => inner(node).mapv(f64::sin),
             Self::Reciprocal(node) => inner(node).mapv(f64::recip),
         }
+    }
+
+    /// A solver spends much of its time here, so numbers and symbols get no arrays of their own.
+    fn join(
+        operands: &[Self],
+        values: &BTreeMap<Symbol, Array1<f64>>,
+        points: usize,
+        join: impl Fn(&mut f64, &f64),
+    ) -> Array1<f64> {
+        let mut joined = operands[0].evaluate(values, points);
+        for operand in &operands[1..] {
+            match operand {
+                Self::Number(number) => joined.map_inplace(|value| join(value, number)),
+                Self::Symbol(symbol) => joined.zip_mut_with(&values[symbol], &join),
+                _ => joined.zip_mut_with(&operand.evaluate(values, points), &join),
+            }
+        }
+        joined
     }
 
     /// ∂self/∂symbol

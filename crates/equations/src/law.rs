@@ -14,6 +14,8 @@ use serde::{Deserialize, Serialize};
 /// A solver's grid has this many points for each mode of the fit. That leaves room for products, and
 /// for a sharper field than the one that was read.
 const POINTS_PER_MODE: f64 = 2.5;
+/// Products of two such waves fold back onto none of them.
+pub(crate) const TWO_THIRDS: f64 = 2.0 / 3.0;
 
 /// It is stored with a run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -29,6 +31,9 @@ pub struct Law {
     pub(crate) periods: Vec<f64>,
     /// For each axis, that of a grid which resolves the field.
     pub spacings: Vec<f64>,
+    /// Along each axis of that grid, this share of the waves takes part in products.
+    #[serde(default = "two_thirds")]
+    pub(crate) share_in_products: f64,
     pub channels: Vec<Channel>,
     pub edge: Edge,
 }
@@ -43,6 +48,13 @@ pub struct Channel {
     pub(crate) frequency: f64,
     /// The variance that a solution's error gains in a unit of time, beyond what its members show.
     pub drift: f64,
+    /// Its mean over the domain stays as it is, whatever that of its right side.
+    #[serde(default)]
+    pub keeps_mean: bool,
+}
+
+fn two_thirds() -> f64 {
+    TWO_THIRDS
 }
 
 /// Other units, as they are in the present ones.
@@ -54,7 +66,7 @@ pub struct Units {
 }
 
 impl Law {
-    /// In the data's units. Constants that are exactly 0 are left out, with their terms.
+    /// In the data's units.
     pub(crate) fn new(
         problem: &Problem,
         smoothed: &Smoothed,
@@ -62,6 +74,44 @@ impl Law {
         optimum: &Optimum,
         noise: &[f64],
     ) -> Self {
+        let channel = |(index, &noise): (usize, &f64)| {
+            let (wavenumbers, frequency) = smoothed.wavenumbers_and_frequency(problem, index);
+            Channel {
+                noise,
+                wavenumbers,
+                frequency,
+                drift: 0.0,
+                keeps_mean: false,
+            }
+        };
+        let axes = &problem.space.axes;
+        let periods = axes.iter().map(|axis| axis.period());
+        let spacings = axes
+            .iter()
+            .map(|axis| axis.length_per_function() / POINTS_PER_MODE);
+
+        let mut law = Self::on(periods.collect(), spacings.collect());
+        law.channels = noise.iter().enumerate().map(channel).collect();
+        law.with_terms(ansatz, optimum)
+    }
+
+    /// With no channels yet.
+    pub(crate) fn on(periods: Vec<f64>, spacings: Vec<f64>) -> Self {
+        Self {
+            order: 1,
+            rates: Vec::new(),
+            constants: Vec::new(),
+            root_of_covariance: Vec::new(),
+            periods,
+            spacings,
+            share_in_products: TWO_THIRDS,
+            channels: Vec::new(),
+            edge: Edge::Open,
+        }
+    }
+
+    /// Constants that are exactly 0 are left out, with their terms.
+    pub(crate) fn with_terms(self, ansatz: &Ansatz, optimum: &Optimum) -> Self {
         let all = 0..optimum.constants.len();
         let kept = Vec::from_iter(all.filter(|&index| optimum.constants[index] != 0.0));
         let renumbered = |symbol| match symbol {
@@ -80,16 +130,6 @@ impl Law {
             None => Array2::from_diag(&covariance.diag().abs().sqrt()),
         };
 
-        let channel = |(index, &noise): (usize, &f64)| {
-            let (wavenumbers, frequency) = smoothed.wavenumbers_and_frequency(problem, index);
-            Channel {
-                noise,
-                wavenumbers,
-                frequency,
-                drift: 0.0,
-            }
-        };
-        let axes = &problem.space.axes;
         Self {
             order: ansatz.order,
             rates: ansatz
@@ -99,13 +139,7 @@ impl Law {
                 .collect(),
             constants: kept.iter().map(|&index| optimum.constants[index]).collect(),
             root_of_covariance: root.rows().into_iter().map(|row| row.to_vec()).collect(),
-            periods: axes.iter().map(|axis| axis.period()).collect(),
-            spacings: axes
-                .iter()
-                .map(|axis| axis.length_per_function() / POINTS_PER_MODE)
-                .collect(),
-            channels: noise.iter().enumerate().map(channel).collect(),
-            edge: Edge::Open,
+            ..self
         }
     }
 
@@ -122,6 +156,11 @@ impl Law {
                     0 => stretched(symbol, scale, offset),
                     order => stretched(symbol, scale / units.length.powi(order as i32), 0.0),
                 }
+            }
+            Symbol::Potential { channel, orders } => {
+                let power = 2 - orders.iter().sum::<usize>() as i32;
+                let factor = units.channels[channel].scale * units.length.powi(power);
+                stretched(symbol, factor, 0.0)
             }
             Symbol::Position(axis) => stretched(symbol, units.length, units.origin[axis]),
             Symbol::Constant(_) => Node::Symbol(symbol),

@@ -25,7 +25,7 @@ mod terms;
 pub use banded::inverse_cholesky;
 pub use problem::Problem;
 pub use projection::Misfit;
-pub use selection::{Choice, Optimum};
+pub use selection::{Choice, Optimum, Quadratic, Selection, Terms};
 pub use smoothing::{Smoothed, smooth};
 pub use terms::PENALTY;
 
@@ -35,7 +35,6 @@ use ndarray::{Array1, Array2, Axis, s};
 use problem::{Prior, Solution};
 use projection::PROBES;
 use residual::{Operators, Residual};
-use selection::Quadratic;
 use smoothing::shell_means;
 use step::Elimination;
 

@@ -59,7 +59,23 @@ pub struct Choice {
 impl Selection<'_> {
     /// The best that small changes lead to, from no terms, from all, or from the `last` ones.
     pub fn best(&self, last: &Terms) -> Choice {
-        let starts = [Terms::new(), self.pruned(), last.clone()];
+        self.best_from([Terms::new(), self.pruned(f64::INFINITY), last.clone()])
+    }
+
+    /// Likewise, and also from all terms up to each penalty. Near a steady state a law times a channel fits
+    /// about as well as the law, and no small change leads from one to the other.
+    pub fn best_from_simple_to_rich(&self, last: &Terms) -> Choice {
+        let mut penalties = self.penalties.to_vec();
+        penalties.sort_by(f64::total_cmp);
+        penalties.dedup();
+
+        let pruned = penalties.into_iter().map(|most| self.pruned(most));
+        self.best_from(BTreeSet::from_iter(
+            pruned.chain([Terms::new(), last.clone()]),
+        ))
+    }
+
+    fn best_from(&self, starts: impl IntoIterator<Item = Terms>) -> Choice {
         let ends = starts
             .into_iter()
             .filter_map(|terms| self.choice(terms))
@@ -110,7 +126,7 @@ impl Selection<'_> {
         }
     }
 
-    fn choice(&self, terms: Terms) -> Option<Choice> {
+    pub fn choice(&self, terms: Terms) -> Option<Choice> {
         let penalty: f64 = terms.iter().map(|&term| self.penalties[term]).sum();
         let cost = self.quadratic.optimum(&terms)?.chi_squared + penalty;
         Some(Choice { terms, cost })
@@ -138,11 +154,12 @@ impl Selection<'_> {
         self.choice(terms | &Terms::from([best]))
     }
 
-    /// What is left of all terms if the least useful is dropped again and again. Terms that help only
+    /// What is left of all terms up to the `most` penalty, if the least useful is dropped again and again. Terms that help only
     /// together are found in no other way.
-    fn pruned(&self) -> Terms {
+    fn pruned(&self, most: f64) -> Terms {
         let diagonal = self.quadratic.matrix.diag();
-        let mut terms = Terms::from_iter((0..diagonal.len()).filter(|&term| diagonal[term] > 0.0));
+        let is_offered = |&term: &usize| diagonal[term] > 0.0 && self.penalties[term] <= most;
+        let mut terms = Terms::from_iter((0..diagonal.len()).filter(is_offered));
         let Some(Optimum {
             mut constants,
             mut covariance,

@@ -2,7 +2,7 @@
 
 use super::{grid::Grid, sampler::Sampler};
 use fieldcast_records::stats::median;
-use ndarray::{Array1, Zip};
+use ndarray::Array1;
 use rustfft::num_complex::Complex64;
 
 /// Conjugate gradients end when χ² can fall by no more than about this.
@@ -42,7 +42,9 @@ impl Analysis<'_> {
             .variances
             .mapv(|variance| (1.0 + variance * precision * sampler.len() as f64).recip());
 
-        let mut solution = Array1::zeros(grid.len);
+        let inner = |a: &Array1<Complex64>, b: &Array1<Complex64>| grid.inner(a.view(), b.view());
+
+        let mut solution = Array1::zeros(grid.wave_count());
         let mut residual = pulled(misses);
         let mut direction = &residual * &preconditioner;
         let mut gain = inner(&residual, &direction);
@@ -100,10 +102,4 @@ impl Analysis<'_> {
         }
         best.0
     }
-}
-
-fn inner(first: &Array1<Complex64>, second: &Array1<Complex64>) -> f64 {
-    Zip::from(first)
-        .and(second)
-        .fold(0.0, |sum, a, b| sum + a.re * b.re + a.im * b.im)
 }

@@ -18,7 +18,11 @@ use ndarray::Array1;
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 
-const PILOTS: usize = 16;
+/// The pilots have about so many points in all, and are at least and at most so many. A large grid has so many
+/// waves in a shell that a few pilots show its spectrum.
+const POINTS_OF_PILOTS: usize = 1 << 16;
+const FEWEST_PILOTS: usize = 3;
+const MOST_PILOTS: usize = 16;
 
 /// What the readings say of the state.
 pub struct Start {
@@ -30,7 +34,10 @@ impl Start {
     pub(super) fn draw(&self, random: &mut Random) -> Waves {
         let mut waves = self.likeliest.clone();
         for error in &self.errors {
-            waves.scaled_add((random.normal() / (PILOTS as f64).sqrt()).into(), error);
+            waves.scaled_add(
+                (random.normal() / (self.errors.len() as f64).sqrt()).into(),
+                error,
+            );
         }
         waves
     }
@@ -105,7 +112,8 @@ impl<'a> Filter<'a> {
         };
 
         let mut random = Random::new(0, Purpose::Forecast, u64::MAX);
-        let mut all = vec![Waves::zeros((law.order * channels, grid.len)); 1 + PILOTS];
+        let pilots = (POINTS_OF_PILOTS / grid.len).clamp(FEWEST_PILOTS, MOST_PILOTS);
+        let mut all = vec![Waves::zeros((law.order * channels, grid.wave_count())); 1 + pilots];
         for pilot in &mut all[1..] {
             for (row, mut waves) in pilot.rows_mut().into_iter().enumerate() {
                 let size = match row.checked_sub(channels) {
@@ -208,7 +216,7 @@ impl<'a> Filter<'a> {
             .iter()
             .map(|pilot| mean_square_from(&read(pilot)))
             .sum();
-        let expected = self.noise[channel].powi(2) + of_pilots / PILOTS as f64;
+        let expected = self.noise[channel].powi(2) + of_pilots / (self.states.len() - 1) as f64;
         let by_chance = 1.0 + 2.0 * (2.0 / sampler.len() as f64).sqrt();
         let surprise = mean_square_from(&sampler.values) - by_chance * expected;
         if surprise > 0.0 {

@@ -27,7 +27,7 @@ impl StepWeights {
     pub fn new(linear: &Matrices, step: f64) -> Self {
         let largest = linear
             .0
-            .mapv(|entry| entry.norm())
+            .mapv(|entry| entry.l1_norm())
             .sum_axis(Axis(1))
             .fold(0.0, |most: f64, &own| most.max(own));
         let doublings = (0.5 * step * largest / SMALL_NORM)
@@ -91,7 +91,11 @@ impl Phis {
 
 impl Matrices {
     pub fn apply(&self, waves: &Waves) -> Waves {
-        let mut result = Waves::zeros(waves.dim());
+        self.add_to(Waves::zeros(waves.dim()), waves)
+    }
+
+    /// `result` + self `waves`
+    pub fn add_to(&self, mut result: Waves, waves: &Waves) -> Waves {
         for (row, column) in ndarray::indices((waves.nrows(), waves.nrows())) {
             Zip::from(result.row_mut(row))
                 .and(self.0.slice(s![row, column, ..]))

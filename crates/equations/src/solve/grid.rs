@@ -1,12 +1,16 @@
 //! A periodic grid around the data's domain, and the waves on it.
 
-use crate::{Law, formula::Orders};
+use super::transform::Transform;
+use crate::{
+    Law,
+    formula::{Orders, Symbol},
+};
 use fieldcast_records::{Nodes, stats::bounds};
-use ndarray::{Array1, ArrayViewMutD, Axis};
-use rustfft::{Fft, FftDirection, FftPlanner, num_complex::Complex64};
-use std::{f64::consts::TAU, sync::Arc};
+use ndarray::{Array1, ArrayView1, ArrayView2, ArrayViewMutD, Zip};
+use rustfft::num_complex::Complex64;
+use std::f64::consts::TAU;
 
-/// Along an axis, in one, two and three dimensions.
+/// Along an axis, in one, two and three dimensions, unless a law on a periodic one needs more.
 const MOST_CELLS: [usize; 3] = [2048, 256, 48];
 const FEWEST_CELLS: usize = 16;
 /// A bounded axis goes on beyond the domain for this share of its length.
@@ -14,10 +18,14 @@ const SHARE_OUTSIDE: f64 = 0.5;
 /// Transforms are quick for multiples of this.
 const ROUND_LENGTH: usize = 8;
 
-/// Fields are flat, with the last axis the fastest. So are their waves.
+/// Fields are flat, with the last axis the fastest. So are their waves, of which only those with no
+/// negative wavenumber along the last axis are kept: fields are real, so the others are their conjugates.
 pub struct Grid {
     pub axes: Vec<GridAxis>,
     pub len: usize,
+    /// For each kept wave, 2 if it stands for its conjugate too, and otherwise 1.
+    pub counts: Array1<f64>,
+    transform: Transform,
 }
 
 pub struct GridAxis {
@@ -28,8 +36,9 @@ pub struct GridAxis {
     pub inside: usize,
     /// From one point along it to the next, in a flat field.
     pub stride: usize,
-    forward: Arc<dyn Fft<f64>>,
-    inverse: Arc<dyn Fft<f64>>,
+    /// Likewise, of the kept waves.
+    waves: usize,
+    stride_of_waves: usize,
 }
 
 impl Grid {
@@ -40,9 +49,8 @@ impl Grid {
         let are_a_grid = distinct.iter().product::<usize>() <= 2 * nodes.len();
         let along_one = (nodes.len() as f64).powf((dims as f64).recip()) as usize;
 
-        let mut planner = FftPlanner::new();
         let mut axes = Vec::new();
-        let mut len = 1;
+        let (mut len, mut wave_count) = (1, 1);
         for axis in (0..dims).rev() {
             let (low, high) = bounds(nodes.iter().map(|node| node[axis]));
             let is_bounded = law.periods[axis] == 0.0;
@@ -62,7 +70,8 @@ impl Grid {
                     .max(wanted as usize)
                     .next_multiple_of(ROUND_LENGTH)
             };
-            let cells = cells.min(MOST_CELLS[dims - 1]);
+            let needed = if is_bounded { 0.0 } else { wanted.round() };
+            let cells = cells.min(MOST_CELLS[dims - 1].max(needed as usize));
             let outside = (SHARE_OUTSIDE * cells as f64) as usize;
             let points = match is_bounded {
                 true => (cells + outside)
@@ -71,19 +80,40 @@ impl Grid {
                 false => cells,
             };
 
+            let waves = if axes.is_empty() {
+                points / 2 + 1
+            } else {
+                points
+            };
             axes.push(GridAxis {
                 start: low,
                 step: length / cells as f64,
                 points,
                 inside: cells + usize::from(is_bounded),
                 stride: len,
-                forward: planner.plan_fft(points, FftDirection::Forward),
-                inverse: planner.plan_fft(points, FftDirection::Inverse),
+                waves,
+                stride_of_waves: wave_count,
             });
             len *= points;
+            wave_count *= waves;
         }
         axes.reverse();
-        Self { axes, len }
+
+        let last = &axes[dims - 1];
+        let counts = Array1::from_shape_fn(wave_count, |wave| {
+            let is_own_conjugate = (2 * last.crests_of(wave)) % last.points as i64 == 0;
+            if is_own_conjugate { 1.0 } else { 2.0 }
+        });
+        Self {
+            transform: Transform::new(&Vec::from_iter(axes.iter().map(|axis| axis.points))),
+            axes,
+            len,
+            counts,
+        }
+    }
+
+    pub fn wave_count(&self) -> usize {
+        self.counts.len()
     }
 
     /// Of the points in the domain.
@@ -103,24 +133,57 @@ impl Grid {
         )
     }
 
-    /// The coefficients, whose squares add up to the `field`'s mean square.
     pub fn waves(&self, field: &Array1<f64>) -> Array1<Complex64> {
-        let mut waves = field.mapv(|value| Complex64::from(value / self.len as f64));
-        self.transform(&mut waves, |axis| &axis.forward);
-        waves
+        let scale = (self.len as f64).recip();
+        let scaled = Vec::from_iter(field.iter().map(|value| scale * value));
+        self.transform.forward(scaled).into()
     }
 
-    pub fn field(&self, mut waves: Array1<Complex64>) -> Array1<f64> {
-        self.transform(&mut waves, |axis| &axis.inverse);
-        waves.mapv(|value| value.re)
+    pub fn field(&self, waves: Array1<Complex64>) -> Array1<f64> {
+        self.transform
+            .inverse(waves.into_raw_vec_and_offset().0)
+            .into()
     }
 
-    /// The factor by which a derivative multiplies each wave.
-    pub fn derivative(&self, orders: Orders) -> Array1<Complex64> {
-        Array1::from_shape_fn(self.len, |wave| {
+    /// The mean product of two fields, from their waves.
+    pub fn inner(
+        &self,
+        first: ArrayView1<'_, Complex64>,
+        second: ArrayView1<'_, Complex64>,
+    ) -> f64 {
+        Zip::from(first)
+            .and(second)
+            .and(&self.counts)
+            .fold(0.0, |sum, a, b, count| {
+                sum + count * (a.re * b.re + a.im * b.im)
+            })
+    }
+
+    /// The root of the summed mean squares of some fields, from their `waves`.
+    pub fn size(&self, waves: ArrayView2<'_, Complex64>) -> f64 {
+        let squares = waves.rows().into_iter().map(|own| self.inner(own, own));
+        squares.sum::<f64>().sqrt()
+    }
+
+    /// The factor by which a `symbol` multiplies each wave of its channel, if it has one.
+    pub fn factors(&self, symbol: Symbol) -> Option<Array1<Complex64>> {
+        match symbol {
+            Symbol::Field { orders, .. } => Some(self.derivative(orders)),
+            Symbol::Potential { orders, .. } => {
+                let mut inverses = self.wavenumbers().powi(-2);
+                inverses[0] = 0.0;
+                Some(self.derivative(orders) * inverses)
+            }
+            Symbol::Position(_) | Symbol::Constant(_) => None,
+        }
+    }
+
+    fn derivative(&self, orders: Orders) -> Array1<Complex64> {
+        Array1::from_shape_fn(self.wave_count(), |wave| {
+            let differentiated = self.axes.iter().zip(orders).filter(|(_, order)| *order > 0);
             let along = |(axis, order): (&GridAxis, usize)| {
                 // The shortest wave has no slope at the points.
-                let is_flat = order % 2 == 1 && 2 * axis.index_of(wave) == axis.points;
+                let is_flat = order % 2 == 1 && axis.is_shortest(wave);
                 let wavenumber = if is_flat {
                     0.0
                 } else {
@@ -128,16 +191,61 @@ impl Grid {
                 };
                 Complex64::new(0.0, wavenumber).powu(order as u32)
             };
-            self.axes.iter().zip(orders).map(along).product()
+            differentiated.map(along).product()
         })
     }
 
-    /// 1 for the longer two thirds of the waves, whose products do not fold back onto them; else 0.
-    pub fn unaliased(&self) -> Array1<f64> {
-        Array1::from_shape_fn(self.len, |wave| {
-            let is_long = |axis: &GridAxis| 3.0 * axis.crests_of(wave).abs() < axis.points as f64;
+    /// The length of each wave's vector.
+    pub fn wavenumbers(&self) -> Array1<f64> {
+        Array1::from_shape_fn(self.wave_count(), |wave| {
+            let squares = self
+                .axes
+                .iter()
+                .map(|axis| axis.wavenumber_of(wave).powi(2));
+            squares.sum::<f64>().sqrt()
+        })
+    }
+
+    /// 1 for the longest waves, up to this `share` along each axis, and 0 for the others.
+    pub fn longest(&self, share: f64) -> Array1<f64> {
+        Array1::from_shape_fn(self.wave_count(), |wave| {
+            let is_long = |axis: &GridAxis| {
+                (2 * axis.crests_of(wave).abs()) as f64 + 1e-6 < share * axis.points as f64
+            };
             f64::from(self.axes.iter().all(is_long))
         })
+    }
+
+    /// The `waves` of a `coarser` grid on the same box, as waves of this one.
+    pub fn refined(&self, coarser: &Self, waves: ArrayView1<'_, Complex64>) -> Array1<Complex64> {
+        if coarser.len == self.len {
+            return waves.to_owned();
+        }
+        let mut refined = Array1::zeros(self.wave_count());
+        for (wave, &value) in waves.iter().enumerate() {
+            if !coarser.axes.iter().any(|axis| axis.is_shortest(wave)) {
+                let offsets = self.axes.iter().zip(&coarser.axes).map(|(own, other)| {
+                    let index = other.crests_of(wave).rem_euclid(own.points as i64);
+                    index as usize * own.stride_of_waves
+                });
+                refined[offsets.sum::<usize>()] = value;
+            }
+        }
+        refined
+    }
+
+    /// The waves that a `coarser` grid sees of these, at its points, which are among our own.
+    pub fn seen_by(&self, coarser: &Self, waves: ArrayView1<'_, Complex64>) -> Array1<Complex64> {
+        if coarser.len == self.len {
+            return waves.to_owned();
+        }
+        let field = self.field(waves.to_owned());
+        coarser.waves(&Array1::from_shape_fn(coarser.len, |point| {
+            let offsets = self.axes.iter().zip(&coarser.axes).map(|(own, other)| {
+                other.index_of(point) * (own.points / other.points) * own.stride
+            });
+            field[offsets.sum::<usize>()]
+        }))
     }
 
     /// A flat field with its axes.
@@ -147,37 +255,10 @@ impl Grid {
             .into_shape_with_order(shape)
             .expect("a value for each point")
     }
-
-    fn transform(
-        &self,
-        values: &mut Array1<Complex64>,
-        fft_of: fn(&GridAxis) -> &Arc<dyn Fft<f64>>,
-    ) {
-        for (index, axis) in self.axes.iter().enumerate() {
-            let mut lanes = self.shaped(values);
-            if let Some(in_rows) = lanes.as_slice_mut().filter(|_| axis.stride == 1) {
-                fft_of(axis).process(in_rows);
-                continue;
-            }
-
-            let mut in_rows = Vec::with_capacity(self.len);
-            for lane in lanes.lanes(Axis(index)) {
-                in_rows.extend(lane.iter().copied());
-            }
-            fft_of(axis).process(&mut in_rows);
-            for (mut lane, row) in lanes
-                .lanes_mut(Axis(index))
-                .into_iter()
-                .zip(in_rows.chunks(axis.points))
-            {
-                lane.assign(&ndarray::aview1(row));
-            }
-        }
-    }
 }
 
 impl GridAxis {
-    /// Along this axis, of a point or a wave in a flat array.
+    /// Along this axis, of a point in a flat field.
     pub fn index_of(&self, flat: usize) -> usize {
         flat / self.stride % self.points
     }
@@ -187,25 +268,29 @@ impl GridAxis {
     }
 
     pub fn wavenumber_of(&self, wave: usize) -> f64 {
-        TAU * self.crests_of(wave) / (self.step * self.points as f64)
+        TAU * self.crests_of(wave) as f64 / (self.step * self.points as f64)
     }
 
     pub fn is_bounded(&self) -> bool {
         self.inside < self.points
     }
 
-    fn crests_of(&self, wave: usize) -> f64 {
-        let index = self.index_of(wave);
-        index as f64
-            - if 2 * index > self.points {
-                self.points as f64
-            } else {
-                0.0
-            }
+    fn crests_of(&self, wave: usize) -> i64 {
+        let index = wave / self.stride_of_waves % self.waves;
+        let wrapped = if 2 * index > self.points {
+            self.points
+        } else {
+            0
+        };
+        index as i64 - wrapped as i64
+    }
+
+    fn is_shortest(&self, wave: usize) -> bool {
+        2 * self.crests_of(wave) == self.points as i64
     }
 }
 
-fn distinct_coordinates(nodes: &Nodes, axis: usize) -> usize {
+pub fn distinct_coordinates(nodes: &Nodes, axis: usize) -> usize {
     let mut coordinates = Vec::from_iter(nodes.iter().map(|node| node[axis]));
     coordinates.sort_by(f64::total_cmp);
     let rounding = 1e-5 * (coordinates[nodes.len() - 1] - coordinates[0]);

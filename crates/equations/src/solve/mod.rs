@@ -14,27 +14,33 @@ mod rehearsal;
 mod sampler;
 mod spectrum;
 mod stepper;
+mod symbols;
 #[cfg(test)]
 mod tests;
+mod transform;
 
 pub use assimilation::Start;
 pub use edge::Edge;
 pub use rehearsal::{Rehearsal, Window};
 pub use stepper::{Limits, Trouble};
 
+pub(crate) use grid::{Grid, distinct_coordinates};
+pub(crate) use sampler::Sampler;
+pub(crate) use stepper::Stepper;
+pub(crate) use symbols::Symbols;
+
 use crate::Law;
 use fieldcast_records::{Nodes, random::Random};
-use grid::Grid;
 use ndarray::{Array1, Array2};
 use rustfft::num_complex::Complex64;
-use stepper::{State, Stepper};
+use stepper::State;
 
 /// `[rows, waves]`: the coefficients of each channel, and then of its rate if the law is of second order.
-type Waves = Array2<Complex64>;
+pub(crate) type Waves = Array2<Complex64>;
 
 pub struct Solver<'a> {
     law: &'a Law,
-    grid: Grid,
+    pub(crate) grid: Grid,
     limits: Limits,
 }
 

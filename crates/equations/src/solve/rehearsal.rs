@@ -16,7 +16,7 @@ const SLACK: f64 = 1.05;
 /// The steps from one frame to the next, times the grid's points, may be so many. A law that needs more
 /// would take minutes here.
 const WORK_PER_FRAME: usize = 1 << 19;
-const FEWEST_STEPS: usize = 32;
+const FEWEST_STEPS: usize = 128;
 
 /// A stretch of a record, in a solver's units.
 pub struct Window {

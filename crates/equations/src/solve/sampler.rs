@@ -40,6 +40,13 @@ impl Sampler {
         self.rows.len()
     }
 
+    /// The readings as a field, if there is exactly one at each point.
+    pub fn whole_field(&self) -> Option<Array1<f64>> {
+        let is_whole = self.rows.iter().all(|row| row.len() == 1)
+            && self.spread(&Array1::ones(self.len())) == Array1::<f64>::ones(self.points);
+        is_whole.then(|| self.spread(&self.values))
+    }
+
     pub fn select(&self, readings: &[usize]) -> Self {
         Self {
             rows: readings

@@ -25,7 +25,7 @@ pub struct Spectrum<'a> {
 
 impl<'a> Spectrum<'a> {
     pub fn new(grid: &'a Grid, channel: &Channel) -> Self {
-        let radii = Array1::from_shape_fn(grid.len, |wave| {
+        let radii = Array1::from_shape_fn(grid.wave_count(), |wave| {
             let pairs = grid.axes.iter().zip(&channel.wavenumbers);
             let squares: f64 = pairs
                 .map(|(axis, usual)| (axis.wavenumber_of(wave) / usual).powi(2))
@@ -45,7 +45,7 @@ impl<'a> Spectrum<'a> {
         });
         Self {
             grid,
-            prior: &prior / prior.sum(),
+            prior: &prior / prior.dot(&grid.counts),
             shells: radii
                 .iter()
                 .map(|radius| (radius / LONGEST_SHELL).log(WIDTH_OF_SHELL).ceil() as usize)
@@ -78,9 +78,10 @@ impl<'a> Spectrum<'a> {
             Zip::from(first)
                 .and(second)
                 .and(&self.shells[..])
-                .for_each(|a, b, &shell| {
-                    sums[shell] += (a * b.conj()).re;
-                    counts[shell] += 1.0;
+                .and(&self.grid.counts)
+                .for_each(|a, b, &shell, count| {
+                    sums[shell] += count * (a * b.conj()).re;
+                    counts[shell] += count;
                 });
         }
         self.shells

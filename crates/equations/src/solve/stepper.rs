@@ -5,12 +5,13 @@ use super::{
     Edge, Solver, Waves,
     exponential::{Matrices, StepWeights},
     grid::Grid,
+    symbols::Symbols,
 };
-use crate::formula::{Node, Orders, Symbol};
-use ndarray::{Array1, Array3, s};
-use rustfft::num_complex::Complex64;
+use crate::formula::{Node, Symbol};
+use fieldcast_records::stats::bounds;
+use ndarray::{Array1, Array3, Zip, s};
 use std::{
-    collections::BTreeMap,
+    f64::consts::PI,
     sync::{Arc, Mutex, PoisonError},
 };
 
@@ -22,6 +23,7 @@ const MOST_HALVINGS: i32 = 50;
 const ROOM_TO_DOUBLE: f64 = 12.0;
 /// So many lengths of step keep their weights.
 const KEPT_WEIGHTS: usize = 4;
+const READS: &str = "a slope is by a symbol that reads a channel";
 
 #[derive(Clone, Copy)]
 pub struct Limits {
@@ -44,12 +46,14 @@ pub struct Stepper<'a> {
     limits: Limits,
     edge: Edge,
     linear: Matrices,
-    /// What the linear part leaves of each channel's right side.
+    /// The part of the rate that is the same for any field.
+    steady: Waves,
+    /// What those two leave of each channel's right side.
     rests: Vec<Node>,
-    /// The derivatives that those read, without the waves that would alias.
-    derivatives: BTreeMap<Symbol, (usize, Array1<Complex64>)>,
-    positions: BTreeMap<Symbol, Array1<f64>>,
-    unaliased: Array1<f64>,
+    /// Those that the rests read, without the waves that would alias.
+    symbols: Symbols<'a>,
+    /// For each channel, 1 for the waves that its rest may change, and otherwise 0.
+    changed: Vec<Array1<f64>>,
     weights: Mutex<Vec<(f32, Arc<StepWeights>)>>,
 }
 
@@ -67,58 +71,77 @@ impl<'a> Stepper<'a> {
         let Solver { law, grid, limits } = solver;
         let channels = law.rates.len();
         let rows = law.order * channels;
-        let unaliased = grid.unaliased();
+        let unaliased = grid.longest(law.share_in_products);
+        let (_, widest) = bounds(law.spacings.iter().copied());
+        let is_fitted = grid
+            .wavenumbers()
+            .mapv(|own| own * widest < PI * law.share_in_products);
 
-        let mut linear = Array3::zeros((rows, rows, grid.len));
+        let mut linear = Array3::zeros((rows, rows, grid.wave_count()));
         for row in 0..rows - channels {
             linear
                 .slice_mut(s![row, channels + row, ..])
                 .fill(1.0.into());
         }
-        let mut rests = Vec::new();
-        for (row, rate) in (rows - channels..).zip(&law.rates) {
-            let parts = Vec::from_iter(
-                rate.with_constants(constants)
-                    .summands()
-                    .iter()
-                    .map(|term| Parts::of(term, grid)),
-            );
+        let mut steady = Waves::zeros((rows, grid.wave_count()));
+        let (mut rests, mut changed) = (Vec::new(), Vec::new());
+        for ((row, rate), channel) in (rows - channels..).zip(&law.rates).zip(&law.channels) {
+            let rate = rate.with_constants(constants);
+            let parts = Vec::from_iter(rate.summands().iter().map(|term| Parts::of(term, grid)));
             for part in &parts {
-                for &(channel, orders, slope) in &part.slopes {
-                    let mut factors = grid.derivative(orders) * slope;
-                    if !part.is_linear {
-                        factors = factors * &unaliased;
-                    }
+                for &(symbol, slope) in &part.slopes {
+                    let (read, factors) = symbol.channel().zip(grid.factors(symbol)).expect(READS);
+                    let factors = if part.is_linear {
+                        factors
+                    } else {
+                        factors * &unaliased
+                    };
                     linear
-                        .slice_mut(s![row, channel, ..])
-                        .scaled_add(1.0.into(), &factors);
+                        .slice_mut(s![row, read, ..])
+                        .scaled_add(slope.into(), &factors);
                 }
             }
-            rests.push(Node::sum(parts.into_iter().map(|part| part.rest)));
+
+            let (varying, fixed): (Vec<Node>, Vec<Node>) =
+                parts.into_iter().map(|part| part.rest).partition(|rest| {
+                    rest.symbols()
+                        .iter()
+                        .any(|symbol| symbol.channel().is_some())
+                });
+            let fixed = Node::sum(fixed);
+            let places = Symbols::new(grid, fixed.symbols(), &unaliased).values(&steady);
+            let forcing = grid.waves(&fixed.evaluate(&places, grid.len)) * &unaliased;
+            steady.row_mut(row).assign(&forcing);
+            rests.push(Node::sum(varying));
+
+            // A small term of a high order may mend the waves that were fitted, and blow up shorter ones.
+            let growth = linear.slice_mut(s![row, row, ..]);
+            Zip::from(growth)
+                .and(&is_fitted)
+                .for_each(|growth, &is_fitted| {
+                    if !is_fitted {
+                        growth.re = growth.re.min(0.0);
+                    }
+                });
+
+            let mut own = unaliased.clone();
+            if channel.keeps_mean {
+                own[0] = 0.0;
+                steady[[row, 0]] = 0.0.into();
+                linear.slice_mut(s![row, .., 0]).fill(0.0.into());
+            }
+            changed.push(own);
         }
 
-        let mut derivatives = BTreeMap::new();
-        let mut positions = BTreeMap::new();
-        for symbol in rests.iter().flat_map(Node::symbols) {
-            match symbol {
-                Symbol::Field { channel, orders } => {
-                    derivatives.insert(symbol, (channel, grid.derivative(orders) * &unaliased));
-                }
-                Symbol::Position(axis) => {
-                    positions.insert(symbol, position(grid, axis));
-                }
-                Symbol::Constant(_) => {}
-            }
-        }
         Self {
             grid,
             limits: *limits,
             edge,
             linear: Matrices(linear),
+            steady,
+            symbols: Symbols::new(grid, rests.iter().flat_map(Node::symbols), &unaliased),
             rests,
-            derivatives,
-            positions,
-            unaliased,
+            changed,
             weights: Mutex::default(),
         }
     }
@@ -195,6 +218,28 @@ impl<'a> Stepper<'a> {
         Err(Trouble::TooManySteps)
     }
 
+    /// In so many `steps` of one length, with no regard for an edge. Also returns the largest of their errors.
+    pub fn advance_evenly(&self, mut waves: Waves, span: f64, steps: usize) -> (Waves, f64) {
+        let weights = self.weights_for(span / steps as f64);
+        let mut largest: f64 = 0.0;
+        for _ in 0..steps {
+            let error;
+            (waves, error) = self.step(&waves, &weights);
+            if !error.is_finite() {
+                return (waves, f64::INFINITY);
+            }
+            largest = largest.max(error);
+        }
+        (waves, largest)
+    }
+
+    /// By how much each wave of a row has changed after a `span`, for each unit of a steady push on it.
+    /// Only the linear part is allowed for.
+    pub fn response(&self, span: f64) -> Waves {
+        let Matrices(all) = &self.weights_for(2.0 * span).half_of_rest;
+        Waves::from_shape_fn(self.steady.dim(), |(row, wave)| all[[row, row, wave]])
+    }
+
     /// Also estimates its error, by the last stage.
     fn step(&self, waves: &Waves, weights: &StepWeights) -> (Waves, f64) {
         let StepWeights {
@@ -206,34 +251,30 @@ impl<'a> Stepper<'a> {
         let carried = half.apply(waves);
 
         let at_start = self.rest(waves);
-        let first_middle = &carried + half_of_rest.apply(&at_start);
+        let first_middle = half_of_rest.add_to(carried.clone(), &at_start);
         let at_first = self.rest(&first_middle);
-        let at_second = self.rest(&(carried + half_of_rest.apply(&at_first)));
-        let end = half.apply(&first_middle) + half_of_rest.apply(&(&at_second * 2.0 - &at_start));
+        let at_second = self.rest(&half_of_rest.add_to(carried, &at_first));
+        let end = half_of_rest.add_to(half.apply(&first_middle), &(&at_second * 2.0 - &at_start));
 
-        let next = whole.apply(waves)
-            + of_stages[0].apply(&at_start)
-            + of_stages[1].apply(&(at_first + at_second))
-            + of_stages[2].apply(&self.rest(&end));
+        let next = of_stages[0].add_to(whole.apply(waves), &at_start);
+        let next = of_stages[1].add_to(next, &(at_first + at_second));
+        let next = of_stages[2].add_to(next, &self.rest(&end));
         let error = self.size(&(end - &next));
         (next, error)
     }
 
     /// The rate of the `waves`, less its linear part.
     fn rest(&self, waves: &Waves) -> Waves {
-        let mut values = self.positions.clone();
-        for (&symbol, (channel, factors)) in &self.derivatives {
-            values.insert(symbol, self.grid.field(factors * &waves.row(*channel)));
-        }
+        let values = self.symbols.values(waves);
+        let first_row = waves.nrows() - self.rests.len();
 
-        let mut rate = Waves::zeros(waves.dim());
-        for (row, rest) in (waves.nrows() - self.rests.len()..).zip(&self.rests) {
-            match rest {
-                Node::Number(number) => rate[[row, 0]] = number.into(),
-                _ => {
-                    let own = self.grid.waves(&rest.evaluate(&values, self.grid.len));
-                    rate.row_mut(row).assign(&(own * &self.unaliased));
-                }
+        let mut rate = self.steady.clone();
+        for ((row, rest), changed) in (first_row..).zip(&self.rests).zip(&self.changed) {
+            if *rest != Node::Number(0.0) {
+                Zip::from(rate.row_mut(row))
+                    .and(&self.grid.waves(&rest.evaluate(&values, self.grid.len)))
+                    .and(changed)
+                    .for_each(|sum, wave, changed| *sum += wave * changed);
             }
         }
         rate
@@ -249,8 +290,7 @@ impl<'a> Stepper<'a> {
 
     /// The root mean square of the channels.
     fn size(&self, waves: &Waves) -> f64 {
-        let channels = waves.slice(s![..self.rests.len(), ..]);
-        channels.fold(0.0, |sum, wave| sum + wave.norm_sqr()).sqrt()
+        self.grid.size(waves.slice(s![..self.rests.len(), ..]))
     }
 
     /// Steps that agree in single precision are the same, so that evenly spaced times share their weights.
@@ -269,8 +309,8 @@ impl<'a> Stepper<'a> {
 
 /// A term as its slopes at the mean field, which is 0, and the rest.
 struct Parts {
-    /// By a channel's derivative.
-    slopes: Vec<(usize, Orders, f64)>,
+    /// By the symbols that read a channel.
+    slopes: Vec<(Symbol, f64)>,
     /// Whether they are the same for any field, and at any place.
     is_linear: bool,
     rest: Node,
@@ -278,9 +318,9 @@ struct Parts {
 
 impl Parts {
     fn of(term: &Node, grid: &Grid) -> Self {
-        let without_field = |symbol| match symbol {
-            Symbol::Field { .. } => Node::Number(0.0),
-            _ => Node::Symbol(symbol),
+        let without_field = |symbol: Symbol| match symbol.channel() {
+            Some(_) => Node::Number(0.0),
+            None => Node::Symbol(symbol),
         };
         let in_the_middle = |symbol| match symbol {
             Symbol::Position(axis) => {
@@ -294,15 +334,15 @@ impl Parts {
         let mut is_linear = true;
         let mut rest = vec![term.clone()];
         for symbol in term.symbols() {
-            let Symbol::Field { channel, orders } = symbol else {
+            if symbol.channel().is_none() {
                 continue;
-            };
+            }
             let partial = term.partial(symbol);
             is_linear &= partial.symbols().is_empty();
             if let Node::Number(slope) = partial.substitute(&in_the_middle)
-                && slope.is_finite()
+                && slope.is_normal()
             {
-                slopes.push((channel, orders, slope));
+                slopes.push((symbol, slope));
                 rest.push(Node::product([Node::Symbol(symbol), Node::Number(-slope)]));
             }
         }
@@ -317,12 +357,4 @@ impl Parts {
             rest,
         }
     }
-}
-
-/// Mirrored outside the domain, so that it has no jump.
-fn position(grid: &Grid, axis: usize) -> Array1<f64> {
-    let mut coordinates =
-        Array1::from_shape_fn(grid.len, |point| grid.axes[axis].coordinate_of(point));
-    Edge::Insulated.mirror(grid, &mut coordinates, &Array1::default(0));
-    coordinates
 }

@@ -35,16 +35,14 @@ fn law(text: &str, periods: &[f64], noise: f64) -> Law {
         wavenumbers: vec![1.5; periods.len()],
         frequency: 2.0,
         drift: 0.0,
+        keeps_mean: false,
     };
+    let spacing = if periods.len() == 1 { 0.05 } else { 0.2 };
     Law {
         order: ansatz.order,
         rates: ansatz.rates,
-        constants: Vec::new(),
-        root_of_covariance: Vec::new(),
-        periods: periods.into(),
-        spacings: vec![if periods.len() == 1 { 0.05 } else { 0.2 }; periods.len()],
         channels: vec![channel; channels],
-        edge: Edge::Open,
+        ..Law::on(periods.into(), vec![spacing; periods.len()])
     }
 }
 

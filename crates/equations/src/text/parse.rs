@@ -413,7 +413,7 @@ mod tests {
             Symbol::Field {
                 orders: [0, 0, 0], ..
             } => (symbol, array![0.5]),
-            Symbol::Field { .. } => (symbol, array![2.0]),
+            Symbol::Field { .. } | Symbol::Potential { .. } => (symbol, array![2.0]),
             Symbol::Position(_) => (symbol, array![3.0]),
             Symbol::Constant(_) => (symbol, array![10.0]),
         };

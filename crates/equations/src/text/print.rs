@@ -32,6 +32,9 @@ impl Names {
             Node::Symbol(Symbol::Field { channel, orders }) => {
                 self.derivative(*channel, &letters(orders), notation)
             }
+            Node::Symbol(Symbol::Potential { channel, orders }) => {
+                self.derivative_of(&self.potential(*channel), &letters(orders), notation)
+            }
             Node::Symbol(Symbol::Position(axis)) => AXES[*axis].into(),
             Node::Symbol(Symbol::Constant(_)) => "?".into(),
             Node::Sum(terms) => {
@@ -50,7 +53,18 @@ impl Names {
 
     /// Of a channel along these `letters`, such as `tt` or `xy`.
     pub fn derivative(&self, channel: usize, letters: &str, notation: Notation) -> String {
-        let name = &self.channels[channel];
+        self.derivative_of(&self.channels[channel], letters, notation)
+    }
+
+    /// What a `channel`'s potential is called.
+    pub fn potential(&self, channel: usize) -> String {
+        match &self.channels[..] {
+            [only] if only != "psi" => "psi".into(),
+            names => format!("psi{}", names[channel]),
+        }
+    }
+
+    fn derivative_of(&self, name: &str, letters: &str, notation: Notation) -> String {
         let listed = |letters: &mut dyn Iterator<Item = char>| {
             String::from_iter(letters.map(|letter| format!(", {letter}")))
         };
@@ -61,7 +75,7 @@ impl Names {
                 "Function('{name}')(t{})",
                 listed(&mut AXES.into_iter().take(self.dims))
             ),
-            _ => name.clone(),
+            _ => name.into(),
         };
         match notation {
             _ if letters.is_empty() => name,

@@ -30,7 +30,7 @@ impl Equation {
                     Symbol::Field {
                         orders: [0, 0, 0], ..
                     } => Node::Number(value),
-                    Symbol::Field { .. } => Node::Number(0.0),
+                    Symbol::Field { .. } | Symbol::Potential { .. } => Node::Number(0.0),
                     Symbol::Position(axis) => Node::Number(place[axis]),
                     Symbol::Constant(_) => Node::Number(ROOM_FOR_CONSTANTS),
                 };

@@ -105,7 +105,7 @@ impl DynamicsTerm for EquationTerm {
         let mut fixed = Values::new();
         for &symbol in &self.symbols {
             let values = match symbol {
-                Symbol::Field { .. } => continue,
+                Symbol::Field { .. } | Symbol::Potential { .. } => continue,
                 Symbol::Constant(index) => constants.clone().narrow(2, index, 1),
                 Symbol::Position(axis) => {
                     let of_node = |&node: &u32| {
@@ -219,7 +219,7 @@ impl Term for BoundEquation {
         let mut of_state = self.selectors[0].clone() * self.zeros.clone();
         for &symbol in &self.symbols {
             match symbol {
-                Symbol::Position(_) => {}
+                Symbol::Position(_) | Symbol::Potential { .. } => {}
                 Symbol::Constant(index) => {
                     let of_constant = self.of_symbol(symbol, &values, &of_rate);
                     self.of_constants[index] = of_constant + self.of_constants[index].clone();

@@ -25,6 +25,7 @@ impl VectorField for WrittenTerm {
                     let axes = (0..3).flat_map(|axis| std::iter::repeat_n(axis, orders[axis]));
                     state.derivative(channel, &Vec::from_iter(axes))
                 }
+                Symbol::Potential { .. } => unreachable!("no text stands for a potential"),
                 Symbol::Position(axis) => state.position(axis),
                 Symbol::Constant(index) => {
                     state.constant(&self.constants[index].0, self.constants[index].1)
