@@ -27,7 +27,7 @@ pub struct Args {
     /// Train for this many steps (default: train.steps)
     #[arg(long, value_name = "N", conflicts_with = "minutes")]
     steps: Option<u64>,
-    /// Train for this long instead
+    /// Take this long instead, reading and calibration included
     #[arg(long, value_name = "M")]
     minutes: Option<f64>,
     /// Of the initial weights and of every draw (default: 0)
@@ -84,7 +84,10 @@ impl Args {
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
     let started = Instant::now();
-    let options = args.train_options()?;
+    let options = TrainOptions {
+        began: Some(started),
+        ..args.train_options()?
+    };
     let reading = args.data_options()?;
     let device = args.device.open(output)?;
 
@@ -106,6 +109,7 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         "val_mae": run.validation_mae(),
         "best_step": run.best.step,
         "recipe": run.manifest.recipe,
+        "equation": run.manifest.discovered.as_ref().map(|discovered| &discovered.text),
         "known_share": run.known_share(),
         "constants": run.constants(),
         "run": args.out.to_string_lossy(),
@@ -113,8 +117,12 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 
     let out = word(&args.out);
     let mae = number(run.validation_mae().unwrap_or(f64::NAN));
+    let work = match run.manifest.discovered {
+        Some(_) => "an equation".into(),
+        None => format!("{steps} steps"),
+    };
     let text = format!(
-        "{steps} steps in {seconds:.0} s; validation MAE {mae}\n\
+        "{work} in {seconds:.0} s; validation MAE {mae}\n\
          {}wrote {out}\n\
          next: fieldcast evaluate {out} {}",
         describe_known_terms(&run),

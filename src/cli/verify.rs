@@ -73,7 +73,12 @@ fn check_devices(args: &Args, output: &Output) -> Result<Report> {
     if let (Some(run), Some(data)) = (&args.run, &args.data) {
         let run = Run::open(run)?;
         let reading = args.options.or(run.data_options());
-        own = Some((run, read_data(data, &reading, &[Part::Train], output)?));
+        if run.manifest.discovered.is_some() {
+            output
+                .note("an equation alone is solved on no device, so the built-in model is checked");
+        } else {
+            own = Some((run, read_data(data, &reading, &[Part::Train], output)?));
+        }
     }
 
     let own = own.as_ref().map(|(run, data)| (run, data));

@@ -21,9 +21,10 @@ use crate::{
 };
 use fieldcast_equations::{Finding, Scaling, Units, Verdict, Window};
 
-/// The rehearsal solves so many windows, each for half a trajectory or at most so many frames.
+/// The rehearsal solves so many windows, each for half a trajectory or at most so many frames and values.
 const WINDOWS: usize = 3;
 const MOST_FRAMES_AHEAD: usize = 100;
+const MOST_VALUES_AHEAD: usize = 1 << 19;
 const REMEDY: &str = "give other --terms, or give the part that you trust to `train --equation`";
 
 /// It is yet to be stored.
@@ -72,7 +73,10 @@ impl DiscoveredRun {
             .unwrap_or(usual)
             .min(longest / 2)
             .max(1);
-        let horizon = ((longest - context) / 2).clamp(1, MOST_FRAMES_AHEAD);
+        let affordable = MOST_VALUES_AHEAD / stretches[0].record.frame_len();
+        let horizon = ((longest - context) / 2)
+            .min(affordable)
+            .clamp(1, MOST_FRAMES_AHEAD);
         let measures = Measures {
             dims: normalisation.domain.dims(),
             spacing: law

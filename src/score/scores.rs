@@ -1,6 +1,7 @@
 //! How good forecasts were. Only observed values after the context count.
 
 use super::{backtest::Backtest, peers::Peers};
+use crate::stats::Moments;
 use ndarray::Array3;
 use serde::Serialize;
 
@@ -107,6 +108,14 @@ impl Scores {
     /// One score per channel.
     pub fn by_channel(&self) -> impl Iterator<Item = &Score> {
         self.by_channel.iter().map(|channel| &channel.score)
+    }
+
+    /// The MAE over that of persistence, on average over the channels.
+    pub(crate) fn error_over_persistence(&self) -> f64 {
+        let ratios = self
+            .by_channel()
+            .map(|score| score.mae / score.persistence_mae);
+        Moments::from_iter(ratios).mean()
     }
 
     /// One score per frame after the context.

@@ -15,4 +15,4 @@ pub use batches::Batches;
 pub use config::TrainConfig;
 pub use schedule::{Budget, Round, Schedule, Spent};
 pub use trainer::{Outcome, Progress, Trainer};
-pub use validation::{Validation, Validator};
+pub use validation::{Validation, Validator, thin};

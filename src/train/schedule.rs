@@ -22,7 +22,7 @@ const SHORT_ROUND: u64 = 4000;
 pub enum Budget {
     /// Repeats bit for bit on one device.
     Steps(u64),
-    /// Of steps and validation. The number of steps then depends on the machine.
+    /// Of all the work, which ends within 1.15 times this, or warns at the start that it cannot. The number of steps then depends on the machine.
     Minutes(f64),
 }
 
@@ -33,6 +33,14 @@ pub struct Spent {
 }
 
 impl Budget {
+    /// 500 steps, or a quarter of a minute.
+    pub(crate) const LEAST_EFFORT_OF_TRIALS: f64 = 0.125;
+
+    /// Whether it has room to try other models before the training itself.
+    pub(crate) fn allows_trials(self) -> bool {
+        self.effort() >= Self::LEAST_EFFORT_OF_TRIALS
+    }
+
     /// As a multiple of a short training's.
     pub(crate) fn effort(self) -> f64 {
         match self {
@@ -97,7 +105,7 @@ impl Round {
 }
 
 pub struct Schedule {
-    budget: Budget,
+    pub budget: Budget,
     pub round: Round,
     /// The share of the budget that is spent.
     pub done: f64,

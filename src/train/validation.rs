@@ -3,7 +3,7 @@
 use crate::{
     Result,
     data::Trajectory,
-    forecast::{Draws, Forecaster},
+    forecast::{Draws, ForecastQuery, Forecaster},
     model::Model,
     score::{Scorer, Scores},
     stats::Moments,
@@ -62,6 +62,30 @@ impl Validator {
         }
     }
 
+    /// Those that a validation takes, where a forecast is one member over one trajectory.
+    pub fn forecasts(&self) -> usize {
+        self.trajectories.len() + (self.samples + 1) * self.sampled.len()
+    }
+
+    /// To so many `forecasts`, as far as it can. Half of them are for the ensemble.
+    pub fn thin_to(&mut self, forecasts: usize) {
+        if self.forecasts() > forecasts {
+            self.samples = SMALL_ENSEMBLE;
+            self.trajectories = thin(&self.trajectories, (forecasts / 2).max(1));
+            let affordable = forecasts / 2 / (self.samples + 1);
+            self.sampled = thin(&self.trajectories, affordable.clamp(1, self.sampled.len()));
+        }
+    }
+
+    /// Forecasts at most so many `frames` of the first trajectory, only for the time that it takes.
+    pub fn rehearse(&mut self, model: &Model, frames: usize) {
+        let mut query =
+            ForecastQuery::rest_of(&self.trajectories[0], self.context, Draws::MEANS, 0);
+        query.times = &query.times[..frames.min(query.times.len())];
+        // A validation will meet any error too.
+        let _ = self.forecaster.forecast(model, &query);
+    }
+
     /// A divergence error if the posterior means diverge, or most samples of a trajectory.
     pub fn validate(&mut self, model: &Model) -> Result<Validation> {
         let means = Scorer::of_means(model, self.context);
@@ -77,15 +101,18 @@ impl Validator {
         })
     }
 
-    /// The MAE of the posterior means over that of persistence, on at most `limit` trajectories.
-    pub fn error_over_persistence(&mut self, model: &Model, limit: usize) -> Result<f64> {
+    /// On at most `limit` trajectories.
+    pub fn scores_of_means(&mut self, model: &Model, limit: usize) -> Result<Scores> {
         let means = Scorer::of_means(model, self.context);
-        let scores = means.score(&mut self.forecaster, &thin(&self.trajectories, limit))?;
-        let ratios: Moments = scores
-            .by_channel()
-            .map(|score| score.mae / score.persistence_mae)
-            .collect();
-        Ok(ratios.mean())
+        means.score(&mut self.forecaster, &thin(&self.trajectories, limit))
+    }
+
+    /// Likewise. It is infinite if the means diverge.
+    pub fn error_over_persistence(&mut self, model: &Model, limit: usize) -> Result<f64> {
+        match self.scores_of_means(model, limit) {
+            Err(error) if error.is_divergence() => Ok(f64::INFINITY),
+            scores => Ok(scores?.error_over_persistence()),
+        }
     }
 
     /// The ensemble's error over that of the posterior means. A few trajectories give this ratio
@@ -118,7 +145,7 @@ impl Validator {
 }
 
 /// At most `limit` of the trajectories, evenly spaced.
-fn thin(trajectories: &[Trajectory], limit: usize) -> Vec<Trajectory> {
+pub fn thin(trajectories: &[Trajectory], limit: usize) -> Vec<Trajectory> {
     let kept = trajectories.len().min(limit);
     let indices = (0..kept).map(|index| index * trajectories.len() / kept);
     indices.map(|index| trajectories[index].clone()).collect()

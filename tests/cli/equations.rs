@@ -157,7 +157,6 @@ fn an_equation_has_no_weights_to_go_on_from() {
     for command in [
         "train rod.csv --out run --resume",
         "train rod.csv --from run --out more",
-        "verify run rod.csv --device cpu",
     ] {
         sandbox.refuses(command, &["an equation alone"]);
     }

@@ -4,7 +4,7 @@ use super::{
     correlation::Correlation,
     correlation_fit,
     fitted::Calibration,
-    handicaps::{Handicaps, unless_unable},
+    handicaps::Handicaps,
     margin::{Evidence, Margin},
     skew::Skew,
     spread_law::SpreadLaw,
@@ -25,7 +25,7 @@ use crate::{
 
 /// The ensemble that the calibration is fitted for.
 const DRAWS: Draws = Draws {
-    samples: 10,
+    samples: Windows::MEMBERS,
     seed: 0,
 };
 /// Per channel. With more, only some nodes of each forecast are kept.
@@ -37,6 +37,8 @@ pub struct Calibrator<'a> {
     /// The frames at the start of each trajectory that a forecast may see.
     pub context: usize,
     pub bounds: &'a [Bounds],
+    /// It is asked before any forecasts that a calibration can do without.
+    pub has_time: &'a dyn Fn() -> bool,
 }
 
 /// The trajectories that a calibration is fitted to.
@@ -51,6 +53,21 @@ pub struct Windows {
     pub training: Vec<Trajectory>,
 }
 
+impl Windows {
+    pub const MEMBERS: usize = 10;
+
+    /// About as many as a calibration takes, where a forecast is one member over one window.
+    pub fn forecasts(&self, context: usize) -> usize {
+        let with_handicaps = Handicaps::windows(&self.validation, &self.longer, context);
+        self.least_forecasts() + Self::MEMBERS * (self.training.len() + with_handicaps)
+    }
+
+    /// Those that it cannot do without.
+    pub fn least_forecasts(&self) -> usize {
+        Self::MEMBERS * self.validation.len()
+    }
+}
+
 /// A calibration, and how the forecasts behind it went.
 pub struct CalibrationFit {
     pub calibration: Calibration,
@@ -62,8 +79,7 @@ impl Calibrator<'_> {
     pub fn fit(&mut self, windows: &Windows) -> Result<CalibrationFit> {
         let validation = &windows.validation;
         let trials = self.try_on(validation, validation, self.context)?;
-        let training =
-            unless_unable(self.try_on(&windows.training, &windows.training, self.context))?;
+        let training = self.try_if_able(&windows.training, &windows.training, self.context)?;
         let evidence = Evidence {
             validation: &trials,
             separate: windows.separate,
@@ -113,8 +129,25 @@ impl Calibrator<'_> {
         })
     }
 
+    /// Like [`Self::try_on`]. `None` if there is no time for it, or if the model cannot work so. It will say that
+    /// if it is asked to.
+    pub(super) fn try_if_able(
+        &mut self,
+        given: &[Trajectory],
+        trajectories: &[Trajectory],
+        context: usize,
+    ) -> Result<Option<Vec<Trial>>> {
+        if !(self.has_time)() {
+            return Ok(None);
+        }
+        match self.try_on(given, trajectories, context) {
+            Err(error) if error.is_divergence() || error.is_bad_input() => Ok(None),
+            trials => trials.map(Some),
+        }
+    }
+
     /// Forecasts `trajectories` from the first `context` frames of those that are `given` in their place.
-    pub(super) fn try_on(
+    fn try_on(
         &mut self,
         given: &[Trajectory],
         trajectories: &[Trajectory],

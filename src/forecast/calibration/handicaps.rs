@@ -58,6 +58,16 @@ impl<'a, 'b> Handicaps<'a, 'b> {
         }
     }
 
+    /// About as many of the `usual` length as all handicaps forecast together.
+    pub fn windows(usual: &[Trajectory], longer: &[Trajectory], context: usize) -> usize {
+        let tries = COARSENINGS.len() + context.next_power_of_two().ilog2() as usize + 1;
+        let frames_of = |all: &[Trajectory]| -> usize {
+            let chosen = evenly_chosen(all, context).into_iter();
+            chosen.map(|index| all[index].frames.len() - context).sum()
+        };
+        (tries * frames_of(usual) + frames_of(longer)) / (usual[0].frames.len() - context)
+    }
+
     /// The severity is the node spacing, which is usually `spacing`.
     pub fn coarser_nodes(&mut self, spacing: f64) -> Result<Widening> {
         let mut widening = Widening::new(spacing);
@@ -107,8 +117,7 @@ impl<'a, 'b> Handicaps<'a, 'b> {
         let hidden = |(index, whole)| with_fold_hidden(whole, index % FOLDS);
         let given = Vec::from_iter(self.chosen.iter().enumerate().map(hidden));
         let context = self.calibrator.context;
-        let Some(trials) = unless_unable(self.calibrator.try_on(&given, &self.chosen, context))?
-        else {
+        let Some(trials) = self.calibrator.try_if_able(&given, &self.chosen, context)? else {
             return Ok(widening);
         };
 
@@ -175,7 +184,8 @@ impl<'a, 'b> Handicaps<'a, 'b> {
         trajectories: &[Trajectory],
         context: usize,
     ) -> Result<Option<Vec<Trial>>> {
-        unless_unable(self.calibrator.try_on(trajectories, trajectories, context))
+        self.calibrator
+            .try_if_able(trajectories, trajectories, context)
     }
 
     fn growth_in(&self, trials: &[Trial]) -> Vec<ByLead> {
@@ -194,14 +204,6 @@ impl<'a, 'b> Handicaps<'a, 'b> {
             None => Vec::new(),
         };
         self.laws.iter().enumerate().map(of_channel).collect()
-    }
-}
-
-/// `None` if the model cannot work so. It will say that if it is asked to.
-pub fn unless_unable(trials: Result<Vec<Trial>>) -> Result<Option<Vec<Trial>>> {
-    match trials {
-        Err(error) if error.is_divergence() || error.is_bad_input() => Ok(None),
-        trials => trials.map(Some),
     }
 }
 

@@ -95,15 +95,20 @@ impl Folder {
         // Another process may have started and ended a run just before the lock was taken.
         self.check_vacant(force)?;
 
-        for name in NAMES.into_iter().filter(|name| self.has(name)) {
-            let path = self.0.join(name);
-            system::remove_file(&path).map_err(|error| Error::writing(&path, error))?;
-        }
+        locked.remove_run()?;
         Ok(locked)
     }
 }
 
 impl LockedFolder {
+    pub fn remove_run(&self) -> Result<()> {
+        let paths = NAMES.into_iter().map(|name| self.path.join(name));
+        for path in paths.filter(|path| system::exists(path)) {
+            system::remove_file(&path).map_err(|error| Error::writing(&path, error))?;
+        }
+        Ok(())
+    }
+
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
         files::write(&self.path.join(name), bytes)
     }

@@ -45,6 +45,9 @@ pub struct Manifest {
     pub measures: serde_json::Value,
     /// The known terms of the dynamics.
     pub equation: Option<Equation>,
+    /// An equation alone takes the network's place, unless that ends up better.
+    #[serde(default)]
+    pub has_rival: bool,
     /// The whole model, in a run that is an equation alone.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub discovered: Option<Discovered>,
@@ -97,6 +100,7 @@ impl Manifest {
             recipe: None,
             measures: serde_json::Value::Null,
             equation: None,
+            has_rival: false,
             discovered: None,
         }
     }

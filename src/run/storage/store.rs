@@ -48,6 +48,15 @@ impl Store {
         })
     }
 
+    /// For another run in its place.
+    pub fn emptied(mut self) -> Result<Self> {
+        if let Some(folder) = &self.folder {
+            folder.remove_run()?;
+        }
+        self.files = RunFiles::new(self.files.origin());
+        Ok(self)
+    }
+
     pub fn has_folder(&self) -> bool {
         self.folder.is_some()
     }

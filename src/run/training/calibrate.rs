@@ -4,10 +4,10 @@ use super::{options::Event, setup::Setup};
 use crate::{
     Data, Result,
     data::{Bounds, Part, Trajectory},
-    forecast::{Calibration, Calibrator, Windows},
+    forecast::{Calibration, Calibrator, Forecaster, Windows},
     model::Model,
     run::forecasting::notes,
-    train::Validator,
+    train::thin,
 };
 
 /// A short validation split is cut into overlapping windows, as many as both of these allow. Back
@@ -20,7 +20,9 @@ const FURTHER: usize = 4;
 pub fn calibrate(
     setup: &Setup,
     model: &Model,
-    validator: &mut Validator,
+    forecaster: &mut Forecaster,
+    windows: &Windows,
+    has_time: &dyn Fn() -> bool,
 ) -> Result<(Calibration, Vec<Event>)> {
     let channels = &setup.data.schema.channels;
     let mut events = Vec::new();
@@ -36,24 +38,16 @@ pub fn calibrate(
         bounds.push(given.unwrap_or(guessed));
     }
 
-    let mut windows = Windows {
-        validation: validation_windows(&setup.data, validator),
-        separate: setup.validation.len(),
-        longer: longer_windows(setup),
-        training: Vec::new(),
-    };
-    if setup.data.is_split_in_time() {
-        windows.training = overlapping_windows(&setup.data, Part::Train, MAX_VALUES / 2);
-    }
     let horizon = setup.horizon();
-    validator.forecaster.stages.hold = setup.settings.hold(horizon);
+    forecaster.stages.hold = setup.settings.hold(horizon);
     let mut calibrator = Calibrator {
         model,
-        forecaster: &mut validator.forecaster,
+        forecaster,
+        has_time,
         context: setup.settings.forecast.context,
         bounds: &bounds,
     };
-    let fit = calibrator.fit(&windows)?;
+    let fit = calibrator.fit(windows)?;
 
     if fit.diverged > 0 {
         events.push(Event::Warning(format!(
@@ -70,13 +64,29 @@ pub fn calibrate(
     Ok((fit.calibration, events))
 }
 
+/// The first forecasts of a calibration, which it cannot do without, are at most so many `forecasts`.
+pub fn windows(setup: &Setup, forecasts: usize) -> Windows {
+    let mut training = Vec::new();
+    if setup.data.is_split_in_time() {
+        training = overlapping_windows(&setup.data, Part::Train, MAX_VALUES / 2);
+    }
+    let most = (forecasts / Windows::MEMBERS).max(1);
+    Windows {
+        validation: thin(&validation_windows(setup), most),
+        separate: setup.validation.len().min(most),
+        longer: longer_windows(setup),
+        training: thin(&training, most),
+    }
+}
+
 /// Those that the last fits of a training are made on.
-pub fn validation_windows(data: &Data, validator: &Validator) -> Vec<Trajectory> {
-    let overlapping = overlapping_windows(data, Part::Val, MAX_VALUES);
-    if overlapping.len() > validator.trajectories.len() {
+pub fn validation_windows(setup: &Setup) -> Vec<Trajectory> {
+    let separate = thin(&setup.validation, setup.settings.train.validation);
+    let overlapping = overlapping_windows(&setup.data, Part::Val, MAX_VALUES);
+    if overlapping.len() > separate.len() {
         overlapping
     } else {
-        validator.trajectories.clone()
+        separate
     }
 }
 

@@ -70,7 +70,7 @@ pub fn fit_companion(
     let trainer = CompanionTrainer { strides, seed };
     let (mut trial, steps) = trainer.search(&training, &validation, most_steps);
 
-    let windows = validation_windows(&setup.data, validator);
+    let windows = validation_windows(setup);
     let errors = paired_errors(model, &trial, &mut validator.forecaster, &windows, context)?;
     let mut gains = Moments::default();
     for (blend, cases) in trial.blends.iter_mut().zip(&errors) {

@@ -1,7 +1,7 @@
 //! What a training does about known terms beside a network: it keeps the solver stable, and says how much
 //! they explain.
 
-use super::{options::TrainOptions, setup::Setup, written::Written};
+use super::{equation_first::EquationFirst, options::TrainOptions, setup::Setup};
 use crate::{
     Result,
     model::{Equation, Model, RateProducts, RecordCache},
@@ -15,19 +15,16 @@ const STABLE_STEP: f64 = 2.5;
 /// So many validation trajectories show the known terms' share.
 const TRAJECTORIES_FOR_SHARE: usize = 16;
 
-/// The sum of the terms in the `options` and of the `written` one, if there are any.
+/// The sum of the terms in the `options` and of the written one, if there are any.
 pub fn equation(
     options: &TrainOptions,
-    written: Option<&Written>,
+    first: &EquationFirst,
     setup: &Setup,
 ) -> Result<Option<Equation>> {
     let mut terms = options.terms.clone();
-    if let Some(written) = written {
-        terms.push(Arc::new(
-            written
-                .term()
-                .map_err(|error| error.in_file(&setup.data.path))?,
-        ));
+    let written = first.written_term();
+    if let Some(written) = written.map_err(|error| error.in_file(&setup.data.path))? {
+        terms.push(Arc::new(written));
     }
     Equation::of(&terms, &setup.settings.model, &setup.normalisation)
 }

@@ -2,6 +2,7 @@
 
 use crate::{Config, VectorField, train::Budget};
 use std::{ops::ControlFlow, path::PathBuf, sync::Arc};
+use web_time::Instant;
 
 /// Hears the events, and breaks to stop the training.
 pub type Listener<'a> = &'a mut dyn FnMut(Event) -> ControlFlow<()>;
@@ -11,7 +12,8 @@ pub type Listener<'a> = &'a mut dyn FnMut(Event) -> ControlFlow<()>;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct TrainOptions {
-    /// The default is the `fast` preset.
+    /// The default is the `fast` preset. With that, the run is an equation alone if one forecasts better than
+    /// the network. Any other config asks for a network.
     pub config: Option<Config>,
     /// The default is the config's `train.steps`.
     pub budget: Option<Budget>,
@@ -30,6 +32,8 @@ pub struct TrainOptions {
     pub force: bool,
     /// Leave out the calibration, where only the mean is wanted.
     pub(crate) uncalibrated: bool,
+    /// A budget of time counts from here, or else from the call.
+    pub(crate) began: Option<Instant>,
 }
 
 /// News from a training run.
@@ -60,7 +64,7 @@ pub enum Event {
         /// Of the posterior means, in the data's units.
         mae: f64,
     },
-    /// A step was taken in a trial of a recipe, before the training itself.
+    /// A step was taken in the search for an equation or in a trial of a recipe, before the training itself.
     Trial,
     /// More than most users want to know. The command line shows it with `--verbose`.
     Detail(String),

@@ -2,7 +2,12 @@
 //! and prints nothing.
 
 use super::{
-    calibrate::calibrate, companion::fit_companion, known_physics::share_of_rate, options::Event,
+    calibrate::{calibrate, windows},
+    companion::fit_companion,
+    equation_first::Simple,
+    known_physics::share_of_rate,
+    options::Event,
+    pace::{OtherWork, Pace},
     setup::Setup,
 };
 use crate::{
@@ -19,7 +24,7 @@ use crate::{
     },
     score::Scorer,
     stats::{Moments, round_to},
-    train::{Budget, Outcome, Round, Schedule, Spent, Trainer, Validation, Validator},
+    train::{Budget, Outcome, Round, Schedule, Spent, Trainer, Validation, Validator, thin},
 };
 use std::{ops::ControlFlow, sync::Arc};
 use web_time::Instant;
@@ -46,6 +51,10 @@ pub struct Session<'a> {
     checkpoint_due: f64,
     /// What the last validation took. A budget of time leaves room for one more.
     validation_seconds: f64,
+    /// How many forecasts the last scores and the spread may each rest on.
+    forecasts_at_end: usize,
+    /// On the clock. A calibration does without the handicaps that it has not begun by then.
+    no_extras_after: f64,
     listen: &'a mut dyn FnMut(Event) -> ControlFlow<()>,
     is_asked_to_stop: bool,
 }
@@ -133,6 +142,8 @@ impl<'a> Session<'a> {
             },
             checkpoint_due: earlier_seconds + FIRST_CHECKPOINT_SECONDS,
             validation_seconds: 0.0,
+            forecasts_at_end: usize::MAX,
+            no_extras_after: f64::INFINITY,
             listen,
             is_asked_to_stop: false,
         };
@@ -145,10 +156,32 @@ impl<'a> Session<'a> {
         Ok(session)
     }
 
-    /// For work before the first step that belongs to the budget.
-    pub fn count_as_spent(&mut self, seconds: f64) {
-        self.clock.earlier_seconds = seconds;
-        self.schedule.begin_after(seconds);
+    /// Plans the validations and what follows the last step, so that the whole keeps to the `budget`.
+    /// The time since a new run `began` counts as spent.
+    pub fn keep_to(&mut self, budget: Budget, began: Option<Instant>) {
+        let pace = Pace::of(budget, &mut self.validator, &self.trainer.model);
+        self.validator.thin_to(pace.forecasts_in_validation());
+        self.forecasts_at_end = pace.forecasts_at_end();
+        if let Some(began) = began {
+            self.clock.started = began;
+            self.schedule.begin_after(self.clock.seconds());
+        }
+
+        let setup = self.setup;
+        let windows = windows(setup, self.forecasts_at_end);
+        let other = OtherWork {
+            seconds_before: began.map_or(0.0, |_| self.clock.seconds()),
+            validation: self.validator.forecasts(),
+            calibration: windows.forecasts(setup.settings.forecast.context),
+            least_calibration: windows.least_forecasts(),
+            has_companion: setup.settings.forecast.companion && setup.data.is_split_in_time(),
+        };
+        let plan = pace.plan(budget, &other);
+        self.schedule.budget = plan.steps_until;
+        self.no_extras_after = plan.no_extras_after;
+        if let Some(warning) = plan.warning {
+            self.tell(Event::Warning(warning));
+        }
     }
 
     /// For first weights that are trained already. They are saved, and stay the best unless training
@@ -179,7 +212,8 @@ impl<'a> Session<'a> {
     }
 
     /// Trains to the end, and calibrates the best weights unless they are to stay `uncalibrated`.
-    pub fn run(mut self, uncalibrated: bool) -> Result<Run> {
+    /// A `rival` that forecasts better takes their place.
+    pub fn run(mut self, rival: Option<Simple>, uncalibrated: bool) -> Result<Run> {
         while !self.schedule.is_over() {
             if let Err(error) = self.advance() {
                 // The weights lie on the host, so a device that is lost takes none with it.
@@ -196,6 +230,14 @@ impl<'a> Session<'a> {
         // A budget that was cut on resuming may have ended before the first validation.
         if self.best.is_none() {
             self.validate()?;
+        }
+        if let Some(rival) = rival {
+            let error = self.error_of_best()?;
+            if rival.error <= error {
+                return rival
+                    .chosen(Some(error), self.listen)
+                    .store_in(self.store.emptied()?);
+            }
         }
         let Some(best) = self.best.take() else {
             return Err(self.unusable("every validation forecast diverged"));
@@ -336,6 +378,13 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
+    /// On validation data, over that of persistence.
+    fn error_of_best(&mut self) -> Result<f64> {
+        let model = &mut self.trainer.model;
+        model.weights.values.clone_from(&self.trainer.best_weights);
+        self.validator.error_over_persistence(model, usize::MAX)
+    }
+
     /// Fits the companion and the spread of the best weights, which also shows that they can
     /// forecast.
     fn calibrate(&mut self, mut best: Best) -> Result<()> {
@@ -349,9 +398,10 @@ impl<'a> Session<'a> {
 
         let context = self.setup.settings.forecast.context;
         let forecaster = &mut self.validator.forecaster;
-        if self.validator.trajectories.len() < self.setup.validation.len() {
+        let scored = thin(&self.setup.validation, self.forecasts_at_end);
+        if self.validator.trajectories.len() < scored.len() {
             let means = Scorer::of_means(model, context);
-            best.val_mae = Some(means.score(forecaster, &self.setup.validation)?.overall.mae);
+            best.val_mae = Some(means.score(forecaster, &scored)?.overall.mae);
         }
 
         let model = &self.trainer.model;
@@ -366,7 +416,15 @@ impl<'a> Session<'a> {
             blending = Some(Event::Note(fit.note));
         }
 
-        let (calibration, events) = calibrate(self.setup, model, validator)?;
+        let windows = windows(self.setup, self.forecasts_at_end);
+        let has_time = || self.clock.seconds() < self.no_extras_after;
+        let (calibration, events) = calibrate(
+            self.setup,
+            model,
+            &mut validator.forecaster,
+            &windows,
+            &has_time,
+        )?;
         for event in blending.into_iter().chain(events) {
             self.tell(event);
         }

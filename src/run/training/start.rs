@@ -3,11 +3,11 @@
 use super::{
     device_choice::{Freedom, Processor, Stopwatch, choose, same_device},
     earlier::EarlierRun,
+    equation_first::{EquationFirst, Simple, may_be_an_equation},
     known_physics,
     options::{Event, Listener, TrainOptions},
     session::Session,
     setup::Setup,
-    written::Written,
 };
 use crate::{
     Config, Data, Error, Result,
@@ -24,6 +24,9 @@ use crate::{
 };
 use std::{ops::ControlFlow, path::Path};
 use web_time::Instant;
+
+const RESUME_ALIKE: &str =
+    "resume with the same data and settings, or start a new run with another --out";
 
 impl Run {
     /// Trains a model on `data` and stores it in the folder `out`.
@@ -85,10 +88,6 @@ impl Run {
     }
 }
 
-/// On a slow machine the trials may take much longer than planned. They then count as this share of a
-/// budget of time, so that the training itself keeps the rest.
-const MAX_SHARE_OF_TRIALS: f64 = 0.25;
-
 fn start(
     data: &Data,
     claim: impl FnOnce() -> Result<Store>,
@@ -96,6 +95,7 @@ fn start(
     options: &TrainOptions,
     listen: Listener<'_>,
 ) -> Result<Run> {
+    let began = options.began.unwrap_or_else(Instant::now);
     options.budget.map_or(Ok(()), Budget::check)?;
     let earlier = options
         .from
@@ -113,23 +113,16 @@ fn start(
         .unwrap_or(Budget::Steps(setup.settings.train.steps));
     let seed = options.seed.unwrap_or(0);
 
-    let started = Instant::now();
     let split = as_split(data, &setup);
-    let written = Written::of(options, &split, listen)?;
-    if let Some(written) = &written
-        && let Some(mut completed) = written.completed(&split, &setup, listen)?
-    {
-        completed.manifest.budget = Some(budget);
-        return completed.store_in(claim()?);
+    let first = EquationFirst::of(options, &split, budget, may_be_an_equation(options), listen)?;
+    let mut rival = first.alone(&split, &setup, budget, listen)?;
+    if let Some(simple) = rival.take_if(|simple| simple.leaves_nothing) {
+        return simple.chosen(None, listen).store_in(claim()?);
     }
-    setup.equation = known_physics::equation(options, written.as_ref(), &setup)?;
+    setup.notes.extend(rival.as_ref().map(Simple::note));
+    setup.equation = known_physics::equation(options, &first, &setup)?;
 
     setup.choose_recipe(budget, listen)?;
-    let mut trial_seconds = started.elapsed().as_secs_f64();
-    if let Budget::Minutes(minutes) = budget {
-        trial_seconds = trial_seconds.min(MAX_SHARE_OF_TRIALS * 60.0 * minutes);
-    }
-
     if let Some(earlier) = &earlier {
         earlier.pass_on(&mut setup);
     }
@@ -148,6 +141,7 @@ fn start(
         seed,
         seen: Seen::of(&split, &setup.normalisation),
         budget: Some(budget),
+        has_rival: rival.is_some(),
         device_was_timed: freedom.processor && device.info().is_hardware_gpu(),
         ..describe(&setup, &chosen)
     };
@@ -162,11 +156,11 @@ fn start(
     let mut store = claim()?;
     store.define(&manifest, &setup.config, &trainer.model.climate)?;
     let mut session = Session::open(store, &setup, trainer, budget, listen)?;
-    session.count_as_spent(trial_seconds);
+    session.keep_to(budget, Some(began));
     if earlier.is_some() {
         session.keep_first_weights()?;
     }
-    session.run(options.uncalibrated)
+    session.run(rival, options.uncalibrated)
 }
 
 fn resume(
@@ -206,8 +200,24 @@ fn resume(
     setup.choose_recipe(Budget::Steps(0), &mut |_| ControlFlow::Continue(()))?;
     setup.equation = stored.manifest.equation.clone();
     setup.origin = stored.manifest.from.clone();
-    let old_budget = check_same_run(&stored, data, &setup, options)
-        .map_err(|error| error.in_file(folder.path()))?;
+    let old_budget =
+        check_same_run(&stored, &setup, options).map_err(|error| error.in_file(folder.path()))?;
+
+    let split = as_split(data, &setup);
+    let quiet = &mut |_| ControlFlow::Continue(());
+    let first = EquationFirst::of(
+        options,
+        &split,
+        old_budget,
+        stored.manifest.has_rival,
+        quiet,
+    )?;
+    let given = known_physics::equation(options, &first, &setup)?;
+    if given.is_some() && given != stored.manifest.equation {
+        let cause = "the run was not started with these known terms";
+        return Err(Error::input(cause, RESUME_ALIKE).in_file(folder.path()));
+    }
+    let rival = first.alone(&split, &setup, old_budget, quiet)?;
 
     let device = keep_device(&stored.manifest, device, &mut setup.notes);
     let mut trainer = setup.trainer(&device, stored.manifest.seed)?;
@@ -220,8 +230,9 @@ fn resume(
         ..stored.manifest
     };
     let mut session = Session::open(store, &setup, trainer, budget, listen)?;
+    session.keep_to(budget, None);
     session.resume(&manifest, budget != old_budget)?;
-    session.run(options.uncalibrated)
+    session.run(rival, options.uncalibrated)
 }
 
 /// The manifest of a run on `setup`, but for its seed and budget.
@@ -290,18 +301,9 @@ fn keep_device(manifest: &Manifest, given: &Device, notes: &mut Vec<String>) -> 
     same
 }
 
-/// Refuses to resume with other data, settings, terms or seed. Returns the budget so far.
-fn check_same_run(
-    stored: &Definition,
-    data: &Data,
-    setup: &Setup,
-    options: &TrainOptions,
-) -> Result<Budget> {
-    let refuse = |cause: String| {
-        let remedy =
-            "resume with the same data and settings, or start a new run with another --out";
-        Err(Error::input(cause, remedy))
-    };
+/// Refuses to resume with other data, settings or seed. Returns the budget so far.
+fn check_same_run(stored: &Definition, setup: &Setup, options: &TrainOptions) -> Result<Budget> {
+    let refuse = |cause: String| Err(Error::input(cause, RESUME_ALIKE));
     let manifest = &stored.manifest;
     let Some(budget) = manifest.budget else {
         return refuse("it was imported, and has no training to resume".into());
@@ -323,13 +325,6 @@ fn check_same_run(
     let changed = Config::changes_in(&stored.config, &setup.config).join(", ");
     if !changed.is_empty() {
         return refuse(format!("the run was not started with {changed}"));
-    }
-    let written = Written::of(options, &as_split(data, setup), &mut |_| {
-        ControlFlow::Continue(())
-    })?;
-    let given = known_physics::equation(options, written.as_ref(), setup)?;
-    if given.is_some() && given != manifest.equation {
-        return refuse("the run was not started with these known terms".into());
     }
     if options.seed.is_some_and(|seed| seed != manifest.seed) {
         return refuse(format!("the run was started with --seed {}", manifest.seed));

@@ -5,20 +5,20 @@
 //! settings alone say how a run was trained.
 
 use super::{
+    equation_first::stopped_before_first_step,
     options::{Event, Listener},
     setup::Setup,
 };
 use crate::{
-    Error, Result,
+    Result,
     config::{Recipe, Trials},
     ops::Device,
     train::Budget,
 };
 
 const MOST_STEPS: u64 = 300;
-/// A budget of steps is at least this many times a trial's, and no smaller one has a trial.
+/// A budget of steps is at least this many times a trial's.
 const TRIALS_IN_STEPS: u64 = 3;
-const LEAST_BUDGET: u64 = 500;
 /// A minute's budget allows a trial so many steps times stencil points, which take two cores about
 /// three seconds. Even the smallest step counts as the second number.
 const POINTS_PER_MINUTE: f64 = 2e6;
@@ -47,10 +47,7 @@ impl<'a> ShortTrainings<'a> {
 
     fn tell(&mut self, event: Event) -> Result<()> {
         if (self.listen)(event).is_break() {
-            return Err(Error::failure(
-                "training was stopped before its first step",
-                "run the same command again",
-            ));
+            return Err(stopped_before_first_step());
         }
         Ok(())
     }
@@ -58,7 +55,7 @@ impl<'a> ShortTrainings<'a> {
 
 impl Trials for ShortTrainings<'_> {
     fn prepare(&mut self) -> Result<Option<u64>> {
-        if matches!(self.budget, Budget::Steps(steps) if steps < LEAST_BUDGET) {
+        if !self.budget.allows_trials() {
             return Ok(None);
         }
         self.setup.cheapen()?;
@@ -89,9 +86,6 @@ impl Trials for ShortTrainings<'_> {
         }
 
         let mut validator = self.setup.validator(&device);
-        match validator.error_over_persistence(&trainer.model, SCORED_TRAJECTORIES) {
-            Err(error) if error.is_divergence() => Ok(f64::INFINITY),
-            result => result,
-        }
+        validator.error_over_persistence(&trainer.model, SCORED_TRAJECTORIES)
     }
 }
