@@ -6,12 +6,15 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from make_apebench import SCENARIOS
 from make_dynabench import EQUATIONS
 from score_protocol import (
+    APEBENCH_CONTEXT,
     DYNABENCH_CONTEXT,
     DYNABENCH_WINDOW,
     VORTICITY_CONTEXT,
@@ -44,10 +47,19 @@ def dynabench(equation: str) -> Benchmark:
     return Benchmark("dynabench", "dynabench", equation, (32, 4, 8), 3, flags)
 
 
+def apebench(name: str) -> Benchmark:
+    _, dims, side = SCENARIOS[name].split(":")
+    flags = f"--periodic {','.join('1' * int(dims))} --context {APEBENCH_CONTEXT}"
+    # All 30 test runs of a large grid would take longer to score than to train on.
+    tests = 30 if int(side) ** int(dims) <= 1024 else 4
+    return Benchmark("apebench", "apebench", name, (44, 6, tests), 2, flags)
+
+
 BENCHMARKS = {
     "vorticity-1e-3": vorticity("1e-3", flows=76),
     "vorticity-1e-5": vorticity("1e-5", flows=100),
     **{equation.replace("_", "-"): dynabench(equation) for equation in EQUATIONS},
+    **{name: apebench(name) for name in SCENARIOS},
     "basin": Benchmark(
         "vorticity", "basin", "basin", (32, 4, 8), 5, f"--context {VORTICITY_CONTEXT}"
     ),
@@ -133,14 +145,17 @@ def main() -> None:
 
     budget = ["--minutes", args.minutes, "--seed", args.seed]
     target = ["--device", args.device, "--out", args.out, "--force"]
-    fieldcast("train", args.data, *benchmark.flags.split(), *budget, *target)
+    began = time.monotonic()
+    trained = fieldcast("train", args.data, *benchmark.flags.split(), *budget, *target)
 
     report: dict[str, Any] = {
         "benchmark": args.name,
         "simulations": simulations,
         "seed": args.seed,
         "minutes": args.minutes,
+        "seconds": round(time.monotonic() - began, 1),
         "threads": threads(),
+        "recipe": trained["recipe"]["name"],
         "on": args.on,
         "fieldcast": score(benchmark.protocol, args.out, args.data / f"{args.on}.npz"),
     }

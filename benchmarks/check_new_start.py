@@ -2,9 +2,9 @@
 
     check_new_start.py FOLDER [WORD ...]     only the rows with one of the words in their name
 
-Each law is learned by the network alone, by `discover`, from each of its halves, and by a network
-beside its first half. The table has the relative L2 error, the share of the truth that the 90%
-interval holds, and the time to learn.
+Each law is learned by the default `train`, by the network alone, by `discover`, from each of its
+halves, and by a network beside its first half. The table has the relative L2 error, the share of
+the truth that the 90% interval holds, and the time to learn.
 """
 
 from __future__ import annotations
@@ -80,9 +80,10 @@ def main() -> None:
         write(new, law, case.other_starts, 1 + FRAMES_AHEAD)
 
         train = ["train", "--steps", str(STEPS)]
-        ways = {"network": train, "discover": ["discover"]}
+        network = [*train, "--preset", "grid-law"]
+        ways = {"default": train, "network alone": network, "discover": ["discover"]}
         ways |= {half: [*train, "--equation", half] for half in case.halves}
-        ways[f"{case.halves[0]}, network"] = [*ways[case.halves[0]], "--preset", "grid-law"]
+        ways[f"{case.halves[0]}, network"] = [*network, "--equation", case.halves[0]]
         for way, command in ways.items():
             if not any(word in f"{name} {way}" for word in words):
                 continue

@@ -2,6 +2,7 @@
 
 dynabench: the MSE 1 and 16 frames after 8 given ones.
 vorticity: the relative L2 error of all frames after 10 given ones.
+apebench: the geometric mean over the steps of the mean nRMSE, after one given frame.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from tool import fieldcast
 
 VORTICITY_CONTEXT = 10
+APEBENCH_CONTEXT = 1
 DYNABENCH_CONTEXT = 8
 DYNABENCH_WINDOW = 24
 # Five windows then span a simulation's 201 frames.
@@ -25,7 +27,7 @@ DYNABENCH_STRIDE = 44
 @dataclass(frozen=True)
 class Simulations:
     t: NDArray[np.float32]  # [frames]
-    x: NDArray[np.float32]  # [nodes, 2], or [simulations, nodes, 2]
+    x: NDArray[np.float32]  # [nodes, axes], or [simulations, nodes, axes]
     u: NDArray[np.float32]  # [simulations, frames, nodes, channels]
 
     @staticmethod
@@ -67,7 +69,15 @@ def vorticity(run: Path, data: Simulations, samples: int) -> dict[str, float]:
     return {"relative_l2": relative.mean()}
 
 
-PROTOCOLS = {"dynabench": dynabench, "vorticity": vorticity}
+def apebench(run: Path, data: Simulations, samples: int) -> dict[str, float]:
+    squared = squared_errors(run, data, APEBENCH_CONTEXT, samples)
+    truth = data.u[:, APEBENCH_CONTEXT:].astype(np.float64)
+    # The suite adds up the errors of the channels.
+    by_step = np.sqrt(squared.sum(2) / (truth**2).sum(2)).sum(-1).mean(0)
+    return {"nrmse": np.exp(np.log(by_step).mean())}
+
+
+PROTOCOLS = {"dynabench": dynabench, "vorticity": vorticity, "apebench": apebench}
 
 
 def score(protocol: str, run: Path, split: Path, samples: int = 0) -> dict[str, float]:

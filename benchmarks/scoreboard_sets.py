@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmark import BENCHMARKS, python
+from make_apebench import SCENARIOS
 from tool import REPOSITORY, fieldcast
 
 
@@ -48,6 +49,7 @@ def hide_test_split(folder: Path, workshop: Workshop) -> None:
 
 
 def published(name: str, quick_simulations: int, error: str) -> DataSet:
+    """With no `quick_simulations`, it is left out of the quick tier."""
     benchmark = BENCHMARKS[name]
 
     def make(folder: Path, workshop: Workshop) -> None:
@@ -55,7 +57,8 @@ def published(name: str, quick_simulations: int, error: str) -> DataSet:
         python(f"make_{benchmark.generator}.py", benchmark.case, folder, "--splits", *splits)
         hide_test_split(folder, workshop)
 
-    return DataSet(make, benchmark.flags, 500, f"--minutes {benchmark.minutes}", error)
+    quick_steps = 500 if quick_simulations else 0
+    return DataSet(make, benchmark.flags, quick_steps, f"--minutes {benchmark.minutes}", error)
 
 
 def simulated(system: str, *flags: object) -> Maker:
@@ -108,6 +111,7 @@ AIR = "ncep-air.nc"
 STATIONS = "brittany-stations.csv"
 RADAR = "openmrg-radar.nc"
 PARTIAL = "--channels 0 --periodic 1,1"
+QUICK_SCENARIOS = ["burgers-1d", "ks-1d", "ks-2d-coarse"]
 
 # The slowest come first, so that the cores end together.
 SETS = {
@@ -130,12 +134,14 @@ SETS = {
     "100000-nodes": DataSet(
         simulated("shallow-water", "--nodes", 100_000), PARTIAL, 0, "--steps 390"
     ),
+    **{name: published(name, 16 * (name in QUICK_SCENARIOS), "relative_l2") for name in SCENARIOS},
     "radar": record(RADAR, "--var R --window 13", 500, 1000),
     "ncep": record(AIR, "--window 13", 500, 2000),
     "ncep-60-nodes": record(AIR, "--window 13 --nodes 60", 500, 2000),
     "daily-maxima": daily_maxima(730),
     "daily-maxima-1-year": daily_maxima(366),
     "stations": record(STATIONS, "--var temperature --window 13", 500, 2000),
+    "stations-window-25": record(STATIONS, "--var temperature --window 25", 500, 2000),
     "humidity": record(STATIONS, "--var humidity --window 13", 500, 1000),
     "travelling-wave": record("tests/fixtures/awkward/clean.npz", "--window 10", 500, 2000),
 }
