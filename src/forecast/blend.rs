@@ -7,11 +7,14 @@ use crate::{
     model::{Discretisation, ForecastRequest, Layout, Method, Model, ScaledRecord},
     random::Purpose,
 };
+use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
 /// Weights are tried in steps of 1 over this.
 const STEPS: u8 = 10;
+/// A difference of errors within so many of its standard errors may be chance.
+const STANDARD_ERRORS: f64 = 2.0;
 
 pub struct Blending {
     companion: Arc<Companion>,
@@ -82,6 +85,7 @@ pub struct Blend {
 }
 
 /// The errors of both methods at one value of the validation data.
+#[derive(Clone)]
 pub struct PairedErrors {
     pub frames_ahead: f64,
     pub model: f32,
@@ -96,16 +100,37 @@ impl Blend {
         leads: 1,
     };
 
-    /// The one with the least absolute error.
-    pub fn fit(cases: &[PairedErrors], leads: usize) -> Self {
+    /// The companion is the simpler method, and the model's weights were picked on these same cases. So this gives the
+    /// companion as much as it can, while the absolute error stays within chance of the least. The `periods` show that
+    /// chance: each has the cases of another stretch of time.
+    pub fn fit(periods: &[Vec<PairedErrors>], leads: usize) -> Self {
         let weights = || (0..=STEPS).map(|step| f32::from(step) / f32::from(STEPS));
-        let blends = weights().flat_map(|first| weights().map(move |last| (first, last)));
-        let scored = blends.map(|(first, last)| {
-            let blend = Self { first, last, leads };
-            (blend.total_error(cases), blend)
-        });
-        let best = scored.min_by(|(a, _), (b, _)| a.total_cmp(b));
-        best.expect("some weights are tried").1
+        let blends =
+            weights().flat_map(|first| weights().map(move |last| Self { first, last, leads }));
+        let errors_of =
+            |blend: Self| Array1::from_iter(periods.iter().map(|cases| blend.total_error(cases)));
+        let mut scored = Vec::from_iter(blends.map(|blend| (blend, errors_of(blend))));
+        scored.sort_by(|(_, a), (_, b)| a.sum().total_cmp(&b.sum()));
+
+        let (best, least) = &scored[0];
+        let is_near_best = |errors: &Array1<f64>| {
+            let excess = errors - least;
+            let count = excess.len() as f64;
+            count > 1.0 && excess.sum() < STANDARD_ERRORS * excess.std(1.0) * count.sqrt()
+        };
+        let near = scored.iter().filter(|(_, errors)| is_near_best(errors));
+        near.fold(*best, |simplest, &(blend, _)| {
+            if blend.mean_weight() > simplest.mean_weight() {
+                blend
+            } else {
+                simplest
+            }
+        })
+    }
+
+    /// Over the leads.
+    pub fn mean_weight(&self) -> f32 {
+        0.5 * (self.first + self.last)
     }
 
     /// It falls to 0 at the context's end, where the model has the observations themselves.

@@ -106,9 +106,9 @@ fn a_trial_has_as_many_steps_however_slow_the_machine() {
     let sandbox = Sandbox::new();
     write_ring(&sandbox, opposed_waves);
     let printed =
-        sandbox.succeeds("train ring.csv --periodic 1 --window 16 --minutes 0.13 --out run");
+        sandbox.succeeds("train ring.csv --periodic 1 --window 16 --minutes 0.25 --out run");
 
-    assert_mentions(&printed.stderr, &["in a trial of 52 steps"]);
+    assert_mentions(&printed.stderr, &["in a trial of 100 steps"]);
 }
 
 #[test]

@@ -48,9 +48,26 @@ fn independent_errors_are_weighted_by_their_inverse_variances() {
         });
     }
 
-    let blend = Blend::fit(&cases, 2);
+    let blend = Blend::fit(&[cases], 2);
 
     assert_eq!([blend.first, blend.last], [0.2, 0.8]);
+}
+
+#[test]
+fn the_model_gets_weight_only_for_a_lead_that_is_more_than_chance() {
+    let weight_after = |model_errors: [f32; 4]| {
+        let periods = model_errors.map(|model| {
+            vec![PairedErrors {
+                frames_ahead: 1.0,
+                model,
+                companion: 1.0,
+            }]
+        });
+        Blend::fit(&periods, 1).first
+    };
+
+    assert_eq!(weight_after([0.1, 0.1, 1.5, 1.5]), 1.0);
+    assert_eq!(weight_after([0.7, 0.7, 0.9, 0.9]), 0.0);
 }
 
 #[test]

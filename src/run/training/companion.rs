@@ -1,4 +1,4 @@
-//! Gives a trained model a companion, if its data suits one and validation shows a gain.
+//! Gives a trained model a companion, if its data suits one and validation gives it some weight.
 
 use super::{
     calibrate::validation_windows,
@@ -27,8 +27,8 @@ const STEPS_PER_MODEL_STEP: usize = 2;
 const MAX_STEPS: usize = 4000;
 /// Fitting holds four numbers for each value of the training and validation splits.
 const MAX_VALUES: usize = 1 << 26;
-/// The blend must cut the validation MAE by this share.
-const CLEAR_GAIN: f64 = 0.01;
+/// Validation is cut into as many periods as it has separate windows, and at least so many.
+const FEWEST_PERIODS: usize = 4;
 
 pub struct CompanionFit {
     /// Fitted to the training split alone, so that its validation errors are honest.
@@ -71,13 +71,38 @@ pub fn fit_companion(
     let (mut trial, steps) = trainer.search(&training, &validation, most_steps);
 
     let windows = validation_windows(setup);
-    let errors = paired_errors(model, &trial, &mut validator.forecaster, &windows, context)?;
+    let periods = setup
+        .validation
+        .len()
+        .max(FEWEST_PERIODS)
+        .min(windows.len());
+    let errors = paired_errors(
+        model,
+        &trial,
+        &mut validator.forecaster,
+        &windows,
+        periods,
+        context,
+    )?;
     let mut gains = Moments::default();
-    for (blend, cases) in trial.blends.iter_mut().zip(&errors) {
-        *blend = Blend::fit(cases, strides.leads);
-        gains.add(1.0 - blend.total_error(cases) / Blend::default().total_error(cases));
+    for (blend, periods) in trial.blends.iter_mut().zip(&errors) {
+        *blend = Blend::fit(periods, strides.leads);
+        let error_of = |blend: Blend| {
+            periods
+                .iter()
+                .map(|cases| blend.total_error(cases))
+                .sum::<f64>()
+        };
+        gains.add(1.0 - error_of(*blend) / error_of(Blend::default()));
     }
-    if gains.count() == 0 || gains.mean() < CLEAR_GAIN {
+    let weight = Moments::from_iter(
+        trial
+            .blends
+            .iter()
+            .map(|blend| f64::from(blend.mean_weight())),
+    )
+    .mean();
+    if weight == 0.0 {
         return Ok(None);
     }
 
@@ -85,32 +110,35 @@ pub fn fit_companion(
         blends: trial.blends.clone(),
         ..trainer.fit(&joined(training, validation), steps)
     };
-    let weights = last.blends.iter().map(|blend| blend.first + blend.last);
+    let effect = match (100.0 * gains.mean()).round() {
+        percent if percent > 0.0 => format!("lowers the validation MAE by {percent}%"),
+        _ => "is within chance of the PDE alone on validation data".into(),
+    };
     let note = format!(
-        "forecasts are blended with a statistical companion, which has {:.0}% of the weight and \
-         lowers the validation MAE by {:.0}% (override: --set forecast.companion=false)",
-        50.0 * weights.sum::<f32>() / last.blends.len() as f32,
-        100.0 * gains.mean()
+        "forecasts are blended with a statistical companion, which has {:.0}% of the weight and {effect} \
+         (override: --set forecast.companion=false)",
+        100.0 * weight
     );
     Ok(Some(CompanionFit { trial, last, note }))
 }
 
-/// Per channel, the errors of the posterior means and of a `companion`, on `windows` that start with
+/// For each channel and each of so many `periods`, the errors of the posterior means and of a `companion`, on `windows` that start with
 /// `context` frames.
 fn paired_errors(
     model: &Model,
     companion: &Companion,
     forecaster: &mut Forecaster,
     windows: &[Trajectory],
+    periods: usize,
     context: usize,
-) -> Result<Vec<Vec<PairedErrors>>> {
+) -> Result<Vec<Vec<Vec<PairedErrors>>>> {
     let scalings = &model.normalisation.channels;
     forecaster.stages.blend = Some(Blending::new(Arc::new(Companion {
         blends: vec![Blend::WHOLLY; scalings.len()],
         ..companion.clone()
     })));
 
-    let mut errors = Vec::from_iter(scalings.iter().map(|_| Vec::new()));
+    let mut errors = vec![vec![Vec::new(); periods]; scalings.len()];
     for (index, window) in windows.iter().enumerate() {
         let query = ForecastQuery::rest_of(window, context, Draws::MEANS, index);
         let ensemble = forecaster.ensemble(model, &query, NoiseLevel::OfStart)?;
@@ -128,7 +156,7 @@ fn paired_errors(
                 companion: ensemble.mean[place] - truth,
             };
             if (pair.model + pair.companion).is_finite() {
-                errors[channel].push(pair);
+                errors[channel][index * periods / windows.len()].push(pair);
             }
         }
     }

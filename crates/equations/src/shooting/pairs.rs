@@ -13,8 +13,6 @@ use std::sync::Arc;
 const ROUNDING: f64 = 1e-6;
 /// A mean that changes by less than this share of what its channel does is kept.
 const STEADY_MEAN: f64 = 1e-3;
-/// The waves beyond this share of the grid's show the noise.
-const SHARE_WITH_SIGNAL: f64 = 0.8;
 
 pub struct Pairs {
     pub nodes: Arc<Nodes>,
@@ -115,12 +113,7 @@ impl Pairs {
                 .row(channel)
                 .mapv(|wave| wave.norm_sqr() / self.all.len() as f64);
         }
-        let is_long = self.grid.longest(SHARE_WITH_SIGNAL);
-        let of_short = powers
-            .iter()
-            .zip(is_long)
-            .filter(|(_, is_long)| *is_long == 0.0);
-        let noise = (median(of_short.map(|(&power, _)| power)) * self.grid.len as f64).sqrt();
+        let noise = self.grid.noise_in(&powers);
 
         let wavenumbers =
             self.grid

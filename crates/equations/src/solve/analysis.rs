@@ -64,12 +64,17 @@ impl Analysis<'_> {
         solution * &sizes
     }
 
-    /// Its own, unless another level clearly predicts held-out readings better. A first frame that was
+    /// A whole field shows it in its shortest waves. Otherwise it is its own, unless another level clearly predicts held-out readings better. A first frame that was
     /// computed, and not measured, is then taken as it is.
     pub fn noise_of_readings(&self) -> f64 {
         if self.sampler.len() < FEWEST_TO_JUDGE {
             return self.noise;
         }
+        if let Some(field) = self.sampler.whole_field() {
+            let powers = self.grid.waves(&field).mapv(|wave| wave.norm_sqr());
+            return self.grid.noise_in(&powers).max(LEAST_NOISE);
+        }
+
         // Multiples of the golden ratio follow no row of a grid.
         let is_held_out = |reading: &usize| {
             (0.618_034 * *reading as f64).fract() * (READINGS_PER_HELD_OUT as f64) < 1.0

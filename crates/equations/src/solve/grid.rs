@@ -17,6 +17,8 @@ const FEWEST_CELLS: usize = 16;
 const SHARE_OUTSIDE: f64 = 0.5;
 /// Transforms are quick for multiples of this.
 const ROUND_LENGTH: usize = 8;
+/// The waves beyond this share show the noise.
+const SHARE_WITH_SIGNAL: f64 = 0.8;
 
 /// Fields are flat, with the last axis the fastest. So are their waves, of which only those with no
 /// negative wavenumber along the last axis are kept: fields are real, so the others are their conjugates.
@@ -214,6 +216,12 @@ impl Grid {
             };
             f64::from(self.axes.iter().all(is_long))
         })
+    }
+
+    /// The standard deviation of white noise that has the `powers` of a field's shortest waves.
+    pub fn noise_in(&self, powers: &Array1<f64>) -> f64 {
+        let is_short = 1.0 - self.longest(SHARE_WITH_SIGNAL);
+        (powers.dot(&is_short) / is_short.sum().max(1.0) * self.len as f64).sqrt()
     }
 
     /// The `waves` of a `coarser` grid on the same box, as waves of this one.
