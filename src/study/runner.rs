@@ -161,6 +161,7 @@ impl Runner<'_> {
             resume: true,
             // Only the posterior means are scored.
             uncalibrated: true,
+            needs_network: true,
             ..TrainOptions::default()
         };
         Run::train(data, self.folder.run(training), device, &options, |_| {

@@ -22,7 +22,8 @@ const SHORT_ROUND: u64 = 4000;
 pub enum Budget {
     /// Repeats bit for bit on one device.
     Steps(u64),
-    /// Of all the work, which ends within 1.15 times this, or warns at the start that it cannot. The number of steps then depends on the machine.
+    /// Of all the work, which ends within 1.15 times this, or warns at the start that it cannot.
+    /// The number of steps then depends on the machine.
     Minutes(f64),
 }
 

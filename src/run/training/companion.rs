@@ -95,13 +95,8 @@ pub fn fit_companion(
         };
         gains.add(1.0 - error_of(*blend) / error_of(Blend::default()));
     }
-    let weight = Moments::from_iter(
-        trial
-            .blends
-            .iter()
-            .map(|blend| f64::from(blend.mean_weight())),
-    )
-    .mean();
+    let weights = trial.blends.iter().map(Blend::mean_weight);
+    let weight = weights.sum::<f32>() / trial.blends.len() as f32;
     if weight == 0.0 {
         return Ok(None);
     }

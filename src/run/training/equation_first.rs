@@ -20,6 +20,7 @@ use crate::{
 };
 use fieldcast_equations::{Finding, Names, Question, Verdict, discover};
 use std::cell::{Cell, RefCell};
+use web_time::Instant;
 
 /// An equation leaves nothing to learn if its validation error is this share of persistence's. One that the user
 /// has begun also does if it leaves only the second share of the rate: noise hides that in a forecast.
@@ -27,6 +28,8 @@ const NEGLIGIBLE_ERROR: f64 = 0.05;
 const NEGLIGIBLE_REST: f64 = 0.01;
 /// One that leaves more of the rate than this is not worth solving.
 const HOPELESS_REST: f64 = 0.5;
+/// The fit on a grid counts its work. On a slow machine it also begins no round after this share of a budget of time.
+const MOST_SHARE_OF_TIME: f64 = 0.5;
 
 pub struct EquationFirst {
     written: Option<Written>,
@@ -87,9 +90,11 @@ impl EquationFirst {
         }
         let listen = RefCell::new(listen);
         let was_stopped = Cell::new(false);
+        let began = Instant::now();
+        let is_late = || matches!(budget, Budget::Minutes(minutes) if began.elapsed().as_secs_f64() > MOST_SHARE_OF_TIME * 60.0 * minutes);
         let is_stopped = || {
             was_stopped.set(was_stopped.get() || listen.borrow_mut()(Event::Trial).is_break());
-            was_stopped.get()
+            was_stopped.get() || is_late()
         };
 
         let effort = budget.effort().max(Budget::LEAST_EFFORT_OF_TRIALS);
@@ -229,7 +234,7 @@ pub fn may_be_an_equation(options: &TrainOptions) -> bool {
         .config
         .as_ref()
         .is_none_or(|config| *config == Config::default());
-    has_defaults && options.terms.is_empty() && options.from.is_none()
+    has_defaults && options.terms.is_empty() && options.from.is_none() && !options.needs_network
 }
 
 pub fn stopped_before_first_step() -> Error {

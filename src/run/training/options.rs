@@ -32,6 +32,8 @@ pub struct TrainOptions {
     pub force: bool,
     /// Leave out the calibration, where only the mean is wanted.
     pub(crate) uncalibrated: bool,
+    /// Even with the default config, as where models are compared.
+    pub(crate) needs_network: bool,
     /// A budget of time counts from here, or else from the call.
     pub(crate) began: Option<Instant>,
 }

@@ -100,7 +100,7 @@ impl Pace {
 
         let warning = (end > LATEST_END * self.budget).then(|| {
             format!(
-                "this cannot end within {} minutes, and will take about {:.1}: getting ready took {:.0} s, and \
+                "this cannot end within {} min, and will take about {:.1}: getting ready took {:.0} s, and \
                  one forecast takes {:.1} s (fewer --nodes or a shorter --window would be quicker)",
                 self.budget / 60.0,
                 end / 60.0,

@@ -4,7 +4,7 @@
 /** @import {NamedBlob, News} from "../engine/types.js" */
 /** @import {Source} from "./data-step.js" */
 /** @typedef {{folder: string, path: string, wasOpened: boolean}} Run */
-/** @typedef {{steps: number, val_mae: number | null, device: string}} Outcome */
+/** @typedef {{steps: number, val_mae: number | null, device: string, equation: string | null}} Outcome */
 
 import { CommandError } from "../engine/client.js";
 import { onDevice } from "./devices.js";
@@ -84,9 +84,10 @@ export class TrainingStep {
     await this.#replaceRun(async (folder) => {
       const path = `${folder}/run`;
       try {
-        const { steps, val_mae, device } = await this.#trainToEnd(source, path);
+        const { steps, val_mae, device, equation } = await this.#trainToEnd(source, path);
         const where = device === "gpu" ? "WebGPU" : "the CPU";
-        const status = `Trained for ${steps} steps on ${where}. Validation MAE ${number(val_mae)}.`;
+        const work = equation ? `Found ${equation}` : `Trained for ${steps} steps on ${where}`;
+        const status = `${work}. Validation MAE ${number(val_mae)}.`;
         say(byId("train-status"), status);
         return { folder, path, wasOpened: false };
       } catch (error) {

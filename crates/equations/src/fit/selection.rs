@@ -27,17 +27,33 @@ pub struct Optimum {
 impl Quadratic {
     /// `None` if the data says nothing of one of the `terms`.
     pub fn optimum(&self, terms: &Terms) -> Option<Optimum> {
+        let own = self.optimum_among(terms)?;
+        let terms = Vec::from_iter(terms.iter().copied());
+
+        let mut constants = Array1::zeros(self.vector.len());
+        let mut covariance = Array2::zeros(self.matrix.dim());
+        for ((row, column), &value) in own.covariance.indexed_iter() {
+            constants[terms[row]] = own.constants[row];
+            covariance[[terms[row], terms[column]]] = value;
+        }
+        Some(Optimum {
+            constants,
+            covariance,
+            ..own
+        })
+    }
+
+    /// The same with only the `terms` in it, which is much quicker where there are hundreds of others.
+    fn optimum_among(&self, terms: &Terms) -> Option<Optimum> {
         let terms = Vec::from_iter(terms.iter().copied());
         let mut own = self.matrix.select(Axis(0), &terms).select(Axis(1), &terms);
         own.diag_mut().mapv_inplace(|value| value * (1.0 + RIDGE));
 
-        let mut covariance = Array2::zeros(self.matrix.dim());
-        for ((row, column), &value) in inverse(own.view())?.indexed_iter() {
-            covariance[[terms[row], terms[column]]] = value;
-        }
-        let constants = covariance.dot(&self.vector);
+        let vector = self.vector.select(Axis(0), &terms);
+        let covariance = inverse(own.view())?;
+        let constants = covariance.dot(&vector);
         Some(Optimum {
-            chi_squared: -constants.dot(&self.vector),
+            chi_squared: -constants.dot(&vector),
             constants,
             covariance,
         })
@@ -128,22 +144,20 @@ impl Selection<'_> {
 
     pub fn choice(&self, terms: Terms) -> Option<Choice> {
         let penalty: f64 = terms.iter().map(|&term| self.penalties[term]).sum();
-        let cost = self.quadratic.optimum(&terms)?.chi_squared + penalty;
+        let cost = self.quadratic.optimum_among(&terms)?.chi_squared + penalty;
         Some(Choice { terms, cost })
     }
 
     /// To the `terms`, of one that is not `excluded`.
     fn best_addition(&self, terms: &Terms, excluded: &Terms) -> Option<Choice> {
         let Quadratic { matrix, vector } = self.quadratic;
-        let optimum = self.quadratic.optimum(terms)?;
-        let slopes = vector - matrix.dot(&optimum.constants);
-
-        let own = Vec::from_iter(terms.iter().copied());
-        let coupling = matrix.select(Axis(0), &own);
-        let covariance = optimum
-            .covariance
-            .select(Axis(0), &own)
-            .select(Axis(1), &own);
+        let Optimum {
+            constants,
+            covariance,
+            ..
+        } = self.quadratic.optimum_among(terms)?;
+        let coupling = matrix.select(Axis(0), &Vec::from_iter(terms.iter().copied()));
+        let slopes = vector - constants.dot(&coupling);
         let curvatures = &matrix.diag() * (1.0 + RIDGE)
             - (covariance.dot(&coupling) * coupling).sum_axis(Axis(0));
 
@@ -154,8 +168,8 @@ impl Selection<'_> {
         self.choice(terms | &Terms::from([best]))
     }
 
-    /// What is left of all terms up to the `most` penalty, if the least useful is dropped again and again. Terms that help only
-    /// together are found in no other way.
+    /// What is left of all terms up to the `most` penalty, if the least useful is dropped again and again.
+    /// Terms that help only together are found in no other way.
     fn pruned(&self, most: f64) -> Terms {
         let diagonal = self.quadratic.matrix.diag();
         let is_offered = |&term: &usize| diagonal[term] > 0.0 && self.penalties[term] <= most;
@@ -183,9 +197,9 @@ impl Selection<'_> {
             let column = covariance.column(dropped).to_owned();
             let shares = &column / column[dropped];
             constants = &constants - &shares * constants[dropped];
-            covariance -= &shares
-                .insert_axis(Axis(1))
-                .dot(&column.insert_axis(Axis(0)));
+            for &term in &terms {
+                covariance.row_mut(term).scaled_add(-shares[term], &column);
+            }
             terms.remove(&dropped);
         }
     }
