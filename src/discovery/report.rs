@@ -107,20 +107,25 @@ impl Report {
         coefficients
     }
 
+    fn equation_lines(&self) -> Vec<String> {
+        let equations = self.equations.iter().map(|one| &one.for_reading);
+        let constants = self.constants.iter().map(|one| &one.for_reading);
+        let lines = equations.chain(constants).chain(&self.remarks);
+        lines.cloned().collect()
+    }
+
+    /// For an equation whose forecasts have been validated, and so can be relied on whatever the verdict.
+    pub fn text_after_validation(&self) -> String {
+        if self.verdict == "found" {
+            return self.text();
+        }
+        let equations = self.equation_lines().join("\n");
+        format!("{equations}\nIt forecasts the readings, but it may not be their law.\n")
+    }
+
     /// What is not to be trusted comes after the reason why not.
     pub fn text(&self) -> String {
-        let equations = self
-            .equations
-            .iter()
-            .map(|equation| equation.for_reading.clone());
-        let mut lines = Vec::from_iter(
-            equations.chain(
-                self.constants
-                    .iter()
-                    .map(|constant| constant.for_reading.clone()),
-            ),
-        );
-        lines.extend_from_slice(&self.remarks);
+        let mut lines = self.equation_lines();
         let place = if self.verdict == "found" {
             lines.len()
         } else {

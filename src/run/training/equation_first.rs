@@ -189,7 +189,7 @@ impl EquationFirst {
             self.written.is_some() && explains(finding) && finding.unexplained <= NEGLIGIBLE_REST;
         Ok(Simple {
             run,
-            text: report.text(),
+            text: report.text_after_validation(),
             error,
             leaves_nothing: is_complete || error <= NEGLIGIBLE_ERROR,
         })
