@@ -83,6 +83,7 @@ fn a_vtk_series_has_the_spread_in_its_frames() {
 
     let last_frame = sandbox.text("series_frames/0000_0006.vtu");
     assert_mentions(&last_frame, &["Name=\"heat_std\""]);
+    assert_mentions(&sandbox.text("series.pvd"), &["<!-- stages:", "calibrate"]);
 }
 
 #[test]

@@ -59,6 +59,14 @@ pub struct Column<'a> {
 }
 
 impl<'a> Fields<'a> {
+    /// As `blend calibrate`, or `none`. Observations have no such text.
+    pub(super) fn stages_text(&self) -> Option<String> {
+        self.diverged_samples.map(|_| match &self.stages[..] {
+            [] => "none".into(),
+            names => names.join(" "),
+        })
+    }
+
     /// Observations, with no grid or layout to go back to.
     pub fn of_records(
         schema: &'a Schema,

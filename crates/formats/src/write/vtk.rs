@@ -27,6 +27,9 @@ pub fn write(path: &Path, fields: &Fields<'_>) -> Result<()> {
     let overlap = !times.is_sorted_by(|a, b| a < b);
 
     let mut index = opening("Collection");
+    if let Some(stages) = fields.stages_text() {
+        index += &format!("<!-- stages: {stages} -->\n");
+    }
     for (trajectory, block) in fields.blocks.iter().enumerate() {
         let part = if overlap { trajectory } else { 0 };
         let cells = Cells::of(fields.grid, block.nodes.len());

@@ -88,11 +88,8 @@ impl<'a> Builder<'a> {
         if let Some(count) = fields.diverged_samples {
             let count = Attribute::Integers(vec![count as f64]);
             attributes.insert("diverged_samples".into(), count);
-
-            let stages = match &fields.stages[..] {
-                [] => "none".into(),
-                names => names.join(" "),
-            };
+        }
+        if let Some(stages) = fields.stages_text() {
             attributes.insert("stages".into(), Attribute::Text(stages));
         }
         Self {
