@@ -20,8 +20,9 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        # A Linux binary needs a C library as new as its builder's, so that is the oldest there is.
-        os: [ubuntu-22.04, ubuntu-22.04-arm, macos-15, macos-15-intel, windows-2025]
+        os: [ubuntu-24.04, ubuntu-24.04-arm, macos-15, macos-15-intel, windows-2025]
+    # A Linux binary needs a C library as new as its builder's, so that is an old one.
+    container: ${{ startsWith(matrix.os, 'ubuntu') && 'buildpack-deps:jammy' || '' }}
     env:
       # Spares Windows users the Visual C++ runtime.
       CARGO_TARGET_X86_64_PC_WINDOWS_MSVC_RUSTFLAGS: -Ctarget-feature=+crt-static
@@ -70,9 +71,6 @@ jobs:
         with:
           name: release-page
           path: fieldcast-page.tar.gz
-      - uses: actions/upload-pages-artifact@v4
-        with:
-          path: web/dist
 
   release:
     if: github.ref_type == 'tag'
@@ -91,15 +89,14 @@ jobs:
           GH_TOKEN: ${{ github.token }}
           GH_REPO: ${{ github.repository }}
 
+  # The `github-pages` environment refuses a tag, so a run on the default branch deploys.
   publish-page:
     needs: release
     runs-on: ubuntu-24.04
     permissions:
-      pages: write
-      id-token: write
-    environment:
-      name: github-pages
-      url: ${{ steps.deploy.outputs.page_url }}
+      actions: write
     steps:
-      - id: deploy
-        uses: actions/deploy-pages@v4
+      - run: gh workflow run page.yml --field "ref=$GITHUB_REF_NAME"
+        env:
+          GH_TOKEN: ${{ github.token }}
+          GH_REPO: ${{ github.repository }}
