@@ -39,7 +39,8 @@ fn load_output_gradient(thread: u32, group: vec3u) {
         for (var lane = 0u; lane < 4u; lane++) {
             let node = 4u * (group.x * QUADS + quad) + lane;
             if node < args.node_count && feature < OUTPUTS {
-                value[lane] = of_output[node_place(group, node) * OUTPUTS + feature];
+                let gradient = of_output[node_place(group, node) * OUTPUTS + feature];
+                value = select(value, vec4f(gradient), vec4u(0u, 1u, 2u, 3u) == vec4u(lane));
             }
         }
         tile[quad * TILE_FEATURES + FEATURE[LAYERS] + feature] = value;

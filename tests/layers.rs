@@ -17,7 +17,11 @@ const CORE: [&str; 8] = [
 ];
 
 /// They talk to the GPU's driver, time the waits for it, and keep its noise off the terminal.
-const DRIVERS: [&str; 2] = ["ops/gpu/driver", "ops/gpu/page_driver.rs"];
+const DRIVERS: [&str; 3] = [
+    "ops/gpu/driver",
+    "ops/gpu/page_driver.rs",
+    "ops/gpu/submit_size.rs",
+];
 
 /// Modules of `std` and of this crate, and crates, that lead to the outside.
 const OUTSIDE_MODULES: [&str; 13] = [

@@ -29,6 +29,7 @@ pub(super) enum Kernels<'a> {
 pub struct Device {
     pub(super) gpu: Option<Recorder>,
     is_plain: bool,
+    pub(super) may_keep_activations: bool,
     /// Whether it was opened as `auto`.
     is_automatic: bool,
     /// Why `auto` took the CPU.
@@ -66,6 +67,7 @@ impl Device {
         Self {
             gpu,
             is_plain: false,
+            may_keep_activations: true,
             is_automatic: false,
             why_not_gpu: None,
             info: Arc::new(info),
@@ -103,6 +105,14 @@ impl Device {
     pub(crate) fn plain(&self) -> Self {
         Self {
             is_plain: true,
+            ..self.clone()
+        }
+    }
+
+    /// The same device, whose backward passes recompute the activations as large ones do.
+    pub(crate) fn recomputing(&self) -> Self {
+        Self {
+            may_keep_activations: false,
             ..self.clone()
         }
     }
@@ -261,6 +271,13 @@ impl Device {
         let text = error.to_string();
         let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
         let summary = lines.take(4).collect::<Vec<_>>().join(" ");
+        if summary.starts_with(gpu::NOT_COMPILED) {
+            return Error::device_loss(
+                format!("{self} {summary}"),
+                "update its driver, try another WGPU_BACKEND (vulkan, metal or dx12), \
+                 or use --device cpu",
+            );
+        }
         Error::device_loss(
             format!("{self} was lost or ran out of memory: {summary}"),
             "close other programs that use the GPU, or use --device cpu; \

@@ -145,6 +145,7 @@ impl Neighbourhood {
     }
 
     fn forward(&self, mut field: Field, forcing: Forcing, keep: bool) -> (Field, Trace) {
+        let keep = keep && self.stencil.device().may_keep_activations;
         let Forcing { globals, offset } = forcing;
         if let Some(chain) = &self.chain {
             let mapped = chain.apply(field);

@@ -53,6 +53,8 @@ pub fn verify(
         let mut checks = Vec::new();
         for ((label, case), reference) in cases.iter().zip(&references) {
             checks.extend(check_case(label, case, reference, device)?);
+            let label = format!("{label}, recomputed");
+            checks.extend(check_case(&label, case, reference, &device.recomputing())?);
         }
         if own.is_none() {
             checks.extend(known::check(device)?);

@@ -66,45 +66,40 @@ impl Report {
         })
     }
 
-    /// Every device of this report against every device of the `other`.
+    /// Every device of this report against every device of the `other`. A later version has more
+    /// checks, so this takes those that both have.
     pub fn compare(&self, other: &Self) -> Result<Self> {
-        if !self.is_comparable_to(other) {
-            return Err(Error::input(
-                "the reports are of different models or checks",
-                "run the same `fieldcast verify` command, of the same version, on both machines",
-            ));
-        }
-
         let mut comparisons = Vec::new();
         for ours in &self.devices {
             for theirs in &other.devices {
                 comparisons.push(ours.compare(theirs));
             }
         }
-        Ok(Self::new(self.subject.clone(), comparisons))
-    }
 
-    fn is_comparable_to(&self, other: &Self) -> bool {
-        if self.subject != other.subject || self.devices.is_empty() || other.devices.is_empty() {
-            return false;
+        let share_checks = |comparison: &DeviceReport| !comparison.checks.is_empty();
+        if self.subject != other.subject
+            || comparisons.is_empty()
+            || !comparisons.iter().all(share_checks)
+        {
+            return Err(Error::input(
+                "the reports are of different models or checks",
+                "run the same `fieldcast verify` command on both machines",
+            ));
         }
-        let first = &self.devices[0];
-        let mut devices = self.devices.iter().chain(&other.devices);
-        devices.all(|device| device.check_names().eq(first.check_names()))
+        Ok(Self::new(self.subject.clone(), comparisons))
     }
 }
 
 impl DeviceReport {
-    fn check_names(&self) -> impl Iterator<Item = &str> {
-        self.checks.iter().map(|check| check.name.as_str())
-    }
-
     /// Each side may be off by its own tolerance.
     fn compare(&self, other: &Self) -> Self {
         let against = format!("{} ({})", other.adapter.device, other.adapter.name);
 
         let mut checks = Vec::new();
-        for (ours, theirs) in self.checks.iter().zip(&other.checks) {
+        for ours in &self.checks {
+            let Some(theirs) = other.checks.iter().find(|check| check.name == ours.name) else {
+                continue;
+            };
             checks.push(Check::new(
                 ours.name.clone(),
                 &against,

@@ -49,3 +49,18 @@ fn verify_finds_a_difference_between_two_reports() {
 
     sandbox.fails("verify --compare right.json wrong.json", &["tolerance"]);
 }
+
+#[test]
+fn a_report_with_fewer_checks_is_compared_on_those() {
+    let sandbox = Sandbox::with_run();
+    sandbox.succeeds("verify run wave.csv --device cpu --out new.json");
+    let mut report: Value = serde_json::from_str(&sandbox.text("new.json")).unwrap();
+    let checks = report["devices"][0]["checks"].as_array_mut().unwrap();
+    checks.retain(|check| !check["name"].as_str().unwrap().contains("recomputed"));
+    sandbox.write("old.json", report.to_string());
+    report["devices"][0]["checks"] = Value::Array(Vec::new());
+    sandbox.write("none.json", report.to_string());
+
+    sandbox.succeeds("verify --compare old.json new.json");
+    sandbox.refuses("verify --compare none.json new.json", &["different"]);
+}

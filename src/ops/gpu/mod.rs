@@ -20,8 +20,11 @@ mod pool;
 mod recorder;
 mod recording;
 mod shader;
+mod submit_size;
 #[cfg(all(test, feature = "gpu"))]
 mod tests;
+#[cfg(all(test, feature = "gpu"))]
+mod translation_tests;
 mod variable;
 
 pub use array::Array;
@@ -31,3 +34,6 @@ pub use gather::GpuTable;
 pub use mix::{GpuTerm, mix};
 pub use recorder::Recorder;
 pub use variable::Variable;
+
+/// How a driver's failure starts if a compiler refused one of our shaders.
+pub const NOT_COMPILED: &str = "cannot compile the shader";

@@ -6,6 +6,7 @@ use super::{
     pool::{Lease, Pool},
     recording::{Arguments, Dispatch, Recording, Span},
     shader::THREADS,
+    submit_size::SubmitSize,
 };
 use crate::{
     Result,
@@ -28,6 +29,7 @@ pub struct Recorder {
 struct State {
     driver: Driver,
     recording: Recording,
+    size: SubmitSize,
     /// Why a submit that nobody waited for failed. The next read-back reports it.
     failure: Option<String>,
     watch: Option<(Detail, Activity)>,
@@ -39,6 +41,7 @@ impl Recorder {
         let state = State {
             driver,
             recording: Recording::default(),
+            size: SubmitSize::default(),
             failure: None,
             watch: None,
         };
@@ -125,7 +128,7 @@ impl Recorder {
     }
 
     fn submit_if_full(&self, state: &mut State) {
-        if state.recording.is_full() {
+        if state.recording.is_full(state.size.most_work) {
             self.submit(state, None);
         }
     }
@@ -134,7 +137,11 @@ impl Recorder {
     fn submit(&self, state: &mut State, spans: Option<&[Span]>) -> Vec<Vec<f32>> {
         let recording = std::mem::take(&mut state.recording);
         let detail = state.watch.as_ref().map(|&(detail, _)| detail);
+        state.size.note_submit(recording.work);
         let outcome = state.driver.run(&recording, spans, detail);
+        if spans.is_some() {
+            state.size.note_end_of_wait();
+        }
         let results = state.note(outcome).unwrap_or_default();
         state.driver.retire(&self.pool.close_submit());
 

@@ -1,6 +1,6 @@
 //! The work of one submit, as a plain list.
 
-use super::{pool::Buffer, shader::Shader};
+use super::{pool::Buffer, shader::Shader, submit_size::work};
 
 /// The most words of arguments that one dispatch may have, and that a recording may hold before it.
 pub const ARGUMENT_WORDS: usize = 1 << 18;
@@ -9,8 +9,6 @@ const ALIGNMENT_WORDS: usize = 64;
 /// A longer recording is submitted without waiting for a read-back.
 const MAX_DISPATCHES: usize = 1024;
 const MAX_UPLOAD_BYTES: usize = 1 << 26;
-/// Keeps a submit on a small GPU well below the two seconds after which Windows resets it.
-const MAX_FLOPS: u64 = 50_000_000_000;
 
 /// One launch of a shader. Binding 0 holds its arguments; then come `reads`, then `writes`.
 pub struct Dispatch {
@@ -48,7 +46,7 @@ pub struct Recording {
     pub dispatches: Vec<(Dispatch, usize)>,
     /// Those of all dispatches, for one upload.
     pub arguments: Vec<u32>,
-    flops: u64,
+    pub work: f64,
 }
 
 impl Recording {
@@ -61,15 +59,15 @@ impl Recording {
         self.arguments.resize(start, 0);
         self.arguments.extend(&arguments.0);
 
-        self.flops += dispatch.cost.flops as u64;
+        self.work += work(dispatch.cost);
         self.dispatches.push((dispatch, start));
     }
 
-    pub fn is_full(&self) -> bool {
+    pub fn is_full(&self, most_work: f64) -> bool {
         let upload_bytes: usize = self.uploads.iter().map(|(_, bytes)| bytes.len()).sum();
         self.dispatches.len() >= MAX_DISPATCHES
             || self.arguments.len() >= ARGUMENT_WORDS
-            || self.flops >= MAX_FLOPS
+            || self.work >= most_work
             || upload_bytes >= MAX_UPLOAD_BYTES
     }
 }

@@ -1,22 +1,12 @@
-use super::{
-    driver::FAULT,
-    limits::Limits,
-    shader::{Reading, Shader, TileKernel},
-};
+use super::{driver::FAULT, limits::Limits};
 use crate::{
     Config, Device,
     forecast::{Draws, ForecastQuery},
-    ops::{
-        Activation::{Relu, Squareplus},
-        Activity, Detail, Mlp, Stencil,
-        tests::assert_agreement,
-    },
+    ops::{Activation::Squareplus, Activity, Detail, Stencil, tests::assert_agreement},
     run::Setup,
     testing::gpu,
-    verify::{Case, check_case},
+    verify::{Case, check_case, verify},
 };
-use naga::back::{hlsl, msl, spv};
-use std::sync::Arc;
 
 fn gpu_with_limits(binding_bytes: usize, workgroups: usize) -> Device {
     let mut device = gpu();
@@ -67,13 +57,30 @@ fn verification_fails_on_a_kernel_that_is_slightly_wrong() {
 
 #[test]
 #[ignore = "needs a GPU adapter"]
+fn verification_reaches_the_shaders_that_recompute_activations() {
+    FAULT.set(Some(["const KEEP = false", "@nonsense"]));
+    let case = Case::random(9, 1, &[4], Squareplus, 1);
+    assert!(check_case("", &case, &case.reference(), &gpu()).is_ok());
+
+    let error = verify(&[gpu()], None, |_| ()).err().unwrap();
+    assert!(error.cause().contains("cannot compile"), "{error}");
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
 fn a_shader_that_the_driver_refuses_gives_an_error() {
     let device = gpu();
     FAULT.set(Some(["@compute", "@nonsense"]));
     let squared = device.field(vec![2.0], [1, 1, 1]).square();
 
     let error = device.read_field(squared).unwrap_err();
-    assert!(error.remedy().contains("--device cpu"), "{error}");
+    assert!(
+        error
+            .cause()
+            .contains("cannot compile the shader `pointwise`"),
+        "{error}"
+    );
+    assert!(!error.cause().contains("memory") && error.remedy().contains("--device cpu"));
 }
 
 #[test]
@@ -147,73 +154,5 @@ fn no_dispatch_binds_a_buffer_that_it_writes_a_second_time() {
             let bindings = reads.iter().chain(writes).filter(|bound| *bound == written);
             assert_eq!(bindings.count(), 1, "{dispatch:?}");
         }
-    }
-}
-
-/// Every shader, and those of a network both with all its features and with none.
-fn all_shaders() -> Vec<Shader> {
-    let full = Case::random(1, 4, &[128, 128], Squareplus, 0);
-    let full = full.with_products(8).mlp;
-    let bare = Mlp {
-        products: 0,
-        channels: 3,
-        statics: 0,
-        globals: 0,
-        linear: false,
-        activation: Relu,
-        hidden: Vec::new(),
-        ..full.clone()
-    };
-
-    let mut shaders = vec![Shader::SumSlots, Shader::Mix, Shader::Pointwise];
-    for (mlp, keep, team) in [(full, true, 8), (bare, false, 1)] {
-        let reading = Reading {
-            channels: mlp.channels,
-            outside_bits: (-1f32).to_bits(),
-        };
-        let mlp = Arc::new(mlp);
-        let kernel = TileKernel {
-            mlp: mlp.clone(),
-            reading,
-            keep,
-        };
-        shaders.extend([
-            Shader::Gather { reading, team },
-            Shader::Forward(kernel.clone()),
-            Shader::Backward(kernel),
-            Shader::Transpose(mlp.clone()),
-            Shader::WeightGradient(mlp),
-        ]);
-    }
-    shaders
-}
-
-#[test]
-fn every_shader_translates_to_spirv_msl_and_hlsl() {
-    use naga::valid::{Capabilities, ValidationFlags, Validator};
-
-    for shader in all_shaders() {
-        let text = shader.text();
-        let module = naga::front::wgsl::parse_str(&text);
-        let module = module.unwrap_or_else(|error| panic!("{}", error.emit_to_string(&text)));
-        let info = Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module);
-        let info = info.unwrap_or_else(|error| panic!("{}", error.emit_to_string(&text)));
-
-        let vulkan = spv::write_vec(&module, &info, &spv::Options::default(), None).unwrap();
-        assert!(!vulkan.is_empty());
-
-        let options = msl::Options {
-            lang_version: (2, 1),
-            ..Default::default()
-        };
-        let (metal, entry_points) =
-            msl::write_string(&module, &info, &options, &Default::default()).unwrap();
-        assert!(metal.contains("kernel void") && entry_points.entry_point_names[0].is_ok());
-
-        let mut direct3d = String::new();
-        let (options, pipeline) = Default::default();
-        let mut writer = hlsl::Writer::new(&mut direct3d, &options, &pipeline);
-        writer.write(&module, &info, None).unwrap();
-        assert!(direct3d.contains("[numthreads(64, 1, 1)]"));
     }
 }

@@ -3,7 +3,7 @@
 use super::adapter::{FOUND, adapter};
 use crate::{
     Error, Result,
-    ops::gpu::{limits::Limits, recording::Dispatch, shader::Shader},
+    ops::gpu::{NOT_COMPILED, limits::Limits, recording::Dispatch, shader::Shader},
 };
 use burn::tensor::wgpu::WgpuSetup;
 use std::{
@@ -105,19 +105,27 @@ impl Connection {
         })
     }
 
-    pub fn pipeline(&self, dispatch: &Dispatch) -> Arc<Pipeline> {
+    pub fn pipeline(&self, dispatch: &Dispatch) -> std::result::Result<Arc<Pipeline>, String> {
+        let compile = |text: String| {
+            let compiled = self.catching(|| Ok(self.compile(dispatch, text)));
+            compiled
+                .map_err(|cause| format!("{NOT_COMPILED} `{}`: {cause}", dispatch.shader.name()))
+        };
         #[cfg(test)]
         if let Some([from, to]) = FAULT.get() {
-            return self.compile(dispatch, dispatch.shader.text().replace(from, to));
+            return compile(dispatch.shader.text().replace(from, to));
         }
 
         let mut pipelines = self
             .pipelines
             .lock()
             .unwrap_or_else(PoisonError::into_inner);
-        let pipeline = pipelines.entry(dispatch.shader.clone());
-        let compile = || self.compile(dispatch, dispatch.shader.text());
-        pipeline.or_insert_with(compile).clone()
+        if let Some(pipeline) = pipelines.get(&dispatch.shader) {
+            return Ok(pipeline.clone());
+        }
+        let pipeline = compile(dispatch.shader.text())?;
+        pipelines.insert(dispatch.shader.clone(), pipeline.clone());
+        Ok(pipeline)
     }
 
     fn compile(&self, dispatch: &Dispatch, text: String) -> Arc<Pipeline> {

@@ -59,7 +59,7 @@ impl Driver {
                 _ => None,
             };
             self.upload(recording);
-            let mut encoder = self.encode(recording, timestamps.as_ref());
+            let mut encoder = self.encode(recording, timestamps.as_ref())?;
             if spans.is_none() && timestamps.is_none() {
                 connection.queue.submit([encoder.finish()]);
                 return Ok(Results::default());
@@ -112,7 +112,7 @@ impl Driver {
         &mut self,
         recording: &Recording,
         timestamps: Option<&Timestamps>,
-    ) -> wgpu::CommandEncoder {
+    ) -> Result<wgpu::CommandEncoder, String> {
         let per_pass = if timestamps.is_some() { 1 } else { usize::MAX };
         let mut encoder = self.new_encoder();
         for (index, dispatches) in recording.dispatches.chunks(per_pass).enumerate() {
@@ -121,10 +121,10 @@ impl Driver {
                 timestamp_writes: timestamps.map(|timestamps| timestamps.around(index)),
             });
             for (dispatch, first_argument) in dispatches {
-                self.encode_dispatch(&mut pass, dispatch, *first_argument);
+                self.encode_dispatch(&mut pass, dispatch, *first_argument)?;
             }
         }
-        encoder
+        Ok(encoder)
     }
 
     fn encode_dispatch(
@@ -132,8 +132,8 @@ impl Driver {
         pass: &mut wgpu::ComputePass<'_>,
         dispatch: &Dispatch,
         first_argument: usize,
-    ) {
-        let pipeline = self.connection.pipeline(dispatch);
+    ) -> Result<(), String> {
+        let pipeline = self.connection.pipeline(dispatch)?;
         let bind_group = self.resources.bind_group(&pipeline, dispatch);
         let window = (WORD_BYTES * first_argument as u64) as u32;
         let [x, y] = dispatch.workgroups;
@@ -141,6 +141,7 @@ impl Driver {
         pass.set_pipeline(&pipeline.compiled);
         pass.set_bind_group(0, &bind_group, &[window]);
         pass.dispatch_workgroups(x as u32, y as u32, 1);
+        Ok(())
     }
 
     fn download(&mut self, span: Span) -> Download {
