@@ -44,9 +44,11 @@ impl Data {
         source: Source,
         options: &DataOptions,
     ) -> Result<Self> {
+        let mut options = options.clone();
+        options.trained.positions = source.positions;
         let mut data = Self {
             path: path.into(),
-            options: options.clone(),
+            options,
             schema: source.schema,
             grid: source.grid,
             layout: source.layout.map(Arc::new),

@@ -29,6 +29,14 @@ pub fn complete(manifest: &mut Manifest, config: &Config) -> Result<()> {
     }
     if manifest.format_version < 3 {
         manifest.options.wild.get_or_insert("keep".into());
+        manifest.options.trained.rules = ReadingRules {
+            differences_sums: false,
+            calibrates_rasters: false,
+            unpacks_arrays: false,
+            prefers_time_to_step: false,
+            places_more_arrays: false,
+            ..manifest.options.trained.rules
+        };
     }
 
     // Before format 3, the frame interval shows only in the unit of time that was made from it.

@@ -52,7 +52,10 @@ struct Expected {
     extent: Vec<Extent>,
     first_date: Option<String>,
     span_seconds: Option<f64>,
+    /// The first and the last of times that are plain numbers.
+    time_span: Option<[f64; 2]>,
     spots: Vec<Spot>,
+    spot: Option<RelativeSpot>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -68,6 +71,50 @@ struct Spot {
     frame: usize,
     at: Vec<f64>,
     values: Vec<f64>,
+}
+
+/// Likewise, in any order of the channels, and at shares of the extent.
+#[derive(Deserialize)]
+struct RelativeSpot {
+    frame: usize,
+    place: Vec<f64>,
+    values: Vec<f64>,
+}
+
+impl RelativeSpot {
+    fn check(&self, rows: &[Row]) {
+        let distance = |row: &&Row| -> f64 {
+            let along = |(axis, share): (usize, &f64)| {
+                let [low, high] = ends(rows.iter().map(|row| row.position[axis]));
+                ((row.position[axis] - low) / (high - low) - share).abs()
+            };
+            self.place.iter().enumerate().map(along).sum()
+        };
+        let mut frames = rows.chunk_by(|a, b| a.time == b.time);
+        let frame = frames.nth(self.frame).unwrap().iter();
+        let row = frame
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+            .unwrap();
+
+        let found = Vec::from_iter(row.values.iter().flatten().copied());
+        assert_same_set(found, self.values.clone());
+    }
+}
+
+fn ends(values: impl Iterator<Item = f64> + Clone) -> [f64; 2] {
+    [f64::min, f64::max].map(|pick| values.clone().reduce(pick).unwrap())
+}
+
+/// To 1 part in 10,000.
+#[track_caller]
+fn assert_same_set(mut found: Vec<f64>, mut expected: Vec<f64>) {
+    found.sort_by(f64::total_cmp);
+    expected.sort_by(f64::total_cmp);
+    let agrees = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-4 * b.abs() + 1e-12;
+    assert!(
+        found.len() == expected.len() && found.iter().zip(&expected).all(agrees),
+        "{found:?} should be {expected:?}"
+    );
 }
 
 pub fn check(folder: &str, name: &str) {
@@ -103,6 +150,9 @@ pub fn check(folder: &str, name: &str) {
     expected.check_extent(&rows, summary["schema"]["geographic"] == true);
     expected.check_dates(&rows);
     expected.check_spots(&rows);
+    if let Some(spot) = &expected.spot {
+        spot.check(&rows);
+    }
 }
 
 pub fn check_listed(folder: &str, names: &[&str]) {
@@ -139,15 +189,10 @@ impl Expected {
             assert_eq!(Vec::from_iter(names), *expected);
         }
 
-        if let Some(mut expected) = self.mean.clone() {
-            let mut found: Vec<f64> = serde_json::from_value(summary["mean"].clone()).unwrap();
-            found.sort_by(f64::total_cmp);
-            expected.sort_by(f64::total_cmp);
-            let agrees = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-4 * b.abs() + 1e-12;
-            assert_eq!(found.len(), expected.len());
-            assert!(
-                found.iter().zip(&expected).all(agrees),
-                "means {found:?}, not {expected:?}"
+        if let Some(expected) = self.mean.clone() {
+            assert_same_set(
+                serde_json::from_value(summary["mean"].clone()).unwrap(),
+                expected,
             );
         }
     }
@@ -171,9 +216,7 @@ impl Expected {
     fn check_extent(&self, rows: &[Row], is_geographic: bool) {
         for (axis, expected) in self.extent.iter().enumerate() {
             let fits = |convention: fn(f64) -> f64| {
-                let values = || rows.iter().map(|row| convention(row.position[axis]));
-                let low = values().fold(f64::INFINITY, f64::min);
-                let high = values().fold(f64::NEG_INFINITY, f64::max);
+                let [low, high] = ends(rows.iter().map(|row| convention(row.position[axis])));
                 let is_near =
                     |a: f64, b: f64| (a - b).abs() <= 1e-3 * (high - low) + 1e-6 * b.abs();
                 match *expected {
@@ -199,6 +242,10 @@ impl Expected {
         let times = BTreeSet::from_iter(rows.iter().map(|row| row.time.as_str()));
         let first = || date(times.first().unwrap());
 
+        if let Some(expected) = self.time_span {
+            let found = ends(times.iter().map(|time| time.parse().unwrap()));
+            assert_same_set(found.into(), expected.into());
+        }
         if let Some(expected) = &self.first_date {
             assert_eq!(first(), date(expected));
         }

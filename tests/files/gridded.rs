@@ -1,4 +1,4 @@
-//! Other guises of NetCDF, Zarr and GRIB, which `tests/fixtures/gridded/make.py` writes.
+//! Other guises of NetCDF, HDF5, Zarr and GRIB, which `tests/fixtures/gridded/make.py` writes.
 
 crate::case::cases! {
     "gridded":
@@ -8,6 +8,7 @@ crate::case::cases! {
     dates_as_strings,
     dates_in_either_order,
     dates_with_the_day_first,
+    dedalus_with_a_vector_and_a_sum,
     dimension_of_years,
     file_per_level,
     file_per_station,
@@ -20,6 +21,8 @@ crate::case::cases! {
     grib1_overlapping_runs,
     grib1_reduced_gaussian,
     grib1_rotated,
+    grib1_sums_from_late_in_a_forecast,
+    grib2_buckets_in_a_file_per_step,
     grib2_constituents,
     grib2_file_per_step_in_bzip2,
     grib2_jpeg,
@@ -42,6 +45,8 @@ crate::case::cases! {
     netcdf_with_unknown_filter,
     points_with_own_times,
     positions_in_attributes,
+    py_pde_with_a_vector,
+    ragged_trajectories,
     reference_with_a_month_name,
     sibling_groups,
     staggered_without_coordinates,
@@ -54,9 +59,11 @@ crate::case::cases! {
     time_called_t,
     ugrid_with_faces_of_two_shapes,
     undeclared_flags_and_heights,
+    valid_range_in_packed_floats,
     years_since,
     zarr2_stations_named_in_bytes,
     zarr2_stations_with_filters,
+    zarr2_zeros_that_are_values,
     zarr3_sharded_stations,
     zarr3_with_numcodecs,
     zip_named_as_netcdf,

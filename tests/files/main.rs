@@ -3,7 +3,9 @@
 mod case;
 mod damage;
 mod gridded;
+mod laboratory;
 mod large;
 mod ordinary;
+mod positions;
 mod stored_runs;
 mod tool;

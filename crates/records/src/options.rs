@@ -4,6 +4,7 @@ use super::{
     record::Nodes,
     rules::ReadingRules,
     schema::{Quantity, Schema},
+    stations::PositionsCopy,
 };
 use crate::{Error, Result};
 use clap::{Args, ValueEnum};
@@ -148,6 +149,7 @@ pub struct TrainedOn {
     pub channels: Option<Vec<usize>>,
     /// Those of its training data, if all trajectories had the same.
     pub nodes: Option<Arc<Nodes>>,
+    pub positions: Option<Arc<PositionsCopy>>,
     /// Those by which its training data was read.
     pub rules: ReadingRules,
 }

@@ -17,6 +17,12 @@ pub struct ReadingRules {
     pub names_levels: bool,
     /// Any column that tells kinds of rows apart gives channels, whatever its name.
     pub splits_rows_by_kind: bool,
+    /// A running sum in GRIB becomes the amount of each interval.
+    pub differences_sums: bool,
+    /// A raster has its stored counts, the scale of its `.aux.xml`, and ImageJ's channels and units.
+    pub calibrates_rasters: bool,
+    /// Cell arrays and complex NumPy arrays are read, and an imaginary part of mere rounding is not.
+    pub unpacks_arrays: bool,
 
     // Times
     /// The time is chosen by all clues, and may be pieced together from several variables.
@@ -25,6 +31,8 @@ pub struct ReadingRules {
     pub decodes_more_dates: bool,
     /// No trajectory runs across a long pause in its record.
     pub cuts_at_gaps: bool,
+    /// Of a table's `TimeStep` and `Time`, the latter is the time, whichever comes first.
+    pub prefers_time_to_step: bool,
 
     // Places
     /// Coordinates are found anew, not named by the stored run, and a list of places needs some.
@@ -37,6 +45,8 @@ pub struct ReadingRules {
     pub finds_moving_sensors: bool,
     /// `--nodes` may pick among a file's nodes before `--channels` has dropped any values.
     pub thins_before_channels: bool,
+    /// Arrays lie at `x_input` and the like, or on py-pde's grid, where their cells were counted.
+    pub places_more_arrays: bool,
 
     // Folders
     /// Compressed files, files without an ending, meshes, rasters and films count as data.
@@ -62,14 +72,19 @@ impl ReadingRules {
             merges_releases: on,
             names_levels: on,
             splits_rows_by_kind: on,
+            differences_sums: on,
+            calibrates_rasters: on,
+            unpacks_arrays: on,
             weighs_time_clues: on,
             decodes_more_dates: on,
             cuts_at_gaps: on,
+            prefers_time_to_step: on,
             searches_for_coordinates: on,
             converts_radians: on,
             forgives_rounded_positions: on,
             finds_moving_sensors: on,
             thins_before_channels: on,
+            places_more_arrays: on,
             finds_more_files: on,
             finds_splits_in_names: on,
             finds_fixed_fields: on,

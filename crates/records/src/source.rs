@@ -4,9 +4,17 @@ use super::{
     layout::InputLayout,
     record::Record,
     schema::{Grid, Notes, Schema},
-    stations::Stations,
+    stations::{PositionsCopy, Stations},
     survey::Survey,
 };
+use std::sync::Arc;
+
+/// One frame of a channel is a sum over this period, in seconds since 1970.
+pub struct Sum {
+    pub channel: String,
+    pub since: f64,
+    pub until: f64,
+}
 
 /// A data set as its file has it.
 #[derive(Default)]
@@ -18,6 +26,9 @@ pub struct Source {
     pub grid: Option<Grid>,
     pub layout: Option<InputLayout>,
     pub stations: Stations,
+    pub positions: Option<Arc<PositionsCopy>>,
+    /// Periods may overlap, also across files, so these are settled once all files are joined.
+    pub sums: Vec<Sum>,
     pub notes: Notes,
     /// How many records are for training, validation and test, if the source says.
     pub parts: Option<[usize; 3]>,

@@ -1,7 +1,17 @@
 //! The names that a file gives its nodes.
 
-use super::record::position_key;
-use std::collections::HashMap;
+use super::{record::position_key, schema::Quantity};
+use serde::{Deserialize, Serialize};
+use std::{collections::HashMap, path::PathBuf};
+
+/// The table of `--positions`, which a run keeps for where that file is not.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PositionsCopy {
+    pub path: PathBuf,
+    pub columns: Vec<Quantity>,
+    /// Coordinates and static fields have a point as their decimal mark.
+    pub rows: Vec<Vec<String>>,
+}
 
 /// Names by position, so that they survive the merging, sorting and thinning of nodes.
 #[derive(Clone, Debug, Default)]

@@ -73,6 +73,7 @@ impl RunFiles {
             schema: Some(Arc::new(normalisation.schema.clone())),
             channels: manifest.options.channels.clone(),
             nodes: Some(climate.nodes.clone()),
+            positions: manifest.positions.clone().map(Arc::new),
             ..TrainedOn::default()
         };
         migration::complete(&mut manifest, &config)?;

@@ -10,6 +10,7 @@ use crate::{
     train::Budget,
 };
 use fieldcast_equations::Law;
+use fieldcast_records::PositionsCopy;
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -32,6 +33,8 @@ pub struct Manifest {
     pub data: String,
     pub data_sha256: String,
     pub options: DataOptions,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub positions: Option<PositionsCopy>,
     /// The frames after the context in a validation trajectory.
     pub horizon: usize,
     pub seen: Option<Seen>,
@@ -93,6 +96,7 @@ impl Manifest {
             data: String::new(),
             data_sha256: String::new(),
             options: options.clone(),
+            positions: options.trained.positions.as_deref().cloned(),
             horizon,
             seen: None,
             from: None,

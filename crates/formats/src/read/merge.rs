@@ -4,15 +4,18 @@ use super::{
     file_times::times_in_names,
     fixed_fields,
     limits::{check_records, claimed_len},
-    listing::stem,
+    listing::{file_name, stem},
     request::Request,
     surveys, union,
 };
 use fieldcast_records::{
-    Error, Part, Result, Source, Survey, TimeAxis, select::find, stats::bounds,
+    Error, Part, Result, Source, Survey, TimeAxis,
+    files::{self, system},
+    select::find,
+    stats::bounds,
 };
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     path::{Path, PathBuf},
 };
 
@@ -123,6 +126,9 @@ fn join(mut pieces: Vec<Piece<'_>>, request: &Request<'_>) -> Result<Source> {
             "none of its files has the wanted variables",
             "`fieldcast inspect` on one of them lists what it has",
         ));
+    }
+    if request.in_folder && are_fields_of_one_frame(&pieces) {
+        return one_frame(pieces);
     }
     name_times(&mut pieces, request)?;
     let files: Vec<&Source> = pieces.iter().map(|(_, source)| source).collect();
@@ -287,10 +293,34 @@ fn settle_variables(source: &mut Source, request: &Request<'_>) -> Result<()> {
     Ok(())
 }
 
+fn is_timeless((_, source): &Piece<'_>) -> bool {
+    matches!(source.records[0].times[..], [only] if only.is_nan())
+}
+
+/// Whether each file has other fields, and none a time: that is then in the name of their folder.
+fn are_fields_of_one_frame(pieces: &[Piece<'_>]) -> bool {
+    let mut channels = pieces
+        .iter()
+        .flat_map(|(_, source)| &source.schema.channels);
+    let mut names = HashSet::new();
+    pieces.len() > 1
+        && pieces.iter().all(is_timeless)
+        && channels.all(|channel| names.insert(&channel.name))
+}
+
+fn one_frame(mut pieces: Vec<Piece<'_>>) -> Result<Source> {
+    for time in pieces.iter_mut().flat_map(|(_, source)| source.times_mut()) {
+        *time = 0.0;
+    }
+    let mut source = one_record(pieces)?;
+    for time in source.times_mut() {
+        *time = f64::NAN;
+    }
+    Ok(source)
+}
+
 /// Gives each frame that has no time the one in its file's name, or else its place among the files.
 fn name_times(pieces: &mut [Piece<'_>], request: &Request<'_>) -> Result<()> {
-    let is_timeless =
-        |(_, source): &Piece<'_>| matches!(source.records[0].times[..], [only] if only.is_nan());
     let Some((path, _)) = pieces.iter().find(|piece| is_timeless(piece)) else {
         return Ok(());
     };
@@ -302,7 +332,14 @@ fn name_times(pieces: &mut [Piece<'_>], request: &Request<'_>) -> Result<()> {
         return Err(error.in_file(path));
     }
 
-    let stems: Vec<String> = pieces.iter().map(|(path, _)| stem(path)).collect();
+    // The folder `0.5` has no ending.
+    let name = |path: &Path| match system::is_folder(path)
+        && files::extension(path).starts_with(char::is_numeric)
+    {
+        true => file_name(path),
+        false => stem(path),
+    };
+    let stems: Vec<String> = pieces.iter().map(|(path, _)| name(path)).collect();
     let named = times_in_names(&stems, request);
     let guess = match named {
         Some(_) => "each file's time is in its name",
@@ -354,6 +391,7 @@ pub fn trajectories(mut pieces: Vec<Piece<'_>>) -> Result<Source> {
         checked.map_err(|error| error.in_file(path))?;
         all.records.extend(source.records);
         all.surveys.extend(source.surveys);
+        all.sums.extend(source.sums);
         all.stations.absorb(&source.stations);
         all.notes.absorb(source.notes);
     }

@@ -66,7 +66,11 @@ pub fn open(
         progress: Progress::new(listener),
         ..Request::whole(options)
     };
-    thinned_source(path, &request)
+    let mut source = thinned_source(path, &request)?;
+    if request.rules().differences_sums {
+        grib::sums::difference(&mut source);
+    }
+    Ok(source)
 }
 
 /// Reads with `--nodes` applied on the way, and again if that picked the wrong nodes.
@@ -209,8 +213,8 @@ fn unknown(file: &Probe<'_>) -> Error {
         }
         _ => Error::input(
             "its format is not known",
-            "use NumPy, MATLAB, PyTorch, NetCDF, GRIB, Zarr, HDF5, CSV, Parquet, Excel, GeoTIFF, \
-             VTK or XDMF files, a film, or a folder of images",
+            "use NumPy, MATLAB, PyTorch, NetCDF, GRIB, Zarr, HDF5, CSV, Parquet, Excel, TIFF, \
+             Tecplot, VTK or XDMF files, a film, or a folder of images",
         ),
     }
 }

@@ -19,6 +19,19 @@ pub fn offsets(axes: impl IntoIterator<Item = (usize, usize)>) -> Vec<usize> {
     offsets
 }
 
+/// Every index of an array of this shape, in C order.
+pub fn indices(shape: &[usize]) -> Vec<Vec<usize>> {
+    let strides = strides(shape);
+    let index = |offset: usize| {
+        shape
+            .iter()
+            .zip(&strides)
+            .map(|(size, stride)| offset / stride % size)
+            .collect()
+    };
+    (0..shape.iter().product()).map(index).collect()
+}
+
 /// The offsets of a box within an array of this shape, in C order.
 pub fn part_offsets(shape: &[usize], part: &[Range<usize>]) -> Vec<usize> {
     let strides = strides(shape);

@@ -91,6 +91,7 @@ pub fn join(mut pieces: Vec<Source>) -> Result<Source> {
     all.schema.channels = channels;
     all.schema.statics = statics;
     for piece in pieces {
+        all.sums.extend(piece.sums);
         all.stations.absorb(&piece.stations);
         all.notes.absorb(piece.notes);
     }

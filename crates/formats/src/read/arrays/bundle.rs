@@ -1,6 +1,7 @@
 //! Makes a data set of named arrays, whichever container they are in.
 
 use super::{
+    complex,
     coordinates::{by_name, collapse_meshes},
     guess::Guesser,
     native::Native,
@@ -35,10 +36,41 @@ impl<'a> Bundle<'a> {
             let bytes = self.arrays.remove(index).load()?.values;
             self.schema = Some(bytes.into_iter().map(|byte| byte as u8).collect());
         }
+        self.split_complex(request);
         if self.native(request).is_none() {
             collapse_meshes(&mut self.arrays, request)?;
         }
+        self.source(request)
+            .or_else(|error| self.first_frame(request).ok_or(error))
+    }
 
+    fn split_complex(&mut self, request: &Request<'_>) {
+        for array in std::mem::take(&mut self.arrays) {
+            if !array.is_complex {
+                self.arrays.push(array);
+            } else if request.rules().unpacks_arrays {
+                self.arrays.extend(complex::parts(array));
+            } else {
+                self.skipped.push(array.name);
+            }
+        }
+    }
+
+    /// For a stored run, arrays that make no record may be the one frame to start from.
+    fn first_frame(&self, request: &Request<'_>) -> Option<Source> {
+        request.trained().filter(|_| !request.in_folder)?;
+        let as_frame = Request {
+            in_folder: true,
+            ..*request
+        };
+        let mut source = self.source(&as_frame).ok()?;
+        for time in source.times_mut().filter(|time| time.is_nan()) {
+            *time = 0.0;
+        }
+        Some(source)
+    }
+
+    fn source(&self, request: &Request<'_>) -> Result<Source> {
         let mut notes = Notes::default();
         let native = self.native(request);
         let is_native = native.is_some();

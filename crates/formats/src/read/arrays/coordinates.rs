@@ -6,6 +6,7 @@ use crate::read::{
     roles::{
         Role,
         labels::{axis, date_part, may_count_time, mentions_time, names_positions},
+        words,
     },
     shape::strides,
 };
@@ -88,6 +89,8 @@ pub struct Candidates<'a> {
     all: &'a [Stored<'a>],
     others: Vec<&'a Stored<'a>>,
     field_len: usize,
+    /// Those of the `others` that have a value for each index along one of the field's axes.
+    lines: Vec<&'a Stored<'a>>,
 }
 
 impl<'a> Candidates<'a> {
@@ -97,12 +100,28 @@ impl<'a> Candidates<'a> {
         let is_other = |array: &&Stored<'_>| {
             array.name != field.name && !asked().any(|name| name == array.label())
         };
-        let others = all.iter().filter(is_other).collect();
+        let others = Vec::from_iter(all.iter().filter(is_other));
+        let mut lines = others.clone();
+        lines.retain(|array| {
+            let fits = matches!(array.sizes()[..], [size] if field.sizes().contains(&size));
+            fits && array.len() < field.len() && request.rules().places_more_arrays
+        });
         Self {
             all,
             others,
             field_len: field.len(),
+            lines,
         }
+    }
+
+    /// The only line with a name such as `x_input`, whose first word passes `test`.
+    fn starting_with(&self, test: impl Fn(&str) -> bool) -> Option<&'a Stored<'a>> {
+        let mut named = self.lines.clone();
+        named.retain(|array| match &words(array.label())[..] {
+            [first, second, ..] => test(first) && second.starts_with(char::is_alphabetic),
+            _ => false,
+        });
+        named.pop().filter(|_| named.is_empty())
     }
 
     /// The arrays that may hold the times, as `[frames]` or `[trajectories, frames]`.
@@ -117,6 +136,9 @@ impl<'a> Candidates<'a> {
                 is_timely(label) || date_part(label).is_some() || array.numpy_type.contains("M8");
             is_named && (1..=2).contains(&array.sizes().len()) && array.len() < self.field_len
         });
+        if found.is_empty() {
+            found.extend(self.starting_with(is_timely));
+        }
         // `T` may be a temperature, and `step` only numbers the times.
         found.sort_by_key(|array| {
             let label = array.label();
@@ -167,6 +189,10 @@ impl<'a> Candidates<'a> {
                 .map(|name| by_name(self.all, name))
                 .collect::<Result<_>>()?;
             together = axes.clone();
+        }
+        if axes.is_empty() && together.is_empty() {
+            let line = |role| self.starting_with(|word| axis(word) == Some(role));
+            axes.extend([Role::X, Role::Y, Role::Z].into_iter().filter_map(line));
         }
         if axes.is_empty() && together.is_empty() {
             return Ok(None);

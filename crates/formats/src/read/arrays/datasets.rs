@@ -2,6 +2,7 @@
 
 use super::{
     bundle::Bundle,
+    complex,
     stored::{Sink, Stored, check_claim, stream_bytes},
 };
 use crate::read::{failure::open, hdf5::failure};
@@ -189,26 +190,15 @@ fn complex_parts(name: &str, dataset: &Dataset, bytes: u64) -> Result<Vec<Stored
         return Ok(Vec::new());
     };
 
-    let shape = checked_shape(dataset, bytes)?;
-    let part = |(index, part): (usize, &str)| {
-        let dataset = dataset.clone();
-        let number = number.clone();
-        let count = 2 * shape.iter().product::<usize>();
-        Stored::new(&format!("{name}_{part}"), shape.clone(), move |sink| {
-            let bytes = dataset.read_raw_bytes().map_err(failure)?;
-            stream_bytes(&mut &bytes[..], &number, count, &mut |pairs| {
-                sink(
-                    &pairs
-                        .iter()
-                        .copied()
-                        .skip(index)
-                        .step_by(2)
-                        .collect::<Vec<f64>>(),
-                );
-            })
-        })
-    };
-    Ok(["real", "imag"].into_iter().enumerate().map(part).collect())
+    let mut shape = checked_shape(dataset, bytes)?;
+    shape.push(2);
+    let count = shape.iter().product();
+    let dataset = dataset.clone();
+    let pairs = Stored::new(name, shape, move |sink| {
+        let bytes = dataset.read_raw_bytes().map_err(failure)?;
+        stream_bytes(&mut &bytes[..], &number, count, sink)
+    });
+    Ok(complex::parts(pairs).into())
 }
 
 fn checked_shape(dataset: &Dataset, bytes: u64) -> Result<Vec<usize>> {

@@ -2,6 +2,7 @@
 
 use super::{
     array::counting,
+    complex,
     coordinates::{Candidates, by_name},
     fit::{Evidence, Fit, alike},
     native,
@@ -228,8 +229,8 @@ impl<'a> Guesser<'a> {
             .filter(|array| used.iter().all(|used| used.name != array.name))
         {
             match field(array).filter(|_| array.name == main.name || !is_aside(array)) {
-                Some(field) => fields.push(field),
-                None => left_out.push(array.name.clone()),
+                Some(field) if !self.is_rounding(array)? => fields.push(field),
+                _ => left_out.push(array.name.clone()),
             }
         }
         let arrays: Vec<&Stored<'_>> = fields.iter().map(|field| field.array).collect();
@@ -246,6 +247,19 @@ impl<'a> Guesser<'a> {
             );
         }
         Ok(fields)
+    }
+
+    /// One frame may be real by chance, as may a first frame for a run that has both parts.
+    fn is_rounding(&self, array: &Stored<'_>) -> Result<bool> {
+        let mut trained = self
+            .request
+            .trained()
+            .into_iter()
+            .flat_map(|run| &run.channels);
+        let is_needed = self.request.in_folder
+            || !self.request.rules().unpacks_arrays
+            || trained.any(|channel| channel.name.starts_with(array.label()));
+        Ok(!is_needed && complex::is_rounding(array, self.arrays)?)
     }
 
     fn statics(&self, layout: &Layout) -> Result<Vec<Field<'a>>> {

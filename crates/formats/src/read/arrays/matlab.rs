@@ -7,7 +7,10 @@ use super::{
     bundle::Bundle,
     stored::{MAX_COMPRESSION, Stored, check_claim, stream_bytes},
 };
-use crate::read::failure::{damaged, open};
+use crate::read::{
+    failure::{damaged, open},
+    request::Request,
+};
 use fieldcast_records::{Error, Result};
 use flate2::read::ZlibDecoder;
 use std::{
@@ -17,6 +20,8 @@ use std::{
 
 const HEADER_BYTES: u64 = 128;
 const MAX_DEPTH: usize = 4;
+/// A longer cell array does not list channels.
+const MOST_CELLS: usize = 6;
 /// Of an array's name, its sizes, or the names of a struct's fields.
 const MAX_DESCRIPTION_BYTES: u64 = 1 << 20;
 
@@ -24,6 +29,7 @@ const MAX_DESCRIPTION_BYTES: u64 = 1 << 20;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
 /// The classes of matrices.
+const CELL: u32 = 1;
 const STRUCT: u32 = 2;
 const NUMERIC: std::ops::RangeInclusive<u32> = 6..=15;
 const OPAQUE: u32 = 17;
@@ -37,7 +43,7 @@ pub fn version(head: &[u8]) -> Option<u8> {
     }
 }
 
-pub fn bundle<'a>(path: &'a Path, head: &[u8]) -> Result<Bundle<'a>> {
+pub fn bundle<'a>(path: &'a Path, head: &[u8], request: &Request<'_>) -> Result<Bundle<'a>> {
     let mut bundle = Bundle::new("MATLAB 5", Vec::new());
     bundle.is_matlab = true;
 
@@ -48,6 +54,7 @@ pub fn bundle<'a>(path: &'a Path, head: &[u8]) -> Result<Bundle<'a>> {
             path,
             start,
             is_big_endian: head[126] == b'M',
+            opens_cells: request.rules().unpacks_arrays,
         };
         let (mut input, end) = variable.open()?;
         if end > length {
@@ -65,6 +72,7 @@ struct Variable<'a> {
     path: &'a Path,
     start: u64,
     is_big_endian: bool,
+    opens_cells: bool,
 }
 
 impl<'a> Variable<'a> {
@@ -221,7 +229,7 @@ impl Input {
             .collect())
     }
 
-    /// Adds the matrix that starts here. One in a struct has no name but that of its `field`.
+    /// Adds the matrix that starts here. One in a struct or a cell has no name but that of its `field`.
     fn matrix<'a>(
         &mut self,
         variable: Variable<'a>,
@@ -237,6 +245,7 @@ impl Input {
         };
         let shape: Vec<usize> = sizes.into_iter().map(|size| size as usize).collect();
         let own_name = text(&self.bytes()?);
+        let is_variable = field.is_none();
         let name = field.unwrap_or(own_name);
 
         // The one variable without a name holds the insides of objects.
@@ -246,6 +255,11 @@ impl Input {
         let is_single = shape.iter().all(|&size| size == 1);
         if class == STRUCT && is_single && name.matches('/').count() < MAX_DEPTH {
             return self.fields(variable, &name, bundle);
+        }
+        let count = shape.iter().copied().fold(1, usize::saturating_mul);
+        if class == CELL && is_variable && variable.opens_cells && count <= MOST_CELLS {
+            let cells = (1..=count).map(|cell| format!("{name}_{cell}"));
+            return self.members(variable, cells, bundle);
         }
         if !NUMERIC.contains(&class) {
             bundle.skipped.push(name);
@@ -273,11 +287,26 @@ impl Input {
         bundle: &mut Bundle<'a>,
     ) -> Result<()> {
         let width = self.words()?.first().copied().unwrap_or(0).max(1);
-        for field in self.bytes()?.chunks(width as usize) {
+        let names = self.bytes()?;
+        let fields = names.chunks(width as usize);
+        self.members(
+            variable,
+            fields.map(|field| format!("{name}/{}", text(field))),
+            bundle,
+        )
+    }
+
+    /// Adds the matrices that follow, one for each of the `names`.
+    fn members<'a>(
+        &mut self,
+        variable: Variable<'a>,
+        names: impl Iterator<Item = String>,
+        bundle: &mut Bundle<'a>,
+    ) -> Result<()> {
+        for name in names {
             let tag = self.tag()?;
             if tag.kind == MATRIX && tag.bytes > 0 {
-                let field = format!("{name}/{}", text(field));
-                self.matrix(variable, Some(field), bundle)?;
+                self.matrix(variable, Some(name), bundle)?;
             }
             self.skip_to(tag.end())?;
         }

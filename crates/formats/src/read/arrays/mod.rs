@@ -6,6 +6,7 @@
 
 mod array;
 mod bundle;
+mod complex;
 mod coordinates;
 mod datasets;
 mod film;
@@ -59,7 +60,9 @@ pub fn read(file: &Probe<'_>, request: &Request<'_>) -> Result<Option<Source>> {
         "xlsx" | "xlsm" | "xlsb" | "ods" | "xls" => return Ok(None),
         _ if file.is_zip() => read_archive(path, request),
         _ if head.starts_with(npy::MAGIC) => read_lone(npy::open_file("", path)?, ".npy", request),
-        _ if matlab::version(head) == Some(1) => matlab::bundle(path, head)?.into_source(request),
+        _ if matlab::version(head) == Some(1) => {
+            matlab::bundle(path, head, request)?.into_source(request)
+        }
         _ if matlab::version(head) == Some(2) => {
             datasets::bundle(path, &hdf5::open(path)?, true)?.into_source(request)
         }
@@ -214,7 +217,8 @@ fn read_arrays(paths: &[PathBuf], ending: &str, request: &Request<'_>) -> Result
 
 /// A lone array has no times or positions, so it is taken as frames of a regular grid.
 fn read_lone(array: Stored<'_>, format: &str, request: &Request<'_>) -> Result<Source> {
-    let shape = array.shape.clone();
+    let mut shape = array.shape.clone();
+    shape.pop_if(|_| array.is_complex);
     let bundle = Bundle::new(format, vec![array]);
     if request.options.layout.is_some() {
         return bundle.into_source(request);

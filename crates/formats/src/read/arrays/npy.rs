@@ -28,6 +28,8 @@ struct Header {
     shape: Vec<usize>,
     is_fortran: bool,
     numpy_type: String,
+    /// The shape and the type are then those of pairs of real numbers.
+    is_complex: bool,
 }
 
 impl Header {
@@ -58,6 +60,8 @@ impl Header {
             return Ok(None);
         };
         let numpy_type = kind.to_string();
+        let is_complex = numpy_type.contains('c');
+        let numpy_type = numpy_type.replace("c8", "f4").replace("c16", "f8");
         let text_size = kind
             .num_bytes()
             .filter(|&size| is_text(&numpy_type) && (1..=256).contains(&size));
@@ -65,13 +69,15 @@ impl Header {
             return Ok(None);
         };
 
-        let shape: Vec<usize> = header.shape().iter().map(|&size| size as usize).collect();
+        let mut shape: Vec<usize> = header.shape().iter().map(|&size| size as usize).collect();
+        shape.extend(is_complex.then_some(2));
         check_claim(&shape, size, bytes.saturating_sub(length as u64))?;
         let is_fortran = header.order() == Order::Fortran;
         Ok(Some(Self {
             shape,
             is_fortran,
             numpy_type,
+            is_complex,
         }))
     }
 }
@@ -93,6 +99,7 @@ fn stored<'a>(
         shape,
         is_fortran,
         numpy_type,
+        is_complex,
     }) = header
     else {
         return Ok(None);
@@ -119,6 +126,7 @@ fn stored<'a>(
         })
     });
     array.is_fortran = is_fortran;
+    array.is_complex = is_complex;
     array.numpy_type = numpy_type;
     Ok(Some(array))
 }
@@ -141,7 +149,7 @@ fn written_dates(reader: &mut dyn Read, numpy_type: &str, count: usize) -> Optio
 
 fn not_numbers() -> Error {
     Error::input(
-        "it holds text, objects, records or complex values, not plain numbers",
+        "it holds text, objects or records, not plain numbers",
         "save a float or integer array; objects are never unpickled",
     )
 }
@@ -204,6 +212,7 @@ impl Archive {
         }
         let array = self
             .array(name)?
+            .filter(|array| !array.is_complex)
             .ok_or_else(|| about(name, not_numbers()))?;
         Ok((array.load()?, array.numpy_type))
     }

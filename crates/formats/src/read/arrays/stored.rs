@@ -23,6 +23,8 @@ pub struct Stored<'a> {
     pub shape: Vec<usize>,
     /// The first axis runs fastest.
     pub is_fortran: bool,
+    /// The last axis has the real and the imaginary part, and runs fastest in either order.
+    pub is_complex: bool,
     /// Such as `<M8[s]`. It only matters for times.
     pub numpy_type: String,
     stream: Stream<'a>,
@@ -40,6 +42,7 @@ impl<'a> Stored<'a> {
             unit: String::new(),
             shape,
             is_fortran: false,
+            is_complex: false,
             numpy_type: String::new(),
             stream: Box::new(stream),
         }

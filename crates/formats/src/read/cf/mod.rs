@@ -24,6 +24,7 @@ mod store;
 mod time_search;
 mod time_units;
 mod timing;
+mod tracks;
 mod values;
 mod variable;
 
@@ -56,6 +57,13 @@ fn read_fields(store: &dyn Store, request: &Request<'_>, format: &str) -> Result
     let grids = fields::choose(store, request, &mut notes)?;
     if grids.is_empty() {
         return read_statics(store, request);
+    }
+
+    let scope = Scope::seen_from(store, &grids[0][0].group);
+    if let [fields] = &grids[..]
+        && let Some(source) = tracks::read(&scope, fields, request, &mut notes)?
+    {
+        return Ok(Source { notes, ..source });
     }
 
     let is_alone = grids.len() == 1 && !request.in_folder;

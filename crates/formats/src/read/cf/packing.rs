@@ -44,7 +44,8 @@ pub fn unpacked(store: &dyn Store, variable: &Variable, part: &[Range<usize>]) -
             variable.name
         )));
     }
-    let packing = Packing::of(variable);
+    let mut packing = Packing::of(variable);
+    packing.settle_units_of_range(&values);
     for value in &mut values {
         *value = packing.unpack(*value);
     }
@@ -103,6 +104,22 @@ impl Packing {
             valid: unsigned(low, wrap)..=unsigned(high, wrap),
             valid_is_unpacked: has_float_range && !variable.kind.is_float(),
         }
+    }
+
+    /// Other files give a range of floats in packed units, and only the `stored` numbers show it.
+    fn settle_units_of_range(&mut self, stored: &[f64]) {
+        if !self.valid_is_unpacked {
+            return;
+        }
+        let admitted = |packing: &Self| {
+            stored
+                .iter()
+                .filter(|&&number| !packing.unpack(number).is_nan())
+                .count()
+        };
+        let as_unpacked = admitted(self);
+        self.valid_is_unpacked = false;
+        self.valid_is_unpacked = as_unpacked >= admitted(self);
     }
 
     fn unpack(&self, stored: f64) -> f64 {

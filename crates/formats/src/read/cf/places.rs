@@ -84,7 +84,7 @@ impl Places {
 pub fn moving() -> Error {
     unsupported(
         "positions that move in time",
-        "save it as a table with a row per reading, as xarray's to_dataframe().to_csv() does; or \
-         name fixed coordinates with --axes",
+        "give it the attribute featureType = trajectory, or save it as a table with a row per \
+         reading; or name fixed coordinates with --axes",
     )
 }

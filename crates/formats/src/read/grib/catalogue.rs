@@ -9,14 +9,15 @@ use crate::read::{
     cf::{ALIASES, Kind, Variable},
     limits::{check_memory, check_scanned},
 };
-use fieldcast_records::{Attribute, Attributes, Dim, Notes, Result, TimeAxis};
-use std::collections::HashMap;
+use fieldcast_records::{Attribute, Attributes, Dim, Notes, Result, Sum, TimeAxis};
+use std::collections::{HashMap, hash_map::Entry::Vacant};
 
 #[derive(Default)]
 pub struct Catalogue {
     pub variables: Vec<Variable>,
     /// By the variable's name.
     pub contents: HashMap<String, Contents>,
+    pub sums: Vec<Sum>,
 }
 
 pub enum Contents {
@@ -199,7 +200,15 @@ impl Catalogue {
             let slot = axes.iter().fold(0, |slot, axis| {
                 slot * axis.values.len() + axis.index_of(entry)
             });
-            locations.entry(slot).or_insert(entry.location);
+            if let Vacant(free) = locations.entry(slot) {
+                free.insert(entry.location);
+                self.sums
+                    .extend(entry.product.summed_since.map(|since| Sum {
+                        channel: name.clone(),
+                        since,
+                        until: entry.product.time,
+                    }));
+            }
         }
         if locations.len() < stack.len() {
             notes.warn(format!(

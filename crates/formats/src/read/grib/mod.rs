@@ -9,6 +9,7 @@ mod geometry;
 mod messages;
 mod parameters;
 mod product;
+pub mod sums;
 
 use super::{
     cf::{self, Store, Variable},
@@ -42,6 +43,7 @@ pub fn read(path: &std::path::Path, request: &Request<'_>) -> Result<Source> {
     };
     let mut source = cf::read(&store, &request.step(1, STEPS), &format)?;
     source.notes.absorb(notes);
+    source.sums = store.catalogue.sums;
     Ok(source)
 }
 

@@ -9,6 +9,14 @@ use grib_reader::{
 };
 
 const ECMWF: u8 = 98;
+/// The codes of a sum over time: in GRIB 1's table 5, and in GRIB 2's table 4.10.
+const SUM_IN_EDITION_1: u8 = 4;
+const SUM_IN_EDITION_2: u8 = 1;
+/// The parameters of ECMWF's table 128 that are sums since the forecast began, though GRIB 1 dates
+/// them as moments: precipitation, fluxes, evaporation and runoff.
+const ECMWF_SUMS: [u8; 14] = [
+    142, 143, 144, 146, 147, 169, 175, 176, 177, 178, 179, 182, 205, 228,
+];
 
 pub struct Product {
     pub parameter: Parameter,
@@ -20,6 +28,8 @@ pub struct Product {
     pub start: f64,
     /// When the field holds. For a sum or a mean, that is the end of its period.
     pub time: f64,
+    /// The start of that period, for a sum.
+    pub summed_since: Option<f64>,
 }
 
 /// A kind of level.
@@ -79,6 +89,18 @@ impl Product {
         };
 
         let is_ecmwf = product.center_id == ECMWF || product.subcenter_id == ECMWF;
+        let is_ecmwf_sum = is_ecmwf
+            && product.table_version == 128
+            && ECMWF_SUMS.contains(&product.parameter_number);
+        let summed_since = match product.time_range_indicator {
+            SUM_IN_EDITION_1 => start.checked_add_forecast_time_by_edition(
+                1,
+                product.forecast_time_unit,
+                product.p1.into(),
+            ),
+            0 | 1 | 10 if is_ecmwf_sum => Some(*start),
+            _ => None,
+        };
         let mut described = Self {
             parameter: Parameter::of_edition_1(
                 is_ecmwf,
@@ -92,6 +114,7 @@ impl Product {
                 .unwrap_or(0),
             start: seconds(start)?,
             time: seconds(&time.ok_or_else(|| rare("a kind of time range"))?)?,
+            summed_since: summed_since.as_ref().map(seconds).transpose()?,
         };
         // The names in ECMWF's own tables say their height already.
         if product.table_version < 128 {
@@ -127,6 +150,8 @@ impl Product {
             code => (Surface::Other(code), value),
         };
 
+        let is_sum = time_statistic(&product.template) == Some(SUM_IN_EDITION_2);
+        let summed_since = lead_time(field.reference_time(), product).filter(|_| is_sum);
         let discipline = field.metadata().discipline.unwrap_or(0);
         let code = [
             discipline,
@@ -140,6 +165,7 @@ impl Product {
             member: member(&product.template).into(),
             start: seconds(field.reference_time())?,
             time: seconds(&time)?,
+            summed_since: summed_since.as_ref().map(seconds).transpose()?,
         };
         if let Some(constituent) = constituent {
             let name = format!("{}_{constituent}", described.parameter.name);
@@ -172,7 +198,7 @@ impl Product {
         let over_time = match time_statistic(template) {
             None => String::new(),
             Some(0) => "_mean".into(),
-            Some(1) => {
+            Some(SUM_IN_EDITION_2) => {
                 self.integrate();
                 String::new()
             }
@@ -207,10 +233,14 @@ impl Product {
 }
 
 fn valid_time(start: &ReferenceTime, product: &ProductDefinition) -> Option<ReferenceTime> {
-    product.end_of_overall_time_interval().or_else(|| {
-        let lead = product.forecast_time()?.into();
-        start.checked_add_forecast_time(product.forecast_time_unit()?, lead)
-    })
+    let end = product.end_of_overall_time_interval();
+    end.or_else(|| lead_time(start, product))
+}
+
+/// For a field over a period, this is its start.
+fn lead_time(start: &ReferenceTime, product: &ProductDefinition) -> Option<ReferenceTime> {
+    let lead = product.forecast_time()?.into();
+    start.checked_add_forecast_time(product.forecast_time_unit()?, lead)
 }
 
 /// The templates for chemistry are the common ones with the code of a constituent put first.

@@ -23,16 +23,20 @@ pub struct Contents {
     pub fields: Vec<Field>,
     /// Each shared, or one value per trajectory.
     pub parameters: Vec<(String, Vec<f64>)>,
+    /// Other files may continue it in time.
+    pub is_piece: bool,
     pub notes: Notes,
 }
 
-/// A quantity on the grid: `[trajectory], [time], space…, components…`.
+/// A quantity on the grid: `[trajectory], [time], [component…], space…, components…`.
 pub struct Field {
     pub name: String,
     /// One for all trajectories, or one for each.
     pub datasets: Vec<Dataset>,
     pub has_trajectory_axis: bool,
     pub has_time_axis: bool,
+    /// Where components come before space, each is a field of its own, at these indices.
+    pub component: Vec<usize>,
 }
 
 impl Contents {
@@ -61,6 +65,18 @@ impl Contents {
             order.reverse();
         }
         order
+    }
+
+    /// As `u_x`, for one `component` of a field whose components have these `sizes`.
+    pub fn component_name(&self, field: &str, sizes: &[usize], component: &[usize]) -> String {
+        let label = |(&index, &size): (&usize, &usize)| match size == self.components.len() {
+            true => format!("_{}", self.components[index]),
+            false => format!("_{index}"),
+        };
+        format!(
+            "{field}{}",
+            String::from_iter(component.iter().zip(sizes).map(label))
+        )
     }
 
     /// One for each component of each field, named after the axes for vectors and tensors.
@@ -92,13 +108,28 @@ impl Field {
     /// More components than this are no vector or tensor.
     const MAX_COMPONENTS: f64 = 1e5;
 
+    /// Of one trajectory.
+    pub fn component(name: String, dataset: &Dataset, component: Vec<usize>) -> Self {
+        Self {
+            name,
+            datasets: vec![dataset.clone()],
+            has_trajectory_axis: false,
+            has_time_axis: true,
+            component,
+        }
+    }
+
     /// The indices that pick one frame of one trajectory.
     pub fn leading(&self, trajectory: usize, frame: usize) -> Vec<usize> {
         let indices = [
             self.has_trajectory_axis.then_some(trajectory),
             self.has_time_axis.then_some(frame),
         ];
-        indices.into_iter().flatten().collect()
+        indices
+            .into_iter()
+            .flatten()
+            .chain(self.component.iter().copied())
+            .collect()
     }
 
     /// The shape of one frame in one of the datasets.

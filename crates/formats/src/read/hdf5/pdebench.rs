@@ -56,6 +56,7 @@ fn grouped(file: &File, groups: &[String]) -> Result<Contents> {
         datasets,
         has_trajectory_axis: false,
         has_time_axis: true,
+        component: Vec::new(),
     };
     Ok(Contents {
         trajectories: groups.len(),
@@ -76,6 +77,7 @@ fn stacked(file: &File, arrays: &[String]) -> Result<Contents> {
                 datasets: vec![dataset],
                 has_trajectory_axis: true,
                 has_time_axis: true,
+                component: Vec::new(),
             });
         }
     }

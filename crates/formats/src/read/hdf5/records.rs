@@ -80,7 +80,7 @@ pub fn read(file: &File, mut contents: Contents, request: &Request<'_>) -> Resul
         notes: contents.notes,
         parts,
         variables_chosen: true,
-        self_contained: true,
+        self_contained: !contents.is_piece,
         ..Source::default()
     })
 }

@@ -67,6 +67,7 @@ fn add_fields(file: &File, contents: &mut Contents) -> Result<()> {
                 name,
                 has_trajectory_axis: flag(&dataset, "sample_varying"),
                 has_time_axis: flag(&dataset, "time_varying"),
+                component: Vec::new(),
                 datasets: vec![dataset],
             });
         }

@@ -6,4 +6,4 @@ pub mod labels;
 mod names;
 
 pub use clues::Clues;
-pub use names::{Role, role, words};
+pub use names::{Role, lookup, role, words};

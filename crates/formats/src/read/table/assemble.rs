@@ -1,7 +1,7 @@
 //! Sorts a table's observations into records of `[frames, nodes, channels]`.
 
 use super::{groups::Groups, places::Places};
-use crate::read::{limits::dense_len, mask_flag::MaskFlag};
+use crate::read::limits::dense_len;
 use fieldcast_records::{Nodes, Notes, Quantity, Record, Result, tidy::Repeats};
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -24,10 +24,10 @@ pub struct Observations {
 }
 
 impl Observations {
-    /// Makes the values missing in the rows whose mark `flag` does not keep.
-    pub fn keep_rows(&mut self, marks: &[f64], flag: &MaskFlag) {
+    /// Makes the values missing in the rows whose mark does not pass `keeps`.
+    pub fn keep_rows(&mut self, marks: &[f64], keeps: impl Fn(f64) -> bool) {
         for cell in &mut self.cells {
-            if !flag.keeps(marks[cell.row as usize]) {
+            if !keeps(marks[cell.row as usize]) {
                 cell.value = f32::NAN;
             }
         }

@@ -105,7 +105,7 @@ fn drop_node_numbers(source: &mut Source) {
 
 fn given_list(request: &Request<'_>, notes: &mut Notes) -> Result<Option<StationList>> {
     let path = request.options.positions.as_deref();
-    path.map(|path| StationList::open(path, request, notes))
+    path.map(|path| StationList::given(path, request, notes))
         .transpose()
 }
 

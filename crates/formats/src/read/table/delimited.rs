@@ -1,6 +1,7 @@
 //! Text with a separator between its cells, whatever the encoding and the separator.
 
 use super::{
+    dialects,
     header::{self, Row, SAMPLE_ROWS, no_table, usual_width},
     sheet::{NumberStyle, Sheet},
     text::decode_text,
@@ -12,13 +13,27 @@ use fieldcast_records::{Notes, Result};
 /// In order of preference: a file with semicolons may have commas in every number.
 const SEPARATORS: [u8; 4] = [b'\t', b';', b'|', b','];
 
-pub fn parse(bytes: Vec<u8>, encoding: Option<&str>, notes: &mut Notes) -> Result<Sheet> {
-    let (mut text, guessed) = decode_text(&bytes, encoding)?;
+/// `name` is that of the file.
+pub fn parse(
+    bytes: Vec<u8>,
+    name: &str,
+    encoding: Option<&str>,
+    notes: &mut Notes,
+) -> Result<Sheet> {
+    let (text, guessed) = decode_text(&bytes, encoding)?;
     drop(bytes);
-    if let Some(name) = guessed {
-        notes.guess(format!("the text is in {name}"), "--encoding");
+    if let Some(encoding) = guessed {
+        notes.guess(format!("the text is in {encoding}"), "--encoding");
     }
 
+    match dialects::sheet(&text, name, notes)? {
+        Some(sheet) => Ok(sheet),
+        None => plain(text, notes),
+    }
+}
+
+/// A table with a header, and perhaps a title.
+pub fn plain(mut text: String, notes: &mut Notes) -> Result<Sheet> {
     if find_separator(&text).is_none() {
         text = text.lines().map(tabs_for_spaces).collect();
     }
@@ -30,7 +45,7 @@ pub fn parse(bytes: Vec<u8>, encoding: Option<&str>, notes: &mut Notes) -> Resul
     header::sheet(rows(&text, separator), style, notes)
 }
 
-fn rows(text: &str, separator: u8) -> impl Iterator<Item = Result<Row>> + '_ {
+pub fn rows(text: &str, separator: u8) -> impl Iterator<Item = Result<Row>> + '_ {
     let reader = ReaderBuilder::new()
         .has_headers(false)
         .flexible(true)

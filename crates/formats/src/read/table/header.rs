@@ -1,6 +1,6 @@
 //! Finds the table among the rows of a file: below a title, above notes, perhaps with units.
 
-use super::sheet::{Cells, MAX_BYTES, MAX_COLUMNS, NumberStyle, Sheet, too_large};
+use super::sheet::{MAX_BYTES, MAX_COLUMNS, NumberStyle, Sheet, too_large};
 use crate::read::roles::{Role, labels::axis};
 use csv::StringRecord;
 use fieldcast_records::{Error, Notes, Quantity, Result};
@@ -93,10 +93,8 @@ pub fn sheet(
         !row.is_comment() && row.cells != header.cells && Some(&row.cells) != units.as_ref()
     };
     let mut sheet = Sheet {
-        cells: vec![Cells::default(); columns.len()],
-        columns,
         style,
-        ..Sheet::default()
+        ..Sheet::with_columns(columns)
     };
     let rest = rows.filter(|row| row.as_ref().map_or(true, is_observation));
     fill(
@@ -107,12 +105,7 @@ pub fn sheet(
     )?;
 
     drop_repeated_columns(&mut sheet, &header)?;
-    if sheet.row_count() == 0 {
-        return Err(Error::input(
-            "the table has a header and no rows",
-            "check that the file is complete",
-        ));
-    }
+    let mut sheet = sheet.checked()?;
 
     let is_placed = sheet.named(|name| axis(name).is_some()).next().is_some();
     if let [(first, one), (second, other)] = &stated[..]

@@ -1,32 +1,43 @@
 //! Opens a table in whichever container it is.
 
 use super::{
-    delimited, parquet,
+    delimited, dialects, parquet,
     sheet::{Sheet, check_text},
     workbook::{self, Worksheet},
 };
 use crate::read::{
     failure::{damaged, open},
-    listing::{Listing, stem},
+    listing::{Listing, file_name, stem},
     probe::Probe,
     roles::labels::{Topic, topic},
 };
-use fieldcast_records::{DataOptions, Notes, Result, files};
+use fieldcast_records::{
+    DataOptions, Notes, Result,
+    files::{self, system},
+};
 use std::path::{Path, PathBuf};
 
 const TEXT_ENDINGS: &[&str] = &["csv", "tsv", "tab"];
 /// Files that are often something other than a table.
 const LOOSE_ENDINGS: &[&str] = &["txt", "dat"];
+/// Those of TSI, LabVIEW and Tecplot.
+const DIALECT_ENDINGS: &[&str] = &["vec", "v3d", "lvm", "tec", "plt"];
 
 pub fn is_table(file: &Probe<'_>) -> bool {
     let endings = [
         TEXT_ENDINGS,
         LOOSE_ENDINGS,
+        DIALECT_ENDINGS,
         workbook::ENDINGS,
         parquet::ENDINGS,
         &[""],
     ];
-    is_parquet(file) || endings.concat().contains(&file.ending.as_str())
+    is_parquet(file) || has_probes(file) || endings.concat().contains(&file.ending.as_str())
+}
+
+/// OpenFOAM names such a file after its field alone, which may be `alpha.water`.
+fn has_probes(file: &Probe<'_>) -> bool {
+    file.head.starts_with(dialects::PROBES_START.as_bytes())
 }
 
 fn is_parquet(file: &Probe<'_>) -> bool {
@@ -53,10 +64,17 @@ pub fn among(listing: &Listing) -> Vec<PathBuf> {
         workbook::ENDINGS,
         &["txt"],
         &["dat"],
+        DIALECT_ENDINGS,
     ];
     let mut kinds: Vec<Vec<PathBuf>> = kinds.into_iter().map(having).collect();
     kinds.retain(|paths| !paths.is_empty());
     match &kinds[..] {
+        [] => {
+            let is_of_probes = |path: &&PathBuf| {
+                system::is_file(path) && Probe::of(path).is_ok_and(|file| has_probes(&file))
+            };
+            listing.paths.iter().filter(is_of_probes).cloned().collect()
+        }
         [list, data] | [data, list]
             if list.len() == 1 && data.len() > 3 && names_list(&list[0]) =>
         {
@@ -87,7 +105,8 @@ pub fn tables(path: &Path, options: &DataOptions) -> Result<Vec<Worksheet>> {
         return Err(damaged("it does not start as that format does"));
     } else {
         check_text(open(path)?.1 as usize)?;
-        delimited::parse(files::read(path)?, options.encoding.as_deref(), &mut notes)?
+        let encoding = options.encoding.as_deref();
+        delimited::parse(files::read(path)?, &file_name(path), encoding, &mut notes)?
     };
     if is_parquet(&file) {
         add_partition_keys(&mut sheet, path)?;

@@ -1,17 +1,19 @@
 //! Tables: rows of observations, in text, a workbook or Parquet.
 //!
-//! A container becomes a [`sheet::Sheet`] of text cells (`load`). `pipeline` then finds where
-//! (`places`), when (`times`) and what (`channels`, or `wide`) each row observes, and `assemble`
-//! sorts the observations into records, or `moving` lists them if they have no fixed places.
+//! A container becomes a [`sheet::Sheet`] of text cells (`load`, `dialects`). `pipeline` then
+//! finds where (`places`), when (`times`) and what (`channels`, or `wide`) each row observes, and
+//! `assemble` sorts the observations into records, or `moving` lists them if they have no fixed places.
 
 mod assemble;
 mod channels;
 mod collection;
 mod context;
 mod delimited;
+mod dialects;
 mod groups;
 mod header;
 mod load;
+mod matrix;
 mod moving;
 mod numbers;
 mod parquet;
@@ -25,6 +27,7 @@ mod tests;
 mod text;
 mod time_columns;
 mod times;
+mod validity;
 mod wavering;
 mod wide;
 mod workbook;

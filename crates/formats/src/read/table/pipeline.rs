@@ -5,13 +5,14 @@ use super::{
     channels::{self, Rows},
     context::Table,
     groups::Groups,
+    matrix,
     moving::Sightings,
     places::{self, Places},
     sheet::Sheet,
     station_list::{StationList, unlisted},
     time_columns,
     times::{self, Times},
-    wavering, wide,
+    validity, wavering, wide,
 };
 use crate::read::{
     mask_flag::MaskFlag,
@@ -49,12 +50,20 @@ pub fn source(
     request: &Request<'_>,
     mut notes: Notes,
 ) -> Result<Source> {
+    let rows = match list {
+        Some(_) => None,
+        None => matrix::as_rows(sheet, request.in_folder, &mut notes)?,
+    };
+    let sheet = rows.as_ref().unwrap_or(sheet);
     let table = Table::new(sheet, request);
     let layout = layout(&table, list)?;
     let mut timing = timing(&table, &layout, &mut notes)?;
     let mask = MaskFlag::of(request.options)?;
     let mask_columns = table.find(&Vec::from_iter(mask.iter().map(|flag| &flag.name)))?;
-    timing.free.retain(|column| !mask_columns.contains(column));
+    let marks = validity::columns(&table);
+    timing
+        .free
+        .retain(|column| !mask_columns.contains(column) && !marks.contains(column));
 
     let has_coordinates = matches!(layout, Layout::Coordinates(_));
     let mut stations = Stations::default();
@@ -76,7 +85,12 @@ pub fn source(
         return Ok(Source::default());
     }
     for (flag, &column) in mask.iter().zip(&mask_columns) {
-        observations.keep_rows(&table.numbers.column(column)?, flag);
+        observations.keep_rows(&table.numbers.column(column)?, |mark| flag.keeps(mark));
+    }
+    if request.options.mask.is_none() && request.rules().finds_masks {
+        for column in marks {
+            validity::apply(&table, column, &mut observations, &mut notes)?;
+        }
     }
     warn_of_sentinels(&table, &observations, &mut notes);
 
@@ -124,6 +138,7 @@ pub fn source(
         records,
         surveys,
         stations,
+        positions: list.and_then(|list| list.copy.clone()),
         notes,
         variables_chosen: observations.are_chosen,
         ..Source::default()

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::read::roles::{
     Role,
-    labels::{Topic, axis, topic},
+    labels::{Topic, axis, may_count_time, mentions_time, topic},
     role,
 };
 use fieldcast_records::{Notes, Quantity, Result, tidy::position_key};
@@ -96,10 +96,34 @@ pub fn axis_columns(table: &Table<'_>) -> Result<Vec<usize>> {
     {
         return Ok(vec![longitude, latitude]);
     }
-    Ok([Role::X, Role::Y, Role::Z]
-        .into_iter()
-        .filter_map(column_for)
-        .collect())
+    let [x, y, z] = [Role::X, Role::Y, Role::Z].map(column_for);
+    let x = x.or_else(|| distance_column(table, z).filter(|_| y.is_none()));
+    Ok([x, y, z].into_iter().flatten().collect())
+}
+
+/// A radius, or a distance along a line. `r` may be a field too, so its contents must agree: each
+/// place comes about as often as the others, and only once if the table has no time.
+fn distance_column(table: &Table<'_>, z: Option<usize>) -> Option<usize> {
+    let sheet = table.sheet;
+    let is_distance = |name: &str| ["r", "radius", "distance"].contains(&&*name.to_lowercase());
+    let distance = table
+        .candidates(is_distance)
+        .find(|&column| table.numbers.is_numeric(column))?;
+
+    let places = Groups::of_columns(sheet, &Vec::from_iter(z.into_iter().chain([distance])));
+    let mut counts = vec![0; places.count()];
+    for row in 0..sheet.row_count() {
+        counts[places.of(row)] += 1;
+    }
+    let (&least, &most) = (counts.iter().min()?, counts.iter().max()?);
+    let is_timely = |name: &str| mentions_time(name) || (may_count_time(name) && name != "T");
+    let has_time = sheet.named(is_timely).next().is_some();
+    let recurs = if has_time {
+        least > 1 && 2 * least >= most
+    } else {
+        most == 1
+    };
+    (recurs && places.count() > 1).then_some(distance)
 }
 
 /// Takes a guessed `z` from the axes if it is a field: each place has one `z` at a time, and it

@@ -1,6 +1,6 @@
 //! A table as named columns of text, whatever container it came in.
 
-use crate::read::limits::check_memory;
+use crate::read::{failure::damaged, limits::check_memory};
 use fieldcast_records::{Error, Quantity, Result};
 use std::path::PathBuf;
 
@@ -87,9 +87,46 @@ pub struct Sheet {
     pub style: NumberStyle,
     /// For a sheet that was joined from several: the first row of each, and where it came from.
     pub origins: Vec<(usize, PathBuf)>,
+    /// A logger wrote it, so it may have columns such as the battery's voltage beside the sensors'.
+    pub has_housekeeping: bool,
 }
 
 impl Sheet {
+    pub fn with_columns(columns: Vec<Quantity>) -> Self {
+        Self {
+            cells: vec![Cells::default(); columns.len()],
+            columns,
+            ..Self::default()
+        }
+    }
+
+    /// `row` must have a cell for each column.
+    pub fn push_row(&mut self, line: u32, row: &[impl AsRef<str>]) -> Result<()> {
+        let [found, wanted] = [row.len(), self.columns.len()];
+        if found != wanted {
+            return Err(damaged(format!(
+                "line {line} has {found} values, and the header names {wanted}"
+            )));
+        }
+        for (cells, cell) in self.cells.iter_mut().zip(row) {
+            cells.push(cell.as_ref())?;
+        }
+        self.lines.push(line);
+        Ok(())
+    }
+
+    /// Refuses a sheet that is empty or too large.
+    pub fn checked(self) -> Result<Self> {
+        if self.row_count() == 0 {
+            return Err(Error::input(
+                "the table has a header and no rows",
+                "check that the file is complete",
+            ));
+        }
+        self.check_size()?;
+        Ok(self)
+    }
+
     pub fn row_count(&self) -> usize {
         self.lines.len()
     }
@@ -155,6 +192,7 @@ impl Sheet {
             cells.fill_to(self.lines.len(), "")?;
         }
         self.style = other.style;
+        self.has_housekeeping |= other.has_housekeeping;
         self.origins.push((first_row, origin));
         self.check_size()
     }

@@ -3,16 +3,19 @@
 use super::{
     context::Table,
     load,
+    numbers::Numbers,
     places::{self, Places},
-    sheet::Sheet,
+    sheet::{NumberStyle, Sheet},
 };
 use crate::read::{
     failure::guarded,
+    probe::Probe,
     request::Request,
     roles::{Role, role, words},
+    unpack::{self, Unpacked},
 };
-use fieldcast_records::{Error, Notes, Result};
-use std::{collections::HashMap, ops::Range, path::Path};
+use fieldcast_records::{Error, Notes, PositionsCopy, Result, files::system};
+use std::{collections::HashMap, ops::Range, path::Path, sync::Arc};
 
 pub struct StationList {
     pub places: Places,
@@ -22,6 +25,8 @@ pub struct StationList {
     rows_by_words: HashMap<String, Option<usize>>,
     /// Each row's first name.
     pub names: Vec<String>,
+    /// If it is that of `--positions`.
+    pub copy: Option<Arc<PositionsCopy>>,
 }
 
 /// A station that a longer text mentions.
@@ -48,22 +53,75 @@ fn word_key(words: &[String]) -> String {
 }
 
 impl StationList {
-    /// The table of `--positions`. In a workbook it is the sheet that has coordinates.
+    /// The table of `--positions`. A run's copy stands in for a file that is not there.
+    pub fn given(path: &Path, request: &Request<'_>, notes: &mut Notes) -> Result<Self> {
+        let copy = request.options.trained.positions.as_deref();
+        guarded(path, || {
+            if let Some(copy) = copy.filter(|copy| copy.path == path && !system::exists(path)) {
+                return Self::of_copy(copy, request, notes);
+            }
+            let file = Probe::of(path)?;
+            if !unpack::is_packed(&file) {
+                return Self::in_file(path, path, request, notes);
+            }
+            let unpacked = Unpacked::new()?;
+            let list = Self::in_file(&unpacked.add(&file)?, path, request, notes);
+            list.map_err(|error| unpacked.rename_in(&error))
+        })
+    }
+
     pub fn open(path: &Path, request: &Request<'_>, notes: &mut Notes) -> Result<Self> {
+        let list = guarded(path, || Self::in_file(path, path, request, notes))?;
+        Ok(Self { copy: None, ..list })
+    }
+
+    /// In a workbook it is the sheet that has coordinates. Its copy goes by the `given` path.
+    fn in_file(
+        path: &Path,
+        given: &Path,
+        request: &Request<'_>,
+        notes: &mut Notes,
+    ) -> Result<Self> {
         let mut options = request.options.clone();
         options.sheet = None;
-        guarded(path, || {
-            for worksheet in load::tables(path, &options)? {
-                if let Some(list) = Self::of(&worksheet.sheet, request, notes)? {
-                    notes.absorb(worksheet.notes);
-                    return Ok(list);
-                }
+        for worksheet in load::tables(path, &options)? {
+            if let Some(list) = Self::of(&worksheet.sheet, request, notes)? {
+                notes.absorb(worksheet.notes);
+                return list.with_copy(&worksheet.sheet, given, request);
             }
-            Err(Error::input(
-                "it has no coordinates",
-                "call their columns x, y or longitude, latitude, or name them with --axes",
-            ))
-        })
+        }
+        Err(no_coordinates())
+    }
+
+    fn of_copy(copy: &PositionsCopy, request: &Request<'_>, notes: &mut Notes) -> Result<Self> {
+        let mut sheet = Sheet {
+            style: NumberStyle::Typed,
+            ..Sheet::with_columns(copy.columns.clone())
+        };
+        for (line, row) in (2..).zip(&copy.rows) {
+            sheet.push_row(line, row)?;
+        }
+        let list = Self::of(&sheet, request, notes)?.ok_or_else(no_coordinates)?;
+        list.with_copy(&sheet, &copy.path, request)
+    }
+
+    fn with_copy(mut self, sheet: &Sheet, path: &Path, request: &Request<'_>) -> Result<Self> {
+        let row =
+            |row: usize| Vec::from_iter(sheet.cells.iter().map(|cells| cells.get(row).to_string()));
+        let mut rows = Vec::from_iter((0..sheet.row_count()).map(row));
+        let numbers = Numbers::new(sheet, request.options);
+        for &column in &self.places.columns {
+            for (row, number) in rows.iter_mut().zip(numbers.column(column)?) {
+                row[column] = number.to_string();
+            }
+        }
+
+        self.copy = Some(Arc::new(PositionsCopy {
+            path: path.into(),
+            columns: sheet.columns.clone(),
+            rows,
+        }));
+        Ok(self)
     }
 
     /// `None` if the sheet has no coordinates.
@@ -99,6 +157,7 @@ impl StationList {
             rows: HashMap::new(),
             rows_by_words: HashMap::new(),
             names: names.into_iter().flatten().collect(),
+            copy: None,
         };
         for (rank, &label) in labels.iter().enumerate() {
             list.add_names(sheet, label, rank == 0)?;
@@ -207,6 +266,13 @@ impl StationList {
         };
         sheet.named(is_listed).next().is_some()
     }
+}
+
+fn no_coordinates() -> Error {
+    Error::input(
+        "it has no coordinates",
+        "call their columns x, y or longitude, latitude, or name them with --axes",
+    )
 }
 
 pub fn unlisted(name: &str) -> Error {

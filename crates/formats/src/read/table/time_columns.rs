@@ -45,7 +45,11 @@ pub fn find(table: &Table<'_>, places: &Groups) -> Result<Option<TimeColumns>> {
     candidates.extend(parts(table).filter(|_| !was_undated(table)));
     let plainly_time = |name: &str| role(name) == Some(Role::Time) && !may_count_time(name);
     let mut named: Vec<usize> = table.candidates(plainly_time).collect();
-    named.sort_by_key(|&column| !table.sheet.name(column).to_lowercase().contains("time"));
+    named.sort_by_key(|&column| {
+        let name = table.sheet.name(column).to_lowercase();
+        let counts_steps = name.contains("step") && table.request.rules().prefers_time_to_step;
+        (!name.contains("time"), counts_steps)
+    });
     // A geodetic `Datum` is WGS84, and no date.
     named.retain(|&column| table.numbers.present(column).any(starts_with_digit_or_sign));
     candidates.extend(named.into_iter().map(|column| single(table, column)));

@@ -25,7 +25,8 @@ pub fn observations(
         let is_aside = topic(name) == Some(Topic::Annotation)
             || mentions_time(name)
             || date_part(name).is_some()
-            || !table.numbers.is_numeric(column);
+            || !table.numbers.is_numeric(column)
+            || (sheet.has_housekeeping && list.mentioned_in(name).is_none());
         if list.row(name).is_none() && is_aside {
             left_out.push(column);
             continue;
@@ -59,6 +60,12 @@ pub fn observations(
         }
     }
 
+    if let (true, Some(&last)) = (
+        sheet.has_housekeeping && found.cells.is_empty(),
+        left_out.last(),
+    ) {
+        return Err(unlisted(sheet.name(last)));
+    }
     if !left_out.is_empty() {
         let names = Quantity::list(&sheet.quantities(&left_out));
         notes.guess(

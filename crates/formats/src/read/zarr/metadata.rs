@@ -90,10 +90,13 @@ impl Metadata {
             variable.attributes.insert("_FillValue".into(), fill);
         }
 
-        // In version 2 it is the array's own. A coordinate's default of 0 is a real position, though.
-        let is_real = |fill: f64| fill == 0.0 && variable.is_coordinate();
+        variable.default_fill = self.fill_of_version_2().filter(|&fill| fill != 0.0);
+    }
+
+    /// In version 2, xarray writes `_FillValue` as the array's own. But 0 is Zarr's default for that.
+    pub fn fill_of_version_2(&self) -> Option<f64> {
         let fill = self.array["fill_value"].as_f64();
-        variable.default_fill = fill.filter(|&fill| self.is_version_2() && !is_real(fill));
+        fill.filter(|_| self.is_version_2())
     }
 
     pub fn chunk(&self) -> Vec<usize> {

@@ -31,6 +31,8 @@ struct Zarr {
     bytes: u64,
     /// Arrays of `datetime64` are passed over, so that the frames are counted instead.
     skips_times: bool,
+    /// The arrays whose `fill_value` of 0 may or may not mean "missing".
+    filled_with_zero: Vec<String>,
 }
 
 struct Stored {
@@ -53,6 +55,7 @@ pub fn read(path: &Path, request: &Request<'_>) -> Result<Source> {
         arrays: HashMap::new(),
         bytes: size_on_disk(path),
         skips_times: !request.rules().decodes_more_dates,
+        filled_with_zero: Vec::new(),
     };
     zarr.add_group(path, &[])?;
     if zarr.variables.is_empty() {
@@ -63,11 +66,20 @@ pub fn read(path: &Path, request: &Request<'_>) -> Result<Source> {
     }
 
     let is_version_3 = path.join("zarr.json").exists();
-    cf::read(
-        &zarr,
-        request,
-        if is_version_3 { "Zarr 3" } else { "Zarr 2" },
-    )
+    let format = if is_version_3 { "Zarr 3" } else { "Zarr 2" };
+    let mut source = cf::read(&zarr, request, format)?;
+    let mut channels = source.schema.channels.iter();
+    if channels.any(|channel| {
+        zarr.filled_with_zero
+            .iter()
+            .any(|name| channel.name.starts_with(name))
+    }) {
+        source.notes.guess(
+            "zeros are values, though 0 is the fill_value",
+            "--missing 0",
+        );
+    }
+    Ok(source)
 }
 
 /// The size of the files below `path`. Links are not followed into folders.
@@ -105,6 +117,9 @@ impl Zarr {
     }
 
     fn add_array(&mut self, mut variable: Variable, metadata: &Metadata) {
+        if metadata.fill_of_version_2() == Some(0.0) && !variable.is_coordinate() {
+            self.filled_with_zero.push(variable.name.clone());
+        }
         let stored = self.open(&variable, metadata);
         if let Ok(stored) = &stored {
             // A shard's inner chunks can be read one by one.

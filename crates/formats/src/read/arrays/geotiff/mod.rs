@@ -1,5 +1,7 @@
-//! GeoTIFF: a file per time, or one file with a band or a page per time.
+//! GeoTIFF and plain TIFF: a file per time, or one file with a band or a page per time.
 
+mod bands;
+mod imagej;
 mod raster;
 
 use super::{
@@ -18,6 +20,7 @@ use crate::read::{
     shape::lattice,
 };
 use fieldcast_records::{Error, Nodes, Notes, Quantity, Result, Source, TimeAxis, select::find};
+use imagej::Stack;
 use raster::{Placement, Raster};
 use std::{cell::RefCell, path::PathBuf, sync::Arc};
 
@@ -42,10 +45,10 @@ pub fn read(paths: &[PathBuf], request: &Request<'_>) -> Result<Source> {
     MaskFlag::refuse(request.options, "rasters")?;
     let mut rasters = Vec::new();
     for path in paths {
-        rasters.extend(raster::pages(path).map_err(|error| error.in_file(path))?);
+        rasters.extend(raster::pages(path, request.rules()).map_err(|error| error.in_file(path))?);
     }
     check_one_grid(&rasters)?;
-    let placement = rasters[0].placement;
+    let placement = &rasters[0].placement;
 
     let mut notes = Notes::default();
     let (layers, time) = layers(&rasters, request, &mut notes)?;
@@ -78,7 +81,7 @@ pub fn read(paths: &[PathBuf], request: &Request<'_>) -> Result<Source> {
 
     let plan = Plan {
         fields: arrays.iter().map(field).collect(),
-        positions: positions(&placement, &mut notes)?,
+        positions: positions(placement, &mut notes)?,
         times,
         time,
         statics: Vec::new(),
@@ -96,7 +99,7 @@ pub fn read(paths: &[PathBuf], request: &Request<'_>) -> Result<Source> {
 fn check_one_grid(rasters: &[Raster<'_>]) -> Result<()> {
     let first = &rasters[0];
     let is_alike = |raster: &Raster<'_>| {
-        let (ours, theirs) = (first.placement, raster.placement);
+        let (ours, theirs) = (&first.placement, &raster.placement);
         let is_near = |([a, b, start], [c, d, other]): ([f64; 3], [f64; 3])| {
             let drift = (a - c).abs() * ours.width as f64 + (b - d).abs() * ours.height as f64;
             drift + (start - other).abs() <= 0.01 * a.hypot(b)
@@ -124,6 +127,14 @@ fn layers(
     request: &Request<'_>,
     notes: &mut Notes,
 ) -> Result<(Vec<Layer>, TimeAxis)> {
+    let is_one_file = rasters.iter().all(|raster| raster.path == rasters[0].path);
+    if let Some(stack) = &rasters[0].stack
+        && is_one_file
+        && rasters.len() > 1
+    {
+        return stack_layers(stack, rasters, notes);
+    }
+
     let mut layers = Vec::new();
     let mut descriptions = Vec::new();
     for (index, raster) in rasters.iter().enumerate() {
@@ -166,6 +177,34 @@ fn layers(
                 _ => format!("{name}_{}", layer.band + 1),
             };
         }
+    }
+    Ok((layers, axis))
+}
+
+/// The pages of a frame's channels follow each other.
+fn stack_layers(
+    stack: &Stack,
+    pages: &[Raster<'_>],
+    notes: &mut Notes,
+) -> Result<(Vec<Layer>, TimeAxis)> {
+    let channels = stack.channels(pages.len())?;
+    let (interval, axis) = stack.interval().unwrap_or_else(|| {
+        notes.warn("the stack has no frame interval, so its frames are one time unit apart");
+        (1.0, TimeAxis::default())
+    });
+
+    let mut layers = Vec::new();
+    for (page, raster) in pages.iter().enumerate() {
+        let bands = raster.bands.len();
+        layers.extend((0..bands).map(|band| Layer {
+            raster: page,
+            band,
+            time: (page / channels) as f64 * interval,
+            channel: Quantity::new(
+                format!("channel_{}", page % channels * bands + band + 1),
+                "",
+            ),
+        }));
     }
     Ok((layers, axis))
 }
@@ -353,10 +392,7 @@ fn positions(placement: &Placement, notes: &mut Notes) -> Result<Positions> {
             is_geographic: true,
             ..
         } => [("lon", "degrees_east"), ("lat", "degrees_north")],
-        Placement {
-            is_in_metres: true, ..
-        } => [("x", "m"), ("y", "m")],
-        _ => [("x", ""), ("y", "")],
+        Placement { unit, .. } => [("x", unit.as_str()), ("y", unit.as_str())],
     };
     let axes = axes.map(|(name, unit)| Quantity::new(name, unit));
     let [x, y] = placement.affine.unwrap_or_else(|| {

@@ -1,11 +1,15 @@
 //! One page of a TIFF: its bands, where its pixels are, and their values.
 
+use super::{
+    bands::{self, Band},
+    imagej::Stack,
+};
 use crate::read::{
-    arrays::{array::decode, stored::check_claim, xml},
+    arrays::{array::decode, stored::check_claim},
     failure::{damaged, open, unsupported},
     limits::claimed_len,
 };
-use fieldcast_records::{Error, Result, files::File};
+use fieldcast_records::{Error, ReadingRules, Result, files::File};
 use std::{io::BufReader, path::Path};
 use tiff::{
     TiffError, TiffResult,
@@ -27,12 +31,13 @@ const RASTER_TYPE: u16 = 1025;
 const PIXEL_IS_POINT: u16 = 2;
 const LINEAR_UNITS: u16 = 3076;
 const METRE: u16 = 9001;
+const WHITE_IS_ZERO: u32 = 0;
 const WARP: &str = "convert it with `gdalwarp -ot Float32 -dstnodata nan in.tif out.tif`";
 
 type Tiff = Decoder<BufReader<File>>;
 
 /// Where the pixels are.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone)]
 pub struct Placement {
     pub width: usize,
     pub height: usize,
@@ -40,15 +45,8 @@ pub struct Placement {
     /// `None` for a plain TIFF.
     pub affine: Option<[[f64; 3]; 2]>,
     pub is_geographic: bool,
-    pub is_in_metres: bool,
-}
-
-#[derive(Clone)]
-pub struct Band {
-    pub description: String,
+    /// Of length. Empty if it is not known.
     pub unit: String,
-    scale: f64,
-    offset: f64,
 }
 
 pub struct Raster<'a> {
@@ -58,8 +56,10 @@ pub struct Raster<'a> {
     /// Without the band of opacity.
     pub bands: Vec<Band>,
     has_alpha: bool,
-    no_data: Option<f64>,
+    /// The decoder gives brightness, which is then the opposite of the stored numbers.
+    is_inverted: bool,
     pub date: String,
+    pub stack: Option<Stack>,
 }
 
 fn unreadable(error: TiffError) -> Error {
@@ -90,7 +90,7 @@ fn tag<T: Default>(tiff: &mut Tiff, tag: Tag, convert: fn(Value) -> TiffResult<T
 }
 
 /// The pages of a file, without the smaller copies that viewers use.
-pub fn pages(path: &Path) -> Result<Vec<Raster<'_>>> {
+pub fn pages(path: &Path, rules: ReadingRules) -> Result<Vec<Raster<'_>>> {
     let mut tiff = decoder(path)?;
     let mut pages: Vec<Raster<'_>> = Vec::new();
     for page in 0..MAX_PAGES {
@@ -99,7 +99,11 @@ pub fn pages(path: &Path) -> Result<Vec<Raster<'_>>> {
             return Err(unsupported("a separate mask", WARP));
         }
         if kind & OVERVIEW == 0 {
-            pages.push(Raster::at(&mut tiff, path, page)?);
+            let mut raster = Raster::at(&mut tiff, path, page)?;
+            if rules.calibrates_rasters {
+                raster.calibrate(&mut tiff)?;
+            }
+            pages.push(raster);
         }
         if !tiff.more_images() {
             break;
@@ -131,15 +135,42 @@ impl<'a> Raster<'a> {
         let extras = tiff.get_tag_u16_vec(Tag::ExtraSamples).unwrap_or_default();
         let has_alpha = samples > 1 && matches!(extras.last(), Some(1 | 2));
         let mut text = |name: Tag| tag(tiff, name, Value::into_string);
+        let no_data = text(Tag::GdalNodata)?.trim().parse().ok();
+        let mut bands = vec![Band::plain(no_data); samples - usize::from(has_alpha)];
+        bands::describe_by_tag(&mut bands, &text(GDAL_METADATA)?)?;
         Ok(Self {
             path,
             page,
             placement,
-            bands: bands(samples - usize::from(has_alpha), &text(GDAL_METADATA)?)?,
+            bands,
             has_alpha,
-            no_data: text(Tag::GdalNodata)?.trim().parse().ok(),
+            is_inverted: false,
             date: text(Tag::DateTime).unwrap_or_default(),
+            stack: None,
         })
+    }
+
+    fn calibrate(&mut self, tiff: &mut Tiff) -> Result<()> {
+        bands::describe_by_file_beside(&mut self.bands, self.path)?;
+        self.is_inverted =
+            tiff.get_tag_u32(Tag::PhotometricInterpretation).ok() == Some(WHITE_IS_ZERO);
+
+        self.stack =
+            Stack::of(tag(tiff, Tag::ImageDescription, Value::into_string).unwrap_or_default());
+        let mut pixel_size = |resolution: Tag| match tiff.get_tag(resolution) {
+            Ok(Value::Rational(pixels @ 1.., length @ 1..)) => {
+                Some(f64::from(length) / f64::from(pixels))
+            }
+            _ => None,
+        };
+        if let Some(unit) = self.stack.as_ref().and_then(Stack::length_unit)
+            && let [Some(dx), Some(dy)] = [Tag::XResolution, Tag::YResolution].map(&mut pixel_size)
+        {
+            let top = (self.placement.height as f64 - 0.5) * dy;
+            self.placement.affine = Some([[dx, 0.0, 0.5 * dx], [0.0, -dy, top]]);
+            self.placement.unit = unit.into();
+        }
+        Ok(())
     }
 
     /// Each band's rows from the top, unpacked, with NaN where there is no data.
@@ -153,6 +184,9 @@ impl<'a> Raster<'a> {
         tiff.seek_to_image(self.page).map_err(unreadable)?;
         let mut pixels = DecodingResult::U8(Vec::new());
         let layout = tiff.read_image_to_buffer(&mut pixels).map_err(unreadable)?;
+        if self.is_inverted {
+            invert(&mut pixels)?;
+        }
         let is_single = matches!(pixels, DecodingResult::F32(_));
         let stored = widen(pixels);
         if stored.len() != cells * samples {
@@ -164,7 +198,7 @@ impl<'a> Raster<'a> {
             _ => stored[sample * cells + cell],
         };
         // The text of the tag may have fewer digits than the pixels.
-        let is_no_data = |value: f64| match self.no_data {
+        let is_no_data = |value: f64, band: &Band| match band.no_data {
             Some(mark) if is_single => {
                 value as f32 == mark as f32 || (mark.abs() > 1e38 && value / mark > 0.999)
             }
@@ -173,13 +207,24 @@ impl<'a> Raster<'a> {
         let unpack = |(sample, band): (usize, &Band)| {
             let value = |cell: usize| match at(sample, cell) {
                 _ if self.has_alpha && at(samples - 1, cell) == 0.0 => f64::NAN,
-                value if is_no_data(value) => f64::NAN,
+                value if is_no_data(value, band) => f64::NAN,
                 value => value * band.scale + band.offset,
             };
             (0..cells).map(value).collect()
         };
         Ok(self.bands.iter().enumerate().map(unpack).collect())
     }
+}
+
+/// The decoder has taken each float from 1, which loses the digits of small ones for good.
+fn invert(pixels: &mut DecodingResult) -> Result<()> {
+    if matches!(pixels, DecodingResult::F32(_) | DecodingResult::F64(_)) {
+        return Err(unsupported("floats with white as zero", WARP));
+    }
+    for byte in pixels.as_buffer(0).as_bytes_mut() {
+        *byte = !*byte;
+    }
+    Ok(())
 }
 
 fn widen(mut pixels: DecodingResult) -> Vec<f64> {
@@ -240,37 +285,6 @@ fn placement(tiff: &mut Tiff) -> Result<Placement> {
         height: height as usize,
         affine: corner.map(|rows| rows.map(centred)),
         is_geographic: has(MODEL_TYPE, GEOGRAPHIC),
-        is_in_metres: has(LINEAR_UNITS, METRE),
+        unit: if has(LINEAR_UNITS, METRE) { "m" } else { "" }.into(),
     })
-}
-
-/// GDAL describes bands with items such as `<Item sample="0" role="scale">0.1</Item>`.
-fn bands(count: usize, metadata: &str) -> Result<Vec<Band>> {
-    let plain = Band {
-        description: String::new(),
-        unit: String::new(),
-        scale: 1.0,
-        offset: 0.0,
-    };
-    let mut bands = vec![plain; count];
-    if metadata.trim().is_empty() {
-        return Ok(bands);
-    }
-
-    let document = xml::parse(metadata)?;
-    for item in xml::children(document.root_element(), "Item") {
-        let sample = xml::attribute(item, &["sample"]).parse::<usize>();
-        let Some(band) = sample.ok().and_then(|sample| bands.get_mut(sample)) else {
-            continue;
-        };
-        let text = xml::text(item).trim().to_string();
-        match xml::attribute(item, &["role"]) {
-            "description" => band.description = text,
-            "unittype" => band.unit = text,
-            "scale" => band.scale = text.parse().map_err(damaged)?,
-            "offset" => band.offset = text.parse().map_err(damaged)?,
-            _ => {}
-        }
-    }
-    Ok(bands)
 }

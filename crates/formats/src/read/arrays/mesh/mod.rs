@@ -1,8 +1,9 @@
-//! Fields on a solver's mesh: VTK's XML files and XDMF.
+//! Fields on a solver's mesh: VTK's files and XDMF.
 
 mod series;
 mod vtk;
 mod vtk_arrays;
+mod vtk_legacy;
 mod xdmf;
 mod xdmf_items;
 
@@ -15,13 +16,12 @@ const COLLECTION_ENDINGS: &[&str] = &["pvd", "series"];
 /// `None` if the file is in neither format.
 pub fn read(file: &Probe<'_>, request: &Request<'_>) -> Result<Option<Source>> {
     let has_ending = |endings: &[&str]| endings.contains(&file.ending.as_str());
-    if file.head.starts_with(vtk::LEGACY_MAGIC) {
-        Err(vtk::legacy())
-    } else if has_ending(xdmf::ENDINGS) {
+    let is_legacy = file.head.starts_with(vtk_legacy::MAGIC);
+    if has_ending(xdmf::ENDINGS) {
         xdmf::read(file.path, request).map(Some)
     } else if has_ending(COLLECTION_ENDINGS) {
         vtk::read_collection(file.path, request).map(Some)
-    } else if has_ending(vtk::LIST_ENDINGS) || has_ending(vtk::PIECE_ENDINGS) {
+    } else if is_legacy || has_ending(vtk::LIST_ENDINGS) || has_ending(vtk::PIECE_ENDINGS) {
         vtk::read_files(&[file.path.into()], request).map(Some)
     } else {
         Ok(None)
@@ -66,8 +66,9 @@ pub fn read_folder(
     if pieces.len() > others {
         return vtk::read_files(&pieces, request).map(Some);
     }
-    if listing.having(&["vtk"]).len() > others {
-        return Err(vtk::legacy());
+    let legacy = listing.having(vtk::LEGACY_ENDINGS);
+    if legacy.len() > others {
+        return vtk::read_files(&legacy, request).map(Some);
     }
     Ok(None)
 }

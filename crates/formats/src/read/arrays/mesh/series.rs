@@ -37,7 +37,41 @@ pub struct MeshField {
     pub values: Vec<f64>,
 }
 
+/// Where a probe found no cell, this is 0.
+const VALID_POINTS: &str = "vtkValidPointMask";
+/// Its bits mark copies of what another piece holds, and what is hidden or covered by finer cells.
+const GHOSTS: &str = "vtkGhostType";
+
 impl Sampled {
+    pub fn of(positions: Vec<Point>, fields: Vec<(String, Vec<f64>)>) -> Result<Self> {
+        let mut sampled = Self {
+            positions,
+            fields: Vec::new(),
+        };
+        for (name, values) in fields {
+            sampled.add(&name, values)?;
+        }
+        Ok(sampled)
+    }
+
+    /// `ghost_bits` are those that make a value count for nothing.
+    fn apply_masks(&mut self, ghost_bits: u8) {
+        let is_mask = |field: &mut MeshField| [VALID_POINTS, GHOSTS].contains(&&*field.name);
+        for mask in Vec::from_iter(self.fields.extract_if(.., is_mask)) {
+            let is_void = |mark: f64| match &*mask.name {
+                VALID_POINTS => mark == 0.0,
+                _ => mark as u8 & ghost_bits != 0,
+            };
+            for field in &mut self.fields {
+                for (values, &mark) in field.values.chunks_mut(field.components).zip(&mask.values) {
+                    if is_void(mark) {
+                        values.fill(f64::NAN);
+                    }
+                }
+            }
+        }
+    }
+
     pub fn add(&mut self, name: &str, values: Vec<f64>) -> Result<()> {
         const MOST_COMPONENTS: usize = 81;
         let count = self.positions.len();
@@ -78,6 +112,18 @@ impl Sampled {
 }
 
 impl Piece {
+    /// Makes the values missing that VTK's own masks mark.
+    pub fn masked(mut self) -> Self {
+        const DUPLICATE: u8 = 1;
+        const HIDDEN_POINT: u8 = 2;
+        const REFINED_CELL: u8 = 8;
+        const HIDDEN_CELL: u8 = 32;
+        self.on_points.apply_masks(DUPLICATE | HIDDEN_POINT);
+        self.on_cells
+            .apply_masks(DUPLICATE | REFINED_CELL | HIDDEN_CELL);
+        self
+    }
+
     pub fn append(&mut self, other: Self) {
         self.on_points.append(other.on_points);
         self.on_cells.append(other.on_cells);
@@ -427,6 +473,9 @@ fn quantities<'a>(columns: impl IntoIterator<Item = &'a Column>) -> Vec<Quantity
 
 /// Whether a field has to be read: without `--var`, all have.
 pub fn is_wanted(field: &str, request: &Request<'_>) -> bool {
+    if [VALID_POINTS, GHOSTS].contains(&field) {
+        return request.options.mask.is_none();
+    }
     let options = request.options;
     let is_part = |name: &String| name.to_lowercase().starts_with(&field.to_lowercase());
     options.var.as_ref().is_none_or(|names| {

@@ -1,15 +1,16 @@
-//! VTK's XML files: a mesh or a grid at one time, and the lists that make a series of them.
+//! VTK's files: a mesh or a grid at one time, and the lists that make a series of them.
 
 use super::{
     series::{self, Piece, Point, Sampled, Series, is_wanted},
     vtk_arrays::{Encoding, number_type, split},
+    vtk_legacy,
 };
 use crate::read::{
     arrays::{
         array::counting,
         xml::{self, Element},
     },
-    failure::{damaged, unsupported},
+    failure::damaged,
     file_times::times_in_names,
     limits::claimed_len,
     listing::stem,
@@ -21,6 +22,7 @@ use std::path::{Path, PathBuf};
 /// Each lists the pieces that the processes of a parallel solver wrote, or blocks.
 pub const LIST_ENDINGS: &[&str] = &["pvtu", "pvtp", "pvts", "pvtr", "pvti", "vtm"];
 pub const PIECE_ENDINGS: &[&str] = &["vtu", "vtp", "vts", "vtr", "vti"];
+pub const LEGACY_ENDINGS: &[&str] = &["vtk"];
 const MAX_DEPTH: usize = 2;
 
 /// A `.pvd`, or ParaView's `.series` in JSON.
@@ -150,8 +152,8 @@ fn load(path: &Path, request: &Request<'_>, depth: usize) -> Result<State> {
 
 fn load_here(path: &Path, request: &Request<'_>, depth: usize) -> Result<State> {
     let bytes = files::read(path)?;
-    if bytes.starts_with(LEGACY_MAGIC) {
-        return Err(legacy());
+    if bytes.starts_with(vtk_legacy::MAGIC) {
+        return load_legacy(&bytes, request);
     }
     let (text, appended) = split(&bytes);
     let document = xml::parse(&text)?;
@@ -172,7 +174,7 @@ fn load_here(path: &Path, request: &Request<'_>, depth: usize) -> Result<State> 
             xml::name(element),
             xml::attribute(element, &["Source", "file"]),
         ) {
-            ("Piece", "") => state.piece.append(reader.piece(element)?),
+            ("Piece", "") => state.piece.append(reader.piece(element)?.masked()),
             ("DataSet", "") => {}
             ("Piece" | "DataSet", _) if depth == MAX_DEPTH => {
                 return Err(damaged("its lists lead in a circle"));
@@ -188,13 +190,15 @@ fn load_here(path: &Path, request: &Request<'_>, depth: usize) -> Result<State> 
     Ok(state)
 }
 
-pub const LEGACY_MAGIC: &[u8] = b"# vtk DataFile";
-
-pub fn legacy() -> Error {
-    unsupported(
-        "VTK's legacy format",
-        "convert each file with `meshio convert in.vtk out.vtu`, and give their folder",
-    )
+fn load_legacy(bytes: &[u8], request: &Request<'_>) -> Result<State> {
+    let mut contents = vtk_legacy::Contents::parse(bytes)?;
+    for fields in [&mut contents.on_points, &mut contents.on_cells] {
+        fields.retain(|(name, _)| is_wanted(name, request));
+    }
+    Ok(State {
+        time: contents.time,
+        piece: contents.into_piece()?.masked(),
+    })
 }
 
 struct Reader<'a> {
@@ -233,18 +237,18 @@ impl<'a> Reader<'a> {
 
         let points = self.points(element, longest)?;
         if !on_cells.is_empty() {
-            piece.on_cells = sampled(self.centres(element, &points)?, on_cells)?;
+            piece.on_cells = Sampled::of(self.centres(element, &points)?, on_cells)?;
         }
-        piece.on_points = sampled(points, on_points)?;
+        piece.on_points = Sampled::of(points, on_points)?;
         Ok(piece)
     }
 
-    fn fields(&self, piece: Element<'a>, kind: &'a str) -> Result<Vec<(&'a str, Vec<f64>)>> {
+    fn fields(&self, piece: Element<'a>, kind: &'a str) -> Result<Vec<(String, Vec<f64>)>> {
         let mut fields = Vec::new();
         for array in xml::children(piece, kind).flat_map(|data| xml::children(data, "DataArray")) {
             let name = xml::attribute(array, &["Name"]);
             if number_type(array).is_some() && is_wanted(name, self.request) {
-                fields.push((name, self.encoding.read(array)?));
+                fields.push((name.into(), self.encoding.read(array)?));
             }
         }
         Ok(fields)
@@ -339,17 +343,6 @@ impl<'a> Reader<'a> {
         }
         Ok(centres)
     }
-}
-
-fn sampled(positions: Vec<Point>, fields: Vec<(&str, Vec<f64>)>) -> Result<Sampled> {
-    let mut sampled = Sampled {
-        positions,
-        fields: Vec::new(),
-    };
-    for (name, values) in fields {
-        sampled.add(name, values)?;
-    }
-    Ok(sampled)
 }
 
 /// A grid's first index and its number of points along each axis.

@@ -1,6 +1,9 @@
 //! What unlabelled arrays are taken for, whichever format holds them.
 
-use super::fixture::{array, as_npy, line, npz, on_grid, open_container, open_npz, scattered};
+use super::fixture::{
+    array, as_npy, bytes_of, line, npy_bytes, npz, on_grid, open_container, open_npz, scattered,
+    zipped,
+};
 use crate::read::testing::{assert_holds_plane, channel_names, open, open_with, plane};
 use fieldcast_records::{DataOptions, Quantity, Schema};
 use serde_json::json;
@@ -141,4 +144,20 @@ fn a_lone_array_is_frames_of_a_grid() {
 #[test]
 fn each_simulation_of_dynabench_has_its_own_points() {
     assert_holds_plane(&open_container("cloud.h5", json!({})), 120);
+}
+
+#[test]
+fn a_complex_array_is_two_channels_unless_it_is_real() {
+    let open_with_imaginary = |share: f64| {
+        let pairs = array(&[7, 5, 4, 2], |at| {
+            plane(at[0], at[1], at[2]) * share.powf(at[3])
+        });
+        let u = npy_bytes("<c16", "False", "(7, 5, 4)", &bytes_of(&pairs));
+        let axes = [("t", 7), ("x", 5), ("y", 4)];
+        let axes = axes.map(|(name, size)| (format!("{name}.npy"), as_npy(&line(size))));
+        let archive = zipped(axes.into_iter().chain([("u.npy".into(), u)]));
+        open(&[("a.npz", archive)], json!({})).unwrap()
+    };
+    assert_holds_plane(&open_with_imaginary(1.0), 280);
+    assert_holds_plane(&open_with_imaginary(1e-9), 140);
 }

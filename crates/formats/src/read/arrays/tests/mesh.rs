@@ -19,6 +19,29 @@ fn a_field_of_cells_lies_at_their_centres() {
 }
 
 #[test]
+fn legacy_files_are_read_in_each_version_and_encoding() {
+    assert_holds_plane(&open_container("legacy", json!({})), 60);
+    assert_holds_plane(&open_container("legacy", json!({ "var": ["c"] })), 30);
+}
+
+/// Of its four points, a probe missed the first, and the second is a copy from another piece.
+const PROBED: &str = r#"<VTKFile type="ImageData"><ImageData Origin="1 2 0">
+<Piece Extent="0 1 0 1 0 0"><PointData>
+<DataArray type="Float32" Name="u">0 -1 310 320</DataArray>
+<DataArray type="Int8" Name="vtkValidPointMask">0 1 1 1</DataArray>
+<DataArray type="UInt8" Name="vtkGhostType">0 1 0 0</DataArray>
+</PointData></Piece></ImageData></VTKFile>"#;
+
+#[test]
+fn values_that_vtk_marks_as_void_are_missing() {
+    let later = PROBED.replace("310 320", "311 321");
+    let files = [("a_0.vti", PROBED), ("a_1.vti", &later)];
+    for flags in [json!({}), json!({ "var": ["u"] })] {
+        assert_holds_plane(&open(&files, flags).unwrap(), 4);
+    }
+}
+
+#[test]
 fn a_collection_gives_its_files_their_times() {
     let list = r#"<VTKFile type="Collection"><Collection>
         <DataSet timestep="3" file="a.vtu"/><DataSet timestep="2" file="b.vtu"/>
@@ -58,6 +81,10 @@ fn changed_meshes_never_panic() {
     assert_survives_mutations("a.xdmf", XDMF.as_bytes(), read);
     for name in ["heat_0.vtu", "heat_1.vti", "heat_3.vtu"] {
         let bytes = fs::read(container("meshes").join(name)).unwrap();
+        assert_survives_mutations(name, &bytes, read);
+    }
+    for name in ["heat_0.vtk", "heat_1.vtk", "heat_3.vtk"] {
+        let bytes = fs::read(container("legacy").join(name)).unwrap();
         assert_survives_mutations(name, &bytes, read);
     }
 }

@@ -19,6 +19,11 @@ fn the_bands_of_a_lone_raster_are_its_frames() {
 }
 
 #[test]
+fn a_raster_with_white_as_zero_is_unpacked_by_the_file_beside_it() {
+    assert_holds_plane(&open_container("described", json!({})), 55);
+}
+
+#[test]
 fn a_raster_whose_tags_are_cut_off_is_refused() {
     let bytes = fs::read(container("stack.tif")).unwrap();
     let error = open(&[("a.tif", &bytes[..bytes.len() - 100])], json!({}))

@@ -1,0 +1,30 @@
+//! Files laid out as PIV software, loggers, microscopes and solvers write them.
+
+crate::case::cases! {
+    "laboratory":
+    array_equal_sizes,
+    array_names_with_suffixes,
+    comsol_spreadsheet,
+    hdf5_dedalus,
+    hdf5_py_pde,
+    logger_labview,
+    logger_toa5,
+    mat_cell_arrays,
+    mat_complex_field,
+    mat_complex_roundoff,
+    netcdf_trajectories,
+    openfoam_probes,
+    openfoam_time_folders,
+    piv_davis,
+    piv_openpiv,
+    piv_pivlab,
+    table_column_per_time,
+    table_positions_in_header,
+    table_radius_and_height,
+    table_refined_mesh,
+    table_time_in_file_name,
+    tecplot_zones,
+    tiff_imagej_stack,
+    tiff_numbered_frames,
+    vtk_legacy_series,
+}
