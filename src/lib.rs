@@ -48,6 +48,7 @@ mod score;
 mod seasonal;
 mod sensors;
 mod simulate;
+mod smoother;
 mod study;
 #[cfg(test)]
 mod testing;
@@ -67,5 +68,8 @@ pub use error::{Error, Result};
 pub use forecast::{Forecast, Series};
 pub use model::{Expression, State, VectorField};
 pub use ops::Device;
-pub use run::{Budget, Event, ForecastOptions, Run, Sampling, Time, TrainOptions};
+pub use run::{
+    Budget, Event, ForecastOptions, GapScore, GapScores, ReconstructOptions, Run, Sampling, Time,
+    TrainOptions,
+};
 pub use score::{Score, Scores};

@@ -40,6 +40,7 @@ impl Forecast {
             Layer::Exceedance(self.thresholds.clone()),
             Layer::Samples(self.series[0].sample_count()),
         ];
+        layers.extend(self.series[0].is_reconstruction.then_some(Layer::Filled));
         layers.retain(|layer| layer.members() > 0);
         let blocks = self
             .series
@@ -81,6 +82,9 @@ fn block<'a>(series: &'a Series, quantiles: &'a [Quantile]) -> Block<'a> {
             Layer::Observed | Layer::Mean => mean[[time, node, channel]],
             Layer::Std => std[[time, node, channel]],
             Layer::Samples(_) => samples[[member, time, node, channel]],
+            Layer::Filled => series
+                .is_filled((time * nodes + node) * channels + channel)
+                .into(),
             Layer::Quantiles(_) => marginal().quantile(quantiles[member]),
             Layer::Exceedance(thresholds) => marginal().exceedance(thresholds[member] as f32),
         }

@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-const CORE: [&str; 8] = [
+const CORE: [&str; 9] = [
     "geometry",
     "ops",
     "ode",
@@ -14,6 +14,7 @@ const CORE: [&str; 8] = [
     "train",
     "forecast",
     "score",
+    "smoother",
 ];
 
 /// They talk to the GPU's driver, time the waits for it, and keep its noise off the terminal.

@@ -34,6 +34,7 @@ __all__ = [
     "forecast",
     "load",
     "picture",
+    "reconstruct",
 ]
 
 _Split = Literal["train", "val", "test", "all"]
@@ -185,6 +186,51 @@ class Run:
         _warn(result.notes(labelled))
         return as_dataset(result) if labelled else as_arrays(result)
 
+    def reconstruct(
+        self,
+        data: Data,
+        *,
+        quantiles: Sequence[float] = (),
+        exceed: float | Sequence[float] = (),
+        keep_samples: bool = False,
+        samples: int = 10,
+        seed: int = 0,
+        device: str = "auto",
+        **options: object,
+    ) -> Any:
+        """The whole of `data` with its gaps filled, in the form that `forecast` returns.
+
+        A Dataset has the data's layout, and `NAME_filled` is 1 where a value is not a reading. In
+        a dict, that is `filled`.
+        """
+        request = {"samples": samples, "seed": seed, "device": device, "options": options}
+        wanted = {
+            "quantiles": quantiles,
+            "exceed": np.ravel(exceed).tolist(),
+            "keep_samples": keep_samples,
+        }
+        result = self._run.reconstruct(as_source(data), as_json(request | wanted))
+
+        _warn(result.notes(labelled=True))
+        return as_dataset(result) if is_labelled(data) else as_arrays(result)
+
+    def check_reconstruction(
+        self,
+        data: Data,
+        *,
+        samples: int = 10,
+        seed: int = 0,
+        device: str = "auto",
+        **options: object,
+    ) -> dict[str, Any]:
+        """The scores of `fieldcast reconstruct --check --json`."""
+        request = {"samples": samples, "seed": seed, "device": device, "options": options}
+        text, data_warnings = self._run.check_reconstruction(as_source(data), as_json(request))
+
+        scores: dict[str, Any] = json.loads(text)
+        _warn(data_warnings + scores["notes"])
+        return scores
+
 
 def fit(
     data: Data,
@@ -296,3 +342,4 @@ def load(path: Files) -> Run:
 
 evaluate = Run.evaluate
 forecast = Run.forecast
+reconstruct = Run.reconstruct

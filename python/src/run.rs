@@ -7,7 +7,7 @@ use crate::{
     reading::{Keywords, Source},
     training::Training,
 };
-use fieldcast::{Data, Device, ForecastOptions, Part, Sampling, Time};
+use fieldcast::{Data, Device, ForecastOptions, Part, ReconstructOptions, Sampling, Time};
 use pyo3::prelude::*;
 use serde::Deserialize;
 use serde_json::json;
@@ -125,6 +125,70 @@ impl Run {
                 data_warnings: data.warnings().into(),
             })
         })
+    }
+
+    fn reconstruct(&self, py: Python<'_>, data: Source, request: &str) -> PyResult<Forecast> {
+        let request: Filling = parse(request)?;
+        interruptible(py, |stop| {
+            let data = data.read(self.0.data_options(), &request.options)?;
+            let device = Device::open(&request.device).map_err(raise)?;
+
+            let whole = self.0.reconstruct(&data, &device, &request.asking(stop));
+            Ok(Forecast {
+                forecast: whole.map_err(raise)?,
+                data_warnings: data.warnings().into(),
+            })
+        })
+    }
+
+    /// The scores as JSON, and the data's warnings.
+    fn check_reconstruction(
+        &self,
+        py: Python<'_>,
+        data: Source,
+        request: &str,
+    ) -> PyResult<(String, Vec<String>)> {
+        let request: Filling = parse(request)?;
+        interruptible(py, |stop| {
+            let data = data.read(self.0.data_options(), &request.options)?;
+            let device = Device::open(&request.device).map_err(raise)?;
+
+            let scores = self
+                .0
+                .check_reconstruction(&data, &device, &request.asking(stop));
+            Ok((
+                json!(scores.map_err(raise)?).to_string(),
+                data.warnings().into(),
+            ))
+        })
+    }
+}
+
+/// The arguments of `reconstruct`, and of its check.
+#[derive(Deserialize)]
+struct Filling {
+    samples: usize,
+    seed: u64,
+    device: String,
+    options: Keywords,
+    #[serde(default)]
+    quantiles: Vec<f64>,
+    #[serde(default)]
+    exceed: Vec<f64>,
+    #[serde(default)]
+    keep_samples: bool,
+}
+
+impl Filling {
+    fn asking(&self, stop: Arc<AtomicBool>) -> ReconstructOptions {
+        let mut options = ReconstructOptions::default();
+        options.samples = self.samples;
+        options.seed = self.seed;
+        options.quantiles.clone_from(&self.quantiles);
+        options.exceed.clone_from(&self.exceed);
+        options.keep_samples = self.keep_samples;
+        options.stop = Some(stop);
+        options
     }
 }
 

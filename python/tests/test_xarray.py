@@ -27,6 +27,18 @@ def test_the_exceedance_of_the_median_is_a_half(air, air_run):
     assert abs(found.values.flat[0] - 0.5) < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:the run's dynamics")
+def test_a_reconstruction_aligns_with_its_data_and_flags_the_gaps(air, air_run):
+    gappy = air.where(np.random.default_rng(0).random(air.air.shape) > 0.2)
+
+    whole = air_run.reconstruct(gappy, device="cpu")
+
+    xr.testing.assert_equal(whole.air_filled == 1, gappy.air.isnull())
+    assert abs(whole.air - air.air).mean() < 0.05 * air.air.std()
+    score = air_run.check_reconstruction(gappy, device="cpu")["channels"][0]
+    assert (score["name"], score["unit"]) == ("air", "K")
+
+
 def test_peers_are_scored_when_asked_for(air, air_run):
     assert len(air_run.evaluate(air, peers=True)["peers"]["scores"]) == 3
 

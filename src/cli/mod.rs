@@ -16,6 +16,7 @@ mod output;
 #[cfg(target_family = "wasm")]
 mod page;
 mod reading;
+mod reconstruct;
 mod shared;
 mod simulate;
 mod study;
@@ -58,6 +59,7 @@ enum Command {
     Train(train::Args),
     Evaluate(evaluate::Args),
     Forecast(forecast::Args),
+    Reconstruct(reconstruct::Args),
     Study(study::Args),
     Convert(convert::Args),
     Import(import::Args),
@@ -106,6 +108,7 @@ fn run(command: Command, output: &Output) -> Result<()> {
         Command::Train(args) => train::run(args, output),
         Command::Evaluate(args) => evaluate::run(args, output),
         Command::Forecast(args) => forecast::run(args, output),
+        Command::Reconstruct(args) => reconstruct::run(args, output),
         Command::Study(args) => study::run(args, output),
         Command::Completions(args) => completions::run(args, Cli::command(), output),
         Command::Convert(args) => convert::run(args, output),

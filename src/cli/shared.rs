@@ -26,7 +26,7 @@ impl DeviceArg {
     }
 
     /// Under `auto`, a run is used on the device that was the faster in its training.
-    fn open_for(&self, run: &Run, output: &Output) -> Result<Device> {
+    pub fn open_for(&self, run: &Run, output: &Output) -> Result<Device> {
         let device = run.device_for(&Device::open(&self.device)?);
         announce(&device, output);
         Ok(device)

@@ -180,3 +180,19 @@ pub fn train(
     let seconds_per_step = display.finish();
     Ok((run?, seconds_per_step))
 }
+
+/// The same for a run that is not stored. Ctrl-C then just ends the program.
+pub fn train_in_memory(
+    data: &Data,
+    device: &Device,
+    options: &TrainOptions,
+    output: &Output,
+) -> Result<Run> {
+    let mut display = TrainingDisplay::new(output);
+    let run = Run::fit(data, device, options, |event| {
+        display.show(event);
+        ControlFlow::Continue(())
+    });
+    display.finish();
+    run
+}

@@ -17,7 +17,7 @@ use std::{collections::BTreeSet, sync::Arc};
 
 const WHOLE: &str = "a forecast has a value for every time, point and channel";
 
-/// Forecasts of one or more trajectories.
+/// Forecasts of one or more trajectories, or their [reconstructions](crate::Run::reconstruct).
 #[derive(Clone)]
 pub struct Forecast {
     pub(crate) schema: Schema,
@@ -83,6 +83,8 @@ pub struct Series {
     pub(crate) stages: BTreeSet<Stage>,
     /// Whether some of its points are away from the observed nodes.
     pub(crate) is_between_nodes: bool,
+    /// Whether it is the context's whole record, with the gaps filled.
+    pub(crate) is_reconstruction: bool,
     /// These two are as in its [`Ensemble`].
     pub(crate) diverged: usize,
     pub(crate) first_held: Option<usize>,
@@ -120,6 +122,7 @@ impl Series {
             families: vec![Family::default(); scalings.len()],
             stages: ensemble.stages,
             is_between_nodes: ensemble.distances.iter().any(|&distance| distance > 0.0),
+            is_reconstruction: false,
             diverged: ensemble.diverged,
             first_held: ensemble.first_held,
         }
@@ -181,6 +184,17 @@ impl Series {
     /// that diverged is NaN.
     pub fn samples(&self) -> &[f32] {
         &self.samples
+    }
+
+    /// Which values are estimates, and not readings or empty. In a forecast, all inside the domain are.
+    pub fn filled(&self) -> Vec<bool> {
+        (0..self.mean.len()).map(|at| self.is_filled(at)).collect()
+    }
+
+    /// `at` is an index into the mean.
+    pub(crate) fn is_filled(&self, at: usize) -> bool {
+        let is_reading = self.is_reconstruction && !self.context.record.values[at].is_nan();
+        !is_reading && !self.mean[at].is_nan()
     }
 
     /// The values that the truth should stay below in this `share` of cases, such as 0.95.

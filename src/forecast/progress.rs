@@ -6,7 +6,7 @@ use std::{
     sync::atomic::{AtomicUsize, Ordering::Relaxed},
 };
 
-/// It counts fields, each of one member at one time.
+/// It counts fields: each of one member at one time, or a reconstruction's whole record.
 pub struct Progress {
     /// Hears the share that is done.
     listener: Box<dyn Fn(f64) + Send + Sync + RefUnwindSafe>,
@@ -27,7 +27,7 @@ impl Progress {
         self.expected.fetch_add(fields, Relaxed);
     }
 
-    pub(super) fn add(&self, fields: usize) {
+    pub fn add(&self, fields: usize) {
         let done = self.done.fetch_add(fields, Relaxed) + fields;
         (self.listener)(done as f64 / self.expected.load(Relaxed).max(done) as f64);
     }

@@ -48,7 +48,7 @@ fn marks(subject: &Subject<'_>, predictions: &[Prediction], observations: Vec<Po
     let means = predictions.iter().map(|at| (at.x, at.marginal.mean.into()));
     vec![
         Mark::band(&intervals, BLUE).named("90% interval"),
-        Mark::line(means, BLUE).named("forecast"),
+        Mark::line(means, BLUE).named(subject.mean_name()),
         Mark::dots(observations).named(subject.data_name()),
     ]
 }
@@ -136,7 +136,7 @@ fn series_at(subject: &Subject<'_>, point: usize) -> Chart {
 
     Chart {
         title: place_label(subject, point),
-        x_label: label_with_unit("time after the context", unit),
+        x_label: label_with_unit(subject.lead_name(), unit),
         y_label: subject.quantity().label(),
         marks: marks(subject, &predictions, observations),
         ..Chart::default()
@@ -161,7 +161,7 @@ pub fn exceedance_series(subject: &Subject<'_>) -> Canvas {
         }
         charts.push(Chart {
             title: place_label(subject, point),
-            x_label: label_with_unit("time after the context", unit),
+            x_label: label_with_unit(subject.lead_name(), unit),
             y_label: "probability".into(),
             y_range: Some(Interval::new(0.0, 1.0)),
             marks,
@@ -181,7 +181,8 @@ fn place_label(subject: &Subject<'_>, point: usize) -> String {
     parts.join(", ")
 }
 
-/// The point nearest to each of the [`PROBES`], with none taken twice.
+/// The point nearest to each of the [`PROBES`], with none taken twice. Those with a spread come first,
+/// since a reconstruction has none where it has all readings.
 fn probed_points(subject: &Subject<'_>) -> Vec<usize> {
     let coordinate = |point: usize, axis: usize| subject.points.point(point)[axis];
     let mut extents = Vec::new();
@@ -203,7 +204,12 @@ fn probed_points(subject: &Subject<'_>) -> Vec<usize> {
             .inside
             .iter()
             .filter(|point| !chosen.contains(*point));
-        let nearest = free.min_by(|&&a, &&b| distance(a).total_cmp(&distance(b)));
+        let is_certain = |point: usize| subject.std.column(point).iter().all(|&std| std == 0.0);
+        let nearest = free.min_by(|&&a, &&b| {
+            is_certain(a)
+                .cmp(&is_certain(b))
+                .then(distance(a).total_cmp(&distance(b)))
+        });
         chosen.extend(nearest);
     }
     chosen

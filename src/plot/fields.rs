@@ -28,6 +28,7 @@ type Frames = Vec<Option<Vec<f32>>>;
 pub enum Kind {
     Data,
     Forecast,
+    Filled,
     Error,
     Spread,
     Chance,
@@ -38,6 +39,7 @@ impl Kind {
         match self {
             Self::Data => "Data",
             Self::Forecast => "Forecast",
+            Self::Filled => "Filled",
             Self::Error => "Error",
             Self::Spread => "Spread",
             Self::Chance => "Chance",
@@ -110,8 +112,12 @@ impl FieldMaps {
             }
         };
         add(Kind::Data, data, &from_nodes, value_scale.clone());
-        add(Kind::Forecast, mean, &from_points, value_scale);
-        add(Kind::Error, error, &from_points, error_scale);
+        if subject.is_reconstruction() {
+            add(Kind::Filled, mean, &from_points, value_scale);
+        } else {
+            add(Kind::Forecast, mean, &from_points, value_scale);
+            add(Kind::Error, error, &from_points, error_scale);
+        }
         if values(&spread).any(|std| std > 0.0) {
             add(Kind::Spread, spread, &from_points, spread_scale);
         }
@@ -132,7 +138,7 @@ impl FieldMaps {
         let forecast = self
             .fields
             .iter()
-            .find(|field| field.kind == Kind::Forecast);
+            .find(|field| matches!(field.kind, Kind::Forecast | Kind::Filled));
         let raster = forecast.expect("there is a forecast").raster.clone();
         self.fields.retain(|field| field.kind == Kind::Data);
 

@@ -7,7 +7,11 @@ use crate::{
     geometry::Domain,
     stats::round_to,
 };
-use ndarray::{ArrayView1, ArrayView2, ArrayView3, Axis};
+use ndarray::{ArrayView1, ArrayView2, ArrayView3, Axis, s};
+use std::ops::Range;
+
+/// The pictures of a reconstruction show so many frames.
+const SHOWN_FRAMES: usize = 100;
 
 pub struct Subject<'a> {
     pub schema: &'a Schema,
@@ -28,15 +32,18 @@ pub struct Subject<'a> {
     /// Whether the points are the data's own nodes, so that forecast and data can be compared.
     pub is_at_nodes: bool,
     series: &'a Series,
+    /// Which of its times is the first one here.
+    first_time: usize,
     channel: usize,
 }
 
 impl<'a> Subject<'a> {
     pub fn new(forecast: &'a Forecast, series: &'a Series, channel: usize) -> Self {
+        let shown = shown_times(series);
         let channel_of = |values: &'a [f32]| {
             let array = ArrayView3::from_shape(series.shape(), values);
             let array = array.expect("a series has its own shape");
-            array.index_axis_move(Axis(2), channel)
+            array.slice_move(s![shown.clone(), .., channel])
         };
         let mean = channel_of(series.mean());
         let record = &*series.context.record;
@@ -46,7 +53,7 @@ impl<'a> Subject<'a> {
             schema: &forecast.schema,
             domain: &forecast.domain,
             record,
-            times: series.times(),
+            times: &series.times()[shown.clone()],
             points: &series.nodes,
             inside: (0..series.nodes.len()).filter(is_inside).collect(),
             mean,
@@ -54,6 +61,7 @@ impl<'a> Subject<'a> {
             thresholds: &forecast.thresholds,
             is_at_nodes: series.nodes == record.nodes,
             series,
+            first_time: shown.start,
             channel,
         }
     }
@@ -62,8 +70,31 @@ impl<'a> Subject<'a> {
         &self.schema.channels[self.channel]
     }
 
+    pub fn is_reconstruction(&self) -> bool {
+        self.series.is_reconstruction
+    }
+
+    /// What to call the mean.
+    pub fn mean_name(&self) -> &'static str {
+        if self.is_reconstruction() {
+            "reconstruction"
+        } else {
+            "forecast"
+        }
+    }
+
+    /// What to call the time since [`Self::context_end`].
+    pub fn lead_name(&self) -> &'static str {
+        if self.is_reconstruction() {
+            "time since then"
+        } else {
+            "time after the context"
+        }
+    }
+
     pub fn marginal(&self, time: usize, point: usize) -> Marginal {
-        self.series.marginal(time, point, self.channel)
+        self.series
+            .marginal(self.first_time + time, point, self.channel)
     }
 
     /// Such as `P(> 2.5 mm/h)`.
@@ -74,7 +105,7 @@ impl<'a> Subject<'a> {
 
     /// The record's frame with which the context starts.
     pub fn first_frame(&self) -> usize {
-        self.series.context.frames.start
+        self.series.context.frames.start + self.first_time
     }
 
     /// The data at the record's nodes, in one of its frames.
@@ -84,12 +115,15 @@ impl<'a> Subject<'a> {
 
     /// The data at the record's nodes, if it has a frame at this one of the forecast's times.
     pub fn observed_at(&self, time: usize) -> Option<ArrayView1<'a, f32>> {
-        Some(self.own_channel(self.series.truth(time)?))
+        Some(self.own_channel(self.series.truth(self.first_time + time)?))
     }
 
     /// Where the sensors were at this one of the forecast's times, if they move.
     pub fn sensors_at(&self, time: usize) -> Option<Nodes> {
-        let readings = self.record.readings.get(self.series.frame_at(time)?)?;
+        let readings = self
+            .record
+            .readings
+            .get(self.series.frame_at(self.first_time + time)?)?;
         let has_channel = |&reading: &usize| !readings.at(reading)[self.channel].is_nan();
         Some(
             readings
@@ -114,7 +148,7 @@ impl<'a> Subject<'a> {
     }
 
     pub fn context_end(&self) -> f64 {
-        self.record.times[self.series.context.frames.end - 1]
+        self.record.times[self.series.context.frames.end - 1 + self.first_time]
     }
 
     /// Such as `+6 h`.
@@ -127,6 +161,24 @@ impl<'a> Subject<'a> {
         let end = self.context_end();
         let date = self.schema.time.date(end);
         let start = date.unwrap_or_else(|| format!("t = {}", round_to(end, 6)));
-        format!("{}, forecast from {start}", self.quantity().label())
+        format!(
+            "{}, {} from {start}",
+            self.quantity().label(),
+            self.mean_name()
+        )
     }
+}
+
+/// All of a forecast's times, or the part of a reconstruction in which the most is filled.
+fn shown_times(series: &Series) -> Range<usize> {
+    let [times, points, channels] = series.shape();
+    if !series.is_reconstruction || times <= SHOWN_FRAMES {
+        return 0..times;
+    }
+    let count = |flags: &[bool]| flags.iter().filter(|&&is_filled| is_filled).count();
+    let counts = Vec::from_iter(series.filled().chunks(points * channels).map(count));
+    let windows = counts.windows(SHOWN_FRAMES).enumerate();
+    let fullest = windows.max_by_key(|(_, window)| window.iter().sum::<usize>());
+    let first = fullest.map_or(0, |(first, _)| first);
+    first..first + SHOWN_FRAMES
 }

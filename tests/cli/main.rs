@@ -20,6 +20,7 @@ mod mishaps;
 mod mistakes;
 mod outputs;
 mod recipes;
+mod reconstruction;
 mod records;
 mod repeatability;
 mod sandbox;

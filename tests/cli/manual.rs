@@ -145,6 +145,7 @@ fn names_a_file(study: &Invocation) -> bool {
 /// Holds the files that the manual names.
 fn with_stand_ins() -> Sandbox {
     let mut air = String::from("time,lon,lat,air [K]\n");
+    let mut cloudy = air.clone();
     let mut readings = String::from("date,station,temperature\n");
     let mut stations = String::from("station,lon,lat\n");
     for node in 0..48 {
@@ -157,6 +158,9 @@ fn with_stand_ins() -> Sandbox {
             let date = format!("2014-01-{:02} {:02}:00", 1 + frame / 4, 6 * (frame % 4));
             let value = wave(f64::from(column) / 8.0, f64::from(row) / 8.0, frame.into());
             air += &format!("{date},{place},{value}\n");
+            if (frame + column) % 10 > 2 {
+                cloudy += &format!("{date},{place},{value}\n");
+            }
             readings += &format!("{date},s{node},{value}\n");
         }
     }
@@ -179,6 +183,8 @@ fn with_stand_ins() -> Sandbox {
     sandbox.write("readings.csv", readings);
     sandbox.write("stations.csv", stations);
     sandbox.succeeds("convert air.csv --out air.nc");
+    sandbox.write("cloudy.csv", cloudy);
+    sandbox.succeeds("convert cloudy.csv --out cloudy.nc");
 
     sandbox.write_field("radar.csv", 2, 48, |[x, y, _], t| {
         Some((wave(x, y, t) - 281.0).max(0.0))
@@ -241,6 +247,7 @@ pages! {
     the_tutorial_runs: "docs/tutorial.md",
     the_installing_page_runs: "docs/how-to/install.md",
     the_equations_page_runs: "docs/how-to/equations.md",
+    the_gaps_page_runs: "docs/how-to/fill-gaps.md",
     the_known_physics_page_runs: "docs/how-to/known-physics.md",
     the_studies_page_runs: "docs/how-to/studies.md",
     the_training_page_runs: "docs/how-to/train.md",

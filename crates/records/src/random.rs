@@ -31,6 +31,10 @@ pub enum Purpose {
     Texture,
     /// A companion's initial weights and batches.
     Companion,
+    /// The draws of a reconstruction.
+    Smoothing,
+    /// The readings that are hidden to test a reconstruction.
+    Hiding,
 }
 
 pub struct Random(ChaCha8Rng);

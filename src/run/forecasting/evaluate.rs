@@ -41,7 +41,7 @@ impl Run {
         sampling: &Sampling,
         trajectories: &[Trajectory],
     ) -> Result<Scores> {
-        check_samples(sampling)?;
+        check_samples(sampling.samples)?;
         let mut adapted = self.adapt_to(data, sampling.raw)?;
         let context = self.context(data);
 

@@ -7,7 +7,7 @@ mod months;
 pub mod notes;
 mod plan;
 mod points;
-mod predict;
+pub mod predict;
 pub mod request;
 pub mod time;
 pub mod units;

@@ -35,11 +35,11 @@ impl Run {
         options: &ForecastOptions,
     ) -> Result<Forecast> {
         let sampling = &options.sampling;
-        check_samples(sampling)?;
+        check_samples(sampling.samples)?;
         let mut adapted = self.adapt_to(data, sampling.raw)?;
         let shares = options.quantiles.iter().copied();
         let quantiles = shares.map(Quantile::new).collect::<Result<_>>()?;
-        check_thresholds(options)?;
+        check_thresholds(&options.exceed, sampling.samples)?;
         let plan = Plan::new(data, options, self.context(data), self.manifest.horizon)?;
 
         let queries = Vec::from_iter(plan.queries());
@@ -169,7 +169,7 @@ impl Run {
         Ok(whole)
     }
 
-    pub(super) fn forecaster(
+    pub(in crate::run) fn forecaster(
         &self,
         adapted: &Adapted,
         data: &Data,
@@ -224,22 +224,22 @@ impl Run {
     }
 }
 
-pub fn check_samples(sampling: &Sampling) -> Result<()> {
-    if sampling.samples > MAX_SAMPLES {
+pub fn check_samples(samples: usize) -> Result<()> {
+    if samples > MAX_SAMPLES {
         return Err(Error::input(
-            format!("{} samples are too many", sampling.samples),
+            format!("{samples} samples are too many"),
             format!("ask for at most {MAX_SAMPLES}"),
         ));
     }
     Ok(())
 }
 
-fn check_thresholds(options: &ForecastOptions) -> Result<()> {
-    if let Some(odd) = options.exceed.iter().find(|value| !value.is_finite()) {
+pub fn check_thresholds(thresholds: &[f64], samples: usize) -> Result<()> {
+    if let Some(odd) = thresholds.iter().find(|value| !value.is_finite()) {
         let remedy = "give --exceed a number in the data's units";
         return Err(Error::input(format!("{odd} is not a threshold"), remedy));
     }
-    if !options.exceed.is_empty() && options.sampling.samples == 0 {
+    if !thresholds.is_empty() && samples == 0 {
         return Err(Error::input(
             "a forecast without samples has no probabilities",
             "leave out --samples 0 or --exceed",

@@ -31,6 +31,8 @@ pub enum Layer {
     /// The probabilities of passing these thresholds.
     Exceedance(Vec<f64>),
     Samples(usize),
+    /// In a reconstruction: 1 where the mean is an estimate, and 0 where it is a reading or empty.
+    Filled,
 }
 
 /// One trajectory.
@@ -139,7 +141,7 @@ impl<'a> Fields<'a> {
 impl Layer {
     pub fn members(&self) -> usize {
         match self {
-            Self::Observed | Self::Mean | Self::Std => 1,
+            Self::Observed | Self::Mean | Self::Std | Self::Filled => 1,
             Self::Quantiles(shares) => shares.len(),
             Self::Exceedance(thresholds) => thresholds.len(),
             Self::Samples(count) => *count,
@@ -151,6 +153,7 @@ impl Layer {
         match self {
             Self::Observed | Self::Mean => String::new(),
             Self::Std => "_std".into(),
+            Self::Filled => "_filled".into(),
             Self::Quantiles(shares) => format!("_q{}", shares[member]),
             Self::Exceedance(thresholds) => format!("_exceed{}", thresholds[member]),
             Self::Samples(_) => format!("_sample{member}"),

@@ -211,6 +211,7 @@ fn values<'a>(fields: &'a Fields<'a>, layer: &'a Layer) -> Variable<'a> {
         Layer::Quantiles(_) => "quantiles",
         Layer::Exceedance(_) => "exceedance",
         Layer::Samples(_) => "samples",
+        Layer::Filled => "filled",
     };
     let field = Field {
         layer,

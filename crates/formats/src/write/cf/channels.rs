@@ -219,7 +219,7 @@ fn in_input_order(builder: &mut Builder<'_>, field: &InputField, axes: Vec<Axis>
 
 fn member_dims(builder: &mut Builder<'_>, layer: &Layer) -> Vec<Dim> {
     match layer {
-        Layer::Observed | Layer::Mean | Layer::Std => Vec::new(),
+        Layer::Observed | Layer::Mean | Layer::Std | Layer::Filled => Vec::new(),
         Layer::Exceedance(thresholds) => {
             let dims = vec![builder.dim("threshold", thresholds.len())];
             let values = Values::Doubles(thresholds.clone());
@@ -243,6 +243,7 @@ fn suffix(layer: &Layer) -> &'static str {
         Layer::Quantiles(_) => "_quantiles",
         Layer::Exceedance(_) => "_exceedance",
         Layer::Samples(_) => "_samples",
+        Layer::Filled => "_filled",
     }
 }
 
@@ -263,19 +264,26 @@ fn attributes(builder: &Builder<'_>, group: &Group<'_>, layer: &Layer) -> Attrib
         "" => group.wanted,
         long_name => long_name,
     };
+    let is_filled = |layer: &Layer| matches!(layer, Layer::Filled);
+    let estimate = if builder.fields.layers.iter().any(is_filled) {
+        "reconstructed"
+    } else {
+        "forecast"
+    };
     let long_name = match layer {
         Layer::Observed => subject.to_string(),
-        Layer::Mean => format!("{subject}, forecast mean"),
-        Layer::Std => format!("{subject}, forecast standard deviation"),
-        Layer::Quantiles(_) => format!("{subject}, forecast quantiles"),
+        Layer::Mean => format!("{subject}, {estimate} mean"),
+        Layer::Std => format!("{subject}, {estimate} standard deviation"),
+        Layer::Quantiles(_) => format!("{subject}, {estimate} quantiles"),
         Layer::Exceedance(_) => {
-            format!("{subject}, forecast probability of exceeding the threshold")
+            format!("{subject}, {estimate} probability of exceeding the threshold")
         }
-        Layer::Samples(_) => format!("{subject}, forecast samples"),
+        Layer::Samples(_) => format!("{subject}, {estimate} samples"),
+        Layer::Filled => format!("{subject}, 1 where a gap was filled"),
     };
     // CF allows one modifier after a standard name.
     let standard_name = match (layer, given("standard_name")) {
-        (Layer::Exceedance(_), _) => String::new(),
+        (Layer::Exceedance(_) | Layer::Filled, _) => String::new(),
         (Layer::Std, name) if name.is_empty() || name.contains(' ') => String::new(),
         (Layer::Std, name) => format!("{name} standard_error"),
         (_, name) => name.to_string(),
@@ -291,7 +299,7 @@ fn attributes(builder: &Builder<'_>, group: &Group<'_>, layer: &Layer) -> Attrib
     let cell_methods = builder.like.map_or("", |_| given("cell_methods"));
 
     let unit = match layer {
-        Layer::Exceedance(_) => "1",
+        Layer::Exceedance(_) | Layer::Filled => "1",
         _ => group.unit,
     };
 

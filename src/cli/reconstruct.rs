@@ -1,0 +1,205 @@
+//! `fieldcast reconstruct`
+
+use super::{
+    output::{Output, names, number, table, word, wrote},
+    shared::{DeviceArg, read_data, refuse_to_overwrite},
+    train::train_in_memory,
+    waiting::Waiting,
+};
+use crate::{
+    Budget, Data, DataOptions, Device, Error, Forecast, GapScores, Part, ReconstructOptions,
+    Result, Run, TrainOptions, forecast::Progress, formats::write::Format,
+    run::check_reconstructible,
+};
+use serde_json::json;
+use std::{path::PathBuf, sync::Arc};
+
+/// Fill the gaps in a record, from the readings before, after and around them
+#[derive(clap::Args)]
+#[command(
+    allow_missing_positional = true,
+    override_usage = "fieldcast reconstruct [OPTIONS] [RUN] <DATA> <--out <FILE>|--check>",
+    after_help = "Examples:\n  \
+    fieldcast reconstruct sea sea.nc --check\n  \
+    fieldcast reconstruct sea sea.nc --out whole.nc --png pictures"
+)]
+pub struct Args {
+    /// The folder that `train` or `discover` wrote; without it, a run is trained first
+    run: Option<PathBuf>,
+    /// A file or folder of observations
+    data: PathBuf,
+    /// The file to write: .npz, .nc, .zarr, .csv, or .pvd for ParaView
+    #[arg(long, value_name = "FILE", required_unless_present = "check")]
+    out: Option<PathBuf>,
+    /// Write nothing, but hide some readings and score how well they are filled
+    #[arg(long, conflicts_with_all = ["out", "png", "gif", "quantiles", "exceed", "keep_samples"])]
+    check: bool,
+    /// Without RUN, train for this long
+    #[arg(long, default_value_t = 2.0, value_name = "M", conflicts_with = "run")]
+    minutes: f64,
+    /// Draws that the spread comes from; 0 gives no spread
+    #[arg(long, default_value_t = 10, value_name = "K")]
+    samples: usize,
+    /// Of the draws
+    #[arg(long, default_value_t = 0, value_name = "S")]
+    seed: u64,
+    /// Write these quantiles too, such as 0.05,0.95
+    #[arg(long, value_delimiter = ',', value_name = "Q,…")]
+    quantiles: Vec<f64>,
+    /// Write and draw the probability of a value above each of these, in the data's units
+    #[arg(long, value_delimiter = ',', value_name = "VALUE,…")]
+    #[arg(allow_hyphen_values = true)]
+    exceed: Vec<f64>,
+    /// Write each sample too
+    #[arg(long)]
+    keep_samples: bool,
+    /// Draw the part of the record with the most gaps into this folder
+    #[arg(long, value_name = "DIR")]
+    png: Option<PathBuf>,
+    /// Write an animation of that part
+    #[arg(long, value_name = "FILE")]
+    gif: Option<PathBuf>,
+    /// The trajectory to draw
+    #[arg(long, default_value_t = 0, value_name = "I")]
+    show: usize,
+    #[command(flatten)]
+    device: DeviceArg,
+    #[command(flatten)]
+    options: DataOptions,
+}
+
+pub fn run(args: Args, output: &Output) -> Result<()> {
+    args.out.as_deref().map(Format::of).transpose()?;
+    for out in args.out.iter().chain(&args.gif) {
+        for input in args.run.iter().chain([&args.data]) {
+            refuse_to_overwrite(input, out)?;
+        }
+    }
+    let (run, data, device) = args.open(output)?;
+    let options = args.reconstruct_options();
+
+    let Some(out) = &args.out else {
+        report_check(&run.check_reconstruction(&data, &device, &options)?, output);
+        return Ok(());
+    };
+    let whole = run.reconstruct(&data, &device, &options)?;
+    for note in whole.notes() {
+        output.note(note);
+    }
+    whole.save(out)?;
+    let files = [vec![out.clone()], args.draw(&whole)?].concat();
+
+    let flags = || whole.series().iter().flat_map(|series| series.filled());
+    let values = flags().count();
+    let filled = flags().filter(|&is_filled| is_filled).count();
+    let report = json!({
+        "trajectories": whole.series().len(),
+        "values": values,
+        "filled": filled,
+        "files": names(&files),
+        "notes": whole.notes(),
+    });
+    let next = match (filled, files.get(1)) {
+        (0, _) => "if a number stands for missing values, name it with --missing".into(),
+        (_, Some(picture)) => format!("look at {}", word(picture)),
+        (_, None) => "see how far to trust it, with --check in place of --out".into(),
+    };
+    let text = format!(
+        "filled {filled} of {values} values\n{}next: {next}",
+        wrote(&files)
+    );
+    output.result(&report, &text);
+    Ok(())
+}
+
+impl Args {
+    fn open(&self, output: &Output) -> Result<(Run, Data, Device)> {
+        if let Some(path) = &self.run {
+            let run = Run::open(path)?;
+            let data = read_data(
+                &self.data,
+                &self.options.or(run.data_options()),
+                &[Part::All],
+                output,
+            )?;
+            let device = self.device.open_for(&run, output)?;
+            return Ok((run, data, device));
+        }
+
+        if Run::remembered_options(&self.data)?.is_some() {
+            let remedy = "give the file of observations after it";
+            return Err(
+                Error::input("it is a run, and no data is given", remedy).in_file(&self.data)
+            );
+        }
+        let data = read_data(&self.data, &self.options, &[Part::All], output)?;
+        check_reconstructible(&data)?;
+        for guess in data.guesses() {
+            output.note(guess);
+        }
+        let device = self.device.open(output)?;
+        let training = TrainOptions {
+            budget: Some(Budget::Minutes(self.minutes)),
+            seed: Some(self.seed),
+            ..TrainOptions::default()
+        };
+        let run = train_in_memory(&data, &device, &training, output)?;
+        Ok((run, data, device))
+    }
+
+    fn reconstruct_options(&self) -> ReconstructOptions {
+        let waiting = Waiting::new("reconstructing".into());
+        ReconstructOptions {
+            samples: self.samples,
+            seed: self.seed,
+            quantiles: self.quantiles.clone(),
+            exceed: self.exceed.clone(),
+            keep_samples: self.keep_samples,
+            stop: None,
+            progress: Some(Arc::new(Progress::new(move |share| waiting.show(share)))),
+        }
+    }
+
+    /// Returns the files.
+    fn draw(&self, whole: &Forecast) -> Result<Vec<PathBuf>> {
+        let mut files = Vec::new();
+        if let Some(folder) = &self.png {
+            files.extend(whole.draw(self.show, folder)?);
+        }
+        if let Some(path) = &self.gif {
+            whole.animate(self.show, path)?;
+            files.push(path.clone());
+        }
+        Ok(files)
+    }
+}
+
+fn report_check(scores: &GapScores, output: &Output) {
+    for note in &scores.notes {
+        output.note(note);
+    }
+    let header = [
+        "channel",
+        "hidden",
+        "MAE",
+        "90% holds",
+        "MAE in time",
+        "MAE by EOFs",
+    ];
+    let mut rows = vec![header.map(String::from).to_vec()];
+    for score in &scores.channels {
+        let label = match score.unit.as_str() {
+            "" => score.name.clone(),
+            unit => format!("{} [{unit}]", score.name),
+        };
+        rows.push(vec![
+            label,
+            score.hidden.to_string(),
+            number(score.mae),
+            format!("{:.1}%", 100.0 * score.coverage90),
+            number(score.in_time_mae),
+            number(score.eof_mae),
+        ]);
+    }
+    output.result(scores, &table(&rows));
+}

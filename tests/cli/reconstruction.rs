@@ -1,0 +1,193 @@
+//! `reconstruct`: filling the gaps in a record.
+
+use crate::sandbox::{Sandbox, assert_below, assert_mentions, wave};
+use ndarray::{ArrayD, Axis};
+
+/// Each node is silent for 6 of every 30 frames.
+fn is_silent(position: [f64; 3], t: f64) -> bool {
+    (position[2] * 977.0 + t / 30.0).fract() < 0.2
+}
+
+/// Also holds `gaps.csv`, and the whole wave as `truth.npz`.
+fn with_gaps() -> Sandbox {
+    let sandbox = Sandbox::with_run();
+    sandbox.write_field("gaps.csv", 2, 60, |position @ [x, y, _], t| {
+        (!is_silent(position, t)).then(|| wave(x, y, t))
+    });
+    sandbox.succeeds("convert wave.csv --out truth.npz");
+    sandbox
+}
+
+/// `[frames, nodes, channels]`
+fn of_first_record(sandbox: &Sandbox, file: &str, name: &str) -> ArrayD<f32> {
+    sandbox.array(file, name).index_axis_move(Axis(0), 0)
+}
+
+#[test]
+fn gaps_are_filled_and_flagged_and_readings_stay_as_they_are() {
+    let sandbox = with_gaps();
+    sandbox.succeeds("convert gaps.csv --out gaps.npz");
+
+    let report = sandbox.json("reconstruct run gaps.csv --out whole.npz");
+
+    let given = sandbox.array("gaps.npz", "u");
+    let truth = sandbox.array("truth.npz", "u");
+    let [mean, std, filled] =
+        ["mean", "std", "filled"].map(|name| of_first_record(&sandbox, "whole.npz", name));
+    assert_eq!(filled, given.mapv(|value| f32::from(value.is_nan())));
+    assert_eq!(report.number("filled"), f64::from(filled.sum()));
+    assert_eq!(std.mapv(|std| f32::from(std > 0.0)), filled);
+
+    let errors = (mean - truth).mapv(f32::abs);
+    assert_eq!((&errors * (1.0 - &filled)).sum(), 0.0);
+    // The wave's amplitude is 5, and a straight line across the gaps is off by about 0.8.
+    assert_below((errors.sum() / filled.sum()).into(), 0.15);
+}
+
+#[test]
+fn the_interval_holds_most_of_what_was_missing() {
+    let sandbox = Sandbox::with_run();
+    let noisy = |[x, y, z]: [f64; 3], t: f64| wave(x, y, t) + (1e4 * (z + 0.37 * t).sin()).fract();
+    sandbox.write_field("noisy.csv", 2, 200, |position, t| Some(noisy(position, t)));
+    sandbox.write_field("gaps.csv", 2, 200, |position, t| {
+        (!is_silent(position, t)).then(|| noisy(position, t))
+    });
+    sandbox.succeeds("convert noisy.csv --out truth.npz");
+
+    sandbox.succeeds("reconstruct run gaps.csv --quantiles 0.05,0.95 --out whole.npz");
+
+    let truth = sandbox.array("truth.npz", "u");
+    let [ends, filled] =
+        ["quantiles", "filled"].map(|name| of_first_record(&sandbox, "whole.npz", name));
+    let above = (&truth - &ends.index_axis(Axis(0), 0)).mapv(|room| f32::from(room >= 0.0));
+    let below = (&ends.index_axis(Axis(0), 1) - &truth).mapv(|room| f32::from(room >= 0.0));
+    let coverage = (above * below * &filled).sum() / filled.sum();
+    assert!((0.85..0.95).contains(&coverage), "{coverage}");
+}
+
+#[test]
+fn a_frame_that_is_absent_from_a_table_is_put_in() {
+    let sandbox = with_gaps();
+    let table = sandbox.text("gaps.csv");
+    let rows = table.lines().filter(|row| !row.starts_with("40,"));
+    sandbox.write("gaps.csv", Vec::from_iter(rows).join("\n"));
+
+    let printed = sandbox.succeeds("reconstruct run gaps.csv --out whole.npz");
+
+    assert_mentions(
+        &printed.stderr,
+        &["absent from the even spacing are filled too: 1"],
+    );
+    let errors = of_first_record(&sandbox, "whole.npz", "mean") - sandbox.array("truth.npz", "u");
+    let errors = errors.index_axis(Axis(0), 40).mapv(f32::abs);
+    assert_below(errors.mean().unwrap().into(), 0.2);
+}
+
+#[test]
+fn the_check_scores_hidden_readings_beside_two_peers() {
+    let scores = with_gaps().json("reconstruct run gaps.csv --check");
+
+    let heat = &scores.list("channels")[0];
+    assert!(heat.count("hidden") > 100);
+    assert_below(heat.number("mae"), 0.3 * heat.number("in_time_mae"));
+    assert_below(heat.number("eof_mae"), heat.number("in_time_mae"));
+}
+
+/// Nothing predicts white noise, so a smaller error would have come from the hidden values.
+#[test]
+fn no_hidden_reading_informs_the_check() {
+    let sandbox = Sandbox::with_run();
+    sandbox.write_field("noise.csv", 2, 200, |position @ [x, y, _], t| {
+        let uniform = (1e5 * (12.9 * x + 78.2 * y + 3.7 * t).sin()).rem_euclid(1.0);
+        (!is_silent(position, t)).then_some(278.0 + 4.0 * uniform)
+    });
+
+    let scores = sandbox.json("reconstruct run noise.csv --check");
+
+    // The best guess is the middle, which is off by 1 on average.
+    let heat = &scores.list("channels")[0];
+    for method in ["mae", "in_time_mae", "eof_mae"] {
+        assert!(heat.number(method) > 0.93, "{heat}");
+    }
+}
+
+#[test]
+fn it_gives_the_same_on_any_number_of_threads() {
+    let sandbox = with_gaps();
+
+    for threads in ["1", "3"] {
+        let mut command = sandbox.command(&format!(
+            "reconstruct run gaps.csv --device cpu --keep-samples --out {threads}.npz"
+        ));
+        crate::sandbox::finish(command.env("RAYON_NUM_THREADS", threads), 0);
+    }
+
+    assert_eq!(
+        sandbox.array("1.npz", "samples"),
+        sandbox.array("3.npz", "samples")
+    );
+}
+
+#[test]
+fn without_a_run_one_is_trained_and_a_table_gets_a_column_of_flags() {
+    let sandbox = with_gaps();
+
+    sandbox.succeeds(
+        "reconstruct gaps.csv --minutes 0.03 --device cpu --out whole.csv --png pictures",
+    );
+
+    let table = sandbox.text("whole.csv");
+    assert!(
+        table
+            .lines()
+            .next()
+            .unwrap()
+            .ends_with("heat,heat_std,heat_filled")
+    );
+    assert_eq!(table.lines().count(), 1 + 80 * 60);
+    assert!(sandbox.has("pictures/fields.png"));
+}
+
+#[test]
+fn a_record_with_no_gaps_comes_back_whole_and_cannot_be_checked() {
+    let sandbox = Sandbox::with_run();
+
+    assert_eq!(
+        sandbox
+            .json("reconstruct run wave.csv --out whole.nc")
+            .count("filled"),
+        0
+    );
+    sandbox.refuses(
+        "reconstruct run wave.csv --check",
+        &["wave.csv", "no gaps", "--missing"],
+    );
+}
+
+#[test]
+fn the_input_is_never_overwritten() {
+    with_gaps().refuses(
+        "reconstruct run gaps.csv --out gaps.csv",
+        &["would be overwritten"],
+    );
+}
+
+#[test]
+fn a_run_without_data_and_data_with_one_node_are_refused() {
+    let sandbox = Sandbox::with_run();
+    sandbox.write_wave("one.csv", 1);
+
+    sandbox.refuses("reconstruct run --out whole.nc", &["it is a run"]);
+    sandbox.refuses(
+        "reconstruct run one.csv --out whole.nc",
+        &["one.csv", "fewer than 2 nodes"],
+    );
+}
+
+#[test]
+fn moving_sensors_are_refused_before_any_training() {
+    let sandbox = Sandbox::new();
+    sandbox.succeeds("simulate shallow-water --moving --nodes 60 --splits 2,1,1 --out moving");
+
+    sandbox.refuses("reconstruct moving --out whole.npz", &["the sensors move"]);
+}
