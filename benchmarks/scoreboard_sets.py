@@ -79,6 +79,14 @@ def degraded(kind: str) -> Maker:
     return make
 
 
+def driven(system: str, flags: str) -> DataSet:
+    def make(folder: Path, workshop: Workshop) -> None:
+        python("make_driven.py", system, folder)
+        hide_test_split(folder, workshop)
+
+    return DataSet(make, flags, 500, "--minutes 2")
+
+
 def record(name: str, flags: str, quick_steps: int, full_steps: int) -> DataSet:
     def make(folder: Path, workshop: Workshop) -> None:
         shutil.copy(str(find_record(name, workshop)), folder)
@@ -134,6 +142,8 @@ SETS = {
     "100000-nodes": DataSet(
         simulated("shallow-water", "--nodes", 100_000), PARTIAL, 0, "--steps 390"
     ),
+    "plate": driven("plate", "--drivers 1,2"),
+    "plume": driven("plume", "--drivers 1,2,3 --periodic 1,1"),
     **{name: published(name, 16 * (name in QUICK_SCENARIOS), "relative_l2") for name in SCENARIOS},
     "radar": record(RADAR, "--var R --window 13", 500, 1000),
     "ncep": record(AIR, "--window 13", 500, 2000),

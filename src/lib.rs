@@ -69,7 +69,7 @@ pub use forecast::{Forecast, Series};
 pub use model::{Expression, State, VectorField};
 pub use ops::Device;
 pub use run::{
-    Budget, Event, ForecastOptions, GapScore, GapScores, ReconstructOptions, Run, Sampling, Time,
-    TrainOptions,
+    Budget, Event, ForecastOptions, GapScore, GapScores, ReconstructOptions, Run, Sampling,
+    Scenario, Time, TrainOptions,
 };
 pub use score::{Score, Scores};

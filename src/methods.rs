@@ -1,7 +1,7 @@
 //! The choice of model: the latent PDE or one of the baselines, as `model.kind` says.
 
 use crate::{
-    Result,
+    Error, Result,
     baselines::{
         Dino, DinoConfig, Fen, FenConfig, Magnet, MagnetConfig, NeuralOde, NeuralOdeConfig,
         NeuralSpde, NeuralSpdeConfig, ParameterBuilder,
@@ -33,6 +33,13 @@ pub fn build_model(
     equation: Option<&Equation>,
     seed: u64,
 ) -> Result<Model> {
+    if settings.model.kind.is_baseline() && !normalisation.drivers.is_empty() {
+        return Err(Error::input(
+            "the baselines cannot read drivers",
+            "leave out --model or --drivers",
+        ));
+    }
+
     let mut weights = Weights::default();
     let mut random = Random::new(seed, Purpose::Weights, 0);
     let builder = &mut ParameterBuilder {

@@ -3,8 +3,9 @@
 use crate::{
     Arrays, Data, DataOptions, Part, Result,
     bindings::NamedArrays,
-    data::{IN_MEMORY, Source},
+    data::{DriverSelection, IN_MEMORY, Source},
     formats::read::{self, Listener},
+    sensors,
 };
 use std::path::Path;
 
@@ -21,8 +22,15 @@ impl Data {
         parts: &[Part],
         listener: Listener<'_>,
     ) -> Result<Self> {
-        let source = read::open(path, options, parts, listener)?;
-        Self::from_any_source(path, source, options).map_err(|error| error.in_file(path))
+        // A file of drivers counts its trajectories among all of the data's.
+        let parts = if options.driver_file.is_some() {
+            &[Part::All]
+        } else {
+            parts
+        };
+        read_data(path, options, |options| {
+            read::open(path, options, parts, listener)
+        })
     }
 
     /// Takes observations that are in memory. The `options` apply as they do to a file.
@@ -43,29 +51,51 @@ impl Data {
     /// # Ok::<(), fieldcast::Error>(())
     /// ```
     pub fn from_arrays(arrays: Arrays, options: &DataOptions) -> Result<Self> {
-        options.check()?;
         let path = Path::new(IN_MEMORY);
-        let source = arrays.into_source(options);
-        let data = source.and_then(|source| Self::from_source(path, source, options));
-        data.map_err(|error| error.in_file(path))
+        let read = |options: &DataOptions| {
+            arrays
+                .into_source(options)
+                .map_err(|error| error.in_file(path))
+        };
+        read_data(path, options, read)
     }
 }
 
 impl NamedArrays<'_> {
     /// Reads them by the CF conventions, as a NetCDF file is read.
     pub fn read_labelled(&self, options: &DataOptions) -> Result<Data> {
-        let source = read::labelled_arrays(&self.attributes, &self.arrays, options)?;
-        in_memory(source, options)
+        read_data(Path::new(IN_MEMORY), options, |options| {
+            read::labelled_arrays(&self.attributes, &self.arrays, options)
+        })
     }
 
     /// Reads them by their names and shapes, as an `.npz` file is read.
     pub fn read_native(&self, options: &DataOptions) -> Result<Data> {
-        let source = read::native_arrays(&self.arrays, options)?;
-        in_memory(source, options)
+        read_data(Path::new(IN_MEMORY), options, |options| {
+            read::native_arrays(&self.arrays, options)
+        })
     }
 }
 
-fn in_memory(source: Source, options: &DataOptions) -> Result<Data> {
-    let path = Path::new(IN_MEMORY);
-    Data::from_any_source(path, source, options).map_err(|error| error.in_file(path))
+/// `read` gives the source that `path` names, with the options that it is handed.
+fn read_data(
+    path: &Path,
+    options: &DataOptions,
+    read: impl FnOnce(&DataOptions) -> Result<Source>,
+) -> Result<Data> {
+    options.check()?;
+    let names = options.drivers.as_deref().unwrap_or_default();
+    let schedule = options
+        .driver_file
+        .as_ref()
+        .map(|file| read::schedule(file, names, options));
+    let drivers = DriverSelection::new(options, schedule.transpose()?);
+
+    let reading = drivers.reading_options();
+    let mut source = read(&reading)?;
+    let data = sensors::bring_to_nodes(&mut source, &reading).and_then(|settled| {
+        drivers.set_apart(&mut source)?;
+        Data::of_tidy_source(path, source, &drivers.restore(settled))
+    });
+    data.map_err(|error| error.in_file(path))
 }

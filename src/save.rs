@@ -6,7 +6,6 @@ use crate::{
     forecast::Quantile,
     formats::write::{Block, Column, Dataset, Fields, Layer, Variable},
 };
-use ndarray::{ArrayView3, ArrayView4};
 use std::path::Path;
 
 impl Data {
@@ -42,17 +41,18 @@ impl Forecast {
         ];
         layers.extend(self.series[0].is_reconstruction.then_some(Layer::Filled));
         layers.retain(|layer| layer.members() > 0);
-        let blocks = self
-            .series
-            .iter()
-            .map(|series| block(series, &self.quantiles));
+        let blocks = (0..self.trajectories())
+            .map(|trajectory| block(self.series_of(trajectory).collect(), &self.quantiles));
 
         Fields {
-            schema: &self.schema,
+            schema: self.side_by_side.as_ref().unwrap_or(&self.schema),
             grid: self.grid.as_ref(),
             stations: &self.stations,
             labels: &self.labels,
-            input: self.layout.as_deref(),
+            input: self
+                .layout
+                .as_deref()
+                .filter(|_| self.side_by_side.is_none()),
             at_input_nodes: self.at_input_nodes,
             like_input: self.like_input,
             diverged_samples: Some(self.diverged_samples),
@@ -63,33 +63,29 @@ impl Forecast {
     }
 }
 
-fn block<'a>(series: &'a Series, quantiles: &'a [Quantile]) -> Block<'a> {
-    let shape @ [times, nodes, channels] = series.shape();
-    let stacked = [series.sample_count(), times, nodes, channels];
-    let whole = "a forecast is whole";
-    let mean = ArrayView3::from_shape(shape, series.mean()).expect(whole);
-    let std = ArrayView3::from_shape(shape, series.std()).expect(whole);
-    let samples = ArrayView4::from_shape(stacked, series.samples()).expect(whole);
+/// One trajectory, with the channels of its `scenarios` side by side.
+fn block<'a>(scenarios: Vec<&'a Series>, quantiles: &'a [Quantile]) -> Block<'a> {
+    let first = scenarios[0];
+    let [_, nodes, channels] = first.shape();
 
     let value = move |column: Column<'_>, time: usize, node: usize| {
-        let Column {
-            layer,
-            member,
-            channel,
-        } = column;
+        let Column { layer, member, .. } = column;
+        let (series, channel) = (
+            scenarios[column.channel / channels],
+            column.channel % channels,
+        );
+        let at = (time * nodes + node) * channels + channel;
         let marginal = || series.marginal(time, node, channel);
         match layer {
-            Layer::Observed | Layer::Mean => mean[[time, node, channel]],
-            Layer::Std => std[[time, node, channel]],
-            Layer::Samples(_) => samples[[member, time, node, channel]],
-            Layer::Filled => series
-                .is_filled((time * nodes + node) * channels + channel)
-                .into(),
+            Layer::Observed | Layer::Mean => series.mean[at],
+            Layer::Std => series.std[at],
+            Layer::Samples(_) => series.samples[member * series.mean.len() + at],
+            Layer::Filled => series.is_filled(at).into(),
             Layer::Quantiles(_) => marginal().quantile(quantiles[member]),
             Layer::Exceedance(thresholds) => marginal().exceedance(thresholds[member] as f32),
         }
     };
-    Block::forecast(series.record, &series.times, &series.nodes, value)
+    Block::forecast(first.record, &first.times, &first.nodes, value)
 }
 
 impl NamedArrays<'static> {

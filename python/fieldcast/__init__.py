@@ -17,7 +17,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._exchange import Data, Files, Time, as_json, as_points, as_source, as_words, is_labelled
+from ._exchange import (
+    Data,
+    Files,
+    Scenario,
+    Time,
+    as_json,
+    as_points,
+    as_scenario,
+    as_source,
+    as_words,
+    is_labelled,
+)
 from ._native import Error, InputError
 from ._pictures import picture
 from ._progress import Log
@@ -151,6 +162,7 @@ class Run:
         exceed: float | Sequence[float] = (),
         keep_samples: bool = False,
         like_input: bool = False,
+        scenarios: Mapping[str, Scenario] | None = None,
         on: _Split = "test",
         samples: int = 10,
         seed: int = 0,
@@ -167,6 +179,10 @@ class Run:
 
         `like_input` keeps the data's dimension names and layout, so that xarray aligns the two.
         With it, a path gives a Dataset too. Either result has the attribute `diverged_samples`.
+
+        `scenarios` maps names to other values of the run's drivers: each a file, or a mapping such
+        as `{"t": times, "power": series, "viscosity": 0.1}`. Several give a channel each, as
+        `heat_NAME`.
         """
         request = _request(on, samples, seed, raw, device, options)
         wanted = {
@@ -178,6 +194,7 @@ class Run:
             "exceed": np.ravel(exceed).tolist(),
             "keep_samples": keep_samples,
             "like_input": like_input,
+            "scenarios": [as_scenario(*named) for named in (scenarios or {}).items()],
         }
         source = as_source(data)
         result = self._run.forecast(source, request, as_json(wanted))

@@ -26,6 +26,7 @@ Data: TypeAlias = "Files | Mapping[str, ArrayLike] | xr.Dataset | xr.DataArray"
 Time: TypeAlias = (
     "float | str | np.datetime64 | np.timedelta64 | datetime.date | datetime.timedelta"
 )
+Scenario: TypeAlias = "Files | Mapping[str, Any]"
 
 
 def is_labelled(data: object) -> bool:
@@ -69,6 +70,28 @@ def as_words(times: Time | Iterable[Time]) -> list[str]:
     if isinstance(times, Iterable) and not isinstance(times, str):
         return [_as_word(time) for time in times]
     return [_as_word(times)]
+
+
+def as_scenario(name: str, scenario: Scenario) -> dict[str, object]:
+    """A file, or a mapping with the times `t` and a number or a series for each driver."""
+    if isinstance(scenario, (str, os.PathLike)):
+        return {"name": name, "files": [scenario], "times": [], "series": {}, "constants": {}}
+
+    times = as_words(np.asarray(scenario["t"])) if "t" in scenario else []
+    series: dict[str, list[float | None]] = {}
+    constants: dict[str, float] = {}
+    for driver in (key for key in scenario if key != "t"):
+        values = np.asarray(scenario[driver], dtype=np.float64)
+        if values.ndim == 0 and np.isfinite(values):
+            constants[driver] = float(values)
+        elif values.shape == (len(times),):
+            series[driver] = [float(value) if np.isfinite(value) else None for value in values]
+        else:
+            raise InputError(
+                f"scenario {name}: {driver} has the shape {values.shape}, and there are "
+                f"{len(times)} times\n  remedy: give a finite number, or one for each time in `t`"
+            )
+    return {"name": name, "files": [], "times": times, "series": series, "constants": constants}
 
 
 def _as_word(time: Time) -> str:

@@ -52,6 +52,17 @@ fn merge(remembered: &DataOptions, given: &Keywords) -> PyResult<DataOptions> {
         }
         merged[name] = value.clone();
     }
+    // A driver goes by its name or its number.
+    for word in merged
+        .get_mut("drivers")
+        .and_then(Value::as_array_mut)
+        .into_iter()
+        .flatten()
+    {
+        if word.is_u64() {
+            *word = word.to_string().into();
+        }
+    }
     let merged = parse(&merged.to_string())?;
     Ok(bindings::for_same_run(merged, remembered))
 }

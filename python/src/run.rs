@@ -7,7 +7,9 @@ use crate::{
     reading::{Keywords, Source},
     training::Training,
 };
-use fieldcast::{Data, Device, ForecastOptions, Part, ReconstructOptions, Sampling, Time};
+use fieldcast::{
+    Data, Device, ForecastOptions, Part, ReconstructOptions, Sampling, Scenario, Time,
+};
 use pyo3::prelude::*;
 use serde::Deserialize;
 use serde_json::json;
@@ -235,6 +237,49 @@ struct Wanted {
     exceed: Vec<f64>,
     keep_samples: bool,
     like_input: bool,
+    scenarios: Vec<WantedScenario>,
+}
+
+#[derive(Deserialize)]
+struct WantedScenario {
+    name: String,
+    files: Vec<PathBuf>,
+    /// Words of `--times`, one for each value of a series.
+    times: Vec<String>,
+    /// `None` is a missing value.
+    series: BTreeMap<String, Vec<Option<f32>>>,
+    constants: BTreeMap<String, f32>,
+}
+
+impl WantedScenario {
+    fn build(self, data: &Data) -> fieldcast::Result<Scenario> {
+        let mut times = Vec::new();
+        for word in &self.times {
+            let [Time::At(time)] = Time::parse(word, data)?[..] else {
+                return Err(fieldcast::Error::input(
+                    format!("scenario {}: `{word}` is not one time", self.name),
+                    "give dates, or values on the data's time axis",
+                ));
+            };
+            times.push(time);
+        }
+
+        let mut scenario = self
+            .files
+            .iter()
+            .fold(Scenario::new(&self.name), Scenario::file);
+        for (driver, values) in &self.series {
+            let points = times
+                .iter()
+                .zip(values)
+                .filter_map(|(&time, &value)| Some((time, value?)));
+            scenario = scenario.series(driver, points);
+        }
+        for (driver, &value) in &self.constants {
+            scenario = scenario.constant(driver, value);
+        }
+        Ok(scenario)
+    }
 }
 
 impl Wanted {
@@ -248,6 +293,9 @@ impl Wanted {
         options.exceed = self.exceed;
         options.keep_samples = self.keep_samples;
         options.like_input = self.like_input;
+        for scenario in self.scenarios {
+            options.scenarios.push(scenario.build(data)?);
+        }
 
         if let Some(words) = self.times {
             let mut times = Vec::new();

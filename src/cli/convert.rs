@@ -5,7 +5,7 @@ use super::{
     shared::{read_data, refuse_to_overwrite},
 };
 use crate::{
-    DataOptions, Part, Result,
+    DataOptions, Error, Part, Result,
     formats::write::{Fields, Format},
 };
 use serde_json::json;
@@ -32,6 +32,12 @@ pub struct Args {
 pub fn run(args: Args, output: &Output) -> Result<()> {
     let format = Format::of(&args.out)?;
     refuse_to_overwrite(&args.data, &args.out)?;
+    if args.options.drivers.is_some() {
+        return Err(Error::input(
+            "the file would lose the drivers",
+            "convert without --drivers, which keeps them as channels, and give it to `train`",
+        ));
+    }
     let data = read_data(&args.data, &args.options, &[Part::All], output)?;
     for guess in data.guesses() {
         output.note(guess);

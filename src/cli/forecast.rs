@@ -5,7 +5,7 @@ use super::{
     shared::{UseArgs, refuse_to_overwrite},
 };
 use crate::{
-    Data, DataOptions, Forecast, ForecastOptions, Result, Run, Time,
+    Data, DataOptions, Forecast, ForecastOptions, Result, Run, Scenario, Time,
     data::PointLabel,
     formats::{read, write::Format},
     plot::draw_learning_curve,
@@ -17,7 +17,8 @@ use std::path::{Path, PathBuf};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
     fieldcast forecast air air.nc --like-input --out forecast.nc --png pictures\n  \
-    fieldcast forecast air air.nc --latest --times +6h:48h:6h --at towns.csv --out next.csv")]
+    fieldcast forecast air air.nc --latest --times +6h:48h:6h --at towns.csv --out next.csv\n  \
+    fieldcast forecast plate plate.csv --latest --scenario low.csv,high.csv --out what-if.csv")]
 pub struct Args {
     #[command(flatten)]
     using: UseArgs,
@@ -38,6 +39,9 @@ pub struct Args {
     /// Points in a .csv, .npy or .npz file, or a grid such as 200x100 across the data's extent
     #[arg(long, value_name = "POINTS")]
     at: Option<PathBuf>,
+    /// Files with other values of the run's drivers; each gets a forecast of its own
+    #[arg(long, value_delimiter = ',', num_args = 1.., value_name = "FILE,…")]
+    scenario: Vec<PathBuf>,
     /// Write these quantiles too, such as 0.05,0.95
     #[arg(long, value_delimiter = ',', value_name = "Q,…")]
     quantiles: Vec<f64>,
@@ -66,6 +70,10 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     args.protect_inputs()?;
     let (run, data, device) = args.using.open(&args.options, args.latest, output)?;
 
+    if let Some(remembered) = &data.options.driver_file {
+        refuse_to_overwrite(remembered, &args.out)?;
+    }
+
     let mut labels = Vec::new();
     let mut forecast = run.forecast(&data, &device, &args.forecast_options(&data, &mut labels)?)?;
     forecast.labels = labels;
@@ -85,10 +93,10 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     };
     let files = [vec![args.out], pictures].concat();
 
-    let count = forecast.series().len();
+    let count = forecast.trajectories();
     let [times, points, channels] = forecast.series()[0].shape();
     output.stages(&forecast.stages());
-    let report = json!({
+    let mut report = json!({
         "trajectories": count,
         "times": times,
         "points": points,
@@ -98,10 +106,15 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         "files": names(&files),
         "notes": notes,
     });
-    let size = format!(
+    let mut size = format!(
         "{} at {times} times and {points} points",
         trajectories(count)
     );
+    let scenarios = Vec::from_iter(forecast.series_of(0).filter_map(|series| series.scenario()));
+    if !scenarios.is_empty() {
+        report["scenarios"] = json!(scenarios);
+        size += &format!(", under {}", scenarios.join(", "));
+    }
     output.result(&report, &format!("{size}\n{}next: {next}", wrote(&files)));
     Ok(())
 }
@@ -109,7 +122,8 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 impl Args {
     fn protect_inputs(&self) -> Result<()> {
         let metrics = self.using.run.join("metrics.csv");
-        for input in [&self.using.data, &metrics].into_iter().chain(&self.at) {
+        let tables = self.at.iter().chain(&self.scenario);
+        for input in [&self.using.data, &metrics].into_iter().chain(tables) {
             for out in [&self.out].into_iter().chain(&self.gif) {
                 refuse_to_overwrite(input, out)?;
             }
@@ -130,6 +144,7 @@ impl Args {
             exceed: self.exceed.clone(),
             keep_samples: self.keep_samples,
             like_input: self.like_input,
+            scenarios: self.scenario.iter().map(|path| scenario_in(path)).collect(),
             ..ForecastOptions::default()
         };
         for word in self.times.iter().flatten() {
@@ -162,6 +177,11 @@ impl Args {
         }
         Ok(files)
     }
+}
+
+/// It is named after its file.
+fn scenario_in(path: &Path) -> Scenario {
+    Scenario::new(path.file_stem().unwrap_or_default().to_string_lossy()).file(path)
 }
 
 /// The sizes in `200x100`, unless a file has that name.

@@ -191,6 +191,9 @@ impl<'a> Summary<'a> {
         if !schema.statics.is_empty() {
             add("static", Quantity::list(&schema.statics));
         }
+        for index in 0..schema.drivers.len() {
+            add("driver", self.describe_driver(index));
+        }
         if !schema.parameters.is_empty() {
             add("parameters", Quantity::list(&schema.parameters));
         }
@@ -206,6 +209,27 @@ impl<'a> Summary<'a> {
             add("warning", warning.clone());
         }
         rows
+    }
+
+    fn describe_driver(&self, index: usize) -> String {
+        let frames = || {
+            self.data
+                .records
+                .iter()
+                .flat_map(|record| &record.drivers[index].frames)
+        };
+        let (low, high) = bounds(frames().flat_map(|frame| frame.known()));
+        let kind = if frames().any(|frame| frame.nodes.is_some()) {
+            "a field"
+        } else {
+            "the same everywhere"
+        };
+        format!(
+            "{}: {kind}, from {} to {}",
+            self.data.schema.drivers[index].label(),
+            round_to(low, 4),
+            round_to(high, 4)
+        )
     }
 
     fn describe_size(&self) -> String {

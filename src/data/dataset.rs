@@ -104,7 +104,14 @@ impl Data {
             // NaN has many bit patterns.
             let word = |x: &f32| if x.is_nan() { f32::NAN } else { *x }.to_le_bytes();
             let tables = [trajectory.values(), &record.statics, &record.parameters];
-            for values in tables.into_iter().flat_map(|table| table.chunks(1 << 16)) {
+            let drivers = record
+                .drivers
+                .iter()
+                .flat_map(|driver| trajectory.frames_of(driver));
+            let tables = tables
+                .into_iter()
+                .chain(drivers.map(|frame| &frame.values[..]));
+            for values in tables.flat_map(|table| table.chunks(1 << 16)) {
                 let words: Vec<[u8; 4]> = values.iter().map(word).collect();
                 hash.update(words.as_flattened());
             }

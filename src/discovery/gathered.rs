@@ -3,6 +3,7 @@
 use crate::{
     Data, Error, Part, Result,
     data::{Notes, Record, Survey, Trajectory, select},
+    model::EquationDrivers,
 };
 use fieldcast_equations::{Frame, Names, Observations};
 use std::sync::Arc;
@@ -42,7 +43,8 @@ impl Gathered {
                 .iter()
                 .filter_map(|stretch| survey_of(data, stretch)),
         );
-        if !surveys.is_empty() && Survey::are_tracks(&surveys) {
+        // Tracks that are joined could not keep their own drivers.
+        if !surveys.is_empty() && schema.drivers.is_empty() && Survey::are_tracks(&surveys) {
             surveys = vec![Survey::joined(&surveys)];
         }
         let at_nodes = if surveys.is_empty() {
@@ -65,11 +67,16 @@ impl Gathered {
         cuts.dedup();
         notes.warnings.extend(cuts);
 
-        let names = Names::new(&schema.channels, schema.axes.len());
-        let own = schema.channels.iter().chain(&schema.axes);
+        let names = Names::of(schema);
+        let own = schema
+            .channels
+            .iter()
+            .chain(&schema.drivers)
+            .chain(&schema.axes);
         let used = names
             .channels
             .iter()
+            .chain(&names.drivers)
             .map(String::as_str)
             .chain(["x", "y", "z"]);
         let renamed = own.zip(used).filter(|(own, used)| own.label() != *used);
@@ -84,12 +91,20 @@ impl Gathered {
                 .push(format!("in the equation, {}", meanings.join(", ")));
         }
 
+        let driven = stretches
+            .iter()
+            .take(trajectories.len())
+            .filter(|_| !schema.drivers.is_empty());
+        let drivers = driven
+            .map(|stretch| Box::new(EquationDrivers::in_data_units(&stretch.record, schema)) as _);
+
         let mut periods = schema.periods.clone();
         periods.resize(names.dims, 0.0);
         Ok(Self {
             observations: Observations {
                 channels: names.channels.len(),
                 periods,
+                drivers: drivers.collect(),
                 trajectories,
             },
             names,

@@ -14,7 +14,7 @@ const MOST_VALUES: usize = 1 << 20;
 /// That of an effort of 1, which is two minutes. It takes two cores about 40 seconds.
 const USUAL_WORK: f64 = 4e8;
 
-/// `None` unless a `part` of the `data` is on such a grid, and some terms explain some of its change.
+/// `None` unless a `part` of the `data` is on such a grid and has no drivers, and some terms explain some of its change.
 pub fn fit_on_grid(
     data: &Data,
     part: Part,
@@ -28,11 +28,17 @@ pub fn fit_on_grid(
     stretches.retain(|stretch| stretch.frames.len() > 1);
     let record = &stretches.first()?.record;
     let is_small = record.channels <= MOST_CHANNELS && record.frame_len() <= MOST_VALUES;
-    if !is_periodic || !is_small || schema.geographic || record.is_fitted() {
+    if !is_periodic
+        || !is_small
+        || schema.geographic
+        || record.is_fitted()
+        || !record.drivers.is_empty()
+    {
         return None;
     }
 
     let observations = Observations {
+        drivers: Vec::new(),
         channels: record.channels,
         periods: schema.periods.clone(),
         trajectories: pairs_of(&stretches),

@@ -16,6 +16,7 @@ mod progress;
 mod query;
 mod roll_out;
 mod sampler;
+mod scenarios;
 
 pub use blend::{Blend, Blending, PairedErrors};
 pub use calibration::{Calibration, Calibrator, Distrust, Windows};

@@ -35,10 +35,12 @@ pub struct Forecast {
     pub(crate) thresholds: Vec<f64>,
     pub(crate) diverged_samples: usize,
     pub(crate) notes: Vec<String>,
+    /// If there are several scenarios: the schema of its files, which have a channel for each scenario and quantity.
+    pub(crate) side_by_side: Option<Schema>,
 }
 
 impl Forecast {
-    /// One entry per trajectory.
+    /// One entry per trajectory. With scenarios, those of the first come first, then those of the second, and so on.
     pub fn series(&self) -> &[Series] {
         &self.series
     }
@@ -85,6 +87,7 @@ pub struct Series {
     pub(crate) is_between_nodes: bool,
     /// Whether it is the context's whole record, with the gaps filled.
     pub(crate) is_reconstruction: bool,
+    pub(crate) scenario: Option<Arc<str>>,
     /// These two are as in its [`Ensemble`].
     pub(crate) diverged: usize,
     pub(crate) first_held: Option<usize>,
@@ -123,6 +126,7 @@ impl Series {
             stages: ensemble.stages,
             is_between_nodes: ensemble.distances.iter().any(|&distance| distance > 0.0),
             is_reconstruction: false,
+            scenario: None,
             diverged: ensemble.diverged,
             first_held: ensemble.first_held,
         }
@@ -152,6 +156,11 @@ impl Series {
             let theirs = ArrayView3::from_shape(part.shape(), theirs).expect(WHOLE);
             ours.slice_mut(s![.., points.clone(), ..]).assign(&theirs);
         }
+    }
+
+    /// The name of the [`Scenario`](crate::Scenario) that it is a forecast under.
+    pub fn scenario(&self) -> Option<&str> {
+        self.scenario.as_deref()
     }
 
     /// On the data's time axis.
@@ -245,8 +254,11 @@ impl Series {
         Some(self.context.record.frame(self.frame_at(time)?))
     }
 
-    /// The data's frame at one of the forecast's times, if it has one.
+    /// The data's frame at one of the forecast's times, if it has one. The data says nothing of a scenario.
     pub(crate) fn frame_at(&self, time: usize) -> Option<usize> {
+        if self.scenario.is_some() {
+            return None;
+        }
         let record = &self.context.record;
         let wanted = self.times[time];
         let tolerance = 1e-9 * (record.times.last()? - record.times[0]);

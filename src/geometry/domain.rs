@@ -170,6 +170,13 @@ impl Domain {
         self.wrap(rounded)
     }
 
+    /// From coordinates that are in the model's units already.
+    pub fn point_at(&self, place: &[f64]) -> Point {
+        self.wrap(Point::from_fn(|axis, _| {
+            place.get(axis).copied().unwrap_or(0.0)
+        }))
+    }
+
     pub fn embed_all(&self, nodes: &Nodes) -> Vec<Point> {
         nodes.iter().map(|x| self.embed(x)).collect()
     }

@@ -140,6 +140,20 @@ impl Table {
         self.entries.extend(other.entries);
     }
 
+    /// With `count` empty rows after each node's own.
+    pub fn with_empty_points(&self, count: usize) -> Self {
+        let mut table = Self::new(self.sources(), self.points() + count);
+        for node in 0..self.nodes() {
+            for point in 0..self.points() {
+                table.push(self.row(node * self.points() + point).iter().copied());
+            }
+            for _ in 0..count {
+                table.push([]);
+            }
+        }
+        table
+    }
+
     pub fn sources(&self) -> usize {
         self.sources
     }

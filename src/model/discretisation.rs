@@ -4,6 +4,7 @@
 use super::{
     climate::Climate,
     config::{Kind, ModelSettings},
+    drivers::Targets,
     method::Method,
     normalisation::Normalisation,
 };
@@ -47,6 +48,8 @@ pub struct Discretisation {
     pub(super) transfer: Interpolant,
     /// `[latent nodes, any]`: boundary flags, position, waves and climatology.
     pub(super) inputs: Vec<f32>,
+    /// The latent nodes. They are copied when a driver first needs them.
+    driver_targets: OnceLock<Targets>,
 }
 
 /// Nodes for the latent field that are as far apart as the model's.
@@ -104,6 +107,7 @@ impl Discretiser<'_> {
             layout,
             transfer,
             inputs,
+            driver_targets: OnceLock::new(),
         })
     }
 
@@ -197,6 +201,12 @@ impl Discretisation {
     pub fn mesh(&self) -> &Mesh {
         let respaced = self.respaced.as_ref();
         respaced.map_or(&self.observed, |respaced| &respaced.mesh)
+    }
+
+    pub(super) fn driver_targets(&self) -> &Targets {
+        let mesh = self.mesh();
+        self.driver_targets
+            .get_or_init(|| Targets::new(&mesh.domain, mesh.nodes().into()))
     }
 
     /// From the latent nodes to the live ones, if they differ.

@@ -40,7 +40,7 @@ impl Filled {
     }
 
     /// On the nodes of `mesh`, from the values there.
-    fn on(mesh: &Mesh, transfer: &Interpolant, observed: &[f32]) -> Self {
+    pub(super) fn on(mesh: &Mesh, transfer: &Interpolant, observed: &[f32]) -> Self {
         let nodes = mesh.nodes().len();
         let channels = observed.len() / nodes;
         let frame = ArrayView2::from_shape((nodes, channels), observed).expect("it is one frame");

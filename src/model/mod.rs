@@ -10,6 +10,7 @@ mod climate;
 mod config;
 mod decoder;
 mod discretisation;
+mod drivers;
 mod dynamics;
 mod elbo;
 mod filling;
@@ -37,6 +38,7 @@ mod weights;
 pub use climate::Climate;
 pub use config::{Kind, ModelSettings, ScalingKind, Shooting};
 pub use discretisation::{Discretisation, Layout};
+pub use drivers::{DriverKind, EquationDrivers};
 pub use dynamics::{
     known::{
         Equation, EquationTerm, Expression, MAX_LEVELS, RateProducts, State, VectorField,

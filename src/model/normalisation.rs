@@ -1,6 +1,9 @@
 //! The scales of values, lengths and times that a model takes from its training data.
 
-use super::config::{ModelSettings, ScalingKind};
+use super::{
+    config::{ModelSettings, ScalingKind},
+    drivers::{DriverKind, DriverScale},
+};
 use crate::{
     Error, Result,
     data::{Nodes, Quantity, Schema, Trajectory, channel_moments},
@@ -38,9 +41,9 @@ impl Affine {
         Self { offset, scale }
     }
 
-    /// For a static field or a parameter. One that was constant in training stays of order 1 when
+    /// For a static field, a parameter or a driver. One that was constant in training stays of order 1 when
     /// it later differs.
-    fn of_input(moments: &Moments) -> Self {
+    pub(super) fn of_input(moments: &Moments) -> Self {
         let spread = if moments.variance() > 0.0 {
             moments.variance().sqrt()
         } else {
@@ -66,6 +69,8 @@ pub struct Normalisation {
     pub channels: Vec<Affine>,
     pub statics: Vec<Affine>,
     pub parameters: Vec<Affine>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub drivers: Vec<DriverScale>,
     /// One unit of the model's time, on the schema's time axis.
     pub time_scale: f64,
     /// The mean time between the training frames, likewise; `None` if unknown.
@@ -95,6 +100,7 @@ impl Normalisation {
             schema,
             statics: Vec::new(),
             parameters: Vec::new(),
+            drivers: Vec::new(),
             time_scale: 1.0,
             interval: None,
             spacing: 0.0,
@@ -127,6 +133,9 @@ impl Normalisation {
             channels,
             statics: fit_inputs(statics, &schema.statics),
             parameters: fit_inputs(parameters, &schema.parameters),
+            drivers: (0..schema.drivers.len())
+                .map(|index| DriverScale::fit(training, index))
+                .collect(),
             time_scale: fit_time_scale(training, window, kind),
             interval: Some(frame_spacing(training)),
             spacing,
@@ -158,6 +167,12 @@ impl Normalisation {
             spacing: fitted.spacing * fitted.domain.scale / self.domain.scale,
             peak: peak_of(&ranges),
             ranges,
+            drivers: self
+                .drivers
+                .iter()
+                .zip(&fitted.drivers)
+                .map(|(own, fitted)| own.continued(fitted))
+                .collect(),
             ..self.clone()
         }
     }
@@ -181,9 +196,18 @@ impl Normalisation {
     }
 
     /// How many inputs all nodes share: a sine and a cosine per cycle, then the trajectory's
-    /// parameters.
+    /// parameters, and its drivers that are not fields.
     pub fn global_inputs(&self, settings: &ModelSettings) -> usize {
-        2 * settings.inputs.cycles.len() + self.parameters.len()
+        2 * settings.inputs.cycles.len() + self.parameters.len() + self.drivers.len()
+            - self.driver_fields()
+    }
+
+    /// How many of the drivers vary in space.
+    pub fn driver_fields(&self) -> usize {
+        self.drivers
+            .iter()
+            .filter(|driver| driver.kind == DriverKind::Field)
+            .count()
     }
 }
 

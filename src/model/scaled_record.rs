@@ -3,6 +3,7 @@
 
 use super::{
     discretisation::Discretisation,
+    drivers::{EquationDrivers, ScaledDriver},
     filling::Filled,
     normalisation::{Affine, Normalisation},
 };
@@ -25,6 +26,7 @@ pub struct ScaledRecord {
     /// `[latent nodes, static fields]`, scaled.
     statics: Vec<f32>,
     parameters: Vec<f32>,
+    drivers: Vec<ScaledDriver>,
     /// One unit of the model's time on the record's axis.
     time_scale: f64,
     /// Between frames, on the record's axis.
@@ -65,6 +67,31 @@ impl Subdomain {
     /// Whether these are all of so many `nodes`, in their order.
     pub fn is_whole(&self, nodes: usize) -> bool {
         self.nodes.iter().copied().eq(0..nodes as u32)
+    }
+
+    /// How many copies of the latent field's channels it and its potentials fill.
+    pub fn parts(&self) -> usize {
+        let last = self
+            .reach
+            .as_ref()
+            .and_then(|reach| reach.tables().next_back());
+        last.map_or(1, Table::points)
+    }
+
+    /// From the latent field to all that the dynamics' `mlp` reads on a stencil: the field, its potentials, and zeros
+    /// where the drivers go. `None` if that is the field alone.
+    pub fn chain_for(&self, mlp: &Mlp) -> Option<Chain> {
+        let room = mlp.channels / mlp.outputs - self.parts();
+        if room == 0 {
+            return self.reach.clone();
+        }
+        Some(match &self.reach {
+            Some(reach) => reach.with_empty_points(room),
+            None => Chain::new(
+                self.device(),
+                vec![Table::identity(self.nodes.len()).with_empty_points(room)],
+            ),
+        })
     }
 
     /// A stencil network on these nodes, with the packed weights `theta`.
@@ -116,6 +143,12 @@ impl ScaledRecord {
             channels: normalisation.channels.clone(),
             statics,
             parameters: scaled_or_zero(&record.parameters, &normalisation.parameters).collect(),
+            drivers: record
+                .drivers
+                .iter()
+                .zip(&normalisation.drivers)
+                .map(|(driver, &scale)| ScaledDriver::new(driver, scale))
+                .collect(),
             time_scale: normalisation.time_scale / unit_in_training,
             usual_interval,
             trained_interval: trained_interval.unwrap_or(usual_interval),
@@ -146,14 +179,46 @@ impl ScaledRecord {
     }
 
     /// The inputs that are the same at all nodes, at the model's time `elapsed` after `frame`: the
-    /// sine and cosine of each cycle, then the record's parameters.
+    /// sine and cosine of each cycle, then the record's parameters, and its drivers that are not fields.
     pub fn globals(&self, frame: usize, elapsed: f64) -> impl Iterator<Item = f32> {
         let time = self.record.times[frame] + elapsed * self.time_scale;
         let of_cycles = self.cycles.iter().flat_map(move |cycle| {
             let (sine, cosine) = (cycle.phase_at_zero + cycle.per_unit * time).sin_cos();
             [sine as f32, cosine as f32]
         });
-        of_cycles.chain(self.parameters.iter().copied())
+        let series = self.drivers.iter().filter(|driver| !driver.is_field());
+        of_cycles
+            .chain(self.parameters.iter().copied())
+            .chain(series.map(move |driver| driver.value_at(time)))
+    }
+
+    /// Likewise, the driver with this `index` at some of the latent `nodes`.
+    pub(super) fn driver_at(
+        &self,
+        index: usize,
+        frame: usize,
+        elapsed: f64,
+        nodes: &[u32],
+    ) -> Vec<f32> {
+        let time = self.record.times[frame] + elapsed * self.time_scale;
+        let points = nodes.iter().map(|&node| node as usize);
+        self.drivers[index].values_at(time, self.discretisation.driver_targets(), points)
+    }
+
+    /// The indices of the drivers that vary in space.
+    pub(super) fn driver_fields(&self) -> impl Iterator<Item = usize> {
+        (0..self.drivers.len()).filter(|&index| self.drivers[index].is_field())
+    }
+
+    /// For a solver whose time counts from `frame`; `None` if there are none.
+    pub(super) fn drivers_from(&self, frame: usize) -> Option<EquationDrivers> {
+        let clock = Affine {
+            offset: self.record.times[frame],
+            scale: self.time_scale,
+        };
+        let domain = &self.discretisation.observed.domain;
+        (!self.drivers.is_empty())
+            .then(|| EquationDrivers::in_model_units(&self.drivers, domain, clock))
     }
 }
 

@@ -61,12 +61,12 @@ impl ModelSettings {
 impl Method for SolvedLaw {
     fn own_nodes(&self, settings: &ModelSettings, observed: &Mesh) -> Option<Vec<Point>> {
         let points = Solver::new(&self.0, &nodes_of(observed), settings.limits_of_law()).points();
-        let point = |place: &[f64]| {
-            observed.domain.wrap(Point::from_fn(|axis, _| {
-                place.get(axis).copied().unwrap_or(0.0)
-            }))
-        };
-        Some(points.iter().map(point).collect())
+        Some(
+            points
+                .iter()
+                .map(|place| observed.domain.point_at(place))
+                .collect(),
+        )
     }
 
     fn lay_out(&self, _: &Mesh, _: &Device) -> Result<Layout> {
@@ -75,10 +75,9 @@ impl Method for SolvedLaw {
 
     fn forecast(&self, model: &Model, request: &ForecastRequest<'_>, emit: Emit<'_>) -> Result<()> {
         let record = request.scaled_record;
-        let Window { nodes, context, .. } =
-            record.window(request.context.start..request.start + 1, 0);
-        let solver = Solver::new(&self.0, &nodes, model.settings.limits_of_law());
-        let start = solver.assimilate(&context).map_err(|trouble| {
+        let window = record.window(request.context.start..request.start + 1, 0);
+        let solver = Solver::of_window(&self.0, &window, model.settings.limits_of_law());
+        let start = solver.assimilate(&window.context).map_err(|trouble| {
             Error::divergence(
                 format!("within the context, {}", describe(trouble)),
                 "check that the data is like that which the equation was found in, or give --context 1",
@@ -186,6 +185,9 @@ impl ScaledRecord {
             context: context.clone().map(frame).collect(),
             later: (context.end..context.end + later).map(frame).collect(),
             nodes: Nodes::clone(&nodes),
+            drivers: self
+                .drivers_from(context.start)
+                .map(|drivers| Box::new(drivers) as _),
         }
     }
 }

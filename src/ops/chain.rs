@@ -14,6 +14,15 @@ impl Chain {
         Self(tables.into_iter().map(on_device).collect())
     }
 
+    /// Its result has `count` more points at each node, which are 0.
+    pub fn with_empty_points(&self, count: usize) -> Self {
+        let mut stencils = self.0.clone();
+        if let Some(last) = stencils.last_mut() {
+            *last = Stencil::new(last.device(), last.table().with_empty_points(count), 0.0);
+        }
+        Self(stencils)
+    }
+
     pub fn tables(&self) -> impl DoubleEndedIterator<Item = &Table> {
         self.0.iter().map(Stencil::table)
     }

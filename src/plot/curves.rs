@@ -4,7 +4,7 @@ use super::{
     axis::{Interval, label_with_unit},
     canvas::Canvas,
     chart::{Chart, Mark, Point, Span, chart_grid},
-    colours::{BLUE, PALETTE},
+    colours::PALETTE,
     subject::Subject,
 };
 use crate::{
@@ -46,11 +46,19 @@ impl Prediction {
 fn marks(subject: &Subject<'_>, predictions: &[Prediction], observations: Vec<Point>) -> Vec<Mark> {
     let intervals: Vec<Span> = predictions.iter().map(Prediction::interval_90).collect();
     let means = predictions.iter().map(|at| (at.x, at.marginal.mean.into()));
-    vec![
-        Mark::band(&intervals, BLUE).named("90% interval"),
-        Mark::line(means, BLUE).named(subject.mean_name()),
-        Mark::dots(observations).named(subject.data_name()),
-    ]
+    let (band, line) = (
+        Mark::band(&intervals, subject.colour),
+        Mark::line(means, subject.colour),
+    );
+    match subject.scenario() {
+        // The legend has no room for more than the scenarios' names.
+        Some(scenario) => vec![band, line.named(scenario), Mark::dots(observations)],
+        None => vec![
+            band.named("90% interval"),
+            line.named(subject.mean_name()),
+            Mark::dots(observations).named(subject.data_name()),
+        ],
+    }
 }
 
 /// A 1-D field, with a chart for each of `times`.
@@ -59,7 +67,7 @@ pub fn profiles(subject: &Subject<'_>, times: &[usize]) -> Canvas {
     chart_grid(&subject.title(), &charts, 3)
 }
 
-fn profile(subject: &Subject<'_>, time: usize) -> Chart {
+pub fn profile(subject: &Subject<'_>, time: usize) -> Chart {
     // A line through 2-D or 3-D space is drawn against the axis that it runs along most.
     let nodes = &subject.record.nodes;
     let extent = |axis: usize| Interval::around(nodes.iter().map(|node| node[axis])).width();
@@ -110,7 +118,7 @@ pub fn time_series(subject: &Subject<'_>) -> Canvas {
     chart_grid(&subject.title(), &charts, 2)
 }
 
-fn series_at(subject: &Subject<'_>, point: usize) -> Chart {
+pub fn series_at(subject: &Subject<'_>, point: usize) -> Chart {
     let start = subject.context_end();
     let end = subject.times[subject.times.len() - 1];
     let (unit_length, unit) = subject.schema.time.span_unit(end - start);
@@ -129,7 +137,13 @@ fn series_at(subject: &Subject<'_>, point: usize) -> Chart {
             .iter()
             .enumerate()
             .skip(subject.first_frame());
-        for (frame, &time) in frames.take_while(|&(_, &time)| time <= end) {
+        // What happened under the data's own drivers says nothing of a scenario.
+        let last = if subject.scenario().is_some() {
+            start
+        } else {
+            end
+        };
+        for (frame, &time) in frames.take_while(|&(_, &time)| time <= last) {
             observations.push((lead(time), subject.observed_in(frame)[point].into()));
         }
     }
@@ -183,7 +197,7 @@ fn place_label(subject: &Subject<'_>, point: usize) -> String {
 
 /// The point nearest to each of the [`PROBES`], with none taken twice. Those with a spread come first,
 /// since a reconstruction has none where it has all readings.
-fn probed_points(subject: &Subject<'_>) -> Vec<usize> {
+pub fn probed_points(subject: &Subject<'_>) -> Vec<usize> {
     let coordinate = |point: usize, axis: usize| subject.points.point(point)[axis];
     let mut extents = Vec::new();
     for axis in 0..subject.points.dims() {

@@ -50,6 +50,8 @@ impl Kind {
 /// One kind of field, ready to be painted at any time.
 pub struct Field {
     pub kind: Kind,
+    /// Of its row or column.
+    pub name: String,
     pub frames: Frames,
     pub raster: Raster,
     pub scale: ColourScale,
@@ -100,11 +102,12 @@ impl FieldMaps {
             colour_scales(subject, [&data, &mean, &error, &spread]);
 
         let mut fields = Vec::new();
-        let mut add = |kind, frames: Frames, raster: &Raster, scale| {
+        let mut add = |kind: Kind, frames: Frames, raster: &Raster, scale| {
             if frames.iter().any(Option::is_some) {
                 let raster = raster.clone();
                 fields.push(Field {
                     kind,
+                    name: kind.name().into(),
                     frames,
                     raster,
                     scale,
@@ -129,6 +132,33 @@ impl FieldMaps {
             leads: times.map(|time| subject.lead_label(time)).collect(),
             map,
             fields,
+        })
+    }
+
+    /// The forecast under each of several scenarios, on one scale of colours.
+    pub fn of_scenarios(subjects: &[Subject<'_>]) -> Option<Self> {
+        let mut fields = Vec::new();
+        for subject in subjects {
+            let forecast = Self::new(subject)?
+                .fields
+                .into_iter()
+                .find(|field| field.kind == Kind::Forecast)?;
+            fields.push(Field {
+                name: subject.scenario()?.into(),
+                ..forecast
+            });
+        }
+        let range =
+            Interval::around(fields.iter().flat_map(|field| values(&field.frames))).drawable();
+        for field in &mut fields {
+            field.scale.range = range;
+        }
+
+        let first = Self::new(&subjects[0])?;
+        Some(Self {
+            title: subjects[0].common_title() + &first.map.slice,
+            fields,
+            ..first
         })
     }
 
@@ -158,6 +188,7 @@ impl FieldMaps {
             };
             self.fields.push(Field {
                 kind: Kind::Chance,
+                name: Kind::Chance.name().into(),
                 frames: (0..subject.times.len()).map(frame).collect(),
                 raster: raster.clone(),
                 scale: ColourScale {
@@ -222,12 +253,7 @@ impl FieldMaps {
 
             let first = rect_in(0);
             self.map.draw_left_axis(&mut canvas, first);
-            canvas.text(
-                field.kind.name(),
-                (22.0, first.centre_y()),
-                22.0,
-                Align::Upright,
-            );
+            canvas.text(&field.name, (22.0, first.centre_y()), 22.0, Align::Upright);
             field
                 .scale
                 .draw_bar(&mut canvas, rect_in(times.len() - 1), GAP);
@@ -251,7 +277,7 @@ impl FieldMaps {
             let rect = self.map.rect(column_left(column), TOP);
             self.paint(&mut canvas, field, rect, time);
             canvas.text(
-                field.kind.name(),
+                &field.name,
                 (rect.centre_x(), TOP - 16.0),
                 19.0,
                 Align::Centre,

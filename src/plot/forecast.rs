@@ -2,9 +2,11 @@
 
 use super::{
     canvas::{Canvas, save_gif},
+    colours::PALETTE,
     curves::{exceedance_series, profiles, time_series},
     fields::FieldMaps,
     history::history,
+    scenarios,
     subject::Subject,
 };
 use crate::{Error, Forecast, Result};
@@ -15,27 +17,39 @@ const MAX_TIMES: usize = 6;
 
 impl Forecast {
     /// Draws one trajectory into `folder`: for each channel, its fields across time and its time
-    /// series at a few points, and the probability of passing any thresholds. Returns the files.
+    /// series at a few points, and the probability of passing any thresholds. Scenarios share their
+    /// pictures. Returns the files.
     pub fn draw(&self, trajectory: usize, folder: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
         let channels = self.schema.channels.len();
         let mut written = Vec::new();
         for channel in 0..channels {
-            let subject = self.subject(trajectory, channel)?;
+            let subjects = self.subjects(trajectory, channel)?;
             let suffix = self.suffix(channel);
 
-            if let Some(canvas) = fields_across_time(&subject) {
+            if let Some(canvas) = fields_across_time(&subjects) {
                 let path = folder.as_ref().join(format!("fields{suffix}.png"));
                 canvas.save(&path)?;
                 written.push(path);
             }
 
             let path = folder.as_ref().join(format!("series{suffix}.png"));
-            time_series(&subject).save(&path)?;
+            series(&subjects).save(&path)?;
             written.push(path);
 
-            if !self.thresholds.is_empty() {
-                let path = folder.as_ref().join(format!("exceedance{suffix}.png"));
-                exceedance(&subject).save(&path)?;
+            for (index, subject) in subjects
+                .iter()
+                .enumerate()
+                .filter(|_| !self.thresholds.is_empty())
+            {
+                let scenario = if subjects.len() > 1 {
+                    format!("-scenario-{index}")
+                } else {
+                    String::new()
+                };
+                let path = folder
+                    .as_ref()
+                    .join(format!("exceedance{suffix}{scenario}.png"));
+                exceedance(subject).save(&path)?;
                 written.push(path);
             }
         }
@@ -46,10 +60,10 @@ impl Forecast {
     pub(crate) fn draw_beside_data(&self, folder: &Path) -> Result<Vec<PathBuf>> {
         let mut written = Vec::new();
         for channel in 0..self.schema.channels.len() {
-            let subject = self.subject(0, channel)?;
-            let canvas = match subject.domain.dims() {
-                1 => history(&subject),
-                _ => fields_across_time(&subject).unwrap_or_else(|| time_series(&subject)),
+            let subjects = self.subjects(0, channel)?;
+            let canvas = match self.domain.dims() {
+                1 => history(&subjects[0]),
+                _ => fields_across_time(&subjects).unwrap_or_else(|| series(&subjects)),
             };
             let path = folder.join(format!("equation{}.png", self.suffix(channel)));
             canvas.save(&path)?;
@@ -70,20 +84,20 @@ impl Forecast {
     /// One channel of one trajectory as the content of a PNG file: its fields across time, or its
     /// time series if there are too few points for a field.
     pub fn picture(&self, trajectory: usize, channel: usize) -> Result<Vec<u8>> {
-        let subject = self.subject(trajectory, channel)?;
-        let canvas = fields_across_time(&subject).unwrap_or_else(|| time_series(&subject));
+        let subjects = self.subjects(trajectory, channel)?;
+        let canvas = fields_across_time(&subjects).unwrap_or_else(|| series(&subjects));
         canvas.to_png()
     }
 
     /// Writes the first channel of one trajectory as an animated GIF.
     pub fn animate(&self, trajectory: usize, path: impl AsRef<Path>) -> Result<()> {
-        let subject = self.subject(trajectory, 0)?;
-        let times = 0..subject.times.len();
-        if subject.domain.dims() == 1 {
-            return save_gif(path.as_ref(), times.map(|time| profiles(&subject, &[time])));
+        let subjects = self.subjects(trajectory, 0)?;
+        let times = 0..subjects[0].times.len();
+        if self.domain.dims() == 1 {
+            return save_gif(path.as_ref(), times.map(|time| curves(&subjects, &[time])));
         }
 
-        let Some(maps) = FieldMaps::new(&subject) else {
+        let Some(maps) = maps(&subjects) else {
             return Err(Error::input(
                 "there are too few points to draw a field",
                 "forecast at more points, or leave out --gif",
@@ -92,13 +106,14 @@ impl Forecast {
         save_gif(path.as_ref(), times.map(|time| maps.animation_frame(time)))
     }
 
-    pub(super) fn subject(&self, trajectory: usize, channel: usize) -> Result<Subject<'_>> {
-        let Some(series) = self.series.get(trajectory) else {
+    /// One for each scenario, or just one.
+    pub(super) fn subjects(&self, trajectory: usize, channel: usize) -> Result<Vec<Subject<'_>>> {
+        if trajectory >= self.trajectories() {
             return Err(Error::input(
                 format!("there is no trajectory {trajectory} to draw"),
-                format!("--show counts from 0 to {}", self.series.len() - 1),
+                format!("--show counts from 0 to {}", self.trajectories() - 1),
             ));
-        };
+        }
         let channels = self.schema.channels.len();
         if channel >= channels {
             return Err(Error::input(
@@ -106,17 +121,46 @@ impl Forecast {
                 format!("channels count from 0 to {}", channels - 1),
             ));
         }
-        Ok(Subject::new(self, series, channel))
+
+        let mut subjects = Vec::from_iter(
+            self.series_of(trajectory)
+                .map(|series| Subject::new(self, series, channel)),
+        );
+        for (subject, &colour) in subjects.iter_mut().zip(PALETTE.iter().cycle()) {
+            subject.colour = colour;
+        }
+        Ok(subjects)
     }
 }
 
 /// Maps, or curves on a 1-D domain. `None` if there are too few points for a map.
-fn fields_across_time(subject: &Subject<'_>) -> Option<Canvas> {
-    let times = evenly_spaced(subject.times.len());
-    if subject.domain.dims() == 1 {
-        Some(profiles(subject, &times))
+fn fields_across_time(subjects: &[Subject<'_>]) -> Option<Canvas> {
+    let times = evenly_spaced(subjects[0].times.len());
+    if subjects[0].domain.dims() == 1 {
+        Some(curves(subjects, &times))
     } else {
-        FieldMaps::new(subject).map(|maps| maps.overview(&times))
+        maps(subjects).map(|maps| maps.overview(&times))
+    }
+}
+
+fn maps(subjects: &[Subject<'_>]) -> Option<FieldMaps> {
+    match subjects {
+        [only] => FieldMaps::new(only),
+        _ => FieldMaps::of_scenarios(subjects),
+    }
+}
+
+fn curves(subjects: &[Subject<'_>], times: &[usize]) -> Canvas {
+    match subjects[0].scenario() {
+        Some(_) => scenarios::profiles(subjects, times),
+        None => profiles(&subjects[0], times),
+    }
+}
+
+fn series(subjects: &[Subject<'_>]) -> Canvas {
+    match subjects[0].scenario() {
+        Some(_) => scenarios::time_series(subjects),
+        None => time_series(&subjects[0]),
     }
 }
 

@@ -15,6 +15,7 @@ mod learning_curve;
 mod map;
 mod nodes;
 mod panels;
+mod scenarios;
 #[cfg(target_family = "wasm")]
 mod scene;
 mod scores;

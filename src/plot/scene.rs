@@ -93,7 +93,7 @@ pub struct Curves {
 impl Scene {
     /// For a forecast at the data's own nodes.
     pub fn new(forecast: &Forecast, trajectory: usize, channel: usize) -> Result<Self> {
-        let subject = forecast.subject(trajectory, channel)?;
+        let subject = forecast.subjects(trajectory, channel)?.swap_remove(0);
         let series = &forecast.series[trajectory];
         let edge = |share: f64| -> Result<Array2<f32>> {
             let values = series.quantile(share)?;
@@ -125,7 +125,7 @@ impl Scene {
                 .as_ref()
                 .map_or_else(|| subject.title(), |maps| maps.title.clone()),
             quantity: subject.quantity().label(),
-            trajectories: forecast.series.len(),
+            trajectories: forecast.trajectories(),
             channels: schema.channels.iter().map(|one| one.label()).collect(),
             context_times: subject.record.times[frames].iter().map(lead).collect(),
             times: subject.times.iter().map(lead).collect(),

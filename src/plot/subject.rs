@@ -1,5 +1,6 @@
 //! What the pictures of a forecast show: one channel of one trajectory, beside its data.
 
+use super::colours::{Colour, PALETTE};
 use crate::{
     Forecast, Series,
     data::{Nodes, Quantity, Record, Schema},
@@ -31,6 +32,8 @@ pub struct Subject<'a> {
     pub thresholds: &'a [f64],
     /// Whether the points are the data's own nodes, so that forecast and data can be compared.
     pub is_at_nodes: bool,
+    /// Of its curves. Each scenario has another.
+    pub colour: Colour,
     series: &'a Series,
     /// Which of its times is the first one here.
     first_time: usize,
@@ -60,6 +63,7 @@ impl<'a> Subject<'a> {
             std: channel_of(series.std()),
             thresholds: &forecast.thresholds,
             is_at_nodes: series.nodes == record.nodes,
+            colour: PALETTE[0],
             series,
             first_time: shown.start,
             channel,
@@ -72,6 +76,10 @@ impl<'a> Subject<'a> {
 
     pub fn is_reconstruction(&self) -> bool {
         self.series.is_reconstruction
+    }
+
+    pub fn scenario(&self) -> Option<&str> {
+        self.series.scenario()
     }
 
     /// What to call the mean.
@@ -158,6 +166,14 @@ impl<'a> Subject<'a> {
     }
 
     pub fn title(&self) -> String {
+        match self.scenario() {
+            Some(scenario) => format!("{}, under {scenario}", self.common_title()),
+            None => self.common_title(),
+        }
+    }
+
+    /// That of all scenarios together.
+    pub fn common_title(&self) -> String {
         let end = self.context_end();
         let date = self.schema.time.date(end);
         let start = date.unwrap_or_else(|| format!("t = {}", round_to(end, 6)));

@@ -14,8 +14,8 @@ use crate::{
     data::{Schema, Trajectory},
     geometry::Point,
     model::{
-        Climate, MAX_LEVELS, Measures, Model, Normalisation, RecordCache, ScalingKind, Weights,
-        describe_trouble,
+        Affine, Climate, MAX_LEVELS, Measures, Model, Normalisation, RecordCache, ScalingKind,
+        Weights, describe_trouble,
     },
     ops::Device,
 };
@@ -153,6 +153,7 @@ fn units_of(normalisation: &Normalisation) -> Result<Units> {
         domain,
         schema,
         channels,
+        drivers,
         ..
     } = normalisation;
     if domain.dims() < schema.axes.len() {
@@ -161,13 +162,12 @@ fn units_of(normalisation: &Normalisation) -> Result<Units> {
             "pick fewer axes with --axes",
         ));
     }
+    let scaling = |&Affine { offset, scale }: &Affine| Scaling { offset, scale };
     Ok(Units {
-        channels: channels
+        channels: channels.iter().map(scaling).collect(),
+        drivers: drivers
             .iter()
-            .map(|own| Scaling {
-                offset: own.offset,
-                scale: own.scale,
-            })
+            .map(|driver| scaling(&driver.affine))
             .collect(),
         origin: domain.unembed(&Point::zeros()),
         length: domain.scale,

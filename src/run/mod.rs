@@ -14,6 +14,7 @@ pub use crate::train::Budget;
 pub(crate) use discovered::DiscoveredRun;
 pub use forecasting::{
     request::{ForecastOptions, Sampling},
+    scenario::Scenario,
     time::Time,
 };
 pub(crate) use reconstruction::check_reconstructible;

@@ -1,7 +1,7 @@
 //! The library's main type.
 
 use super::{
-    forecasting::{notes, units},
+    forecasting::{drivers, notes, units},
     storage::{
         folder::Folder,
         format::Definition,
@@ -245,6 +245,7 @@ impl Run {
     pub(super) fn adapt_to(&self, data: &Data, is_raw: bool) -> Result<Adapted> {
         let trained = &self.model.normalisation;
         let checked = trained.schema.check_matches(&data.schema, "the run");
+        let checked = checked.and_then(|()| drivers::check_kinds(trained, data));
         checked.map_err(|error| error.in_file(&data.path))?;
 
         let mut normalisation = trained.clone();

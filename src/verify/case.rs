@@ -125,7 +125,7 @@ impl Case {
 
         Ok(Some(Self {
             chain: subdomain
-                .reach
+                .chain_for(&network.mlp)
                 .iter()
                 .flat_map(Chain::tables)
                 .cloned()

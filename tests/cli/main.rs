@@ -9,6 +9,7 @@ mod commands;
 mod companion;
 mod daily_use;
 mod divergence;
+mod drivers;
 mod equation_first;
 mod equations;
 mod forecasts;

@@ -192,6 +192,19 @@ fn with_stand_ins() -> Sandbox {
     sandbox.write("radar.csv", sandbox.text("radar.csv").replace("heat", "R"));
     sandbox.succeeds("convert radar.csv --out radar.nc");
 
+    let heaters = sandbox.text("radar.csv").replace(",R\n", ",heat\n");
+    let with_power = |(row, line): (usize, &str)| match row {
+        0 => format!("{line},left,right\n"),
+        _ => format!("{line},{},{}\n", row.div_ceil(48) % 2, row.div_ceil(48) % 3),
+    };
+    sandbox.write(
+        "plate.csv",
+        String::from_iter(heaters.lines().enumerate().map(with_power)),
+    );
+    for name in ["left.csv", "right.csv", "log.csv"] {
+        sandbox.write(name, "time,left,right\n0,0,1\n200,1,0\n");
+    }
+
     let checkpoint = repository("tests/fixtures/parity/periodic/checkpoint.pt");
     fs::copy(checkpoint, sandbox.path("model.pt")).unwrap();
     sandbox
@@ -248,6 +261,7 @@ pages! {
     the_installing_page_runs: "docs/how-to/install.md",
     the_equations_page_runs: "docs/how-to/equations.md",
     the_gaps_page_runs: "docs/how-to/fill-gaps.md",
+    the_drivers_page_runs: "docs/how-to/drivers.md",
     the_known_physics_page_runs: "docs/how-to/known-physics.md",
     the_studies_page_runs: "docs/how-to/studies.md",
     the_training_page_runs: "docs/how-to/train.md",

@@ -115,6 +115,19 @@ pub fn usual_candidates(channels: usize, dims: usize) -> Vec<Node> {
     products_with(MOST_DERIVATIVES, channels, dims)
 }
 
+/// Each driver as a source, and as the coefficient of a channel or of one of its first two derivatives.
+pub fn candidates_with_drivers(names: &Names) -> Vec<Node> {
+    let mut partners = usual_candidates(names.channels.len(), names.dims);
+    partners.retain(|term| term.factors().len() == 1 && derivatives(term) <= 2);
+    let with_each = |index| {
+        let driver = Node::Symbol(Symbol::Driver(index));
+        partners
+            .iter()
+            .map(move |partner| Node::product([driver.clone(), partner.clone()]))
+    };
+    (0..names.drivers.len()).flat_map(with_each).collect()
+}
+
 /// A few more than the usual ones, and each slope of a potential, alone and times each slope of a channel.
 /// A flow carries its vorticity along by those, and so needs more than one dimension.
 pub fn candidates_on_grid(channels: usize, dims: usize) -> Vec<Node> {

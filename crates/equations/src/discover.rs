@@ -3,7 +3,7 @@
 
 use crate::{
     Finding, Names, Observations, Verdict,
-    ansatz::{Ansatz, usual_candidates},
+    ansatz::{Ansatz, candidates_with_drivers, usual_candidates},
     finding::MOST_UNEXPLAINED,
     fit::{Fit, MOST_STEPS, PENALTY, Problem, Smoothed, information, smooth},
     text::parse,
@@ -185,7 +185,11 @@ fn check(observations: &Observations, names: &Names) -> Result<()> {
 
 fn ansatzes(question: &Question<'_>, names: &Names) -> Result<Vec<Ansatz>> {
     let channels = names.channels.len();
-    let usual = usual_candidates(channels, names.dims);
+    let usual = [
+        usual_candidates(channels, names.dims),
+        candidates_with_drivers(names),
+    ]
+    .concat();
     let candidates = match question {
         Question::Constants(text) => return Ok(vec![parse::equations(text, names)?]),
         Question::Rest(part) => return Ok(vec![(*part).clone().with_any_of(&usual)]),

@@ -32,6 +32,8 @@ pub enum Symbol {
     Potential { channel: usize, orders: Orders },
     /// Along an axis, in the data's coordinates.
     Position(usize),
+    /// A known input. In a model, it is in the model's units.
+    Driver(usize),
     /// One that is to be fitted. In a model, it stands for that over its guess.
     Constant(usize),
 }
@@ -41,7 +43,7 @@ impl Symbol {
     pub(crate) fn channel(self) -> Option<usize> {
         match self {
             Self::Field { channel, .. } | Self::Potential { channel, .. } => Some(channel),
-            Self::Position(_) | Self::Constant(_) => None,
+            Self::Position(_) | Self::Driver(_) | Self::Constant(_) => None,
         }
     }
 }

@@ -60,6 +60,7 @@ fn two_thirds() -> f64 {
 /// Other units, as they are in the present ones.
 pub struct Units {
     pub channels: Vec<Scaling>,
+    pub drivers: Vec<Scaling>,
     pub origin: Vec<f64>,
     pub length: f64,
     pub time: f64,
@@ -163,6 +164,11 @@ impl Law {
                 stretched(symbol, factor, 0.0)
             }
             Symbol::Position(axis) => stretched(symbol, units.length, units.origin[axis]),
+            Symbol::Driver(index) => stretched(
+                symbol,
+                units.drivers[index].scale,
+                units.drivers[index].offset,
+            ),
             Symbol::Constant(_) => Node::Symbol(symbol),
         };
 

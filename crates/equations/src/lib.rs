@@ -22,7 +22,7 @@ pub use discover::{Question, discover};
 pub use finding::{Alternative, Estimate, Finding, FoundEquation, FoundTerm, Verdict};
 pub use formula::{Node, Orders, Symbol};
 pub use law::{Law, Units};
-pub use observations::{Frame, Observations, Scaling};
+pub use observations::{DriverValues, Drivers, Frame, Observations, Scaling};
 pub use shooting::{Allowance, shoot};
 pub use solve::{Edge, Limits, Member, Rehearsal, Solver, Start, Trouble, Window};
 pub use text::{Names, Notation};

@@ -1,6 +1,7 @@
 //! The readings that an equation is fitted to.
 
 use fieldcast_records::{Nodes, channel_moments, stats::bounds};
+use ndarray::Array1;
 use std::sync::Arc;
 
 pub struct Observations {
@@ -9,7 +10,17 @@ pub struct Observations {
     pub periods: Vec<f64>,
     /// The frames of each ascend in time.
     pub trajectories: Vec<Vec<Frame>>,
+    /// One for each trajectory, or none at all.
+    pub drivers: Vec<Box<dyn Drivers>>,
 }
+
+/// The known inputs of one trajectory.
+pub trait Drivers: Send + Sync {
+    fn at(&self, places: &Nodes) -> DriverValues;
+}
+
+/// From a driver's index and a time to its value at each of some places.
+pub type DriverValues = Box<dyn Fn(usize, f64) -> Array1<f64> + Send + Sync>;
 
 /// All that was read at one time.
 pub struct Frame {

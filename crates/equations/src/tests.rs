@@ -23,6 +23,7 @@ fn readings(noise: f64, period: f64, field: impl Fn(f64, f64) -> f64) -> Observa
         }
     };
     Observations {
+        drivers: Vec::new(),
         channels: 1,
         periods: vec![period],
         trajectories: vec![(0..60).map(frame).collect()],
@@ -31,6 +32,7 @@ fn readings(noise: f64, period: f64, field: impl Fn(f64, f64) -> f64) -> Observa
 
 fn names() -> Names {
     Names {
+        drivers: Vec::new(),
         channels: vec!["u".into()],
         dims: 1,
     }
@@ -202,6 +204,7 @@ fn a_smooth_field_in_kelvins_at_fixed_sensors_gets_its_simple_law() {
         }
     };
     let observations = Observations {
+        drivers: Vec::new(),
         channels: 1,
         periods: vec![TAU],
         trajectories: vec![(0..200).map(frame).collect()],
@@ -240,6 +243,7 @@ fn on_a_grid<const C: usize>(
         }
     };
     Observations {
+        drivers: Vec::new(),
         channels: C,
         periods: vec![period],
         trajectories: vec![(0..60).map(frame).collect()],
@@ -258,6 +262,7 @@ fn a_coarse_grid_gets_no_modes_that_it_cannot_tell_apart() {
         ]
     };
     let names = Names {
+        drivers: Vec::new(),
         channels: vec!["u".into(), "v".into()],
         dims: 1,
     };

@@ -8,6 +8,7 @@
 
 mod arrays;
 mod calendar;
+mod drivers;
 pub mod error;
 pub mod files;
 mod layout;
@@ -29,6 +30,7 @@ mod wild;
 
 pub use arrays::{Arrays, IN_MEMORY};
 pub use calendar::{Calendar, Civil, DAY};
+pub use drivers::{Driver, DriverFrame, DriverSelection, Schedule};
 pub use error::{Error, Result};
 pub use layout::{
     Attribute, Attributes, Dim, InputChannel, InputField, InputLayout, Label, LabelValues,

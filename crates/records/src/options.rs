@@ -66,6 +66,14 @@ pub struct DataOptions {
     /// Fields that do not change, such as depth, as inputs to the dynamics
     #[arg(long = "static", value_delimiter = ',', value_name = "NAME,…")]
     pub statics: Option<Vec<String>>,
+    /// Channels that are known and not forecast, such as a heater's power: names, or numbers from 0
+    #[arg(long, value_delimiter = ',', value_name = "NAME,…")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drivers: Option<Vec<String>>,
+    /// A file that has some of the --drivers, at times of its own
+    #[arg(long, value_name = "FILE")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub driver_file: Option<PathBuf>,
     /// The column or dimension that holds time
     #[arg(long, value_name = "NAME")]
     pub time: Option<String>,
@@ -271,6 +279,13 @@ impl DataOptions {
         )?;
         let has_names = |names: &Vec<String>| !names.is_empty();
         require("--var", &self.var, has_names, "at least one name")?;
+        require("--drivers", &self.drivers, has_names, "at least one name")?;
+        if self.driver_file.is_some() && self.drivers.is_none() {
+            return Err(Error::input(
+                "--driver-file is given without --drivers",
+                "name the columns to take from it with --drivers",
+            ));
+        }
         let are_axes = |axes: &Vec<String>| (1..=3).contains(&axes.len());
         require("--axes", &self.axes, are_axes, "one to three names")?;
 

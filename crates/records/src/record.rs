@@ -1,6 +1,9 @@
 //! The numbers of a data set.
 
-use crate::stats::{Moments, bounds};
+use crate::{
+    Driver, DriverFrame,
+    stats::{Moments, bounds},
+};
 use std::{ops::Range, sync::Arc};
 
 /// Positions in the data's own coordinates. They stay f64 until they are centred and scaled.
@@ -114,6 +117,8 @@ pub struct Record {
     /// `[nodes, static fields]`
     pub statics: Vec<f32>,
     pub parameters: Vec<f32>,
+    /// One for each of the schema's.
+    pub drivers: Vec<Arc<Driver>>,
     /// Each frame's observations, if they were not taken at the nodes. Otherwise it is empty.
     pub readings: Vec<Arc<Readings>>,
     /// Each node's value is fitted to several observations, and stands for them in training. The
@@ -131,6 +136,7 @@ impl Record {
             values,
             statics: Vec::new(),
             parameters: Vec::new(),
+            drivers: Vec::new(),
             readings: Vec::new(),
             is_pooled: false,
         }
@@ -273,6 +279,12 @@ impl Trajectory {
         all.get(self.frames.clone()).unwrap_or_default()
     }
 
+    /// Those of a `driver` that act on it.
+    pub fn frames_of<'a>(&self, driver: &'a Driver) -> &'a [DriverFrame] {
+        let times = self.times();
+        driver.around(times[0], times[times.len() - 1])
+    }
+
     /// Like [`Record::observations`].
     pub fn observations(&self) -> Vec<&[f32]> {
         if !self.record.is_fitted() {
@@ -291,6 +303,7 @@ impl Trajectory {
             values: self.values().into(),
             statics: self.record.statics.clone(),
             parameters: self.record.parameters.clone(),
+            drivers: self.record.drivers.clone(),
             readings: self.readings().into(),
             is_pooled: self.record.is_pooled,
         }

@@ -67,6 +67,8 @@ pub struct Schema {
     pub time: TimeAxis,
     pub statics: Vec<Quantity>,
     pub parameters: Vec<Quantity>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub drivers: Vec<Quantity>,
 }
 
 impl Schema {
@@ -94,6 +96,8 @@ impl Schema {
         }
         let remedy = "pick the same ones with --static";
         check("static fields", &self.statics, &other.statics, remedy)?;
+        let remedy = "pick the same ones, in that order, with --drivers";
+        check("drivers", &self.drivers, &other.drivers, remedy)?;
         let remedy = "use data with the same parameters";
         check("parameters", &self.parameters, &other.parameters, remedy)
     }

@@ -2,7 +2,8 @@
 //! coordinates are.
 
 use super::{
-    options::DataOptions, record::Record, schema::Quantity, source::Source, tidy::tidy, wild,
+    drivers::channel_of, options::DataOptions, record::Record, schema::Quantity, source::Source,
+    tidy::tidy, wild,
 };
 use crate::{
     Error, Result,
@@ -22,10 +23,13 @@ pub fn apply_options(source: &mut Source, options: &DataOptions) -> Result<()> {
     Ok(())
 }
 
-/// Applies `--wild`.
+/// Applies `--wild`. Drivers are spared, since a pump that starts is far from all its other values.
 pub fn wild_readings(source: &mut Source, options: &DataOptions) {
     if options.wild.as_deref() != Some("keep") {
-        wild::leave_out(source);
+        let words = options.drivers.iter().flatten();
+        let spared =
+            Vec::from_iter(words.filter_map(|word| channel_of(&source.schema.channels, word)));
+        wild::leave_out(source, &spared);
     }
 }
 

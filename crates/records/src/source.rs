@@ -57,6 +57,9 @@ impl Source {
         };
         for record in &mut self.records {
             keep(&mut record.values, &mut record.channels);
+            for readings in record.readings.iter_mut().map(Arc::make_mut) {
+                keep(&mut readings.values, &mut readings.channels);
+            }
         }
         for Survey { readings, .. } in &mut self.surveys {
             keep(&mut readings.values, &mut readings.channels);

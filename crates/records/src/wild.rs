@@ -39,8 +39,8 @@ struct Reading {
     value: f32,
 }
 
-/// Makes them missing, with a warning.
-pub fn leave_out(source: &mut Source) {
+/// Makes them missing, with a warning, in all but the `spared` channels.
+pub fn leave_out(source: &mut Source, spared: &[usize]) {
     let mut tables = Vec::new();
     for record in &mut source.records {
         tables.push(Table {
@@ -65,7 +65,8 @@ pub fn leave_out(source: &mut Source) {
         });
     }
 
-    for (channel, quantity) in source.schema.channels.iter().enumerate() {
+    let channels = source.schema.channels.iter().enumerate();
+    for (channel, quantity) in channels.filter(|(channel, _)| !spared.contains(channel)) {
         let wild = find(&tables, channel);
         let name = |reading: &Reading| {
             let table = &tables[reading.table];
@@ -256,7 +257,7 @@ mod tests {
 
     /// The frames and nodes that are left out.
     fn left_out(mut source: Source) -> Vec<(usize, usize)> {
-        leave_out(&mut source);
+        leave_out(&mut source, &[]);
         let missing = source
             .values_mut()
             .enumerate()

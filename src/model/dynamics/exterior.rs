@@ -12,14 +12,14 @@ use crate::{
 use ndarray::{Array4, ArrayView2, ArrayView3, ArrayViewMut3, s};
 
 pub struct Exterior {
-    /// `[frames * batch, nodes, (1 + conditions) * latent]`. A short span repeats its end.
+    /// `[frames * batch, nodes, width]`. A short span repeats its end.
     stack: Field,
     /// `[batch][frames]`: the model's time since the start.
     elapsed: Vec<Vec<f64>>,
 }
 
 impl Exterior {
-    /// `width` is (1 + conditions) × `latent`.
+    /// `width` is (1 + conditions) × `latent`, and any room for drivers.
     pub fn new(subdomain: &Subdomain, spans: &[Span], latent: usize, width: usize) -> Self {
         let nodes = subdomain.nodes.len();
         let lengths = spans.iter().map(|span| span.frames.clone().count());
@@ -27,7 +27,7 @@ impl Exterior {
 
         let mut stack = Array4::zeros((rows, nodes, width / latent, latent));
         let mut elapsed = vec![Vec::new(); spans.len()];
-        for (row, values) in stack.outer_iter_mut().enumerate() {
+        for (row, mut values) in stack.outer_iter_mut().enumerate() {
             let element = row % spans.len();
             let Span {
                 scaled_record,
@@ -35,7 +35,12 @@ impl Exterior {
             } = &spans[element];
             let frame = (frames.start() + row / spans.len()).min(*frames.end());
 
-            write_frame(scaled_record, frame, subdomain, values);
+            write_frame(
+                scaled_record,
+                frame,
+                subdomain,
+                values.slice_mut(s![.., ..subdomain.parts(), ..]),
+            );
             let time = scaled_record.record.times[frame];
             elapsed[element].push(scaled_record.elapsed(*frames.start(), time));
         }

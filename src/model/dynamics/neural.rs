@@ -1,16 +1,22 @@
 //! The learned term F_θ(z(t, N_S(x))): a network of the latent field on a stencil (section 3.1 of the
-//! paper). It may also read the field's potentials, which reach across the domain.
+//! paper). It may also read the field's potentials, which reach across the domain, and known drivers.
 
-use super::{DynamicsTerm, exterior::Exterior, rollout::Rollout};
+use super::{
+    DynamicsTerm,
+    exterior::Exterior,
+    rollout::{Rollout, Span},
+};
 use crate::{
     model::{
-        Initialisation, Layout, ModelSettings, Network, Normalisation, Weights,
+        Initialisation, Layout, ModelSettings, Network, Normalisation, Subdomain, Weights,
         weight_posterior::WeightPosterior,
     },
     ode::term::{Term, Trace, own_trace},
-    ops::{Field, Forcing, Mlp, Neighbourhood},
+    ops::{Device, Field, Forcing, Mlp, Neighbourhood, Sum},
     random::Random,
 };
+use ndarray::{Array3, aview1, s};
+use std::ops::Range;
 
 pub struct NeuralStencil {
     pub network: Network,
@@ -24,14 +30,16 @@ impl NeuralStencil {
         random: &mut Random,
     ) -> Self {
         let config = &settings.dynamics;
+        let latent = settings.model.latent;
         let mlp = Mlp {
             points: settings.stencil.offsets(normalisation.domain.dims()).len(),
-            channels: settings.model.latent * (1 + config.reach.len()),
+            channels: latent * (1 + config.reach.len())
+                + normalisation.driver_fields().next_multiple_of(latent),
             statics: normalisation.static_inputs(settings),
             globals: normalisation.global_inputs(settings),
             products: config.products.next_multiple_of(4),
             hidden: config.hidden.clone(),
-            outputs: settings.model.latent,
+            outputs: latent,
             activation: settings.model.activation,
             linear: config.linear,
         };
@@ -68,19 +76,61 @@ impl DynamicsTerm for NeuralStencil {
         let exterior = (subdomain.reach.is_some() && rollout.is_on_patch())
             .then(|| Exterior::new(subdomain, &spans, mlp.outputs, mlp.channels));
 
+        let driver_fields = DriverFields::new(subdomain, mlp);
+
         let forcing = move |elapsed: &[f64]| {
             let mut globals = Vec::new();
             for (span, &elapsed) in spans.iter().zip(elapsed) {
                 globals.extend(span.scaled_record.globals(*span.frames.start(), elapsed));
             }
-            let offset = exterior.as_ref().map(|rest| rest.at(elapsed));
-            Forcing {
-                globals,
-                offset: offset.unwrap_or_default(),
+            let mut offset = exterior
+                .as_ref()
+                .map(|rest| rest.at(elapsed))
+                .unwrap_or_default();
+            if let Some(fields) = &driver_fields {
+                offset.extend(Sum::of(&fields.at(&spans, elapsed)));
             }
+            Forcing { globals, offset }
         };
         let network = subdomain.network(mlp, theta);
-        network_term(network.behind(subdomain.reach.clone()), forcing)
+        network_term(network.behind(subdomain.chain_for(mlp)), forcing)
+    }
+}
+
+/// The drivers that vary in space, as the last of the channels that the network reads.
+struct DriverFields {
+    device: Device,
+    nodes: Vec<u32>,
+    channels: Range<usize>,
+}
+
+impl DriverFields {
+    /// `None` if the `mlp` reads none.
+    fn new(subdomain: &Subdomain, mlp: &Mlp) -> Option<Self> {
+        let channels = subdomain.parts() * mlp.outputs..mlp.channels;
+        (!channels.is_empty()).then(|| Self {
+            device: subdomain.device().clone(),
+            nodes: subdomain.nodes.clone(),
+            channels,
+        })
+    }
+
+    /// When each batch element is so far on from its start. The other channels are 0.
+    fn at(&self, spans: &[Span], elapsed: &[f64]) -> Field {
+        let mut values = Array3::zeros((spans.len(), self.nodes.len(), self.channels.end));
+        for (element, (span, &elapsed)) in spans.iter().zip(elapsed).enumerate() {
+            for (channel, index) in self
+                .channels
+                .clone()
+                .zip(span.scaled_record.driver_fields())
+            {
+                let field = span.driver_at(index, elapsed, &self.nodes);
+                values
+                    .slice_mut(s![element, .., channel])
+                    .assign(&aview1(&field));
+            }
+        }
+        self.device.field_of(values)
     }
 }
 

@@ -29,6 +29,14 @@ pub struct Span {
     pub frames: RangeInclusive<usize>,
 }
 
+impl Span {
+    /// A driver at some latent `nodes`, so far on from the start.
+    pub fn driver_at(&self, index: usize, elapsed: f64, nodes: &[u32]) -> Vec<f32> {
+        self.scaled_record
+            .driver_at(index, *self.frames.start(), elapsed, nodes)
+    }
+}
+
 impl RecordSolves<'_> {
     /// `[starts][outputs]`: the model's time since the start.
     fn elapsed(&self) -> Vec<Vec<f64>> {

@@ -61,6 +61,8 @@ pub struct Measures {
     pub context: usize,
     /// Some axis is not periodic.
     pub bounded: bool,
+    /// Something known acts on the field, in places that the model has to learn.
+    pub driven: bool,
     /// The trajectories are windows of a long record of one place.
     pub windowed: bool,
     /// The day and the year, on the data's time axis, if the record resolves them.
@@ -120,6 +122,7 @@ impl Normalisation {
             noise: variability.noise,
             context,
             bounded: self.domain.periods()[..dims].contains(&0.0),
+            driven: !self.drivers.is_empty(),
             windowed,
             cycles: resolved_cycles(&self.schema.time, training),
         }

@@ -3,6 +3,7 @@
 use super::with_settings;
 use crate::{
     Config, DataOptions, Device,
+    data::{Driver, Quantity},
     random::{Purpose, Random},
     run::Setup,
     simulate::{Sensors, System},
@@ -10,11 +11,13 @@ use crate::{
     train::Trainer,
     verify::widen,
 };
+use std::sync::Arc;
 
 on_each_device!(
     the_gradient_passes_finite_differences,
     the_gradient_of_every_term_passes_finite_differences,
-    the_gradient_at_moving_sensors_passes_finite_differences
+    the_gradient_at_moving_sensors_passes_finite_differences,
+    the_gradient_under_a_driver_field_passes_finite_differences
 );
 
 /// Smooth, with a decoder network, patches and a batch.
@@ -50,6 +53,26 @@ fn trainer_on_readings(device: &Device, more_settings: &str) -> Trainer {
     unsettled_trainer(&Setup::new(&data.unwrap(), &config).unwrap(), device)
 }
 
+/// The flow's first velocity is a driver of its concentration.
+fn driven_trainer(device: &Device, more_settings: &str) -> Trainer {
+    let simulate = |channel: usize| {
+        let mut options = DataOptions::default();
+        options.channels = Some(vec![channel]);
+        System::NavierStokes
+            .simulate(0, 0, 3, Sensors::Fixed(120), &options)
+            .unwrap()
+    };
+    let mut data = simulate(0);
+    data.schema.drivers.push(Quantity::new("wind", ""));
+    for (record, wind) in data.records.iter_mut().zip(simulate(1).records) {
+        Arc::make_mut(record)
+            .drivers
+            .push(Driver::of_channel(&wind, 0).into());
+    }
+    let config = with_settings(Config::default(), &format!("{SETTINGS} {more_settings}"));
+    unsettled_trainer(&Setup::new(&data, &config).unwrap(), device)
+}
+
 pub fn unsettled_trainer(setup: &Setup, device: &Device) -> Trainer {
     let mut trainer = setup.trainer(device, 1).unwrap();
     let mut random = Random::new(0, Purpose::Probe, 0);
@@ -71,6 +94,26 @@ fn the_gradient_of_every_term_passes_finite_differences(device: &Device) {
 fn the_gradient_at_moving_sensors_passes_finite_differences(device: &Device) {
     check_finite_differences(trainer_on_readings(device, "train.patch=0"));
     check_finite_differences(trainer_on_readings(device, "train.patch=60"));
+}
+
+fn the_gradient_under_a_driver_field_passes_finite_differences(device: &Device) {
+    check_finite_differences(driven_trainer(device, "train.patch=0"));
+    check_finite_differences(driven_trainer(
+        device,
+        "dynamics.reach=neumann dynamics.gain=1",
+    ));
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn a_gpu_gives_each_example_its_own_driver_field() {
+    let gradient_on = |device: &Device| {
+        driven_trainer(device, "train.patch=0 train.batch=3")
+            .gradient(0.5)
+            .unwrap()
+            .1
+    };
+    assert!(relative_error(&gradient_on(&gpu()), &gradient_on(&Device::cpu())) < 1e-4);
 }
 
 #[test]

@@ -3,14 +3,15 @@
 //! Data that is far outside is nearly always in other units, and is refused. Data that is somewhat
 //! outside gets a note and a wider spread, since the calibration has never seen its like.
 
+use super::drivers::frames_in;
 use crate::{
     Data, Error, Result, Run,
-    data::{Nodes, Part, Trajectory},
+    data::{DriverFrame, Nodes, Part, Trajectory},
     forecast::{Distrust, ForecastQuery, Hold},
     geometry::Point,
     intervals::mean_interval,
     model::{Normalisation, ScalingKind},
-    stats::{bounds, quantile, round_to},
+    stats::{bounds, median, quantile, round_to},
 };
 use std::sync::Arc;
 
@@ -69,7 +70,14 @@ impl Comparison<'_> {
 
         let mut notes = Vec::new();
         let mut distrust = Distrust::default();
-        for difference in self.differences().into_iter().chain(self.context()) {
+        let of_drivers =
+            (0..self.normalisation.drivers.len()).filter_map(|index| self.driver(index, queries));
+        for difference in self
+            .differences()
+            .into_iter()
+            .chain(self.context())
+            .chain(of_drivers)
+        {
             let is_refusing = self.run.settings.forecast.check_data;
             if let Some(cause) = difference.likely_cause.filter(|_| is_refusing) {
                 let remedy = format!(
@@ -210,6 +218,32 @@ impl Comparison<'_> {
             ),
             likely_cause: (distance > FAR_FROM_RANGE && !is_unconverted)
                 .then_some("convert it to the training data's unit, such as from K to °C"),
+        })
+    }
+
+    /// One frame outside is enough, since the field feels it from then on. A field's frame goes by its middle node.
+    fn driver(&self, index: usize, queries: &[ForecastQuery<'_>]) -> Option<Difference> {
+        let scale = &self.normalisation.drivers[index];
+        let [low, high] = scale.range.map(|end| scale.affine.undo(end.into()));
+        let width = (high - low).max(scale.affine.scale);
+
+        let frames = || queries.iter().flat_map(|query| frames_in(query, index));
+        let of_frame = |frame: &DriverFrame| {
+            median(
+                frame
+                    .known()
+                    .map(|value| (low - value).max(value - high) / width),
+            )
+        };
+        let distance = frames().map(of_frame).fold(0.0, f64::max);
+
+        let (least, most) = bounds(frames().flat_map(DriverFrame::known));
+        let [least, most, low, high] = [least, most, low, high].map(|value| round_to(value, 4));
+        let name = &self.data.schema.drivers[index].name;
+        (distance > OUTSIDE_RANGE).then(|| Difference {
+            distrust: Distrust::share(distance, OUTSIDE_RANGE),
+            what: format!("the driver {name} is from {least} to {most} here, and was within {low} to {high} in training"),
+            likely_cause: (distance > FAR_FROM_RANGE).then_some("give it in the training data's unit"),
         })
     }
 

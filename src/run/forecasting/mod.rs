@@ -1,6 +1,7 @@
 //! From a run and a user's request to forecasts and scores. Read `predict` first, and then `evaluate`.
 
 mod backtest;
+pub mod drivers;
 mod evaluate;
 pub mod familiarity;
 mod months;
@@ -9,5 +10,6 @@ mod plan;
 mod points;
 pub mod predict;
 pub mod request;
+pub mod scenario;
 pub mod time;
 pub mod units;

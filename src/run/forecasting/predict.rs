@@ -1,6 +1,7 @@
 //! Forecasting a data set with a run.
 
 use super::{
+    drivers,
     familiarity::Comparison,
     notes,
     plan::Plan,
@@ -29,6 +30,20 @@ struct Answers {
 impl Run {
     /// Forecasts `data` at any times and points.
     pub fn forecast(
+        &self,
+        data: &Data,
+        device: &Device,
+        options: &ForecastOptions,
+    ) -> Result<Forecast> {
+        if options.scenarios.is_empty() {
+            self.forecast_as_given(data, device, options)
+        } else {
+            self.forecast_scenarios(data, device, options)
+        }
+    }
+
+    /// Under the data's own drivers.
+    pub(super) fn forecast_as_given(
         &self,
         data: &Data,
         device: &Device,
@@ -93,6 +108,7 @@ impl Run {
             thresholds: options.exceed.clone(),
             diverged_samples,
             notes,
+            side_by_side: None,
         })
     }
 
@@ -104,6 +120,7 @@ impl Run {
         queries: &[ForecastQuery<'_>],
         times_were_asked: bool,
     ) -> Result<()> {
+        drivers::check_known(&adapted.model.normalisation, data, queries)?;
         let comparison = Comparison {
             run: self,
             normalisation: &adapted.model.normalisation,

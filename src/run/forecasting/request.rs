@@ -1,6 +1,6 @@
 //! What a run can be asked for.
 
-use super::time::Time;
+use super::{scenario::Scenario, time::Time};
 use crate::{
     data::Part,
     forecast::{Draws, ForecastQuery, Progress},
@@ -82,4 +82,6 @@ pub struct ForecastOptions {
     pub keep_samples: bool,
     /// Save NetCDF and Zarr with the input's dimension names and layout.
     pub like_input: bool,
+    /// Forecast under each of these, and not under the data's own drivers.
+    pub scenarios: Vec<Scenario>,
 }

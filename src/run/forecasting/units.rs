@@ -24,6 +24,7 @@ pub fn convert_to(data: &Data, normalisation: &mut Normalisation) -> Result<Vec<
         channels,
         statics,
         parameters,
+        drivers,
         ..
     } = normalisation;
     let mut notes = Vec::new();
@@ -35,6 +36,9 @@ pub fn convert_to(data: &Data, normalisation: &mut Normalisation) -> Result<Vec<
         for ((quantity, scaling), given) in quantities.iter_mut().zip(scalings).zip(given) {
             notes.extend(convert(quantity, scaling, given)?);
         }
+    }
+    for ((quantity, scale), given) in schema.drivers.iter_mut().zip(drivers).zip(&theirs.drivers) {
+        notes.extend(convert(quantity, &mut scale.affine, given)?);
     }
     Ok(notes)
 }

@@ -122,6 +122,7 @@ impl Run {
             quantiles,
             thresholds: options.exceed.clone(),
             diverged_samples: 0,
+            side_by_side: None,
             notes,
         })
     }
@@ -244,6 +245,7 @@ impl<'a> Reconstruction<'a> {
                 .collect(),
             is_between_nodes: false,
             is_reconstruction: true,
+            scenario: None,
             diverged: 0,
             first_held: None,
         }

@@ -202,11 +202,12 @@ fn with_absent_frames(
     Arc::new(like(record, times, values))
 }
 
-/// Another record with the nodes, static fields and parameters of `record`.
+/// Another record with the nodes, static fields, parameters and drivers of `record`.
 pub fn like(record: &Record, times: Vec<f64>, values: Vec<f32>) -> Record {
     Record {
         statics: record.statics.clone(),
         parameters: record.parameters.clone(),
+        drivers: record.drivers.clone(),
         ..Record::new(times, record.nodes.clone(), record.channels, values)
     }
 }

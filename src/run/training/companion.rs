@@ -47,7 +47,10 @@ pub fn fit_companion(
     seed: u64,
 ) -> Result<Option<CompanionFit>> {
     let most_steps = MAX_STEPS.min(STEPS_PER_MODEL_STEP * model_steps as usize);
-    let is_wanted = setup.settings.forecast.companion && !model.settings.model.kind.is_baseline();
+    // It would not know the drivers' future, and so would mute the answer to a scenario.
+    let is_possible =
+        !model.settings.model.kind.is_baseline() && model.normalisation.drivers.is_empty();
+    let is_wanted = setup.settings.forecast.companion && is_possible;
     let Some(window) = setup.data.options.window() else {
         return Ok(None);
     };

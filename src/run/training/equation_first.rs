@@ -164,10 +164,7 @@ impl EquationFirst {
         if finding.misses_the_readings || finding.unexplained > HOPELESS_REST {
             return Err(Error::input("no few terms explain the readings", ""));
         }
-        let report = Report::new(
-            finding,
-            &Names::new(&data.schema.channels, data.schema.axes.len()),
-        );
+        let report = Report::new(finding, &Names::of(&data.schema));
         let stretches = data.stretches(Part::Train);
         let mut run = DiscoveredRun::new(data, &stretches, finding, report.equations())?;
         run.manifest.seen = Seen::of(data, &setup.normalisation);

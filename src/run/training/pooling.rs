@@ -91,6 +91,7 @@ impl Pooler {
         Record {
             statics: self.kept.iter().flat_map(statics).copied().collect(),
             parameters: record.parameters.clone(),
+            drivers: record.drivers.clone(),
             readings: readings.collect(),
             is_pooled: true,
             ..Record::new(

@@ -86,6 +86,11 @@ impl Setup {
         if let Some(scales) = scales {
             normalisation = scales.continued(&normalisation);
         }
+        for (driver, scale) in data.schema.drivers.iter().zip(&normalisation.drivers) {
+            if scale.range[0] == scale.range[1] {
+                notes.push(format!("the driver {} has one value in all of training, so the run cannot learn what it does", driver.name));
+            }
+        }
         let dims = normalisation.domain.dims();
         if dims < data.schema.axes.len() {
             let shape = if dims == 1 { "line" } else { "plane" };

@@ -14,7 +14,7 @@ impl Written {
         let Some(text) = &options.equation else {
             return Ok(None);
         };
-        let names = Names::new(&data.schema.channels, data.schema.axes.len());
+        let names = Names::of(&data.schema);
         Ok(Some(Self {
             text: text.clone(),
             ansatz: Ansatz::of_part(text, &names)?,

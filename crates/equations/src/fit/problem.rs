@@ -6,7 +6,7 @@ use super::{
     space::Space,
     spline::Splines,
 };
-use crate::observations::{Observations, Scaling};
+use crate::observations::{DriverValues, Observations, Scaling};
 use fieldcast_records::random::{Purpose, Random};
 use ndarray::{Array1, Array2, Axis, s};
 use std::ops::Range;
@@ -23,6 +23,8 @@ pub struct Problem {
 
 pub struct Trajectory {
     pub splines: Splines,
+    /// At the points of the quadrature.
+    pub drivers: Option<DriverValues>,
     /// One per channel.
     projections: Vec<Projection>,
 }
@@ -53,6 +55,10 @@ impl Problem {
         let mut random = Random::new(0, Purpose::Probe, 0);
 
         let mut trajectories = Vec::new();
+        let mut drivers = observations
+            .drivers
+            .iter()
+            .map(|drivers| drivers.at(&space.points()));
         for (frames, &intervals) in observations.trajectories.iter().zip(intervals) {
             let start = frames[0].time;
             let step = (frames[frames.len() - 1].time - start) / intervals as f64;
@@ -67,6 +73,7 @@ impl Problem {
             let projections = scalings.iter().enumerate().map(project).collect();
             trajectories.push(Trajectory {
                 splines,
+                drivers: drivers.next(),
                 projections,
             });
         }

@@ -7,7 +7,7 @@
 //! It is in scaled units, and each row is multiplied by the root of its weight.
 
 use super::{
-    problem::{Problem, Solution, block},
+    problem::{Problem, Solution, Trajectory, block},
     spline::Instant,
 };
 use crate::{
@@ -23,6 +23,8 @@ pub struct Operators<'a> {
     pub ansatz: &'a Ansatz,
     /// `[points, modes]`
     derivatives: BTreeMap<Orders, Array2<f64>>,
+    /// Those that the ansatz reads.
+    drivers: Vec<usize>,
     /// `[tests, modes]`
     pub projection: Array2<f64>,
     /// For each channel, its rate's derivative by each constant that it has.
@@ -56,7 +58,11 @@ impl<'a> Operators<'a> {
     pub fn new(problem: &'a Problem, ansatz: &'a Ansatz) -> Self {
         let space = &problem.space;
         let mut derivatives = BTreeMap::new();
+        let mut drivers = Vec::new();
         for symbol in ansatz.symbols() {
+            if let Symbol::Driver(index) = symbol {
+                drivers.push(index);
+            }
             if let Symbol::Field { orders, .. } = symbol {
                 derivatives
                     .entry(orders)
@@ -78,13 +84,19 @@ impl<'a> Operators<'a> {
             problem,
             ansatz,
             derivatives,
+            drivers,
             projection: space.tests.dot(&space.derivative([0; 3])),
             by_constants: ansatz.rates.iter().map(by_constants).collect(),
         }
     }
 
     /// Of each symbol at the quadrature's points, in the data's units.
-    pub fn values(&self, field: ArrayView1<'_, f64>) -> BTreeMap<Symbol, Array1<f64>> {
+    pub fn values(
+        &self,
+        field: ArrayView1<'_, f64>,
+        trajectory: &Trajectory,
+        time: f64,
+    ) -> BTreeMap<Symbol, Array1<f64>> {
         let space = &self.problem.space;
         let mut values = BTreeMap::new();
         for (channel, scaling) in self.problem.scalings.iter().enumerate() {
@@ -104,6 +116,13 @@ impl<'a> Operators<'a> {
         values.extend(
             (0..space.dims()).map(|axis| (Symbol::Position(axis), space.coordinates(axis))),
         );
+        if let Some(drivers) = &trajectory.drivers {
+            values.extend(
+                self.drivers
+                    .iter()
+                    .map(|&index| (Symbol::Driver(index), drivers(index, time))),
+            );
+        }
         values
     }
 }
@@ -153,13 +172,20 @@ impl<'a> Residual<'a> {
         }
     }
 
-    pub fn linearise(&self, instant: Instant, solution: &Solution) -> Linearised {
+    pub fn linearise(
+        &self,
+        trajectory: &Trajectory,
+        instant: Instant,
+        solution: &Solution,
+    ) -> Linearised {
         let Problem {
             space, scalings, ..
         } = self.operators.problem;
         let (tests, points) = space.tests.dim();
         let field = instant.derivative(0, solution).column(0).to_owned();
-        let values = self.operators.values(field.view());
+        let values = self
+            .operators
+            .values(field.view(), trajectory, instant.time);
 
         let mut of_field = Array2::zeros(self.of_rate.dim());
         let mut of_constants = Array2::zeros((self.of_rate.nrows(), self.constants.len()));

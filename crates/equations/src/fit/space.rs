@@ -90,6 +90,15 @@ impl Space {
         })
     }
 
+    pub fn points(&self) -> Nodes {
+        let along = Vec::from_iter((0..self.dims()).map(|axis| self.coordinates(axis)));
+        let of_point = |point: usize| along.iter().map(move |own| own[point]);
+        Nodes::new(
+            self.dims(),
+            (0..along[0].len()).flat_map(of_point).collect(),
+        )
+    }
+
     /// Of each of those points.
     pub fn coordinates(&self, axis: usize) -> Array1<f64> {
         self.points.0[axis]

@@ -18,6 +18,7 @@ pub struct Splines {
 pub struct Instant {
     /// The first spline that is not 0 there.
     pub first: usize,
+    pub time: f64,
     share: f64,
     step: f64,
 }
@@ -42,6 +43,7 @@ impl Splines {
     fn instant(&self, first: usize, share: f64) -> Instant {
         Instant {
             first,
+            time: self.start + (first as f64 + share) * self.step,
             share,
             step: self.step,
         }

@@ -53,8 +53,12 @@ impl Elimination {
         let mut instants = Vec::new();
 
         for some in trajectory.splines.collocation().chunks(INSTANTS_AT_ONCE) {
-            let products_at =
-                |&instant| Products::new(&residual.of_rate, residual.linearise(instant, solution));
+            let products_at = |&instant| {
+                Products::new(
+                    &residual.of_rate,
+                    residual.linearise(trajectory, instant, solution),
+                )
+            };
             for own in some.par_iter().map(products_at).collect::<Vec<_>>() {
                 let instant = own.linearised.instant;
                 let [value, rate] = [0, order].map(|order| instant.weights(order));

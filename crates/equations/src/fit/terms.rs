@@ -125,9 +125,11 @@ impl Fit<'_> {
         let (mut part_with_whole, mut whole_with_whole) = (0.0, 0.0);
         for (trajectory, solution) in problem.trajectories.iter().zip(&self.solutions) {
             for instant in trajectory.splines.collocation() {
-                let values = self
-                    .operators
-                    .values(instant.derivative(0, solution).column(0));
+                let values = self.operators.values(
+                    instant.derivative(0, solution).column(0),
+                    trajectory,
+                    instant.time,
+                );
                 for (channel, scaling) in problem.scalings.iter().enumerate() {
                     let tests = &problem.space.tests;
                     let [part, whole] = [&part, &whole].map(|rates| {

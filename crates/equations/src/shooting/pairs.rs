@@ -65,6 +65,7 @@ impl Pairs {
         }
 
         let units = Units {
+            drivers: Vec::new(),
             channels: scalings,
             origin: vec![0.0; periods.len()],
             length: 1.0,

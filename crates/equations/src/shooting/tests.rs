@@ -37,6 +37,7 @@ fn observe(
         }
     };
     Observations {
+        drivers: Vec::new(),
         channels: 1,
         periods: vec![TAU; dims],
         trajectories: vec![(0..frames).map(frame).collect()],
@@ -76,6 +77,7 @@ fn burgers(place: &[f64], time: f64) -> f64 {
 
 fn names(dims: usize) -> Names {
     Names {
+        drivers: Vec::new(),
         channels: vec!["u".into()],
         dims,
     }

@@ -27,6 +27,7 @@ const MOST_PILOTS: usize = 16;
 /// What the readings say of the state.
 pub struct Start {
     pub(super) likeliest: Waves,
+    pub(super) time: f64,
     errors: Vec<Waves>,
 }
 
@@ -79,6 +80,7 @@ impl Solver<'_> {
             .into_iter()
             .map(|pilot| pilot.waves - &likeliest);
         Ok(Start {
+            time: frames[frames.len() - 1].time,
             errors: errors.collect(),
             likeliest,
         })
@@ -132,7 +134,10 @@ impl<'a> Filter<'a> {
         Self {
             solver,
             noise: (0..channels).into_par_iter().map(noise_of).collect(),
-            states: all.into_iter().map(|waves| stepper.start(waves)).collect(),
+            states: all
+                .into_iter()
+                .map(|waves| stepper.start(waves, frames[0].time))
+                .collect(),
             stepper,
             spectra,
             sizes,

@@ -128,11 +128,12 @@ impl Grid {
     }
 
     pub fn inner_points(&self) -> Nodes {
+        self.points(self.inner_indices())
+    }
+
+    pub fn points(&self, indices: impl Iterator<Item = usize>) -> Nodes {
         let of_point = |point: usize| self.axes.iter().map(move |axis| axis.coordinate_of(point));
-        Nodes::new(
-            self.axes.len(),
-            self.inner_indices().flat_map(of_point).collect(),
-        )
+        Nodes::new(self.axes.len(), indices.flat_map(of_point).collect())
     }
 
     pub fn waves(&self, field: &Array1<f64>) -> Array1<Complex64> {
@@ -176,7 +177,7 @@ impl Grid {
                 inverses[0] = 0.0;
                 Some(self.derivative(orders) * inverses)
             }
-            Symbol::Position(_) | Symbol::Constant(_) => None,
+            Symbol::Position(_) | Symbol::Driver(_) | Symbol::Constant(_) => None,
         }
     }
 

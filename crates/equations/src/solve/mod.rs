@@ -29,7 +29,7 @@ pub(crate) use sampler::Sampler;
 pub(crate) use stepper::Stepper;
 pub(crate) use symbols::Symbols;
 
-use crate::Law;
+use crate::{DriverValues, Drivers, Law};
 use fieldcast_records::{Nodes, random::Random};
 use ndarray::{Array1, Array2};
 use rustfft::num_complex::Complex64;
@@ -42,6 +42,8 @@ pub struct Solver<'a> {
     law: &'a Law,
     pub(crate) grid: Grid,
     limits: Limits,
+    /// On the whole grid.
+    drivers: Option<DriverValues>,
 }
 
 /// One solution on its way.
@@ -59,6 +61,17 @@ impl<'a> Solver<'a> {
             law,
             grid: Grid::new(law, nodes),
             limits,
+            drivers: None,
+        }
+    }
+
+    /// For the drivers of a `window`, whose clock the frames then have too.
+    pub fn of_window(law: &'a Law, window: &Window, limits: Limits) -> Self {
+        let solver = Self::new(law, &window.nodes, limits);
+        let on_grid = |drivers: &dyn Drivers| drivers.at(&solver.grid.points(0..solver.grid.len));
+        Self {
+            drivers: window.drivers.as_deref().map(on_grid),
+            ..solver
         }
     }
 
@@ -81,7 +94,7 @@ impl<'a> Solver<'a> {
         Member {
             grid: &self.grid,
             channels: self.law.channels.len(),
-            state: stepper.start(waves),
+            state: stepper.start(waves, start.time),
             stepper,
         }
     }

@@ -2,7 +2,7 @@
 //! much its errors exceed the spread of its members.
 
 use super::{Edge, Limits, Member, Solver, Start, Trouble, sampler::Sampler};
-use crate::{Frame, Law};
+use crate::{Drivers, Frame, Law};
 use fieldcast_records::{
     Nodes,
     random::{Purpose, Random},
@@ -23,6 +23,7 @@ pub struct Window {
     pub nodes: Nodes,
     pub context: Vec<Frame>,
     pub later: Vec<Frame>,
+    pub drivers: Option<Box<dyn Drivers>>,
 }
 
 pub struct Rehearsal {
@@ -147,7 +148,7 @@ fn best_edge(law: &Law, stages: &[Stage<'_>]) -> Result<(Edge, Vec<Solution>), T
 
 impl<'a> Stage<'a> {
     fn new(law: &'a Law, window: &'a Window, limits: Limits) -> Result<Self, Trouble> {
-        let mut solver = Solver::new(law, &window.nodes, limits);
+        let mut solver = Solver::of_window(law, window, limits);
         solver.limits.most_steps = (WORK_PER_FRAME / solver.grid.len).max(FEWEST_STEPS);
 
         let of_frame = |frame: &Frame| {

@@ -7,11 +7,16 @@ use super::{
     grid::Grid,
     symbols::Symbols,
 };
-use crate::formula::{Node, Symbol};
+use crate::{
+    DriverValues,
+    formula::{Node, Symbol},
+};
 use fieldcast_records::stats::bounds;
 use ndarray::{Array1, Array3, Zip, s};
 use std::{
+    collections::BTreeSet,
     f64::consts::PI,
+    ops::Range,
     sync::{Arc, Mutex, PoisonError},
 };
 
@@ -31,7 +36,7 @@ pub struct Limits {
     pub tolerance: f64,
     /// From one time that is asked for to the next.
     pub most_steps: usize,
-    /// The longest step between two renewals of an edge's mirror image.
+    /// The longest step between two renewals of an edge's mirror image, or under a driver that may change at any time.
     pub step_at_edge: f64,
 }
 
@@ -52,6 +57,8 @@ pub struct Stepper<'a> {
     rests: Vec<Node>,
     /// Those that the rests read, without the waves that would alias.
     symbols: Symbols<'a>,
+    /// The solver's, and the indices of those that the rests read.
+    drivers: Option<(&'a DriverValues, Vec<usize>)>,
     /// For each channel, 1 for the waves that its rest may change, and otherwise 0.
     changed: Vec<Array1<f64>>,
     weights: Mutex<Vec<(f32, Arc<StepWeights>)>>,
@@ -60,6 +67,7 @@ pub struct Stepper<'a> {
 #[derive(Clone)]
 pub struct State {
     pub waves: Waves,
+    time: f64,
     /// The length of the last step.
     step: f64,
     /// For each row, a field with the values that a held edge keeps.
@@ -68,7 +76,12 @@ pub struct State {
 
 impl<'a> Stepper<'a> {
     pub fn new(solver: &'a Solver<'_>, constants: &[f64], edge: Edge) -> Self {
-        let Solver { law, grid, limits } = solver;
+        let Solver {
+            law,
+            grid,
+            limits,
+            drivers,
+        } = solver;
         let channels = law.rates.len();
         let rows = law.order * channels;
         let unaliased = grid.longest(law.share_in_products);
@@ -104,9 +117,9 @@ impl<'a> Stepper<'a> {
 
             let (varying, fixed): (Vec<Node>, Vec<Node>) =
                 parts.into_iter().map(|part| part.rest).partition(|rest| {
-                    rest.symbols()
-                        .iter()
-                        .any(|symbol| symbol.channel().is_some())
+                    rest.symbols().iter().any(|symbol| {
+                        symbol.channel().is_some() || matches!(symbol, Symbol::Driver(_))
+                    })
                 });
             let fixed = Node::sum(fixed);
             let places = Symbols::new(grid, fixed.symbols(), &unaliased).values(&steady);
@@ -133,20 +146,28 @@ impl<'a> Stepper<'a> {
             changed.push(own);
         }
 
+        let symbols = BTreeSet::from_iter(rests.iter().flat_map(Node::symbols));
+        let read_drivers = symbols.iter().filter_map(|symbol| match symbol {
+            Symbol::Driver(index) => Some(*index),
+            _ => None,
+        });
         Self {
             grid,
+            drivers: drivers
+                .as_ref()
+                .map(|values| (values, read_drivers.collect())),
             limits: *limits,
             edge,
             linear: Matrices(linear),
             steady,
-            symbols: Symbols::new(grid, rests.iter().flat_map(Node::symbols), &unaliased),
+            symbols: Symbols::new(grid, symbols, &unaliased),
             rests,
             changed,
             weights: Mutex::default(),
         }
     }
 
-    pub fn start(&self, waves: Waves) -> State {
+    pub fn start(&self, waves: Waves, time: f64) -> State {
         let mut held = Vec::new();
         if self.edge != Edge::Open {
             for (row, own) in waves.rows().into_iter().enumerate() {
@@ -159,6 +180,7 @@ impl<'a> Stepper<'a> {
         }
         let mut state = State {
             waves,
+            time,
             step: f64::INFINITY,
             held,
         };
@@ -181,7 +203,7 @@ impl<'a> Stepper<'a> {
                 .ceil()
                 .clamp(0.0, MOST_HALVINGS.into()) as i32
         };
-        let fewest = if self.edge == Edge::Open {
+        let fewest = if self.edge == Edge::Open && self.drivers.is_none() {
             0
         } else {
             halvings_for(step_at_edge)
@@ -191,7 +213,11 @@ impl<'a> Stepper<'a> {
 
         for _ in 0..most_steps {
             state.step = span / 2_f64.powi(halvings);
-            let (next, error) = self.step(&state.waves, &self.weights_for(state.step));
+            let (next, error) = self.step(
+                &state.waves,
+                state.time..state.time + state.step,
+                &self.weights_for(state.step),
+            );
             if error.is_nan() || error > tolerance {
                 if halvings == MOST_HALVINGS {
                     return Err(Trouble::BlownUp);
@@ -203,6 +229,7 @@ impl<'a> Stepper<'a> {
                 return Err(Trouble::BlownUp);
             }
             state.waves = next;
+            state.time += state.step;
             self.mirror(state);
 
             left -= 1;
@@ -218,13 +245,13 @@ impl<'a> Stepper<'a> {
         Err(Trouble::TooManySteps)
     }
 
-    /// In so many `steps` of one length, with no regard for an edge. Also returns the largest of their errors.
+    /// In so many `steps` of one length, with no regard for an edge or a driver. Also returns the largest of their errors.
     pub fn advance_evenly(&self, mut waves: Waves, span: f64, steps: usize) -> (Waves, f64) {
         let weights = self.weights_for(span / steps as f64);
         let mut largest: f64 = 0.0;
         for _ in 0..steps {
             let error;
-            (waves, error) = self.step(&waves, &weights);
+            (waves, error) = self.step(&waves, 0.0..0.0, &weights);
             if !error.is_finite() {
                 return (waves, f64::INFINITY);
             }
@@ -241,7 +268,7 @@ impl<'a> Stepper<'a> {
     }
 
     /// Also estimates its error, by the last stage.
-    fn step(&self, waves: &Waves, weights: &StepWeights) -> (Waves, f64) {
+    fn step(&self, waves: &Waves, times: Range<f64>, weights: &StepWeights) -> (Waves, f64) {
         let StepWeights {
             half,
             half_of_rest,
@@ -249,23 +276,32 @@ impl<'a> Stepper<'a> {
             of_stages,
         } = weights;
         let carried = half.apply(waves);
+        let middle = times.start.midpoint(times.end);
 
-        let at_start = self.rest(waves);
+        let at_start = self.rest(waves, times.start);
         let first_middle = half_of_rest.add_to(carried.clone(), &at_start);
-        let at_first = self.rest(&first_middle);
-        let at_second = self.rest(&half_of_rest.add_to(carried, &at_first));
+        let at_first = self.rest(&first_middle, middle);
+        let at_second = self.rest(&half_of_rest.add_to(carried, &at_first), middle);
         let end = half_of_rest.add_to(half.apply(&first_middle), &(&at_second * 2.0 - &at_start));
 
         let next = of_stages[0].add_to(whole.apply(waves), &at_start);
         let next = of_stages[1].add_to(next, &(at_first + at_second));
-        let next = of_stages[2].add_to(next, &self.rest(&end));
+        let next = of_stages[2].add_to(next, &self.rest(&end, times.end));
         let error = self.size(&(end - &next));
         (next, error)
     }
 
     /// The rate of the `waves`, less its linear part.
-    fn rest(&self, waves: &Waves) -> Waves {
-        let values = self.symbols.values(waves);
+    fn rest(&self, waves: &Waves, time: f64) -> Waves {
+        let mut values = self.symbols.values(waves);
+        if let Some((values_of, indices)) = &self.drivers {
+            for &index in indices {
+                // Mirrored outside the domain, so that it has no jump.
+                let mut field = values_of(index, time);
+                Edge::Insulated.mirror(self.grid, &mut field, &Array1::default(0));
+                values.insert(Symbol::Driver(index), field);
+            }
+        }
         let first_row = waves.nrows() - self.rests.len();
 
         let mut rate = self.steady.clone();

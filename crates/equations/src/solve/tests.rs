@@ -23,6 +23,7 @@ type Field = fn(&[f64], f64) -> [f64; 1];
 fn law(text: &str, periods: &[f64], noise: f64) -> Law {
     let channels = text.split(';').count();
     let names = Names {
+        drivers: Vec::new(),
         channels: ["u", "v"][..channels]
             .iter()
             .map(|&name| name.into())
@@ -164,6 +165,7 @@ fn coupled_channels_are_solved_on_a_plane() {
 #[test]
 fn a_law_in_other_units_has_the_same_solution() {
     let units = Units {
+        drivers: Vec::new(),
         channels: vec![Scaling {
             offset: 3.0,
             scale: 0.5,
@@ -199,6 +201,7 @@ fn a_rehearsal_tells_a_held_edge_from_an_insulated_one() {
         let mut context =
             Vec::from_iter((0..60).map(|index| frame(&nodes, 0.05 * f64::from(index), field)));
         let window = Window {
+            drivers: None,
             later: context.split_off(3),
             context,
             nodes: nodes.clone(),

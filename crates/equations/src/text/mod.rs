@@ -6,7 +6,7 @@ mod print;
 pub use print::Notation;
 
 use crate::formula::{Orders, Symbol};
-use fieldcast_records::Quantity;
+use fieldcast_records::{Quantity, Schema};
 
 const AXES: [char; 3] = ['x', 'y', 'z'];
 const RESERVED: [&str; 9] = ["t", "x", "y", "z", "pi", "sin", "cos", "exp", "all"];
@@ -15,12 +15,35 @@ const RESERVED: [&str; 9] = ["t", "x", "y", "z", "pi", "sin", "cos", "exp", "all
 #[derive(Clone)]
 pub struct Names {
     pub channels: Vec<String>,
+    pub drivers: Vec<String>,
     pub dims: usize,
 }
 
 impl Names {
-    /// A channel keeps its own name if that can stand in a formula, and is otherwise u, v, w, u3, ….
-    pub fn new(channels: &[Quantity], dims: usize) -> Self {
+    /// A driver keeps its own name if that can stand in a formula, and is otherwise d0, d1, ….
+    pub fn of(schema: &Schema) -> Self {
+        let mut names = Self::of_channels(&schema.channels, schema.axes.len());
+        for driver in &schema.drivers {
+            let is_word = driver
+                .name
+                .starts_with(|first: char| first.is_ascii_alphabetic())
+                && driver
+                    .name
+                    .chars()
+                    .all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+            let own = (is_word && !driver.unnamed).then(|| driver.name.clone());
+            let mut choices = own
+                .into_iter()
+                .chain((0..).map(|index| format!("d{index}")));
+            let name = choices
+                .find(|name| names.symbol(name).is_none() && !RESERVED.contains(&name.as_str()));
+            names.drivers.extend(name);
+        }
+        names
+    }
+
+    /// Likewise, a channel is otherwise u, v, w, u3, ….
+    fn of_channels(channels: &[Quantity], dims: usize) -> Self {
         let is_usable = |channel: &&Quantity| {
             let name = &channel.name;
             let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic())
@@ -45,12 +68,16 @@ impl Names {
         };
         Self {
             channels: channels.iter().map(name_of).collect(),
+            drivers: Vec::new(),
             dims,
         }
     }
 
-    /// That of a position, a channel or a derivative such as `u_xy`.
+    /// That of a driver, a position, a channel or a derivative such as `u_xy`.
     fn symbol(&self, word: &str) -> Option<Symbol> {
+        if let Some(index) = self.drivers.iter().position(|known| known == word) {
+            return Some(Symbol::Driver(index));
+        }
         let axis_of = |letter: char| AXES[..self.dims].iter().position(|&axis| axis == letter);
         let (name, letters) = word.split_once('_').unwrap_or((word, ""));
         let Some(channel) = self.channels.iter().position(|known| known == name) else {

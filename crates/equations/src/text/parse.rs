@@ -316,7 +316,10 @@ impl<'a> Parser<'a> {
             }
             _ => {
                 let axes = String::from_iter(&super::AXES[..self.names.dims]);
-                let channels = self.names.channels.join(", ");
+                let mut channels = self.names.channels.join(", ");
+                if !self.names.drivers.is_empty() {
+                    channels += &format!(", the drivers {}", self.names.drivers.join(", "));
+                }
                 let remedy = format!(
                     "use the channels {channels}, and up to {MAX_DERIVATIVES} derivatives along `{axes}`, as in {}_xx",
                     self.names.channels[0]
@@ -402,6 +405,7 @@ mod tests {
 
     fn names() -> Names {
         Names {
+            drivers: Vec::new(),
             channels: vec!["u".into()],
             dims: 1,
         }
@@ -414,7 +418,7 @@ mod tests {
                 orders: [0, 0, 0], ..
             } => (symbol, array![0.5]),
             Symbol::Field { .. } | Symbol::Potential { .. } => (symbol, array![2.0]),
-            Symbol::Position(_) => (symbol, array![3.0]),
+            Symbol::Position(_) | Symbol::Driver(_) => (symbol, array![3.0]),
             Symbol::Constant(_) => (symbol, array![10.0]),
         };
         node.evaluate(&node.symbols().into_iter().map(value).collect(), 1)[0]

@@ -36,6 +36,9 @@ impl Names {
                 self.derivative_of(&self.potential(*channel), &letters(orders), notation)
             }
             Node::Symbol(Symbol::Position(axis)) => AXES[*axis].into(),
+            Node::Symbol(Symbol::Driver(index)) => {
+                self.derivative_of(&self.drivers[*index], "", notation)
+            }
             Node::Symbol(Symbol::Constant(_)) => "?".into(),
             Node::Sum(terms) => {
                 let texts = Vec::from_iter(terms.iter().map(|term| self.print(term, notation)));

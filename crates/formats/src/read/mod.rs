@@ -21,6 +21,7 @@ mod page;
 mod probe;
 mod request;
 mod roles;
+mod schedule;
 mod shape;
 mod surveys;
 mod table;
@@ -39,6 +40,7 @@ pub use memory::{labelled_arrays, native_arrays};
 #[cfg(target_family = "wasm")]
 pub use page::failure_of_reader;
 pub use request::Listener;
+pub use schedule::schedule;
 pub use table::{decode_text, points};
 
 use failure::{damaged, guarded, unsupported};

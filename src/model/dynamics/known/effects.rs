@@ -29,7 +29,8 @@ impl Equation {
                 let at_such_a_point = |symbol| match symbol {
                     Symbol::Field {
                         orders: [0, 0, 0], ..
-                    } => Node::Number(value),
+                    }
+                    | Symbol::Driver(_) => Node::Number(value),
                     Symbol::Field { .. } | Symbol::Potential { .. } => Node::Number(0.0),
                     Symbol::Position(axis) => Node::Number(place[axis]),
                     Symbol::Constant(_) => Node::Number(ROOM_FOR_CONSTANTS),

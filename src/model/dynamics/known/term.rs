@@ -5,7 +5,10 @@ use crate::{
     geometry::{Mesh, Orders, derivative},
     model::{
         Layout, ModelSettings, Weights,
-        dynamics::{DynamicsTerm, rollout::Rollout},
+        dynamics::{
+            DynamicsTerm,
+            rollout::{Rollout, Span},
+        },
         weight_posterior::{WeightPosterior, WeightRole},
     },
     ode::term::{Term, Trace, own_trace},
@@ -105,7 +108,7 @@ impl DynamicsTerm for EquationTerm {
         let mut fixed = Values::new();
         for &symbol in &self.symbols {
             let values = match symbol {
-                Symbol::Field { .. } | Symbol::Potential { .. } => continue,
+                Symbol::Field { .. } | Symbol::Potential { .. } | Symbol::Driver(_) => continue,
                 Symbol::Constant(index) => constants.clone().narrow(2, index, 1),
                 Symbol::Position(axis) => {
                     let of_node = |&node: &u32| {
@@ -129,6 +132,8 @@ impl DynamicsTerm for EquationTerm {
             rates: self.equation.rates.clone(),
             symbols: self.symbols.clone(),
             operators,
+            spans: rollout.spans(),
+            nodes: nodes.clone(),
             fixed,
             selectors: (0..self.equation.rates.len()).map(selector).collect(),
             of_constants: vec![zeros.clone(); self.posterior.packed_len],
@@ -143,7 +148,10 @@ struct BoundEquation {
     rates: Vec<Node>,
     symbols: BTreeSet<Symbol>,
     operators: Operators,
-    /// Of the symbols that do not depend on the state.
+    /// These two say when and where the drivers are read.
+    spans: Vec<Span>,
+    nodes: Vec<u32>,
+    /// Of the symbols that depend on neither the state nor the time.
     fixed: Values,
     /// For each observed channel, `[batch, nodes, latent]`: 1 in that channel, and 0 in the others.
     selectors: Vec<Field>,
@@ -154,12 +162,21 @@ struct BoundEquation {
 }
 
 impl BoundEquation {
-    fn values_at(&self, state: &Field) -> Values {
+    fn values_at(&self, state: &Field, times: &[f64]) -> Values {
         let mut values = self.fixed.clone();
         for &symbol in &self.symbols {
             if let Symbol::Field { channel, orders } = symbol {
                 let own = state.clone().narrow(2, channel, 1);
                 values.insert(symbol, self.operators[&orders].gather(own));
+            }
+            if let Symbol::Driver(index) = symbol {
+                let elements = self.spans.iter().zip(times);
+                let at_nodes =
+                    elements.flat_map(|(span, &time)| span.driver_at(index, time, &self.nodes));
+                values.insert(
+                    symbol,
+                    self.device.field(at_nodes.collect(), self.zeros.dims()),
+                );
             }
         }
         values
@@ -205,12 +222,12 @@ impl Term for BoundEquation {
         self.theta.clone()
     }
 
-    fn rate(&self, state: Field, _: &[f64]) -> Field {
-        self.rate_from(&self.values_at(&state))
+    fn rate(&self, state: Field, times: &[f64]) -> Field {
+        self.rate_from(&self.values_at(&state, times))
     }
 
-    fn traced_rate(&self, state: Field, _: &[f64]) -> (Field, Trace) {
-        let values = self.values_at(&state);
+    fn traced_rate(&self, state: Field, times: &[f64]) -> (Field, Trace) {
+        let values = self.values_at(&state, times);
         (self.rate_from(&values), Box::new(values))
     }
 
@@ -219,7 +236,7 @@ impl Term for BoundEquation {
         let mut of_state = self.selectors[0].clone() * self.zeros.clone();
         for &symbol in &self.symbols {
             match symbol {
-                Symbol::Position(_) | Symbol::Potential { .. } => {}
+                Symbol::Position(_) | Symbol::Potential { .. } | Symbol::Driver(_) => {}
                 Symbol::Constant(index) => {
                     let of_constant = self.of_symbol(symbol, &values, &of_rate);
                     self.of_constants[index] = of_constant + self.of_constants[index].clone();

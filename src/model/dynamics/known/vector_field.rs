@@ -120,6 +120,18 @@ impl State<'_> {
         Expression(Node::Symbol(Symbol::Position(axis)))
     }
 
+    /// The value of one of [`DataOptions::drivers`](crate::DataOptions::drivers), by its place in that list.
+    pub fn driver(&mut self, index: usize) -> Expression {
+        let drivers = &self.normalisation.drivers;
+        let Some(scale) = drivers.get(index) else {
+            return self.refuse(format!(
+                "driver {index}, and the data has {}",
+                drivers.len()
+            ));
+        };
+        scale.affine.scale * Expression(Node::Symbol(Symbol::Driver(index))) + scale.affine.offset
+    }
+
     /// A constant that training learns, from a `guess` of about the right size. Terms share those of
     /// the same name, with the first guess. [`Run::constants`](crate::Run::constants) has the result.
     pub fn constant(&mut self, name: &str, guess: f64) -> Expression {

@@ -27,6 +27,7 @@ impl VectorField for WrittenTerm {
                 }
                 Symbol::Potential { .. } => unreachable!("no text stands for a potential"),
                 Symbol::Position(axis) => state.position(axis),
+                Symbol::Driver(index) => state.driver(index),
                 Symbol::Constant(index) => {
                     state.constant(&self.constants[index].0, self.constants[index].1)
                 }

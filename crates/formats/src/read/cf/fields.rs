@@ -2,6 +2,7 @@
 
 use super::{
     blocks::Blocks,
+    drivers,
     packing::unpacked,
     scope::{Scope, varies},
     store::Store,
@@ -52,6 +53,7 @@ pub fn choose<'a>(
             None => guess(&all, request, notes)?,
         },
     };
+    let fields = drivers::after(fields, &all, request);
     if fields.is_empty() && !request.in_folder {
         let cause = "it has no variable that varies in space";
         return Err(Error::input(cause, "name one with --var"));
@@ -228,13 +230,14 @@ fn long_dims(variable: &Variable) -> BTreeSet<&Dim> {
     variable.long_dims().collect()
 }
 
-/// Whether it says when or where other variables are, or how the file is built.
+/// Whether it says when or where other variables are, what drives them, or how the file is built.
 fn describes_others(all: &Scope<'_>, variable: &Variable, request: &Request<'_>) -> bool {
     let options = request.options;
     let mut given = options
         .axes
         .iter()
         .chain(&options.statics)
+        .chain(&options.drivers)
         .flatten()
         .chain(&options.time);
     let is_named_by = |other: &&Variable| {

@@ -7,6 +7,7 @@
 mod axes;
 mod blocks;
 mod date_parts;
+mod drivers;
 mod fields;
 mod frames;
 mod gathered;
@@ -85,6 +86,7 @@ fn read_fields(store: &dyn Store, request: &Request<'_>, format: &str) -> Result
     if grids.len() > 1 {
         order_as_named(&mut source, store, request);
     }
+    drivers::add_series(&mut source, &scope, &grids[0], request)?;
     let wanted = request.options.var.iter().flatten();
     let is_found = |name: &&String| Scope::whole(store).get(name).is_some();
     source.found_variables = wanted.filter(is_found).cloned().collect();

@@ -20,6 +20,7 @@ mod parquet;
 mod pipeline;
 mod places;
 mod points;
+mod series;
 mod sheet;
 mod station_list;
 #[cfg(test)]
@@ -35,6 +36,7 @@ mod workbook;
 pub use collection::read_folder;
 pub use load::among;
 pub use points::points;
+pub use series::series;
 pub use text::decode_text;
 
 use super::{probe::Probe, request::Request};
