@@ -39,7 +39,7 @@ impl Forecast {
             Layer::Exceedance(self.thresholds.clone()),
             Layer::Samples(self.series[0].sample_count()),
         ];
-        layers.extend(self.series[0].is_reconstruction.then_some(Layer::Filled));
+        layers.extend(self.series[0].is_reconstruction().then_some(Layer::Filled));
         layers.retain(|layer| layer.members() > 0);
         let blocks = (0..self.trajectories())
             .map(|trajectory| block(self.series_of(trajectory).collect(), &self.quantiles));

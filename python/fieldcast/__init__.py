@@ -207,6 +207,9 @@ class Run:
         self,
         data: Data,
         *,
+        times: Time | Iterable[Time] | None = None,
+        points: ArrayLike | None = None,
+        grid: Sequence[int] | None = None,
         quantiles: Sequence[float] = (),
         exceed: float | Sequence[float] = (),
         keep_samples: bool = False,
@@ -218,10 +221,14 @@ class Run:
         """The whole of `data` with its gaps filled, in the form that `forecast` returns.
 
         A Dataset has the data's layout, and `NAME_filled` is 1 where a value is not a reading. In
-        a dict, that is `filled`.
+        a dict, that is `filled`. `times`, `points` and `grid` are as in `forecast`, but a duration
+        counts from the first frame.
         """
         request = {"samples": samples, "seed": seed, "device": device, "options": options}
         wanted = {
+            "times": None if times is None else as_words(times),
+            "points": None if points is None else as_points(points, self._run.dimensions()),
+            "grid": grid,
             "quantiles": quantiles,
             "exceed": np.ravel(exceed).tolist(),
             "keep_samples": keep_samples,

@@ -135,7 +135,9 @@ impl Run {
             let data = data.read(self.0.data_options(), &request.options)?;
             let device = Device::open(&request.device).map_err(raise)?;
 
-            let whole = self.0.reconstruct(&data, &device, &request.asking(stop));
+            let mut options = request.asking(stop);
+            options.times = parse_times(request.times.as_deref(), &data).map_err(raise)?;
+            let whole = self.0.reconstruct(&data, &device, &options);
             Ok(Forecast {
                 forecast: whole.map_err(raise)?,
                 data_warnings: data.warnings().into(),
@@ -173,6 +175,9 @@ struct Filling {
     seed: u64,
     device: String,
     options: Keywords,
+    times: Option<Vec<String>>,
+    points: Option<Vec<f64>>,
+    grid: Option<Vec<usize>>,
     #[serde(default)]
     quantiles: Vec<f64>,
     #[serde(default)]
@@ -186,6 +191,8 @@ impl Filling {
         let mut options = ReconstructOptions::default();
         options.samples = self.samples;
         options.seed = self.seed;
+        options.points.clone_from(&self.points);
+        options.grid.clone_from(&self.grid);
         options.quantiles.clone_from(&self.quantiles);
         options.exceed.clone_from(&self.exceed);
         options.keep_samples = self.keep_samples;
@@ -296,14 +303,16 @@ impl Wanted {
         for scenario in self.scenarios {
             options.scenarios.push(scenario.build(data)?);
         }
-
-        if let Some(words) = self.times {
-            let mut times = Vec::new();
-            for word in &words {
-                times.extend(Time::parse(word, data)?);
-            }
-            options.times = Some(times);
-        }
+        options.times = parse_times(self.times.as_deref(), data)?;
         Ok(options)
     }
+}
+
+fn parse_times(words: Option<&[String]>, data: &Data) -> fieldcast::Result<Option<Vec<Time>>> {
+    let parse = |words: &[String]| {
+        let ranges: fieldcast::Result<Vec<_>> =
+            words.iter().map(|word| Time::parse(word, data)).collect();
+        Ok(ranges?.concat())
+    };
+    words.map(parse).transpose()
 }

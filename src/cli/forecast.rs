@@ -2,12 +2,11 @@
 
 use super::{
     output::{Output, names, trajectories, word, wrote},
+    places::{Places, times},
     shared::{UseArgs, refuse_to_overwrite},
 };
 use crate::{
-    Data, DataOptions, Forecast, ForecastOptions, Result, Run, Scenario, Time,
-    data::PointLabel,
-    formats::{read, write::Format},
+    DataOptions, Forecast, ForecastOptions, Result, Run, Scenario, formats::write::Format,
     plot::draw_learning_curve,
 };
 use serde_json::json;
@@ -74,8 +73,19 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         refuse_to_overwrite(remembered, &args.out)?;
     }
 
-    let mut labels = Vec::new();
-    let mut forecast = run.forecast(&data, &device, &args.forecast_options(&data, &mut labels)?)?;
+    let times = times(args.times.as_deref(), &data)?;
+    let Places {
+        points,
+        grid,
+        labels,
+    } = Places::of(args.at.as_deref(), &data)?;
+    let options = ForecastOptions {
+        times,
+        points,
+        grid,
+        ..args.forecast_options()
+    };
+    let mut forecast = run.forecast(&data, &device, &options)?;
     forecast.labels = labels;
     let mut notes = forecast.notes().to_vec();
     notes.extend(forecast.fields().layout_note(format, "--like-input"));
@@ -131,13 +141,8 @@ impl Args {
         Ok(())
     }
 
-    /// The ids and names of listed points go to `labels`.
-    fn forecast_options(
-        &self,
-        data: &Data,
-        labels: &mut Vec<PointLabel>,
-    ) -> Result<ForecastOptions> {
-        let mut options = ForecastOptions {
+    fn forecast_options(&self) -> ForecastOptions {
+        ForecastOptions {
             sampling: self.using.sampling(),
             latest: self.latest,
             quantiles: self.quantiles.clone(),
@@ -146,22 +151,7 @@ impl Args {
             like_input: self.like_input,
             scenarios: self.scenario.iter().map(|path| scenario_in(path)).collect(),
             ..ForecastOptions::default()
-        };
-        for word in self.times.iter().flatten() {
-            let times = options.times.get_or_insert_default();
-            times.extend(Time::parse(word, data)?);
         }
-        if let Some(at) = &self.at {
-            match grid_sizes(at) {
-                Some(sizes) => options.grid = Some(sizes),
-                None => {
-                    let listed = read::points(at, &data.schema.axes, &data.options)?;
-                    options.points = Some(listed.coordinates);
-                    *labels = listed.labels;
-                }
-            }
-        }
-        Ok(options)
     }
 
     /// Returns the files.
@@ -182,10 +172,4 @@ impl Args {
 /// It is named after its file.
 fn scenario_in(path: &Path) -> Scenario {
     Scenario::new(path.file_stem().unwrap_or_default().to_string_lossy()).file(path)
-}
-
-/// The sizes in `200x100`, unless a file has that name.
-fn grid_sizes(at: &Path) -> Option<Vec<usize>> {
-    let text = at.to_str().filter(|_| !at.exists())?;
-    text.split('x').map(|size| size.parse().ok()).collect()
 }

@@ -15,6 +15,7 @@ mod invocation;
 mod output;
 #[cfg(target_family = "wasm")]
 mod page;
+mod places;
 mod reading;
 mod reconstruct;
 mod shared;

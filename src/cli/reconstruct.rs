@@ -2,6 +2,7 @@
 
 use super::{
     output::{Output, names, number, table, word, wrote},
+    places::{Places, times},
     shared::{DeviceArg, read_data, refuse_to_overwrite},
     train::train_in_memory,
     waiting::Waiting,
@@ -17,7 +18,6 @@ use std::{path::PathBuf, sync::Arc};
 /// Fill the gaps in a record, from the readings before, after and around them
 #[derive(clap::Args)]
 #[command(
-    allow_missing_positional = true,
     override_usage = "fieldcast reconstruct [OPTIONS] [RUN] <DATA> <--out <FILE>|--check>",
     after_help = "Examples:\n  \
     fieldcast reconstruct sea sea.nc --check\n  \
@@ -25,17 +25,24 @@ use std::{path::PathBuf, sync::Arc};
 )]
 pub struct Args {
     /// The folder that `train` or `discover` wrote; without it, a run is trained first
-    run: Option<PathBuf>,
+    #[arg(value_name = "RUN")]
+    first: PathBuf,
     /// A file or folder of observations
-    data: PathBuf,
+    #[arg(value_name = "DATA")]
+    second: Option<PathBuf>,
     /// The file to write: .npz, .nc, .zarr, .csv, or .pvd for ParaView
     #[arg(long, value_name = "FILE", required_unless_present = "check")]
     out: Option<PathBuf>,
     /// Write nothing, but hide some readings and score how well they are filled
-    #[arg(long, conflicts_with_all = ["out", "png", "gif", "quantiles", "exceed", "keep_samples"])]
+    #[arg(long, conflicts_with_all = ["out", "times", "at", "png", "gif", "quantiles", "exceed", "keep_samples"])]
     check: bool,
     /// Without RUN, train for this long
-    #[arg(long, default_value_t = 2.0, value_name = "M", conflicts_with = "run")]
+    #[arg(
+        long,
+        default_value_t = 2.0,
+        value_name = "M",
+        conflicts_with = "second"
+    )]
     minutes: f64,
     /// Draws that the spread comes from; 0 gives no spread
     #[arg(long, default_value_t = 10, value_name = "K")]
@@ -43,6 +50,14 @@ pub struct Args {
     /// Of the draws
     #[arg(long, default_value_t = 0, value_name = "S")]
     seed: u64,
+    /// Other times within the record: values on its time axis, dates, or +LEAD after its first frame;
+    /// FIRST:LAST:STEP is a range
+    #[arg(long, value_name = "T,…", value_delimiter = ',')]
+    #[arg(num_args = 1.., allow_negative_numbers = true)]
+    times: Option<Vec<String>>,
+    /// Points in a .csv, .npy or .npz file, or a grid such as 200x100 across the data's extent
+    #[arg(long, value_name = "POINTS")]
+    at: Option<PathBuf>,
     /// Write these quantiles too, such as 0.05,0.95
     #[arg(long, value_delimiter = ',', value_name = "Q,…")]
     quantiles: Vec<f64>,
@@ -71,22 +86,37 @@ pub struct Args {
 pub fn run(args: Args, output: &Output) -> Result<()> {
     args.out.as_deref().map(Format::of).transpose()?;
     for out in args.out.iter().chain(&args.gif) {
-        for input in args.run.iter().chain([&args.data]) {
+        let given = [&args.first].into_iter().chain(&args.second);
+        for input in given.chain(&args.at).chain(&args.options.driver_file) {
             refuse_to_overwrite(input, out)?;
         }
     }
     let (run, data, device) = args.open(output)?;
-    let options = args.reconstruct_options();
+    let times = times(args.times.as_deref(), &data)?;
+    let Places {
+        points,
+        grid,
+        labels,
+    } = Places::of(args.at.as_deref(), &data)?;
+    let options = ReconstructOptions {
+        times,
+        points,
+        grid,
+        ..args.reconstruct_options()
+    };
 
     let Some(out) = &args.out else {
         report_check(&run.check_reconstruction(&data, &device, &options)?, output);
         return Ok(());
     };
-    let whole = run.reconstruct(&data, &device, &options)?;
+    let mut whole = run.reconstruct(&data, &device, &options)?;
+    whole.labels = labels;
     for note in whole.notes() {
         output.note(note);
     }
     whole.save(out)?;
+    #[cfg(target_family = "wasm")]
+    super::page::keep_forecast(&whole);
     let files = [vec![out.clone()], args.draw(&whole)?].concat();
 
     let flags = || whole.series().iter().flat_map(|series| series.filled());
@@ -114,10 +144,10 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 
 impl Args {
     fn open(&self, output: &Output) -> Result<(Run, Data, Device)> {
-        if let Some(path) = &self.run {
-            let run = Run::open(path)?;
+        if let Some(path) = &self.second {
+            let run = Run::open(&self.first)?;
             let data = read_data(
-                &self.data,
+                path,
                 &self.options.or(run.data_options()),
                 &[Part::All],
                 output,
@@ -126,13 +156,13 @@ impl Args {
             return Ok((run, data, device));
         }
 
-        if Run::remembered_options(&self.data)?.is_some() {
+        if Run::remembered_options(&self.first)?.is_some() {
             let remedy = "give the file of observations after it";
             return Err(
-                Error::input("it is a run, and no data is given", remedy).in_file(&self.data)
+                Error::input("it is a run, and no data is given", remedy).in_file(&self.first)
             );
         }
-        let data = read_data(&self.data, &self.options, &[Part::All], output)?;
+        let data = read_data(&self.first, &self.options, &[Part::All], output)?;
         check_reconstructible(&data)?;
         for guess in data.guesses() {
             output.note(guess);
@@ -155,8 +185,8 @@ impl Args {
             quantiles: self.quantiles.clone(),
             exceed: self.exceed.clone(),
             keep_samples: self.keep_samples,
-            stop: None,
             progress: Some(Arc::new(Progress::new(move |share| waiting.show(share)))),
+            ..ReconstructOptions::default()
         }
     }
 

@@ -85,8 +85,8 @@ pub struct Series {
     pub(crate) stages: BTreeSet<Stage>,
     /// Whether some of its points are away from the observed nodes.
     pub(crate) is_between_nodes: bool,
-    /// Whether it is the context's whole record, with the gaps filled.
-    pub(crate) is_reconstruction: bool,
+    /// In a reconstruction of the context's record, whether each value is a reading.
+    pub(crate) is_reading: Option<Vec<bool>>,
     pub(crate) scenario: Option<Arc<str>>,
     /// These two are as in its [`Ensemble`].
     pub(crate) diverged: usize,
@@ -125,7 +125,7 @@ impl Series {
             families: vec![Family::default(); scalings.len()],
             stages: ensemble.stages,
             is_between_nodes: ensemble.distances.iter().any(|&distance| distance > 0.0),
-            is_reconstruction: false,
+            is_reading: None,
             scenario: None,
             diverged: ensemble.diverged,
             first_held: ensemble.first_held,
@@ -200,9 +200,13 @@ impl Series {
         (0..self.mean.len()).map(|at| self.is_filled(at)).collect()
     }
 
+    pub(crate) fn is_reconstruction(&self) -> bool {
+        self.is_reading.is_some()
+    }
+
     /// `at` is an index into the mean.
     pub(crate) fn is_filled(&self, at: usize) -> bool {
-        let is_reading = self.is_reconstruction && !self.context.record.values[at].is_nan();
+        let is_reading = self.is_reading.as_ref().is_some_and(|flags| flags[at]);
         !is_reading && !self.mean[at].is_nan()
     }
 

@@ -136,7 +136,7 @@ pub fn series_at(subject: &Subject<'_>, point: usize) -> Chart {
             .times
             .iter()
             .enumerate()
-            .skip(subject.first_frame());
+            .skip(subject.context().start);
         // What happened under the data's own drivers says nothing of a scenario.
         let last = if subject.scenario().is_some() {
             start

@@ -6,8 +6,8 @@ use super::{
     map::MapAxis,
     subject::Subject,
 };
-use crate::{Forecast, Result, stats::round_to};
-use ndarray::{Array2, ArrayView2, ArrayView3, Axis};
+use crate::{Forecast, Result, forecast::Quantile, stats::round_to};
+use ndarray::{Array2, ArrayView2, Axis};
 use serde::Serialize;
 
 /// The shade of a pixel that has no value. The others run from a scale's low end to its high end.
@@ -91,18 +91,20 @@ pub struct Curves {
 }
 
 impl Scene {
-    /// For a forecast at the data's own nodes.
+    /// For a forecast at the data's own nodes. Scenarios have their channels side by side, as in a file.
     pub fn new(forecast: &Forecast, trajectory: usize, channel: usize) -> Result<Self> {
-        let subject = forecast.subjects(trajectory, channel)?.swap_remove(0);
-        let series = &forecast.series[trajectory];
+        let channels = forecast.schema.channels.len();
+        let mut subjects = forecast.subjects(trajectory, channel % channels)?;
+        let subject = subjects.swap_remove((channel / channels).min(subjects.len() - 1));
         let edge = |share: f64| -> Result<Array2<f32>> {
-            let values = series.quantile(share)?;
-            let all = ArrayView3::from_shape(series.shape(), &values);
-            let all = all.expect("a quantile has its series' shape");
-            Ok(all.index_axis(Axis(2), channel).to_owned())
+            let quantile = Quantile::new(share)?;
+            Ok(Array2::from_shape_fn(
+                subject.mean.dim(),
+                |(time, point)| subject.marginal(time, point).quantile(quantile),
+            ))
         };
 
-        let frames = series.context.frames.clone();
+        let frames = subject.context();
         let mut context = Array2::from_elem([frames.len(), subject.points.len()], f32::NAN);
         let mut observed = Array2::from_elem(subject.mean.dim(), f32::NAN);
         if subject.is_at_nodes {
@@ -126,7 +128,14 @@ impl Scene {
                 .map_or_else(|| subject.title(), |maps| maps.title.clone()),
             quantity: subject.quantity().label(),
             trajectories: forecast.trajectories(),
-            channels: schema.channels.iter().map(|one| one.label()).collect(),
+            channels: forecast
+                .side_by_side
+                .as_ref()
+                .unwrap_or(schema)
+                .channels
+                .iter()
+                .map(|one| one.label())
+                .collect(),
             context_times: subject.record.times[frames].iter().map(lead).collect(),
             times: subject.times.iter().map(lead).collect(),
             leads: (0..subject.times.len())

@@ -75,7 +75,7 @@ impl<'a> Subject<'a> {
     }
 
     pub fn is_reconstruction(&self) -> bool {
-        self.series.is_reconstruction
+        self.series.is_reconstruction()
     }
 
     pub fn scenario(&self) -> Option<&str> {
@@ -111,9 +111,16 @@ impl<'a> Subject<'a> {
         format!("P(> {})", amount.trim_end())
     }
 
-    /// The record's frame with which the context starts.
-    pub fn first_frame(&self) -> usize {
-        self.series.context.frames.start + self.first_time
+    /// The record's frames that a forecast starts from. A reconstruction has none, just before its first time.
+    pub fn context(&self) -> Range<usize> {
+        if !self.is_reconstruction() {
+            return self.series.context.frames.clone();
+        }
+        let first = self
+            .record
+            .times
+            .partition_point(|&time| time < self.times[0]);
+        first..first
     }
 
     /// The data at the record's nodes, in one of its frames.
@@ -156,7 +163,10 @@ impl<'a> Subject<'a> {
     }
 
     pub fn context_end(&self) -> f64 {
-        self.record.times[self.series.context.frames.end - 1 + self.first_time]
+        if self.is_reconstruction() {
+            return self.times[0];
+        }
+        self.record.times[self.context().end - 1]
     }
 
     /// Such as `+6 h`.
@@ -188,7 +198,7 @@ impl<'a> Subject<'a> {
 /// All of a forecast's times, or the part of a reconstruction in which the most is filled.
 fn shown_times(series: &Series) -> Range<usize> {
     let [times, points, channels] = series.shape();
-    if !series.is_reconstruction || times <= SHOWN_FRAMES {
+    if !series.is_reconstruction() || times <= SHOWN_FRAMES {
         return 0..times;
     }
     let count = |flags: &[bool]| flags.iter().filter(|&&is_filled| is_filled).count();

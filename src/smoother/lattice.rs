@@ -56,8 +56,12 @@ pub struct Lattice {
 
 impl Places {
     pub fn distance(&self, from: usize, to: usize) -> f64 {
+        self.distance_from(self.points[from], to)
+    }
+
+    pub fn distance_from(&self, point: [f64; 3], to: usize) -> f64 {
         let along = |axis: usize| {
-            let direct = (self.points[from][axis] - self.points[to][axis]).abs();
+            let direct = (point[axis] - self.points[to][axis]).abs();
             match self.periods[axis] {
                 0.0 => direct,
                 period => direct.min((period - direct).abs()),

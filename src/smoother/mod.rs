@@ -2,6 +2,7 @@
 //! steps. All arrays are `[series, frames]`, as `lattice` describes.
 
 mod anomalies;
+mod between;
 mod hiding;
 mod lattice;
 pub mod peers;
@@ -12,6 +13,7 @@ mod stationary;
 mod tests;
 mod unrest;
 
+pub use between::{Between, Estimate};
 pub use hiding::{Hidden, hide};
 pub use lattice::{Lattice, NEIGHBOURS, Places};
 

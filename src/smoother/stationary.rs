@@ -23,7 +23,10 @@ const SWEEPS_OF_FIT: usize = 3000;
 
 /// Of one channel, whose values have unit variance.
 pub struct Stationary {
-    spacing: f64,
+    /// The usual distance from a node to the nearest other.
+    pub spacing: f64,
+    /// Of each of the [`components`].
+    weights: Vec<f64>,
     /// `[lags][lengths]`: each length's covariance with itself at that lag.
     at_lag: [[f64; LENGTHS.len()]; LAGS + 1],
 }
@@ -50,7 +53,11 @@ impl Stationary {
             }
         }
         at_lag[0][0] += LEAST_NOISE;
-        Self { spacing, at_lag }
+        Self {
+            spacing,
+            weights,
+            at_lag,
+        }
     }
 
     /// A variance to add to each value's. Without it a regression takes high differences of its
@@ -62,7 +69,15 @@ impl Stationary {
         RIDGE * (self.covariance(0.0, 0) - nearest)
     }
 
-    fn covariance(&self, distance: f64, lag: usize) -> f64 {
+    /// Of two values at one node, so many frames apart. That need not be a whole number.
+    pub fn in_time(&self, lag: f64) -> f64 {
+        let terms = components()
+            .zip(&self.weights)
+            .map(|((_, duration), weight)| weight * gaussian(lag / DURATIONS[duration]));
+        terms.sum::<f64>() + LEAST_NOISE * gaussian(lag / DURATIONS[0])
+    }
+
+    pub fn covariance(&self, distance: f64, lag: usize) -> f64 {
         let components = self.at_lag[lag].iter().zip(LENGTHS);
         components
             .map(|(weight, length)| weight * gaussian(distance / self.spacing / length))

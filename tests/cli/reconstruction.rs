@@ -1,6 +1,6 @@
 //! `reconstruct`: filling the gaps in a record.
 
-use crate::sandbox::{Sandbox, assert_below, assert_mentions, wave};
+use crate::sandbox::{SMALL, Sandbox, assert_below, assert_mentions, wave};
 use ndarray::{ArrayD, Axis};
 
 /// Each node is silent for 6 of every 30 frames.
@@ -190,4 +190,71 @@ fn moving_sensors_are_refused_before_any_training() {
     sandbox.succeeds("simulate shallow-water --moving --nodes 60 --splits 2,1,1 --out moving");
 
     sandbox.refuses("reconstruct moving --out whole.npz", &["the sensors move"]);
+}
+
+#[test]
+fn other_places_and_times_follow_the_field_and_are_less_certain_than_readings() {
+    let sandbox = with_gaps();
+    let places = [[0.5, 0.5], [0.37, 0.61], [0.71, 0.22]];
+    let times = [10.0, 20.5, 47.25];
+    sandbox.write("places.csv", "x,y\n0.5,0.5\n0.37,0.61\n0.71,0.22\n9,9\n");
+
+    sandbox.succeeds(
+        "reconstruct run wave.csv --at places.csv --times 10,20.5,+47.25 --out there.npz",
+    );
+
+    let [mean, std, filled] =
+        ["mean", "std", "filled"].map(|name| of_first_record(&sandbox, "there.npz", name));
+    for (time, point) in ndarray::indices((3, 3)) {
+        let [x, y] = places[point];
+        // The first place is a node, and the first time a frame.
+        let is_reading = (time, point) == (0, 0);
+        // Linear interpolation between the nodes is off by up to 0.6 here.
+        let error = (f64::from(mean[[time, point, 0]]) - wave(x, y, times[time])).abs();
+        assert_below(error, 0.3);
+        assert_eq!(std[[time, point, 0]] == 0.0, is_reading);
+        assert_eq!(filled[[time, point, 0]] == 0.0, is_reading);
+    }
+    assert!(mean[[0, 3, 0]].is_nan());
+    sandbox.refuses(
+        "reconstruct run wave.csv --times 200 --out there.npz",
+        &["time 200", "0 to 79", "forecast"],
+    );
+}
+
+#[test]
+fn the_spread_grows_into_a_wide_gap_between_nodes_and_holds_there() {
+    let sandbox = Sandbox::new();
+    // Forty waves in all directions, whose phases have nothing to do with each other.
+    let field = |x: f64, y: f64, frame: usize| {
+        let term = |k: f64| {
+            let along = x * (2.4 * k).cos() + y * (2.4 * k).sin();
+            (k * along + 1e3 * (k + 100.0 * frame as f64).sin()).sin() / (1.0 + 0.1 * k)
+        };
+        280.0 + (1..=40).map(f64::from).map(term).sum::<f64>()
+    };
+    let mut table = String::from("t,x,y,heat\n");
+    for (frame, column, row) in ndarray::indices((200, 21, 21)) {
+        let (x, y) = (column as f64 / 20.0, row as f64 / 20.0);
+        if !(9..12).contains(&column) {
+            table += &format!("{frame},{x},{y},{}\n", field(x, y, frame));
+        }
+    }
+    sandbox.write("parted.csv", table);
+    sandbox.write("places.csv", "x,y\n0.41,0.5\n0.44,0.5\n0.5,0.5\n");
+
+    // By default, so wide a gap would be land.
+    sandbox.succeeds(&format!(
+        "train parted.csv --steps 1 --set stencil.holes=false --out run {SMALL}"
+    ));
+    sandbox.succeeds("reconstruct --at places.csv --out there.npz -- run parted.csv");
+
+    let [mean, std] = ["mean", "std"].map(|name| of_first_record(&sandbox, "there.npz", name));
+    assert!(std[[0, 0, 0]] < std[[0, 1, 0]] && std[[0, 1, 0]] < std[[0, 2, 0]]);
+    let holds = |&frame: &usize| {
+        let truth = field(0.5, 0.5, frame);
+        (f64::from(mean[[frame, 2, 0]]) - truth).abs() < 1.645 * f64::from(std[[frame, 2, 0]])
+    };
+    let coverage = (0..200).filter(holds).count() as f64 / 200.0;
+    assert!((0.8..0.99).contains(&coverage), "{coverage}");
 }

@@ -145,6 +145,53 @@ test("the future is forecast, with no data beside it", async () => {
   await visitor.waitUntilIdle();
 });
 
+test("the gaps of a record are filled", async () => {
+  const rows = waveTable("heat").split("\n");
+  await visitor.drop("gaps.csv", rows.filter((_, row) => row % 7 !== 3).join("\n"));
+  await visitor.train({ device: "cpu", steps: 10 });
+  await page.selectOption("#forecast-of", "gaps");
+  await visitor.waitUntilIdle();
+
+  assert.deepEqual(await visitor.errors(), []);
+  assert.match(await visitor.text("#scene-title"), /heat, reconstruction/);
+  await page.selectOption("#forecast-format", "csv");
+  await visitor.download("#download-forecast", "filled.csv");
+  const filled = readFileSync(join(SCRATCH, "filled.csv"), "utf8").match(/,1$/gm) ?? [];
+  assert.equal(filled.length, rows.filter((_, row) => row % 7 === 3).length);
+  await visitor.look("gaps");
+
+  await page.selectOption("#forecast-of", "test");
+  await visitor.waitUntilIdle();
+});
+
+test("each scenario is a channel to choose", async () => {
+  const [header, ...rows] = waveTable("heat").split("\n");
+  const driven = rows.map((row, index) => `${row},${Math.floor(index / 24) % 3}`);
+  await visitor.drop("driven.csv", [`${header},power`, ...driven].join("\n"));
+  await visitor.readWith("--drivers power");
+  await visitor.train({ device: "cpu", steps: 10 });
+  await page.selectOption("#forecast-of", "scenarios");
+  await visitor.waitUntilIdle();
+
+  const files = Object.entries({ off: 0, on: 2 }).map(([name, power]) => ({
+    name: `${name}.csv`,
+    mimeType: "text/csv",
+    buffer: Buffer.from(`t,power\n120,${power}\n300,${power}\n`),
+  }));
+  await page.setInputFiles("#scenario-files", files);
+  await visitor.waitUntilIdle();
+  assert.deepEqual(await visitor.errors(), []);
+  assert.deepEqual(await page.locator("#channel option").allInnerTexts(), ["heat_off", "heat_on"]);
+
+  await page.selectOption("#channel", "1");
+  await visitor.waitUntilIdle();
+  assert.match(await visitor.text("#scene-title"), /under on/);
+  await visitor.look("scenarios");
+
+  await page.selectOption("#forecast-of", "test");
+  await visitor.waitUntilIdle();
+});
+
 test("a run of the command line gives its forecast in the page", async (context) => {
   const data = join(FIXTURES, "format-1/data.npz");
   const run = join(FIXTURES, "format-2/run");

@@ -7,7 +7,7 @@ pub mod familiarity;
 mod months;
 pub mod notes;
 mod plan;
-mod points;
+pub mod points;
 pub mod predict;
 pub mod request;
 pub mod scenario;

@@ -42,7 +42,7 @@ impl<'a> Plan<'a> {
         context: usize,
         horizon: usize,
     ) -> Result<Self> {
-        let points = Wanted::new(options, data)?;
+        let points = Wanted::new(options.points.as_deref(), options.grid.as_deref(), data)?;
         let is_only_a_context = data.is_split_in_time()
             && data
                 .records

@@ -1,6 +1,5 @@
 //! Where a forecast is wanted: at the data's nodes, at given points, or on a grid across the data.
 
-use super::request::ForecastOptions;
 use crate::{
     Data, Error, Result,
     data::{Grid, GridVariable, Nodes},
@@ -28,9 +27,9 @@ pub struct Points {
 }
 
 impl<'a> Wanted<'a> {
-    pub fn new(options: &'a ForecastOptions, data: &Data) -> Result<Self> {
+    pub fn new(points: Option<&'a [f64]>, grid: Option<&'a [usize]>, data: &Data) -> Result<Self> {
         let dims = data.schema.axes.len();
-        match (&options.points, &options.grid) {
+        match (points, grid) {
             (None, None) => Ok(Self::DataNodes),
             (Some(points), None) => check_points(points, dims).map(|()| Self::Listed(points)),
             (None, Some(sizes)) => check_grid(sizes, dims).map(|()| Self::Grid(sizes)),

@@ -148,7 +148,7 @@ impl<'a> Future<'a> {
     }
 
     /// The `asked` times as values on the data's axis.
-    pub fn place(&self, asked: &[Time]) -> Result<Vec<f64>> {
+    pub fn on_axis(&self, asked: &[Time]) -> Result<Vec<f64>> {
         let mut times = Vec::new();
         for &time in asked {
             times.push(match time {
@@ -165,6 +165,12 @@ impl<'a> Future<'a> {
                 "list each time once, earliest first",
             ));
         }
+        Ok(times)
+    }
+
+    /// Likewise, if none is before the end of the context.
+    pub fn place(&self, asked: &[Time]) -> Result<Vec<f64>> {
+        let times = self.on_axis(asked)?;
         if times[0] < self.start {
             let cause = format!(
                 "time {} is before the end of a trajectory's context, {}",

@@ -1,6 +1,7 @@
 //! From a run and a record with gaps to the whole field. The `smoother` does the arithmetic.
 
 mod check;
+mod elsewhere;
 mod next_frames;
 mod panel;
 
@@ -8,19 +9,22 @@ pub use check::{GapScore, GapScores};
 
 use super::{
     forecasting::{
+        notes::points_outside,
+        points::Wanted,
         predict::{check_samples, check_thresholds},
         request::Sampling,
     },
     trained::{Adapted, Run},
 };
 use crate::{
-    Data, Error, Forecast, Result, Series,
+    Data, Error, Forecast, Result, Series, Time,
     data::{Bounds, Trajectory},
     forecast::{Family, Progress, Quantile, Stage},
     memory,
     ops::Device,
     smoother::{self, Smoothed, Task},
 };
+use elsewhere::Elsewhere;
 use ndarray::Array2;
 use panel::{Member, Panel};
 use std::sync::{
@@ -39,6 +43,12 @@ pub struct ReconstructOptions {
     pub samples: usize,
     /// The seed of the draws.
     pub seed: u64,
+    /// Other times within each record than its frames'. A lead counts from the record's first frame.
+    pub times: Option<Vec<Time>>,
+    /// Other points than the data's nodes: `[points, dimensions]`, in its coordinates.
+    pub points: Option<Vec<f64>>,
+    /// In place of `points`, a regular grid across the data with so many points along each axis.
+    pub grid: Option<Vec<usize>>,
     /// Quantiles to save, between 0 and 1.
     pub quantiles: Vec<f64>,
     /// Save the probability of a value above each of these thresholds.
@@ -55,6 +65,9 @@ impl Default for ReconstructOptions {
         Self {
             samples: Sampling::default().samples,
             seed: 0,
+            times: None,
+            points: None,
+            grid: None,
             quantiles: Vec::new(),
             exceed: Vec::new(),
             keep_samples: false,
@@ -87,7 +100,10 @@ impl Run {
         let shares = options.quantiles.iter().copied();
         let quantiles = shares.map(Quantile::new).collect::<Result<_>>()?;
         check_thresholds(&options.exceed, options.samples)?;
+        let wanted = Wanted::new(options.points.as_deref(), options.grid.as_deref(), data)?;
         let work = Reconstruction::new(self, data, device, options)?;
+        let points = wanted.build(data);
+        let is_elsewhere = points.nodes.is_some() || options.times.is_some();
 
         let mut series = Vec::new();
         let mut notes = work.notes();
@@ -95,12 +111,15 @@ impl Run {
             let readings = panel.readings();
             let has_gaps = readings.iter().any(|value| value.is_nan());
             let smoothed = work.smooth(panel, readings)?;
-            series.extend(
-                panel
-                    .members
-                    .iter()
-                    .map(|member| work.series(panel, member, &smoothed)),
-            );
+            let elsewhere = is_elsewhere
+                .then(|| Elsewhere::new(&work, panel, &smoothed, points.nodes.as_ref()));
+            for member in &panel.members {
+                let own = work.series(panel, member, &smoothed);
+                series.push(match &elsewhere {
+                    Some(elsewhere) => elsewhere.series(member, own)?,
+                    None => own,
+                });
+            }
             for note in notes_on(&smoothed, options) {
                 if has_gaps && !notes.contains(&note) {
                     notes.push(note);
@@ -108,15 +127,18 @@ impl Run {
             }
         }
         series.sort_by_key(|series| series.record);
+        if points.nodes.is_some() {
+            notes.extend(points_outside(&series[0])?);
+        }
 
         Ok(Forecast {
             schema: data.schema.clone(),
-            grid: data.grid.clone(),
+            grid: points.grid,
             stations: data.stations.clone(),
             labels: Vec::new(),
             layout: data.layout.clone(),
-            at_input_nodes: true,
-            like_input: data.layout.is_some(),
+            at_input_nodes: points.nodes.is_none(),
+            like_input: data.layout.is_some() && points.nodes.is_none(),
             domain: work.adapted.model.normalisation.domain.clone(),
             series,
             quantiles,
@@ -244,7 +266,7 @@ impl<'a> Reconstruction<'a> {
                 .map(|(stage, _)| stage)
                 .collect(),
             is_between_nodes: false,
-            is_reconstruction: true,
+            is_reading: Some(record.values.iter().map(|value| !value.is_nan()).collect()),
             scenario: None,
             diverged: 0,
             first_held: None,
@@ -267,7 +289,7 @@ impl<'a> Reconstruction<'a> {
             ));
         }
         let silent: usize = self.panels.iter().map(Panel::silent_nodes).sum();
-        if silent > 0 {
+        if silent > 0 && self.options.points.is_none() && self.options.grid.is_none() {
             notes.push(format!(
                 "nodes with no reading at any time stay empty: {silent}"
             ));

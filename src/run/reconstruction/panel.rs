@@ -73,9 +73,8 @@ impl Panel {
             BTreeSet::from_iter(members.iter().flat_map(|member| member.record.live_nodes()));
         let live = Vec::from_iter(live);
         let record = &members[0].record;
-        let points = domain.embed_all(&record.nodes.select(live.iter().copied()));
         let lattice = Lattice::new(
-            places(&Mesh::new(domain, points, false)),
+            places(&mesh_of(record, &live, domain, false)),
             record.channels,
             &lengths,
         );
@@ -84,6 +83,11 @@ impl Panel {
             live,
             lattice,
         }
+    }
+
+    /// Of the nodes that have readings.
+    pub fn mesh(&self, domain: &Domain, find_holes: bool) -> Mesh {
+        mesh_of(&self.members[0].record, &self.live, domain, find_holes)
     }
 
     /// `[series, frames]`, with NaN where there is none.
@@ -136,6 +140,11 @@ impl Panel {
             .iter()
             .flat_map(move |node| node * channels..(node + 1) * channels)
     }
+}
+
+fn mesh_of(record: &Record, live: &[usize], domain: &Domain, find_holes: bool) -> Mesh {
+    let points = domain.embed_all(&record.nodes.select(live.iter().copied()));
+    Mesh::new(domain, points, find_holes)
 }
 
 fn places(mesh: &Mesh) -> Places {

@@ -1,4 +1,4 @@
-// Making a forecast with its scores, and saving it.
+// Making a forecast with its scores, or a reconstruction, and saving it.
 
 /** @import {Engine} from "../engine/client.js" */
 /** @import {Scene, Score} from "../engine/types.js" */
@@ -13,6 +13,7 @@ import { Viewer } from "./viewer.js";
 
 /** No file that the user gives has a path from the root. */
 const OUT = "/forecast";
+const SCENARIOS = "/scenarios";
 
 export class ForecastStep {
   /** @type {[Source, Run] | undefined} */
@@ -24,7 +25,9 @@ export class ForecastStep {
   constructor(engine) {
     this.#engine = engine;
     this.#viewer = new Viewer(engine);
-    byId("forecast-of").addEventListener("change", () => exclusively(() => this.#remake()));
+    for (const id of ["forecast-of", "scenario-files"]) {
+      byId(id).addEventListener("change", () => exclusively(() => this.#remake()));
+    }
     for (const id of ["trajectory", "channel"]) {
       byId(id).addEventListener("change", () => this.#attempt(() => this.#openScene()));
     }
@@ -52,11 +55,13 @@ export class ForecastStep {
     const inputs = this.#inputs;
     byId("forecast-hint").hidden = inputs !== undefined;
     byId("forecast-controls").hidden = !inputs;
-    if (!inputs) {
+    const kind = control("forecast-of").value;
+    byId("scenario-label").hidden = kind !== "scenarios";
+    if (!inputs || (kind === "scenarios" && !control("scenario-files").value)) {
       return;
     }
 
-    say(byId("forecast-status"), "Forecasting…");
+    say(byId("forecast-status"), kind === "gaps" ? "Filling the gaps…" : "Forecasting…");
     await reportingTo(byId("forecast-error"), async () => {
       await this.#forecast(...inputs);
       this.#offerChoices(await this.#openScene());
@@ -79,16 +84,16 @@ export class ForecastStep {
       return value;
     };
 
-    const isLatest = control("forecast-of").value === "latest";
+    const kind = control("forecast-of").value;
     const out = `${OUT}.npz`;
-    const report = await command(["forecast", "--out", out, ...(isLatest ? ["--latest"] : [])]);
+    const report = await command([...(await this.#wordsFor(kind)), "--out", out]);
     await this.#engine.call("remove", out);
     const { notes } = /** @type {{notes: string[]}} */ (report);
     for (const note of notes) {
       this.#note(note);
     }
 
-    if (!isLatest) {
+    if (kind === "test") {
       say(byId("forecast-status"), "Scoring…");
       const score = /** @type {Score} */ (await command(["evaluate"]));
       showScore(score);
@@ -96,6 +101,31 @@ export class ForecastStep {
         this.#note(note);
       }
     }
+  }
+
+  /** @param {string} kind An option of "Of". */
+  async #wordsFor(kind) {
+    switch (kind) {
+      case "gaps":
+        return ["reconstruct"];
+      case "latest":
+        return ["forecast", "--latest"];
+      case "scenarios":
+        return ["forecast", "--latest", "--scenario", ...(await this.#storeScenarios())];
+      default:
+        return ["forecast"];
+    }
+  }
+
+  /** Gives their paths, in which a comma would part two files. */
+  async #storeScenarios() {
+    const files = [...(control("scenario-files").files ?? [])].map((blob) => ({
+      path: `${SCENARIOS}/${blob.name.replaceAll(",", " ")}`,
+      blob,
+    }));
+    await this.#engine.call("remove", SCENARIOS);
+    await this.#engine.call("store", files);
+    return files.map(({ path }) => path);
   }
 
   async #openScene() {

@@ -46,6 +46,12 @@ export class Viewer {
     this.#shown = { scene, panels };
     this.#series = undefined;
 
+    // A reconstruction starts from no frame, and has seen all of the data.
+    const isForecast = scene.contextTimes.length > 0;
+    byId("legend-context").hidden = !isForecast;
+    byId("legend-observed").textContent = isForecast ? "Data held back" : "Data";
+    byId("legend-mean").textContent = isForecast ? "Forecast" : "Filled";
+
     byId("scene-title").textContent = scene.title;
     const { across, up } = scene.map ?? {};
     byId("scene-axes").textContent = across && up ? `${across.label} across, ${up.label} up` : "";
@@ -111,7 +117,7 @@ export class Viewer {
     this.#chart.draw({
       x: {
         range: extent([...contextTimes, ...times]),
-        label: "time after the last frame that is given",
+        label: `time after the ${contextTimes.length > 0 ? "last frame that is given" : "start"}`,
         ticks: [
           [0, "0"],
           ...times.map(/** @returns {[number, string]} */ (time, index) => [time, leads[index]]),
