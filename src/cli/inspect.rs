@@ -103,6 +103,8 @@ struct Summary<'a> {
 struct TrainingPreview {
     /// Trajectories for training, validation and the test; `None` if it would refuse the data.
     splits: Option<[usize; 3]>,
+    /// The frames of each, if a long record is cut.
+    window: Option<usize>,
     guesses: Vec<String>,
     warnings: Vec<String>,
 }
@@ -111,6 +113,7 @@ impl TrainingPreview {
     fn of(data: &Data) -> Self {
         let mut preview = Self {
             splits: None,
+            window: data.options.window(),
             guesses: data.notes.guesses.clone(),
             warnings: data.warnings().to_vec(),
         };
@@ -122,6 +125,7 @@ impl TrainingPreview {
                     found.map_or(0, |found| found.len())
                 };
                 preview.splits = Some([Part::Train, Part::Val, Part::Test].map(count));
+                preview.window = setup.data.options.window();
                 preview.guesses.extend(setup.notes.iter().cloned());
                 preview.guesses.extend(setup.derivation());
             }
@@ -319,6 +323,7 @@ impl<'a> Summary<'a> {
             "time_step": self.time_step,
             "share_missing": 1.0 - observed as f64 / self.values as f64,
             "splits": self.preview.splits,
+            "window": self.preview.window,
         })
     }
 }

@@ -99,6 +99,7 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
 
     let steps = run.metrics()?.last().map_or(0, |row| row.step);
     let seconds = started.elapsed().as_secs_f64();
+    let verdict = run.verdict_of_training();
     let adapter = &run.manifest.device;
     let report = json!({
         "steps": steps,
@@ -107,6 +108,7 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         "device": adapter.kind(),
         "adapter": adapter,
         "val_mae": run.validation_mae(),
+        "verdict": verdict,
         "best_step": run.best.step,
         "recipe": run.manifest.recipe,
         "equation": run.manifest.discovered.as_ref().map(|discovered| &discovered.text),
@@ -123,9 +125,10 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     };
     let text = format!(
         "{work} in {seconds:.0} s; validation MAE {mae}\n\
-         {}wrote {out}\n\
+         {}{verdict}{}wrote {out}\n\
          next: fieldcast evaluate {out} {}",
         describe_known_terms(&run),
+        if verdict.is_empty() { "" } else { "\n" },
         word(&args.data)
     );
     output.result(&report, &text);

@@ -80,8 +80,10 @@ impl Mark {
             (Shape::Band, [_, _]) => canvas.line(positions, self.colour, 1.0),
             (Shape::Band, _) => canvas.shade(positions, self.colour),
             (Shape::Dots, _) => {
+                // Many large dots would merge, and hide the curves.
+                let radius = (300.0 / positions.len() as f64).clamp(1.2, 3.0);
                 for &position in positions {
-                    canvas.dot(position, self.colour, 3.0);
+                    canvas.dot(position, self.colour, radius);
                 }
             }
         }

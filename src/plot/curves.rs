@@ -7,10 +7,7 @@ use super::{
     colours::PALETTE,
     subject::Subject,
 };
-use crate::{
-    forecast::{HALF_WIDTH_90, Marginal},
-    stats::round_to,
-};
+use crate::forecast::{HALF_WIDTH_90, Marginal};
 
 /// Where the time series are taken, as shares of the domain's extent along each axis.
 const PROBES: [[f64; 3]; 4] = [
@@ -52,11 +49,11 @@ fn marks(subject: &Subject<'_>, predictions: &[Prediction], observations: Vec<Po
     );
     match subject.scenario() {
         // The legend has no room for more than the scenarios' names.
-        Some(scenario) => vec![band, line.named(scenario), Mark::dots(observations)],
+        Some(scenario) => vec![band, Mark::dots(observations), line.named(scenario)],
         None => vec![
             band.named("90% interval"),
-            line.named(subject.mean_name()),
             Mark::dots(observations).named(subject.data_name()),
+            line.named(subject.mean_name()),
         ],
     }
 }
@@ -149,7 +146,7 @@ pub fn series_at(subject: &Subject<'_>, point: usize) -> Chart {
     }
 
     Chart {
-        title: place_label(subject, point),
+        title: subject.place_label(point),
         x_label: label_with_unit(subject.lead_name(), unit),
         y_label: subject.quantity().label(),
         marks: marks(subject, &predictions, observations),
@@ -174,7 +171,7 @@ pub fn exceedance_series(subject: &Subject<'_>) -> Canvas {
             marks.push(Mark::line(curve, colour).named(&subject.exceedance_label(threshold)));
         }
         charts.push(Chart {
-            title: place_label(subject, point),
+            title: subject.place_label(point),
             x_label: label_with_unit(subject.lead_name(), unit),
             y_label: "probability".into(),
             y_range: Some(Interval::new(0.0, 1.0)),
@@ -183,16 +180,6 @@ pub fn exceedance_series(subject: &Subject<'_>) -> Canvas {
         });
     }
     chart_grid(&subject.title(), &charts, 2)
-}
-
-/// Such as `x = 0.2, y = 0.7`.
-fn place_label(subject: &Subject<'_>, point: usize) -> String {
-    let mut parts = Vec::new();
-    for (axis, &coordinate) in subject.schema.axes.iter().zip(subject.points.point(point)) {
-        let digits = if coordinate.abs() < 1e3 { 4 } else { 7 };
-        parts.push(format!("{} = {}", axis.name, round_to(coordinate, digits)));
-    }
-    parts.join(", ")
 }
 
 /// The point nearest to each of the [`PROBES`], with none taken twice. Those with a spread come first,

@@ -73,8 +73,10 @@ pub struct FieldMaps {
     /// The label of each of the forecast's times.
     leads: Vec<String>,
     pub map: Map,
-    /// Where the sensors were at each time, if they move.
+    /// Those that have a reading at each time.
     sensors: Vec<Option<Nodes>>,
+    /// The places and names of the stations.
+    stations: Vec<(Vec<f64>, String)>,
     /// Data, forecast, error and spread, or those of them that exist.
     pub fields: Vec<Field>,
 }
@@ -129,6 +131,10 @@ impl FieldMaps {
         Some(Self {
             title: subject.title() + &map.slice,
             sensors: times.clone().map(|time| subject.sensors_at(time)).collect(),
+            stations: nodes
+                .iter()
+                .filter_map(|node| Some((node.into(), subject.stations.name(node)?.into())))
+                .collect(),
             leads: times.map(|time| subject.lead_label(time)).collect(),
             map,
             fields,
@@ -201,21 +207,20 @@ impl FieldMaps {
         self
     }
 
-    /// The data of moving sensors is a fit, so it gets a dot for each reading behind it.
+    /// Between sensors a map only interpolates, so it gets a dot for each reading behind it.
     fn paint(&self, canvas: &mut Canvas, field: &Field, rect: Rect, time: usize) {
         field.paint(canvas, rect, time);
         let Some(sensors) = self.sensors[time].as_ref() else {
             return;
         };
-        if field.kind != Kind::Data || sensors.dims() != 2 || sensors.len() > MOST_DOTS {
+        if ![Kind::Data, Kind::Filled].contains(&field.kind)
+            || sensors.dims() != 2
+            || sensors.len() > MOST_DOTS
+        {
             return;
         }
 
-        let radius = if sensors.len() > MOST_DOTS / 4 {
-            0.6
-        } else {
-            1.2
-        };
+        let radius = (12.0 / (sensors.len() as f64).sqrt()).clamp(0.6, 2.0);
         for at in sensors
             .iter()
             .filter_map(|place| self.map.locate(place, rect))
@@ -223,6 +228,62 @@ impl FieldMaps {
             canvas.dot(at, PAPER, 1.6 * radius);
             canvas.dot(at, INK, radius);
         }
+    }
+
+    /// The named stations on a larger map of the first field; `None` if there are none.
+    pub fn station_map(&self) -> Option<Canvas> {
+        const ZOOM: usize = 3;
+        const FONT: f64 = 14.0;
+        if self.stations.is_empty() || self.stations[0].0.len() != 2 {
+            return None;
+        }
+        let (width, height) = (
+            ZOOM as f64 * self.map.width(),
+            ZOOM as f64 * self.map.height(),
+        );
+        let rect = Rect {
+            left: 110.0,
+            top: 60.0,
+            width,
+            height,
+        };
+        let mut canvas = Canvas::new(rect.left + width + 160.0, rect.top + height + 60.0);
+        canvas.text(
+            "The stations, and the domain that they span",
+            (rect.left, 26.0),
+            22.0,
+            Align::Left,
+        );
+
+        let raster = &self.fields[0].raster;
+        canvas.paint(rect, |column, row| {
+            if raster.is_outside_domain(column / ZOOM, row / ZOOM) {
+                PAPER
+            } else {
+                MISSING
+            }
+        });
+        self.map.draw_bottom_axis(&mut canvas, rect);
+        self.map.draw_left_axis(&mut canvas, rect);
+
+        // A name that would print over an earlier one is left out.
+        let mut taken: Vec<(Interval, f64)> = Vec::new();
+        for ((x, y), name) in self
+            .stations
+            .iter()
+            .filter_map(|(place, name)| Some((self.map.locate(place, rect)?, name)))
+        {
+            canvas.dot((x, y), INK, 3.0);
+            let span = Interval::new(x, x + 8.0 + 0.6 * FONT * name.chars().count() as f64);
+            let meets = |(other, level): &(Interval, f64)| {
+                (level - y).abs() < FONT && other.low < span.high && span.low < other.high
+            };
+            if !taken.iter().any(meets) {
+                canvas.text(name, (x + 7.0, y), FONT, Align::Left);
+                taken.push((span, y));
+            }
+        }
+        Some(canvas)
     }
 
     /// A row for each kind of field, and a column for each of `times`.

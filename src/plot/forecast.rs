@@ -5,7 +5,7 @@ use super::{
     colours::PALETTE,
     curves::{exceedance_series, profiles, time_series},
     fields::FieldMaps,
-    history::history,
+    history::History,
     scenarios,
     subject::Subject,
 };
@@ -36,6 +36,12 @@ impl Forecast {
             series(&subjects).save(&path)?;
             written.push(path);
 
+            if let Some(history) = History::new(&subjects[0]).filter(|_| subjects.len() == 1) {
+                let path = folder.as_ref().join(format!("history{suffix}.png"));
+                history.draw().save(&path)?;
+                written.push(path);
+            }
+
             for (index, subject) in subjects
                 .iter()
                 .enumerate()
@@ -53,6 +59,22 @@ impl Forecast {
                 written.push(path);
             }
         }
+
+        let first = self.subjects(trajectory, 0)?.swap_remove(0);
+        let has_names = first.domain.dims() == 2
+            && first
+                .record
+                .nodes
+                .iter()
+                .any(|node| self.stations.name(node).is_some());
+        if let Some(canvas) = has_names
+            .then(|| FieldMaps::new(&first)?.station_map())
+            .flatten()
+        {
+            let path = folder.as_ref().join("stations.png");
+            canvas.save(&path)?;
+            written.push(path);
+        }
         Ok(written)
     }
 
@@ -61,10 +83,10 @@ impl Forecast {
         let mut written = Vec::new();
         for channel in 0..self.schema.channels.len() {
             let subjects = self.subjects(0, channel)?;
-            let canvas = match self.domain.dims() {
-                1 => history(&subjects[0]),
-                _ => fields_across_time(&subjects).unwrap_or_else(|| series(&subjects)),
-            };
+            let history = History::new(&subjects[0]).map(|history| history.draw());
+            let canvas = history
+                .or_else(|| fields_across_time(&subjects))
+                .unwrap_or_else(|| series(&subjects));
             let path = folder.join(format!("equation{}.png", self.suffix(channel)));
             canvas.save(&path)?;
             written.push(path);

@@ -15,7 +15,7 @@ use colorous::Gradient;
 /// A coordinate of the data that runs along one side of a map.
 pub struct MapAxis {
     /// Which of the data's coordinates.
-    index: usize,
+    pub index: usize,
     pub range: Interval,
     pub label: String,
 }
@@ -111,6 +111,16 @@ impl Map {
 
         let on_map = -0.01..1.01;
         (on_map.contains(&across) && on_map.contains(&up)).then(|| rect.at(across, up))
+    }
+
+    /// How far a point is from the plane that the map shows, in pixels.
+    #[cfg(target_family = "wasm")]
+    pub fn depth_of(&self, point: &[f64]) -> f64 {
+        let hidden =
+            (0..point.len()).find(|&axis| axis != self.across.index && axis != self.up.index);
+        hidden.map_or(0.0, |axis| {
+            (point[axis] - self.middle[axis]).abs() / self.across.range.width() * self.width()
+        })
     }
 
     /// The interpolation from `nodes` to the map's pixels.

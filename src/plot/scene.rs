@@ -2,8 +2,9 @@
 
 use super::{
     axis::{Interval, Tick},
-    fields::{Field, FieldMaps},
-    map::MapAxis,
+    fields::{FieldMaps, Kind},
+    history::History,
+    map::{ColourScale, MapAxis},
     subject::Subject,
 };
 use crate::{Forecast, Result, forecast::Quantile, stats::round_to};
@@ -19,6 +20,7 @@ const BAND: [f64; 2] = [0.05, 0.95];
 pub struct Scene {
     description: Description,
     maps: Option<FieldMaps>,
+    history: Option<History>,
     /// `[the context's frames, points]`
     context: Array2<f32>,
     /// These are all `[times, points]`.
@@ -43,7 +45,15 @@ pub struct Description {
     leads: Vec<String>,
     axes: Vec<String>,
     points: Vec<Point>,
+    /// The significant digits that tell them apart.
+    digits: usize,
+    /// Whether they are few and scattered, and so worth marking.
+    are_sensors: bool,
+    /// Whether the data has any of the `times`.
+    has_data: bool,
     map: Option<MapDescription>,
+    /// Of a line and the times.
+    history: Option<MapDescription>,
     /// Of the data and the forecast, the error, and the spread, over all times and points.
     ranges: [[f64; 2]; 3],
 }
@@ -51,8 +61,11 @@ pub struct Description {
 #[derive(Serialize)]
 struct Point {
     coordinates: Vec<f64>,
-    /// As shares of the map's width and height, from its top left.
+    name: Option<String>,
+    /// As shares of the map's or the history's width and height, from its top left.
     position: Option<[f64; 2]>,
+    /// Its distance from the map's plane, in the map's pixels.
+    depth: f64,
 }
 
 #[derive(Serialize)]
@@ -120,6 +133,7 @@ impl Scene {
 
         let has_map = subject.domain.dims() > 1;
         let maps = has_map.then(|| FieldMaps::new(&subject)).flatten();
+        let history = History::new(&subject);
         let lead = |time: &f64| time - subject.context_end();
         let schema = subject.schema;
         let description = Description {
@@ -142,14 +156,19 @@ impl Scene {
                 .map(|time| subject.lead_label(time))
                 .collect(),
             axes: schema.axes.iter().map(|axis| axis.label()).collect(),
-            points: points(&subject, maps.as_ref()),
-            map: maps.as_ref().map(MapDescription::of),
+            points: points(&subject, maps.as_ref(), history.as_ref()),
+            digits: subject.digits(),
+            are_sensors: subject.has_sensors && !subject.record.is_fitted(),
+            has_data: observed.iter().any(|value| !value.is_nan()),
+            map: maps.as_ref().map(MapDescription::of_maps),
+            history: history.as_ref().map(MapDescription::of_history),
             ranges: ranges(&subject, observed.view()),
         };
 
         Ok(Self {
             description,
             maps,
+            history,
             context,
             observed,
             mean: subject.mean.to_owned(),
@@ -169,11 +188,22 @@ impl Scene {
         };
         let mut shades = Vec::new();
         for field in &maps.fields {
-            for row in 0..map.height {
-                shades.extend((0..map.width).map(|column| shade(field, time, column, row)));
+            for (row, column) in ndarray::indices((map.height, map.width)) {
+                let value = field.frames[time]
+                    .as_ref()
+                    .map(|frame| field.raster.interpolate(frame, column, row));
+                shades.push(shade(&field.scale, value.unwrap_or(f32::NAN)));
             }
         }
         shades
+    }
+
+    /// Likewise.
+    pub fn history_shades(&self) -> Vec<u8> {
+        let panels = self.history.iter().flat_map(|history| &history.panels);
+        panels
+            .flat_map(|panel| panel.pixels.iter().map(|&value| shade(&panel.scale, value)))
+            .collect()
     }
 
     pub fn profile(&self, time: usize) -> Curves {
@@ -213,70 +243,95 @@ fn ranges(subject: &Subject<'_>, observed: ArrayView2<'_, f32>) -> [[f64; 2]; 3]
     ]
 }
 
-fn points(subject: &Subject<'_>, maps: Option<&FieldMaps>) -> Vec<Point> {
+fn points(
+    subject: &Subject<'_>,
+    maps: Option<&FieldMaps>,
+    history: Option<&History>,
+) -> Vec<Point> {
     let describe = |point: &[f64]| Point {
-        coordinates: point.iter().map(|&value| round_to(value, 7)).collect(),
+        coordinates: point.iter().map(|&value| round_to(value, 12)).collect(),
+        name: subject.stations.name(point).map(String::from),
         position: None,
+        depth: maps.map_or(0.0, |maps| round_to(maps.map.depth_of(point), 4)),
     };
     let mut points: Vec<Point> = subject.points.iter().map(describe).collect();
-    let Some(FieldMaps { map, .. }) = maps else {
-        return points;
-    };
 
     for &index in &subject.inside {
         let point = &mut points[index];
-        let located = map.locate(&point.coordinates, map.rect(0.0, 0.0));
-        point.position = located.map(|(x, y)| [x / map.width(), y / map.height()]);
+        if let Some(FieldMaps { map, .. }) = maps {
+            let located = map.locate(&point.coordinates, map.rect(0.0, 0.0));
+            point.position = located.map(|(x, y)| [x / map.width(), y / map.height()]);
+        }
+        if let Some(history) = history {
+            point.position = Some([history.across.range.share_of(point.coordinates[0]), 0.5]);
+        }
     }
     points
 }
 
-fn ascending(field: &Field) -> Interval {
-    Interval::around([field.scale.range.low, field.scale.range.high])
+fn ascending(scale: &ColourScale) -> Interval {
+    Interval::around([scale.range.low, scale.range.high])
 }
 
-fn shade(field: &Field, time: usize, column: usize, row: usize) -> u8 {
-    let Some(frame) = &field.frames[time] else {
-        return NO_SHADE;
-    };
-    let value = field.raster.interpolate(frame, column, row);
+fn shade(scale: &ColourScale, value: f32) -> u8 {
     if value.is_nan() {
         return NO_SHADE;
     }
-    let share = ascending(field).share_of(value.into()).clamp(0.0, 1.0);
+    let share = ascending(scale).share_of(value.into()).clamp(0.0, 1.0);
     (share * f64::from(HIGHEST_SHADE) + 0.5) as u8
 }
 
 impl MapDescription {
-    fn of(FieldMaps { map, fields, .. }: &FieldMaps) -> Self {
-        let ruler = |axis: &MapAxis| Ruler::new(&axis.label, axis.range);
+    fn of_maps(FieldMaps { map, fields, .. }: &FieldMaps) -> Self {
         Self {
             width: map.width() as usize,
             height: map.height() as usize,
-            across: ruler(&map.across),
-            up: ruler(&map.up),
-            panels: fields.iter().map(Panel::of).collect(),
+            across: Ruler::of(&map.across),
+            up: Ruler::of(&map.up),
+            panels: fields
+                .iter()
+                .map(|field| Panel::new(field.kind, &field.scale))
+                .collect(),
+        }
+    }
+
+    fn of_history(history: &History) -> Self {
+        let (height, width) = history.panels[0].pixels.dim();
+        Self {
+            width,
+            height,
+            across: Ruler::of(&history.across),
+            up: Ruler::of(&history.up),
+            panels: history
+                .panels
+                .iter()
+                .map(|panel| Panel::new(panel.kind, &panel.scale))
+                .collect(),
         }
     }
 }
 
 impl Panel {
-    fn of(field: &Field) -> Self {
-        let range = ascending(field);
+    fn new(kind: Kind, scale: &ColourScale) -> Self {
+        let range = ascending(scale);
         let colour = |shade: u8| {
             let value = range.value_at(f64::from(shade) / f64::from(HIGHEST_SHADE));
-            let colour = field.scale.colour(value);
+            let colour = scale.colour(value);
             [colour.0, colour.1, colour.2]
         };
         Self {
-            name: field.kind.name(),
+            name: kind.name(),
             palette: (0..=HIGHEST_SHADE).map(colour).collect(),
-            scale: Ruler::new(&field.scale.label, range),
+            scale: Ruler::new(&scale.label, range),
         }
     }
 }
 
 impl Ruler {
+    fn of(axis: &MapAxis) -> Self {
+        Self::new(&axis.label, axis.range)
+    }
+
     fn new(label: &str, range: Interval) -> Self {
         let ticks = range.ticks(5).into_iter();
         Self {

@@ -3,20 +3,25 @@
 use super::colours::{Colour, PALETTE};
 use crate::{
     Forecast, Series,
-    data::{Nodes, Quantity, Record, Schema},
+    data::{Nodes, Quantity, Record, Schema, Stations},
     forecast::Marginal,
     geometry::Domain,
-    stats::round_to,
+    stats::{bounds, round_to},
 };
 use ndarray::{ArrayView1, ArrayView2, ArrayView3, Axis, s};
-use std::ops::Range;
+use std::{collections::HashSet, ops::Range};
 
 /// The pictures of a reconstruction show so many frames.
 const SHOWN_FRAMES: usize = 100;
+/// With more, a map is about as good between them as at them.
+const MOST_SENSORS: usize = 300;
 
 pub struct Subject<'a> {
     pub schema: &'a Schema,
     pub domain: &'a Domain,
+    pub stations: &'a Stations,
+    /// Whether the data's nodes are few and scattered, and so worth marking.
+    pub has_sensors: bool,
     /// The data that the forecast starts from, with all its later frames.
     pub record: &'a Record,
     pub times: &'a [f64],
@@ -55,6 +60,8 @@ impl<'a> Subject<'a> {
         Self {
             schema: &forecast.schema,
             domain: &forecast.domain,
+            stations: &forecast.stations,
+            has_sensors: record.nodes.len() <= MOST_SENSORS && !is_grid(&record.nodes),
             record,
             times: &series.times()[shown.clone()],
             points: &series.nodes,
@@ -133,18 +140,49 @@ impl<'a> Subject<'a> {
         Some(self.own_channel(self.series.truth(self.first_time + time)?))
     }
 
-    /// Where the sensors were at this one of the forecast's times, if they move.
+    /// The sensors that have a reading at this one of the forecast's times. A grid has none.
     pub fn sensors_at(&self, time: usize) -> Option<Nodes> {
-        let readings = self
-            .record
-            .readings
-            .get(self.series.frame_at(self.first_time + time)?)?;
-        let has_channel = |&reading: &usize| !readings.at(reading)[self.channel].is_nan();
-        Some(
-            readings
-                .places
-                .select((0..readings.len()).filter(has_channel)),
-        )
+        let frame = self.series.frame_at(self.first_time + time)?;
+        let (places, values) = match self.record.readings.get(frame) {
+            Some(readings) => (&readings.places, &readings.values[..]),
+            None if self.has_sensors => (&*self.record.nodes, self.record.frame(frame)),
+            None => return None,
+        };
+        let has_channel =
+            |&place: &usize| !values[place * self.record.channels + self.channel].is_nan();
+        Some(places.select((0..places.len()).filter(has_channel)))
+    }
+
+    /// The significant digits that tell the points apart.
+    pub fn digits(&self) -> usize {
+        let along = |axis: usize| {
+            let (low, high) = bounds(
+                self.points
+                    .iter()
+                    .chain(self.record.nodes.iter())
+                    .map(|point| point[axis]),
+            );
+            let over_extent = low.abs().max(high.abs()) / (high - low);
+            if over_extent.is_finite() {
+                over_extent.log10().ceil() as usize
+            } else {
+                0
+            }
+        };
+        4 + (0..self.points.dims()).map(along).max().unwrap_or(0)
+    }
+
+    /// Such as `Brest: lon = -4.41, lat = 48.44`.
+    pub fn place_label(&self, point: usize) -> String {
+        let position = self.points.point(point);
+        let digits = self.digits();
+        let part =
+            |(axis, &at): (&Quantity, &f64)| format!("{} = {}", axis.name, round_to(at, digits));
+        let place = Vec::from_iter(self.schema.axes.iter().zip(position).map(part)).join(", ");
+        match self.stations.name(position) {
+            Some(name) => format!("{name}: {place}"),
+            None => place,
+        }
     }
 
     /// What to call the values at the record's nodes.
@@ -207,4 +245,12 @@ fn shown_times(series: &Series) -> Range<usize> {
     let fullest = windows.max_by_key(|(_, window)| window.iter().sum::<usize>());
     let first = fullest.map_or(0, |(first, _)| first);
     first..first + SHOWN_FRAMES
+}
+
+/// Whether the nodes share so many coordinates that they fill at least half of a grid.
+fn is_grid(nodes: &Nodes) -> bool {
+    let distinct = |axis: usize| {
+        HashSet::<u64>::from_iter(nodes.iter().map(|node| node[axis].to_bits())).len() as f64
+    };
+    (0..nodes.dims()).map(distinct).product::<f64>() <= 2.0 * nodes.len() as f64
 }

@@ -9,6 +9,7 @@ mod reconstruction;
 mod storage;
 mod trained;
 mod training;
+mod verdict;
 
 pub use crate::train::Budget;
 pub(crate) use discovered::DiscoveredRun;

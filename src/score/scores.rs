@@ -96,6 +96,8 @@ pub struct Scores {
     pub(crate) backtest: Option<Backtest>,
     #[serde(skip)]
     pub(crate) error_sums: ErrorSums,
+    /// The skill in a sentence. A run fills it in.
+    pub(crate) verdict: String,
     pub(crate) notes: Vec<String>,
 }
 

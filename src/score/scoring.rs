@@ -269,6 +269,7 @@ impl<'a> Scorer<'a> {
             score: lead.tally.score(),
         };
         Ok(Scores {
+            verdict: String::new(),
             overall: overall.score(),
             trajectories,
             samples: self.draws.samples,

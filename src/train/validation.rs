@@ -23,6 +23,8 @@ const DIVERGENCE_PENALTY: f64 = 100.0;
 pub struct Validation {
     /// Of the posterior means, in the data's units.
     pub mae: f64,
+    /// Likewise, over that of persistence.
+    pub over_persistence: f64,
     /// What weights are chosen by: the MAE of the ensemble's mean, in scaled units.
     pub score: f64,
 }
@@ -97,6 +99,7 @@ impl Validator {
         }
         Ok(Validation {
             mae: of_means.overall.mae,
+            over_persistence: of_means.error_over_persistence(),
             score,
         })
     }

@@ -173,3 +173,26 @@ fn the_smoke_preset_forecasts_ten_of_twenty_frames() {
 
     assert_eq!(sandbox.json("evaluate run smoke").list("by_lead").len(), 10);
 }
+
+#[test]
+fn training_and_scoring_end_with_the_skill_in_a_sentence() {
+    let sandbox = Sandbox::new();
+
+    let trained = sandbox.succeeds(&format!("train wave.csv --out run --steps 200 {SMALL}"));
+    let scores = sandbox.json("evaluate run wave.csv --on val --samples 0 --raw");
+
+    let share = scores.number("mae") / scores.number("persistence_mae");
+    let verdict = scores.text("verdict");
+    let (percent, _) = verdict
+        .split_once("about ")
+        .unwrap()
+        .1
+        .split_once("% of")
+        .unwrap();
+    assert_close(percent.parse::<f64>().unwrap() / (100.0 * share), 1.0, 0.05);
+    assert!(
+        verdict.ends_with("the learned PDE's.") && trained.stdout.contains(verdict),
+        "{}",
+        trained.stdout
+    );
+}

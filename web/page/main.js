@@ -9,29 +9,35 @@ import { ForecastStep } from "./ui/forecast-step.js";
 import { GpuCheck } from "./ui/gpu-check.js";
 import { isolate } from "./ui/isolation.js";
 import { exclusively } from "./ui/lock.js";
+import { State } from "./ui/state.js";
 import { TrainingStep } from "./ui/training-step.js";
+
+const BUSY = "The page is busy, so the files were not opened. Wait or press Stop, and try again.";
 
 async function start() {
   await isolate();
   const engine = new Engine();
   const hasGpu = await detectDevices(engine);
 
-  const data = new DataStep(engine, dataChanged);
-  /** @type {TrainingStep} */
-  const training = new TrainingStep(engine, () => forecast.make(data.source, training.run));
-  const forecast = new ForecastStep(engine);
+  const state = new State();
+  const data = new DataStep(engine, state);
+  const training = new TrainingStep(engine, state, () => data.applyControls());
+  new ForecastStep(engine, state, () => data.applyControls());
   new GpuCheck(hasGpu);
 
-  /** A run that was trained here belongs to its data. One that was opened may be for any. */
-  async function dataChanged() {
-    training.offer(data.isReadable ? data.source : undefined);
-    await forecast.make(data.source, training.run?.wasOpened ? training.run : undefined);
-  }
-
-  listenForFiles({
-    data: (files) => exclusively(() => data.open(files)),
-    run: (files) => exclusively(() => training.open(files)),
-  });
+  listenForFiles((given) =>
+    exclusively(
+      async () => {
+        if (given.data.length > 0) {
+          await data.open(given.data);
+        }
+        if (given.run.length > 0) {
+          await training.open(given.run);
+        }
+      },
+      () => showError(byId("data-error"), BUSY),
+    ),
+  );
   await exclusively(async () => {});
 }
 

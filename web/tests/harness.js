@@ -19,7 +19,7 @@ export const SCRATCH = mkdtempSync(join(tmpdir(), "fieldcast-page-"));
 /** As on GitHub Pages, the page is not at the root. */
 const PREFIX = "/fieldcast/";
 const WIDE = { width: 1280, height: 900 };
-const NARROW = { width: 380, height: 800 };
+const NARROW = { width: 360, height: 800 };
 const PATIENCE_MS = 300_000;
 /** @type {Record<string, string>} */
 const TYPES = {
@@ -148,17 +148,24 @@ export class Visitor {
    * @param {Buffer | string} content
    */
   async drop(name, content) {
+    await this.startDropping({ [name]: content });
+    await this.waitUntilIdle();
+  }
+
+  /** @param {Record<string, Buffer | string>} files By their names. */
+  async startDropping(files) {
     const dataTransfer = await this.page.evaluateHandle(
-      ([name, base64]) => {
-        const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
+      (named) => {
         const transfer = new DataTransfer();
-        transfer.items.add(new File([bytes], name));
+        for (const [name, base64] of named) {
+          const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
+          transfer.items.add(new File([bytes], name));
+        }
         return transfer;
       },
-      [name, Buffer.from(content).toString("base64")],
+      Object.entries(files).map(([name, bytes]) => [name, Buffer.from(bytes).toString("base64")]),
     );
     await this.page.dispatchEvent("#data", "drop", { dataTransfer });
-    await this.waitUntilIdle();
   }
 
   /** @param {string} options */
@@ -211,12 +218,24 @@ export class Visitor {
       await this.page.setViewportSize(size);
       const width = await this.page.evaluate(() => document.documentElement.scrollWidth);
       assert.ok(width <= size.width, `${state} is ${width} pixels wide`);
+      await this.page.evaluate(() => new Promise(requestAnimationFrame));
+      assert.deepEqual(await this.page.evaluate(overprintedTicks), [], state);
       if (process.env.SCREENSHOTS) {
         const path = join(process.env.SCREENSHOTS, `${state}-${name}.png`);
         await this.page.screenshot({ path, fullPage: true, caret: "initial" });
       }
     }
   }
+}
+
+/** The texts of the maps' ticks that touch the one before. It runs in the page. */
+function overprintedTicks() {
+  return [...document.querySelectorAll(".ticks.across")].flatMap((row) => {
+    const shown = [...row.querySelectorAll("span:not([hidden])")];
+    const boxes = shown.map((label) => label.getBoundingClientRect());
+    const touching = shown.filter((_, index) => boxes[index].left < boxes[index - 1]?.right);
+    return touching.map((label) => label.textContent);
+  });
 }
 
 /**

@@ -74,7 +74,8 @@ test("a built-in system is simulated and described", async () => {
 
 test("training that is stopped ends with a run and its forecast", async () => {
   await visitor.startTraining({ device: "cpu", steps: 100_000 });
-  await page.waitForSelector("#train-status:text-matches('step [0-9][0-9]')");
+  // The weights of the first few dozen steps may not make a forecast yet.
+  await page.waitForSelector("#train-status:text-matches('step ([6-9][0-9]|[0-9]{3})')");
   await visitor.look("training");
   await visitor.click("#stop");
 
@@ -297,7 +298,8 @@ for (const [name, content] of Object.entries({
     writeFileSync(join(SCRATCH, name), content);
     await visitor.drop(name, content);
     const { stderr } = tryFieldcast("inspect", name);
-    const shown = (await visitor.text("#data-error")).replace("Remedy:", "remedy:");
+    const [message] = (await visitor.text("#data-error")).split("On this page");
+    const shown = message.replace("Remedy:", "remedy:");
     assert.equal(`error: ${squeezed(shown)}`, squeezed(stderr));
     assert.equal(await page.isDisabled("#train"), true);
     await visitor.look("bad-file");

@@ -23,7 +23,7 @@ pub fn save_forecast(path: &str) -> Reply<()> {
     with_forecast(|forecast| forecast.save(path))
 }
 
-/// Chooses what the next two functions are about, and describes it as JSON.
+/// Chooses what the next functions are about, and describes it as JSON.
 #[wasm_bindgen(js_name = openScene)]
 pub fn open_scene(trajectory: usize, channel: usize) -> Reply<String> {
     let scene = with_forecast(|forecast| Scene::new(forecast, trajectory, channel))?;
@@ -36,6 +36,12 @@ pub fn open_scene(trajectory: usize, channel: usize) -> Reply<String> {
 #[wasm_bindgen]
 pub fn shades(time: usize) -> Reply<Vec<u8>> {
     with_scene(|scene| scene.shades(time))
+}
+
+/// The scene's maps of a line and the times.
+#[wasm_bindgen(js_name = historyShades)]
+pub fn history_shades() -> Reply<Vec<u8>> {
+    with_scene(Scene::history_shades)
 }
 
 /// The values at all points at one time, as JSON.

@@ -77,7 +77,13 @@ impl Run {
         notes.extend(scores.first_held.map(notes::held));
         notes.extend(self.respacing_note(forecaster.roll_outs.respaced(), sampling));
         notes.extend_from_slice(&scores.notes);
-        Ok(Scores { notes, ..scores })
+        let is_blended = scores.stages.contains(&Stage::Blend.name());
+        let verdict = self.verdict(sampling.on, scores.error_over_persistence(), is_blended);
+        Ok(Scores {
+            notes,
+            verdict,
+            ..scores
+        })
     }
 
     /// To the run's own `scores` of the `scored` trajectories.

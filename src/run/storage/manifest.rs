@@ -138,6 +138,9 @@ impl Manifest {
 pub struct Best {
     pub step: u64,
     pub val_mae: Option<f64>,
+    /// That error over persistence's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub val_over_persistence: Option<f64>,
     /// The validation score that chose them, in scaled units.
     pub score: Option<f64>,
     /// See [`Run::known_share`](crate::Run::known_share).
@@ -145,7 +148,10 @@ pub struct Best {
     pub known_share: Option<f64>,
     /// Fitted when training ends.
     pub calibration: Option<Calibration>,
-    /// Likewise. It is stored as arrays.
+    /// The share of the validation error that the companion saves.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub companion_gain: Option<f64>,
+    /// Fitted when training ends, and stored as arrays.
     #[serde(skip)]
     pub companion: Option<Arc<Companion>>,
 }

@@ -35,6 +35,8 @@ pub struct CompanionFit {
     pub trial: Companion,
     /// Fitted to the validation split too.
     pub last: Companion,
+    /// The share of the validation error that it saves.
+    pub gain: f64,
     pub note: String,
 }
 
@@ -117,7 +119,12 @@ pub fn fit_companion(
          (override: --set forecast.companion=false)",
         100.0 * weight
     );
-    Ok(Some(CompanionFit { trial, last, note }))
+    Ok(Some(CompanionFit {
+        trial,
+        last,
+        gain: gains.mean(),
+        note,
+    }))
 }
 
 /// For each channel and each of so many `periods`, the errors of the posterior means and of a `companion`, on `windows` that start with

@@ -182,6 +182,7 @@ impl EquationFirst {
         run.best.val_mae = Some(scores.overall.mae);
 
         let error = scores.error_over_persistence();
+        run.best.val_over_persistence = Some(error);
         let is_complete =
             self.written.is_some() && explains(finding) && finding.unexplained <= NEGLIGIBLE_REST;
         Ok(Simple {

@@ -336,7 +336,7 @@ impl<'a> Session<'a> {
         let validation = self.validator.validate(&self.trainer.model);
         self.validation_seconds = self.clock.seconds() - before;
 
-        let Validation { mae, score } = match validation {
+        let validation @ Validation { mae, score, .. } = match validation {
             Err(error) if error.is_divergence() => {
                 let warning = format!("step {step}: in validation, {}", error.cause());
                 self.tell(Event::Warning(warning));
@@ -350,6 +350,7 @@ impl<'a> Session<'a> {
             let best = Best {
                 step,
                 val_mae: Some(mae),
+                val_over_persistence: Some(validation.over_persistence),
                 score: Some(score),
                 ..Best::default()
             };
@@ -359,7 +360,7 @@ impl<'a> Session<'a> {
             self.best = Some(best);
         }
         self.tell(Event::Validated { step, mae });
-        Ok(Some(Validation { mae, score }))
+        Ok(Some(validation))
     }
 
     fn rescore_best(&mut self) -> Result<()> {
@@ -401,7 +402,9 @@ impl<'a> Session<'a> {
         let scored = thin(&self.setup.validation, self.forecasts_at_end);
         if self.validator.trajectories.len() < scored.len() {
             let means = Scorer::of_means(model, context);
-            best.val_mae = Some(means.score(forecaster, &scored)?.overall.mae);
+            let scores = means.score(forecaster, &scored)?;
+            best.val_mae = Some(scores.overall.mae);
+            best.val_over_persistence = Some(scores.error_over_persistence());
         }
 
         let model = &self.trainer.model;
@@ -413,6 +416,7 @@ impl<'a> Session<'a> {
         if let Some(fit) = fit_companion(self.setup, model, validator, steps, self.trainer.seed)? {
             validator.forecaster.stages.blend = Some(Blending::new(Arc::new(fit.trial)));
             best.companion = Some(Arc::new(fit.last));
+            best.companion_gain = Some(fit.gain);
             blending = Some(Event::Note(fit.note));
         }
 

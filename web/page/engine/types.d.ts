@@ -9,6 +9,7 @@ export interface Module {
   saveForecast(path: string): void;
   openScene(trajectory: number, channel: number): string;
   shades(time: number): Uint8Array;
+  historyShades(): Uint8Array;
   profile(time: number): string;
   series(point: number): string;
 }
@@ -76,8 +77,11 @@ export interface MapDescription {
 
 export interface Point {
   coordinates: number[];
-  /** As shares of the map's width and height, from its top left. */
+  name: string | null;
+  /** As shares of the map's or the history's width and height, from its top left. */
   position: [number, number] | null;
+  /** Its distance from the map's plane, in the map's pixels. */
+  depth: number;
 }
 
 export type Range = [number, number];
@@ -92,7 +96,11 @@ export interface Scene {
   leads: string[];
   axes: string[];
   points: Point[];
+  digits: number;
+  areSensors: boolean;
+  hasData: boolean;
   map: MapDescription | null;
+  history: MapDescription | null;
   /** Of the data and the forecast, the error, and the spread. */
   ranges: [Range, Range, Range];
 }
@@ -102,11 +110,26 @@ export type Values = (number | null)[];
 
 export type Curves = Record<"context" | "observed" | "mean" | "std" | "low" | "high", Values>;
 
-export interface Score {
+export interface Quantity {
+  name: string;
+  unit: string;
+}
+
+export interface ChannelScore extends Quantity {
   mae: number | null;
   persistence_mae: number | null;
   coverage90: number | null;
+}
+
+export interface Scores {
+  verdict: string;
+  by_channel: ChannelScore[];
   notes: string[];
+}
+
+export interface Inspection {
+  schema: { channels: Quantity[] };
+  window: number | null;
 }
 
 export interface VerifyReport {

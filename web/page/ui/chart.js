@@ -118,19 +118,29 @@ export function extent(values) {
  * @param {(value: number) => number} down
  */
 function outline({ kind, x, y, upper }, across, down) {
-  /** @param {Values} values */
-  const points = (values) =>
-    values.flatMap((value, index) =>
-      value === null ? [] : [`${across(x[index]).toFixed(1)} ${down(value).toFixed(1)}`],
-    );
+  /**
+   * @param {Values} values
+   * @param {number} index
+   */
+  const at = (values, index) =>
+    `${across(x[index]).toFixed(1)} ${down(values[index] ?? 0).toFixed(1)}`;
 
-  if (kind === "dots") {
-    return points(y)
-      .map((point) => `M${point}h0`)
-      .join("");
+  // A curve is broken where a value is missing, and dots are never joined.
+  /** @type {number[][]} */
+  const pieces = [];
+  for (const [index, value] of y.entries()) {
+    if (value !== null && (kind === "dots" || index === 0 || y[index - 1] === null)) {
+      pieces.push([]);
+    }
+    if (value !== null) {
+      pieces.at(-1)?.push(index);
+    }
   }
-  const path = [...points(y), ...points(upper ?? []).reverse()];
-  return path.length > 0 ? `M${path.join("L")}h0` : "";
+  const paths = pieces.map((piece) => {
+    const back = upper ? piece.map((index) => at(upper, index)).reverse() : [];
+    return `M${[...piece.map((index) => at(y, index)), ...back].join("L")}h0`;
+  });
+  return paths.join("");
 }
 
 /**

@@ -2,6 +2,17 @@
 
 import { CommandError } from "../engine/client.js";
 
+/** The page's controls for some flags of the command line. */
+const CONTROLS = Object.entries({
+  "--channels": "Channels",
+  "--window": "Window",
+  "--missing": "Missing value",
+  "--minutes": "Budget",
+  "--steps": "Budget",
+  "--device": "Device",
+  "--scenario": "the future under scenarios",
+});
+
 /** @param {string} id */
 export function byId(id) {
   return /** @type {HTMLElement} */ (document.getElementById(id));
@@ -49,6 +60,11 @@ export function showError(box, error) {
   box.replaceChildren(make("strong", "", cause));
   if (error instanceof CommandError && error.remedy) {
     box.append(make("p", "", `Remedy: ${error.remedy}`));
+  }
+  const named = CONTROLS.filter(([flag]) => box.textContent?.includes(flag));
+  if (named.length > 0) {
+    const meanings = named.map(([flag, name]) => `${flag} is “${name}”`);
+    box.append(make("p", "hint", `On this page, ${meanings.join(", and ")}.`));
   }
   box.hidden = false;
 }

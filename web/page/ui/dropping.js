@@ -1,12 +1,14 @@
 // Files that the user drops or picks.
 
 /** @import {NamedBlob} from "../engine/types.js" */
-/** @typedef {(files: NamedBlob[]) => unknown} Receiver */
+/** @typedef {{data: NamedBlob[], run: NamedBlob[]}} Given Either may be empty. */
 
 import { byId, control, showError } from "./dom.js";
 
-/** @param {{data: Receiver, run: Receiver}} receivers */
-export function listenForFiles({ data, run }) {
+const RUN_FILE = /^(run\.json|config\.toml|metrics\.csv|[^/]*\.safetensors)$/;
+
+/** @param {(given: Given) => unknown} receive */
+export function listenForFiles(receive) {
   for (const button of document.querySelectorAll("button[data-opens]")) {
     const input = control(button.getAttribute("data-opens") ?? "");
     button.addEventListener("click", () => input.click());
@@ -17,7 +19,7 @@ export function listenForFiles({ data, run }) {
       }));
       input.value = "";
       if (files.length > 0) {
-        (input.id.startsWith("run") ? run : data)(files);
+        receive(input.id.startsWith("run") ? { data: [], run: files } : sorted(files, false));
       }
     });
   }
@@ -38,7 +40,7 @@ export function listenForFiles({ data, run }) {
     highlight(undefined);
     try {
       const files = await dropped(event.dataTransfer);
-      (isRun(files, isOverTraining(event)) ? run : data)(files);
+      receive(sorted(files, isOverTraining(event)));
     } catch (error) {
       showError(byId("data-error"), error);
     }
@@ -59,13 +61,34 @@ export function gather(files) {
 }
 
 /**
- * A zip archive may also hold data, so it is a run only by its name or by where it is dropped.
+ * Tells a run from any data that comes with it. A zip archive may also hold data, so it is a run
+ * only by its name or by where it is dropped.
  * @param {NamedBlob[]} files
  * @param {boolean} isOverTraining
+ * @returns {Given}
  */
-function isRun(files, isOverTraining) {
+function sorted(files, isOverTraining) {
   const archive = isOverTraining ? /^[^/]*\.zip$/i : /^fieldcast-run[^/]*\.zip$/;
-  return files.some(({ path }) => /^([^/]+\/)?run\.json$/.test(path) || archive.test(path));
+  const zipped = files.find(({ path }) => archive.test(path));
+  if (zipped) {
+    return { run: [zipped], data: files.filter((file) => file !== zipped) };
+  }
+  const manifest = files.find(({ path }) => /(^|\/)run\.json$/.test(path));
+  if (!manifest) {
+    return { run: [], data: files };
+  }
+
+  const folder = manifest.path.slice(0, -"run.json".length);
+  const parent = folder.replace(/[^/]*\/$/, "");
+  /** @param {NamedBlob} file */
+  const isOfRun = ({ path }) => path.startsWith(folder) && RUN_FILE.test(path.slice(folder.length));
+  /** @param {NamedBlob} file */
+  const fromParent = ({ path, blob }) => ({
+    path: path.startsWith(parent) ? path.slice(parent.length) : path,
+    blob,
+  });
+  const others = files.filter((file) => !(folder ? file.path.startsWith(folder) : isOfRun(file)));
+  return { run: files.filter(isOfRun).map(fromParent), data: others.map(fromParent) };
 }
 
 /** @param {Event} event */

@@ -1,84 +1,109 @@
 // Making a forecast with its scores, or a reconstruction, and saving it.
 
 /** @import {Engine} from "../engine/client.js" */
-/** @import {Scene, Score} from "../engine/types.js" */
-/** @import {Source} from "./data-step.js" */
-/** @import {Run} from "./training-step.js" */
+/** @import {Scene, Scores} from "../engine/types.js" */
+/** @import {Run, Source, State} from "./state.js" */
 
 import { onDevice } from "./devices.js";
 import { byId, control, download, make, reportingTo, say } from "./dom.js";
 import { exclusively } from "./lock.js";
-import { number } from "./text.js";
+import { describe } from "./state.js";
+import { label, number } from "./text.js";
 import { Viewer } from "./viewer.js";
 
 /** No file that the user gives has a path from the root. */
 const OUT = "/forecast";
+const CHOICES = ["trajectory", "channel"];
 const SCENARIOS = "/scenarios";
 
 export class ForecastStep {
-  /** @type {[Source, Run] | undefined} */
-  #inputs;
   #engine;
+  #state;
   #viewer;
+  /** What the results on the screen were made from, or are missing for. */
+  #inputs = "";
+  /** The run that they belong to. Its choices of trajectory, channel and place stay. */
+  #folder = "";
 
-  /** @param {Engine} engine */
-  constructor(engine) {
+  /**
+   * @param {Engine} engine
+   * @param {State} state
+   * @param {() => Promise<void>} applyControls Those of the data.
+   */
+  constructor(engine, state, applyControls) {
     this.#engine = engine;
+    this.#state = state;
     this.#viewer = new Viewer(engine);
+    state.listen(() => this.#draw());
+
+    const redraw = async () => {
+      this.#inputs = "";
+      await applyControls();
+      await this.#draw();
+    };
     for (const id of ["forecast-of", "scenario-files"]) {
-      byId(id).addEventListener("change", () => exclusively(() => this.#remake()));
+      byId(id).addEventListener("change", () => exclusively(redraw));
     }
-    for (const id of ["trajectory", "channel"]) {
+    for (const id of CHOICES) {
       byId(id).addEventListener("change", () => this.#attempt(() => this.#openScene()));
     }
     byId("download-forecast").addEventListener("click", () => this.#attempt(() => this.#save()));
   }
 
-  /**
-   * Without both there is no forecast.
-   * @param {Source | undefined} source
-   * @param {Run | undefined} run
-   */
-  async make(source, run) {
-    this.#inputs = source && run && [source, run];
-    await this.#remake();
-  }
+  /** Results whose inputs are the same stay as they are. */
+  async #draw() {
+    const { run } = this.#state;
+    const source = this.#state.dataOfRun();
+    const inputs = JSON.stringify([run?.folder, source?.id, source?.options]);
+    if (inputs === this.#inputs) {
+      return;
+    }
+    this.#inputs = inputs;
+    this.#clear(run?.folder ?? "");
 
-  async #remake() {
-    this.#viewer.close();
-    for (const id of ["viewer", "forecast-error", "trajectory-label", "channel-label"]) {
-      byId(id).hidden = true;
-    }
-    for (const id of ["forecast-notes", "scores", "trajectory", "channel"]) {
-      byId(id).replaceChildren();
-    }
-    const inputs = this.#inputs;
-    byId("forecast-hint").hidden = inputs !== undefined;
-    byId("forecast-controls").hidden = !inputs;
     const kind = control("forecast-of").value;
+    byId("forecast-hint").hidden = source !== undefined;
+    byId("forecast-controls").hidden = !source;
     byId("scenario-label").hidden = kind !== "scenarios";
-    if (!inputs || (kind === "scenarios" && !control("scenario-files").value)) {
+    if (!run || !source || (kind === "scenarios" && !control("scenario-files").value)) {
       return;
     }
 
     say(byId("forecast-status"), kind === "gaps" ? "Filling the gaps…" : "Forecasting…");
     await reportingTo(byId("forecast-error"), async () => {
-      await this.#forecast(...inputs);
-      this.#offerChoices(await this.#openScene());
+      await this.#forecast(source, run);
+      await this.#openChosenScene();
+      say(byId("forecast-origin"), `Of ${describe(source)}.`);
     });
     say(byId("forecast-status"));
   }
 
+  /** @param {string} folder That of the run to come. */
+  #clear(folder) {
+    const isSameRun = folder === this.#folder;
+    this.#folder = folder;
+    this.#viewer.close(isSameRun);
+    for (const id of ["viewer", "forecast-error", "trajectory-label", "channel-label"]) {
+      byId(id).hidden = true;
+    }
+    for (const id of ["forecast-notes", "scores", ...(isSameRun ? [] : CHOICES)]) {
+      byId(id).replaceChildren();
+    }
+    say(byId("verdict"));
+    say(byId("forecast-origin"));
+  }
+
   /**
-   * The run remembers how its data is read.
+   * A run remembers how its data is read. One that was opened takes further options.
    * @param {Source} source
    * @param {Run} run
    */
   async #forecast(source, run) {
+    const files = [...(run.source ? [] : source.options), "--", run.path, source.path];
     /** @param {string[]} words */
     const command = async (words) => {
       const { value } = await onDevice(
-        (device) => this.#engine.command([...words, ...device, "--", run.path, source.path]),
+        (device) => this.#engine.command([...words, ...device, ...files]),
         (cause) => this.#note(`${cause}. The forecast was made on the CPU.`),
       );
       return value;
@@ -95,9 +120,9 @@ export class ForecastStep {
 
     if (kind === "test") {
       say(byId("forecast-status"), "Scoring…");
-      const score = /** @type {Score} */ (await command(["evaluate"]));
-      showScore(score);
-      for (const note of score.notes.filter((note) => !notes.includes(note))) {
+      const scores = /** @type {Scores} */ (await command(["evaluate"]));
+      showScores(scores);
+      for (const note of scores.notes.filter((note) => !notes.includes(note))) {
         this.#note(note);
       }
     }
@@ -128,22 +153,26 @@ export class ForecastStep {
     return files.map(({ path }) => path);
   }
 
+  /** Offers the new forecast's trajectories and channels, and keeps the choices that it has too. */
+  async #openChosenScene() {
+    /** @type {Scene} */
+    const { trajectories, channels } = JSON.parse(await this.#engine.call("openScene", 0, 0));
+    const numbers = Array.from({ length: trajectories }, (_, index) => `${index + 1}`);
+    for (const [id, labels] of Object.entries({ trajectory: numbers, channel: channels })) {
+      const chosen = Number(control(id).value);
+      byId(id).replaceChildren(...labels.map((text, index) => new Option(text, String(index))));
+      control(id).value = String(chosen < labels.length ? chosen : 0);
+      byId(`${id}-label`).hidden = labels.length < 2;
+    }
+    await this.#openScene();
+  }
+
   async #openScene() {
-    const [trajectory, channel] = ["trajectory", "channel"].map((id) => Number(control(id).value));
+    const [trajectory, channel] = CHOICES.map((id) => Number(control(id).value));
     /** @type {Scene} */
     const scene = JSON.parse(await this.#engine.call("openScene", trajectory, channel));
     byId("viewer").hidden = false;
     await this.#viewer.open(scene);
-    return scene;
-  }
-
-  /** @param {Scene} scene */
-  #offerChoices({ trajectories, channels }) {
-    const numbers = Array.from({ length: trajectories }, (_, index) => `${index + 1}`);
-    for (const [id, labels] of Object.entries({ trajectory: numbers, channel: channels })) {
-      byId(id).replaceChildren(...labels.map((label, index) => new Option(label, String(index))));
-      byId(`${id}-label`).hidden = labels.length < 2;
-    }
   }
 
   async #save() {
@@ -164,16 +193,18 @@ export class ForecastStep {
   }
 }
 
-/** @param {Score} score */
-function showScore({ mae, persistence_mae, coverage90 }) {
-  const figures = [
-    ["Test MAE", number(mae)],
-    ["MAE of repeating the last frame", number(persistence_mae)],
-    [
-      "Data within the 90% interval",
-      coverage90 === null ? "–" : `${Math.round(100 * coverage90)}%`,
-    ],
-  ];
+/** @param {Scores} scores */
+function showScores({ verdict, by_channel }) {
+  say(byId("verdict"), verdict);
+  const figures = by_channel.flatMap((channel) => {
+    const { mae, persistence_mae, coverage90 } = channel;
+    const share = coverage90 === null ? "–" : `${Math.round(100 * coverage90)}%`;
+    return [
+      [`Test MAE of ${label(channel)}`, number(mae)],
+      ["MAE of repeating the last frame", number(persistence_mae)],
+      ["Data within the 90% interval", share],
+    ];
+  });
   byId("scores").replaceChildren(
     ...figures.map(([name, value]) => make("div", "", make("dt", "", name), make("dd", "", value))),
   );

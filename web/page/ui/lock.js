@@ -5,9 +5,11 @@ let isBusy = false;
 /**
  * Runs `work` with the controls disabled, unless other work is running.
  * @param {() => Promise<void>} work
+ * @param {() => void} [refuse] Is called in that case.
  */
-export async function exclusively(work) {
+export async function exclusively(work, refuse) {
   if (isBusy) {
+    refuse?.();
     return;
   }
   const focused = document.activeElement;

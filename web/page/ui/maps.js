@@ -1,43 +1,66 @@
 // Data, forecast, error and spread as maps. The module shades them, as it does its own pictures.
 
-/** @import {Engine} from "../engine/client.js" */
 /** @import {MapDescription, Panel, Ruler, Scene} from "../engine/types.js" */
+/** @import {Pointing} from "./viewer.js" */
 
 import { make } from "./dom.js";
+
+/** About that of a tick's letter, in pixels. */
+const LETTER_WIDTH = 7;
 
 export class Maps {
   /** @type {HTMLElement[]} */
   elements = [];
   /** @type {{canvas: HTMLCanvasElement, marker: HTMLElement, colours: Uint32Array}[]} */
   #panels = [];
-  #engine;
+  /** @type {Map<number, HTMLElement>} */
+  #dots = new Map();
+  #shadesAt;
   #points;
   #map;
 
   /**
-   * @param {Engine} engine
    * @param {Scene} scene
    * @param {MapDescription} map
-   * @param {(point: number) => void} choose
+   * @param {(time: number) => Promise<Uint8Array>} shadesAt
+   * @param {Pointing} pointing
    */
-  constructor(engine, scene, map, choose) {
-    this.#engine = engine;
+  constructor(scene, map, shadesAt, pointing) {
+    this.#shadesAt = shadesAt;
     this.#points = scene.points;
     this.#map = map;
     for (const panel of map.panels) {
-      this.#add(panel, choose);
+      this.#add(panel, pointing);
     }
 
     const first = this.elements[0].querySelector(".map");
     first?.append(ticks(map.across, "across"), ticks(map.up, "up"));
+    const hasDots = scene.areSensors && scene.axes.length === 2 && map === scene.map;
+    if (first && hasDots) {
+      this.#addDots(first);
+    }
   }
 
   /** @param {number} time */
   async draw(time) {
-    const shades = await this.#engine.call("shades", time);
+    const shades = await this.#shadesAt(time);
     const pixels = this.#map.width * this.#map.height;
     for (const [index, { canvas, colours }] of this.#panels.entries()) {
       paint(canvas, shades.subarray(index * pixels, (index + 1) * pixels), colours);
+    }
+  }
+
+  hasDots() {
+    return this.#dots.size > 0;
+  }
+
+  /**
+   * A sensor's dot is hollow while it has no reading.
+   * @param {(number | null)[]} observed
+   */
+  showReadings(observed) {
+    for (const [point, dot] of this.#dots) {
+      dot.classList.toggle("silent", observed[point] === null);
     }
   }
 
@@ -52,14 +75,43 @@ export class Maps {
   }
 
   middle() {
-    return this.#nearest(0.5, 0.5);
+    return this.#nearest(0.5, 0.5) ?? 0;
+  }
+
+  /**
+   * The nearest point within 45° of a direction.
+   * @param {number} point
+   * @param {[number, number]} direction Across and down.
+   */
+  beside(point, [across, down]) {
+    const [x, y] = this.#points[point].position ?? [0.5, 0.5];
+    /** @param {[number, number]} position */
+    const isAhead = ([toX, toY]) => {
+      const ahead = (toX - x) * across + (toY - y) * down;
+      return ahead > 0 && ahead >= Math.abs((toX - x) * down - (toY - y) * across);
+    };
+    return this.#nearest(x, y, isAhead) ?? point;
+  }
+
+  /** @param {Element} map */
+  #addDots(map) {
+    for (const [point, { position, name }] of this.#points.entries()) {
+      if (position) {
+        const dot = make("div", "sensor");
+        dot.title = name ?? "";
+        dot.style.left = `${100 * position[0]}%`;
+        dot.style.top = `${100 * position[1]}%`;
+        this.#dots.set(point, dot);
+        map.append(dot);
+      }
+    }
   }
 
   /**
    * @param {Panel} panel
-   * @param {(point: number) => void} choose
+   * @param {Pointing} pointing
    */
-  #add({ name, palette, scale }, choose) {
+  #add({ name, palette, scale }, { choose, hover }) {
     // The one shade that has no colour stays transparent.
     const colours = new Uint32Array(256);
     new Uint8Array(colours.buffer).set(palette.flatMap((colour) => [...colour, 255]));
@@ -67,20 +119,25 @@ export class Maps {
     const canvas = canvasOf("", this.#map.width, this.#map.height);
     canvas.role = "img";
     canvas.ariaLabel = `Map of the ${name.toLowerCase()}`;
-    canvas.addEventListener("click", ({ offsetX, offsetY }) => {
-      choose(this.#nearest(offsetX / canvas.clientWidth, offsetY / canvas.clientHeight));
-    });
+    /** @param {MouseEvent} event */
+    const under = ({ clientX, clientY }) => {
+      const { left, top, width, height } = canvas.getBoundingClientRect();
+      return this.#nearest((clientX - left) / width, (clientY - top) / height) ?? 0;
+    };
     const bar = canvasOf("colour-bar", palette.length, 1);
     paint(bar, Uint8Array.from(palette.keys()), colours);
 
-    const marker = make("div", "marker");
+    const marker = Object.assign(make("div", "marker"), { hidden: true });
+    const map = make("div", "map", canvas, marker);
+    map.addEventListener("click", (event) => choose(under(event)));
+    map.addEventListener("pointermove", (event) => hover(under(event)));
     this.#panels.push({ canvas, marker, colours });
     this.elements.push(
       make(
         "figure",
         "",
         make("figcaption", "", name),
-        make("div", "map", canvas, marker),
+        map,
         bar,
         ticks(scale, "across"),
         make("p", "scale-label", scale.label),
@@ -89,17 +146,18 @@ export class Maps {
   }
 
   /**
-   * The point that is nearest to these shares of the map's width and height.
+   * The point that is nearest to these shares of the map's width and height, and to its plane.
    * @param {number} across
    * @param {number} down
+   * @param {(position: [number, number]) => boolean} [isWanted]
    */
-  #nearest(across, down) {
+  #nearest(across, down, isWanted = () => true) {
     const { width, height } = this.#map;
-    let nearest = 0;
+    let nearest;
     let least = Infinity;
-    for (const [index, { position }] of this.#points.entries()) {
-      const [x, y] = position ?? [Infinity, Infinity];
-      const distance = Math.hypot((x - across) * width, (y - down) * height);
+    for (const [index, { position, depth }] of this.#points.entries()) {
+      const [x, y] = position && isWanted(position) ? position : [Infinity, Infinity];
+      const distance = Math.hypot((x - across) * width, (y - down) * height, depth);
       if (distance < least) {
         nearest = index;
         least = distance;
@@ -137,15 +195,25 @@ function paint(canvas, shades, colours) {
  * @param {"across" | "up"} direction
  */
 function ticks(ruler, direction) {
-  // Those at the very ends would run into the next panel, and many long ones into each other.
-  const inner = ruler.ticks.filter(([share]) => share > 0.07 && share < 0.93);
-  const isCrowded = inner.reduce((letters, [, text]) => letters + text.length, 0) > 18;
-  const kept = inner.filter((_, index) => !isCrowded || index % 2 === 0);
-
+  // Those at the very ends would run into the next panel.
+  const kept = ruler.ticks.filter(([share]) => share > 0.07 && share < 0.93);
   const labels = kept.map(([share, text]) => {
     const label = make("span", "", text);
     label.style[direction === "up" ? "bottom" : "left"] = `${100 * share}%`;
     return label;
   });
-  return make("div", `ticks ${direction}`, ...labels);
+  const row = make("div", `ticks ${direction}`, ...labels);
+
+  const hideCrowded = () => {
+    let free = -Infinity;
+    for (const [index, [share, text]] of kept.entries()) {
+      const [at, half] = [share * row.clientWidth, (LETTER_WIDTH * text.length) / 2];
+      labels[index].hidden = at - half < free;
+      free = labels[index].hidden ? free : at + half + LETTER_WIDTH;
+    }
+  };
+  if (direction === "across") {
+    new ResizeObserver(hideCrowded).observe(row);
+  }
+  return row;
 }

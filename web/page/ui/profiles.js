@@ -2,17 +2,19 @@
 
 /** @import {Engine} from "../engine/client.js" */
 /** @import {Curves, Range, Scene, Values} from "../engine/types.js" */
+/** @import {Pointing} from "./viewer.js" */
 
 import { Chart, extent } from "./chart.js";
 import { make } from "./dom.js";
 
-const NAMES = ["Data", "Forecast", "Error", "Spread"];
+/** A curve is broken between two points that are this many times further apart than is usual. */
+const WIDE_GAP = 8;
 
 export class Profiles {
   /** @type {HTMLElement[]} */
   elements = [];
-  /** @type {Chart[]} */
-  #charts = [];
+  /** @type {Map<string, Chart>} */
+  #charts = new Map();
   /** @type {Curves | undefined} */
   #curves;
   #marked = 0;
@@ -27,9 +29,9 @@ export class Profiles {
   /**
    * @param {Engine} engine
    * @param {Scene} scene
-   * @param {(point: number) => void} choose
+   * @param {Pointing} pointing
    */
-  constructor(engine, scene, choose) {
+  constructor(engine, scene, { choose, hover }) {
     this.#engine = engine;
     this.#scene = scene;
     const along = scene.axes.map((_, axis) => scene.points.map((at) => at.coordinates[axis]));
@@ -40,11 +42,19 @@ export class Profiles {
     this.#order = [...positions.keys()].sort((a, b) => positions[a] - positions[b]);
     this.#label = scene.axes[axis];
 
-    for (const name of NAMES) {
+    const isForecast = scene.contextTimes.length > 0;
+    const names = [
+      ...(scene.hasData ? ["Data"] : []),
+      isForecast ? "Forecast" : "Filled",
+      ...(scene.hasData && isForecast ? ["Error"] : []),
+      "Spread",
+    ];
+    for (const name of names) {
       const box = make("div", "chart");
       const chart = new Chart(box);
       box.addEventListener("click", (event) => choose(this.#nearest(chart.locate(event))));
-      this.#charts.push(chart);
+      box.addEventListener("pointermove", (event) => hover(this.#nearest(chart.locate(event))));
+      this.#charts.set(name, chart);
       this.elements.push(make("figure", "", make("figcaption", "", name), box));
     }
   }
@@ -65,6 +75,15 @@ export class Profiles {
     return this.#order[Math.floor(this.#order.length / 2)];
   }
 
+  /**
+   * The next point in a direction. Up counts as right.
+   * @param {number} point
+   * @param {[number, number]} direction Across and down.
+   */
+  beside(point, [across, down]) {
+    return this.#order[this.#order.indexOf(point) + across - down] ?? point;
+  }
+
   #redraw() {
     if (!this.#curves) {
       return;
@@ -75,24 +94,37 @@ export class Profiles {
       return value === null || truth === null ? null : value - truth;
     });
     const [ofValues, ofError, ofSpread] = this.#scene.ranges;
-    /** @type {[Values, Range][]} */
-    const panels = [
-      [observed, ofValues],
-      [mean, ofValues],
-      [error, ofError],
-      [std, ofSpread],
-    ];
+    /** @type {Record<string, [Values, Range]>} */
+    const panels = {
+      Data: [observed, ofValues],
+      Forecast: [mean, ofValues],
+      Filled: [mean, ofValues],
+      Error: [error, ofError],
+      Spread: [std, ofSpread],
+    };
 
-    const x = this.#order.map((point) => this.#positions[point]);
-    for (const [index, [values, range]] of panels.entries()) {
-      const y = this.#order.map((point) => values[point]);
-      this.#charts[index].draw({
+    const points = this.#withBreaks();
+    const x = points.map((point) => this.#positions[point ?? 0]);
+    for (const [name, chart] of this.#charts) {
+      const [values, range] = panels[name];
+      const y = points.map((point) => (point === null ? null : values[point]));
+      chart.draw({
         x: { range: extent(x), label: this.#label },
         y: range,
         cursor: this.#positions[this.#marked],
-        layers: [{ kind: "line", x, y, className: index === 0 ? "observed" : "" }],
+        layers: [{ kind: "line", x, y, className: name === "Data" ? "observed" : "" }],
       });
     }
+  }
+
+  /** The points from left to right, with null in each wide gap. */
+  #withBreaks() {
+    const x = this.#order.map((point) => this.#positions[point]);
+    const steps = x.slice(1).map((position, index) => position - x[index]);
+    const usual = [...steps].sort((a, b) => a - b)[Math.floor(steps.length / 2)];
+    return this.#order.flatMap((point, index) =>
+      usual > 0 && steps[index] > WIDE_GAP * usual ? [point, null] : [point],
+    );
   }
 
   /** @param {number} position */

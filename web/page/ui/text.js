@@ -13,6 +13,11 @@ export function number(value, digits = 3) {
   return isPlain ? String(rounded) : rounded.toExponential();
 }
 
+/** @param {import("../engine/types.js").Quantity} quantity */
+export function label({ name, unit }) {
+  return unit ? `${name} [${unit}]` : name;
+}
+
 /**
  * Splits typed options into words. Quotes keep spaces within one.
  * @param {string} line

@@ -2,6 +2,7 @@
 
 /** @import {Engine} from "../engine/client.js" */
 /** @import {Curves, Scene} from "../engine/types.js" */
+/** @typedef {{choose: (point: number) => void, hover: (point: number) => void}} Pointing */
 
 import { Chart, extent } from "./chart.js";
 import { byId, control, showError } from "./dom.js";
@@ -10,6 +11,8 @@ import { Profiles } from "./profiles.js";
 import { number } from "./text.js";
 
 const FRAME_MS = 160;
+/** @type {Record<string, [number, number]>} Across and down. */
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
 export class Viewer {
   /** @type {{scene: Scene, panels: Maps | Profiles} | undefined} */
@@ -18,6 +21,8 @@ export class Viewer {
   #series;
   /** @type {ReturnType<typeof setInterval> | undefined} */
   #player;
+  /** @type {number | undefined} The one under the pointer. */
+  #hovered;
   #isDrawing = false;
   #engine;
   #slider = control("time");
@@ -31,20 +36,32 @@ export class Viewer {
       this.#showTime();
     });
     byId("play").addEventListener("click", () => (this.#player ? this.#pause() : this.#play()));
+    byId("panels").addEventListener("keydown", (event) => {
+      const direction = ARROWS[event.key];
+      if (direction && this.#shown && this.#series) {
+        event.preventDefault();
+        this.#choose(this.#shown.panels.beside(this.#series.point, direction));
+      }
+    });
+    for (const id of ["panels", "history"]) {
+      byId(id).addEventListener("pointerleave", () => this.#hover(undefined));
+    }
   }
 
   /** @param {Scene} scene */
   async open(scene) {
-    /** @param {number} point */
-    const choose = (point) => {
-      this.#showPoint(point).catch((error) => this.#fail(error));
-    };
+    /** @type {Pointing} */
+    const pointing = { choose: (point) => this.#choose(point), hover: (at) => this.#hover(at) };
     const panels = scene.map
-      ? new Maps(this.#engine, scene, scene.map, choose)
-      : new Profiles(this.#engine, scene, choose);
+      ? new Maps(scene, scene.map, (time) => this.#engine.call("shades", time), pointing)
+      : new Profiles(this.#engine, scene, pointing);
+    const history =
+      scene.history &&
+      new Maps(scene, scene.history, () => this.#engine.call("historyShades"), pointing);
     const point = this.#series?.point ?? Infinity;
     this.#shown = { scene, panels };
     this.#series = undefined;
+    this.#hovered = undefined;
 
     // A reconstruction starts from no frame, and has seen all of the data.
     const isForecast = scene.contextTimes.length > 0;
@@ -53,19 +70,58 @@ export class Viewer {
     byId("legend-mean").textContent = isForecast ? "Forecast" : "Filled";
 
     byId("scene-title").textContent = scene.title;
-    const { across, up } = scene.map ?? {};
+    const { across, up } = scene.map ?? scene.history ?? {};
     byId("scene-axes").textContent = across && up ? `${across.label} across, ${up.label} up` : "";
     byId("panels").replaceChildren(...panels.elements);
+    byId("history").replaceChildren(...(history?.elements ?? []));
+    await history?.draw(0);
     this.#slider.max = String(scene.times.length - 1);
     await this.#showPoint(point < scene.points.length ? point : panels.middle());
     await this.#showTime();
   }
 
-  close() {
+  /** @param {boolean} keepsPlace Whether the next scene shows the same point. */
+  close(keepsPlace) {
     this.#pause();
     this.#shown = undefined;
-    this.#series = undefined;
+    this.#series = keepsPlace ? this.#series : undefined;
     this.#slider.value = "0";
+  }
+
+  /** @param {number} point */
+  #choose(point) {
+    this.#hovered = undefined;
+    this.#showPoint(point).catch((error) => this.#fail(error));
+  }
+
+  /** @param {number | undefined} point */
+  #hover(point) {
+    if (point !== this.#hovered) {
+      this.#hovered = point;
+      this.#showValues().catch((error) => this.#fail(error));
+    }
+  }
+
+  /** As numbers, at the slider's time: under the pointer, or else at the chosen point. */
+  async #showValues() {
+    const [shown, point] = [this.#shown, this.#hovered ?? this.#series?.point];
+    if (!shown || point === undefined) {
+      return;
+    }
+    /** @type {Curves} */
+    const { observed, mean, low, high } =
+      point === this.#series?.point
+        ? this.#series.curves
+        : JSON.parse(await this.#engine.call("series", point));
+    if (shown !== this.#shown || point !== (this.#hovered ?? this.#series?.point)) {
+      return;
+    }
+
+    const time = this.#slider.valueAsNumber;
+    const [data, value, from, to] = [observed, mean, low, high].map((all) => number(all[time], 5));
+    const name = shown.scene.contextTimes.length > 0 ? "forecast" : "filled";
+    const values = `data ${data}, ${name} ${value}, 90% interval ${from} to ${to}`;
+    byId("values").textContent = `${placeOf(shown.scene, point)}: ${values}`;
   }
 
   /** Draws the slider's time. If that moves meanwhile, only where it has got to is drawn next. */
@@ -81,6 +137,10 @@ export class Viewer {
         time = this.#slider.valueAsNumber;
         shown = this.#shown;
         await shown.panels.draw(time);
+        if (shown.panels instanceof Maps && shown.panels.hasDots()) {
+          shown.panels.showReadings(JSON.parse(await this.#engine.call("profile", time)).observed);
+        }
+        await this.#showValues();
         byId("lead").textContent = shown.scene.leads[time];
         this.#slider.ariaValueText = shown.scene.leads[time];
         this.#drawSeries();
@@ -100,12 +160,11 @@ export class Viewer {
       return;
     }
 
-    const { axes, points, quantity } = shown.scene;
-    const place = points[point].coordinates.map((at, axis) => `${axes[axis]} = ${number(at, 4)}`);
-    byId("series-title").textContent = `${quantity} at ${place.join(", ")}`;
+    byId("series-title").textContent = `${shown.scene.quantity} at ${placeOf(shown.scene, point)}`;
     shown.panels.mark(point);
     this.#series = { point, curves };
     this.#drawSeries();
+    await this.#showValues();
   }
 
   #drawSeries() {
@@ -127,9 +186,9 @@ export class Viewer {
       cursor: times[this.#slider.valueAsNumber],
       layers: [
         { kind: "band", x: times, y: low, upper: high },
-        { kind: "line", x: times, y: mean },
         { kind: "dots", x: contextTimes, y: context, className: "context" },
         { kind: "dots", x: times, y: observed, className: "observed" },
+        { kind: "line", x: times, y: mean },
       ],
     });
   }
@@ -158,4 +217,15 @@ export class Viewer {
     this.#pause();
     showError(byId("forecast-error"), error);
   }
+}
+
+/**
+ * Such as `Brest, lon = -4.41, lat = 48.44`.
+ * @param {Scene} scene
+ * @param {number} point
+ */
+function placeOf({ axes, points, digits }, point) {
+  const { name, coordinates } = points[point];
+  const parts = coordinates.map((at, axis) => `${axes[axis]} = ${Number(at.toPrecision(digits))}`);
+  return [...(name ? [name] : []), ...parts].join(", ");
 }
