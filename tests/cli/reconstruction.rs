@@ -258,3 +258,44 @@ fn the_spread_grows_into_a_wide_gap_between_nodes_and_holds_there() {
     let coverage = (0..200).filter(holds).count() as f64 / 200.0;
     assert!((0.8..0.99).contains(&coverage), "{coverage}");
 }
+
+#[test]
+fn a_node_that_never_had_a_reading_is_filled_from_those_around_it() {
+    let sandbox = Sandbox::with_run();
+    sandbox.write_field("dead.csv", 2, 60, |[x, y, _], t| {
+        ([x, y] != [0.5, 0.5]).then(|| wave(x, y, t))
+    });
+
+    sandbox.succeeds("reconstruct run dead.csv --out whole.npz");
+
+    let [mean, std, filled] =
+        ["mean", "std", "filled"].map(|name| of_first_record(&sandbox, "whole.npz", name));
+    assert_eq!(filled.sum(), 80.0);
+    for ((at, &mean), &std) in mean
+        .indexed_iter()
+        .zip(&std)
+        .filter(|((at, _), _)| filled[at] == 1.0)
+    {
+        let error = (f64::from(mean) - wave(0.5, 0.5, at[0] as f64)).abs();
+        assert_below(error, f64::from(2.0 * std).min(0.6));
+    }
+}
+
+#[test]
+fn a_grid_that_is_seen_so_sparsely_that_some_nodes_never_are_is_filled_whole() {
+    let sandbox = Sandbox::with_run();
+    let mut table = String::from("t,x,y,heat\n");
+    for (index, (frame, column, row)) in ndarray::indices((40, 24, 24)).into_iter().enumerate() {
+        let (x, y) = (column as f64 / 23.0, row as f64 / 23.0);
+        let is_seen = (1e4 * (index as f64).sin()).rem_euclid(1.0) < 0.05;
+        let cell = is_seen.then(|| wave(x, y, frame as f64).to_string());
+        table += &format!("{frame},{x},{y},{}\n", cell.unwrap_or_default());
+    }
+    sandbox.write("sparse.csv", table);
+
+    let printed = sandbox.succeeds("reconstruct run sparse.csv --out whole.npz");
+
+    assert_mentions(&printed.stderr, &["nodes with no reading"]);
+    let mean = sandbox.array("whole.npz", "mean");
+    assert!(mean.len() == 40 * 24 * 24 && mean.iter().all(|value| value.is_finite()));
+}

@@ -1,4 +1,4 @@
-//! A reconstruction at other places and times than the record's own.
+//! A reconstruction at other times than the record's, and at places that it has no reading of.
 
 use super::{
     Reconstruction,
@@ -18,6 +18,8 @@ use std::sync::Arc;
 
 /// A point this many spacings from a node, or a time this many intervals from a frame, is that but for rounding.
 const SAME: f64 = 1e-3;
+/// Where nodes are silent by chance, the domain reaches so many spacings beyond those with readings.
+const REACH_OF_SPARSE: f64 = 1.5;
 
 /// What the members of a panel share.
 pub struct Elsewhere<'a> {
@@ -45,15 +47,18 @@ impl<'a> Elsewhere<'a> {
             &work.adapted.model.normalisation.domain,
             work.run.settings.model.stencil.holes,
         );
-        let are_given = points.is_some();
         let points = points.unwrap_or(&panel.members[0].record.nodes).clone();
 
+        let reach = if may_be_silent_by_chance(&readings) {
+            REACH_OF_SPARSE * mesh.spacing()
+        } else {
+            0.0
+        };
         let embedded = mesh.domain.embed_all(&points);
         let from_nodes = embedded.par_iter().flat_map_iter(|point| {
             let nearest = mesh.nearest_node(point);
             let is_node = mesh.distance_to(point) <= SAME * mesh.spacing();
-            // A node that never had a reading may be land, so it is filled only if it is asked for.
-            let is_inside = are_given && mesh.contains(point);
+            let is_inside = mesh.contains(point) || mesh.distance_to(point) < reach;
             between.iter().map(move |channel| match is_node {
                 true => Some(Estimate::exactly(nearest)),
                 false => is_inside.then(|| channel.at_point((*point).into(), nearest)),
@@ -177,4 +182,11 @@ impl<'a> Elsewhere<'a> {
             Error::input(cause, "ask for times between its frames; `forecast` gives later ones")
         })
     }
+}
+
+/// Whether the `readings` are so sparse that some series would have none, if they were taken at random. Such a node is no sign of land.
+fn may_be_silent_by_chance(readings: &Array2<f32>) -> bool {
+    let missing =
+        readings.iter().filter(|value| value.is_nan()).count() as f64 / readings.len() as f64;
+    readings.nrows() as f64 * missing.powf(readings.ncols() as f64) >= 1.0
 }

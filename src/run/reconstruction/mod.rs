@@ -111,7 +111,7 @@ impl Run {
             let readings = panel.readings();
             let has_gaps = readings.iter().any(|value| value.is_nan());
             let smoothed = work.smooth(panel, readings)?;
-            let elsewhere = is_elsewhere
+            let elsewhere = (is_elsewhere || panel.silent_nodes() > 0)
                 .then(|| Elsewhere::new(&work, panel, &smoothed, points.nodes.as_ref()));
             for member in &panel.members {
                 let own = work.series(panel, member, &smoothed);
@@ -291,7 +291,7 @@ impl<'a> Reconstruction<'a> {
         let silent: usize = self.panels.iter().map(Panel::silent_nodes).sum();
         if silent > 0 && self.options.points.is_none() && self.options.grid.is_none() {
             notes.push(format!(
-                "nodes with no reading at any time stay empty: {silent}"
+                "nodes with no reading at any time are interpolated, and stay empty outside the domain: {silent}"
             ));
         }
         notes
