@@ -3,7 +3,7 @@
 use super::{
     output::{Output, names, trajectories, word, wrote},
     places::{Places, times},
-    shared::{UseArgs, refuse_to_overwrite},
+    shared::{UseArgs, protect_driver_file, refuse_to_overwrite},
 };
 use crate::{
     DataOptions, Forecast, ForecastOptions, Result, Run, Scenario, formats::write::Format,
@@ -68,9 +68,8 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     let format = Format::of(&args.out)?;
     args.protect_inputs()?;
     let (run, data, device) = args.using.open(&args.options, args.latest, output)?;
-
-    if let Some(remembered) = &data.options.driver_file {
-        refuse_to_overwrite(remembered, &args.out)?;
+    for out in [&args.out].into_iter().chain(&args.gif) {
+        protect_driver_file(&data, out)?;
     }
 
     let times = times(args.times.as_deref(), &data)?;

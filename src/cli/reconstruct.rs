@@ -3,7 +3,7 @@
 use super::{
     output::{Output, names, number, table, word, wrote},
     places::{Places, times},
-    shared::{DeviceArg, read_data, refuse_to_overwrite},
+    shared::{DeviceArg, protect_driver_file, read_data, refuse_to_overwrite},
     train::train_in_memory,
     waiting::Waiting,
 };
@@ -92,6 +92,10 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
         }
     }
     let (run, data, device) = args.open(output)?;
+    for out in args.out.iter().chain(&args.gif) {
+        protect_driver_file(&data, out)?;
+    }
+
     let times = times(args.times.as_deref(), &data)?;
     let Places {
         points,

@@ -206,6 +206,14 @@ pub fn refuse_to_overwrite(input: &Path, out: &Path) -> Result<()> {
     }
 }
 
+/// A run remembers its driver file, so that file may be an input that no argument names.
+pub fn protect_driver_file(data: &Data, out: &Path) -> Result<()> {
+    match &data.options.driver_file {
+        Some(file) => refuse_to_overwrite(file, out),
+        None => Ok(()),
+    }
+}
+
 #[derive(clap::Args)]
 pub struct EveryDevice {
     /// Only this one: auto, cpu, gpu or gpu:N (default: all)

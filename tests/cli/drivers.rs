@@ -229,6 +229,24 @@ fn a_file_of_drivers_may_have_its_own_times() {
 }
 
 #[test]
+fn a_remembered_driver_file_is_not_overwritten() {
+    let sandbox = Sandbox::new();
+    sandbox.write("heat.csv", table(heater, "", |_, _| String::new()));
+    let rows = (0..FRAMES).map(|frame| format!("{frame},{}\n", power(frame)));
+    sandbox.write("log.csv", format!("t,power\n{}", String::from_iter(rows)));
+    sandbox.succeeds(&format!(
+        "train heat.csv --drivers power --driver-file log.csv --steps 2 --out run {SMALL}"
+    ));
+
+    for command in ["forecast", "reconstruct"] {
+        sandbox.refuses(
+            &format!("{command} run heat.csv --out log.csv"),
+            &["log.csv", "would be overwritten"],
+        );
+    }
+}
+
+#[test]
 fn a_field_drives_the_heat_where_it_is() {
     let sandbox = Sandbox::new();
     let sun = |x: f64, frame: usize| footprint(x - 0.4 * power(frame));
