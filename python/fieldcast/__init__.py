@@ -187,9 +187,7 @@ class Run:
         request = _request(on, samples, seed, raw, device, options)
         wanted = {
             "latest": latest,
-            "times": None if times is None else as_words(times),
-            "points": None if points is None else as_points(points, self._run.dimensions()),
-            "grid": grid,
+            **self._when_and_where(times, points, grid),
             "quantiles": quantiles,
             "exceed": np.ravel(exceed).tolist(),
             "keep_samples": keep_samples,
@@ -226,9 +224,7 @@ class Run:
         """
         request = {"samples": samples, "seed": seed, "device": device, "options": options}
         wanted = {
-            "times": None if times is None else as_words(times),
-            "points": None if points is None else as_points(points, self._run.dimensions()),
-            "grid": grid,
+            **self._when_and_where(times, points, grid),
             "quantiles": quantiles,
             "exceed": np.ravel(exceed).tolist(),
             "keep_samples": keep_samples,
@@ -237,6 +233,18 @@ class Run:
 
         _warn(result.notes(labelled=True))
         return as_dataset(result) if is_labelled(data) else as_arrays(result)
+
+    def _when_and_where(
+        self,
+        times: Time | Iterable[Time] | None,
+        points: ArrayLike | None,
+        grid: Sequence[int] | None,
+    ) -> dict[str, object]:
+        return {
+            "times": None if times is None else as_words(times),
+            "points": None if points is None else as_points(points, self._run.dimensions()),
+            "grid": grid,
+        }
 
     def check_reconstruction(
         self,
