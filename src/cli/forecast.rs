@@ -3,6 +3,7 @@
 use super::{
     output::{Output, names, trajectories, word, wrote},
     places::{Places, times},
+    products::ProductArgs,
     shared::{UseArgs, protect_driver_file, refuse_to_overwrite},
 };
 use crate::{
@@ -41,25 +42,8 @@ pub struct Args {
     /// Files with other values of the run's drivers; each gets a forecast of its own
     #[arg(long, value_delimiter = ',', num_args = 1.., value_name = "FILE,…")]
     scenario: Vec<PathBuf>,
-    /// Write these quantiles too, such as 0.05,0.95
-    #[arg(long, value_delimiter = ',', value_name = "Q,…")]
-    quantiles: Vec<f64>,
-    /// Write and draw the probability of a value above each of these, in the data's units
-    #[arg(long, value_delimiter = ',', value_name = "VALUE,…")]
-    #[arg(allow_hyphen_values = true)]
-    exceed: Vec<f64>,
-    /// Write each sample too
-    #[arg(long)]
-    keep_samples: bool,
-    /// Draw fields, time series and the learning curve into this folder
-    #[arg(long, value_name = "DIR")]
-    png: Option<PathBuf>,
-    /// Write an animation
-    #[arg(long, value_name = "FILE")]
-    gif: Option<PathBuf>,
-    /// The trajectory to draw
-    #[arg(long, default_value_t = 0, value_name = "I")]
-    show: usize,
+    #[command(flatten)]
+    products: ProductArgs,
     #[command(flatten)]
     options: DataOptions,
 }
@@ -68,7 +52,7 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     let format = Format::of(&args.out)?;
     args.protect_inputs()?;
     let (run, data, device) = args.using.open(&args.options, args.latest, output)?;
-    for out in [&args.out].into_iter().chain(&args.gif) {
+    for out in [&args.out].into_iter().chain(&args.products.gif) {
         protect_driver_file(&data, out)?;
     }
 
@@ -133,7 +117,7 @@ impl Args {
         let metrics = self.using.run.join("metrics.csv");
         let tables = self.at.iter().chain(&self.scenario);
         for input in [&self.using.data, &metrics].into_iter().chain(tables) {
-            for out in [&self.out].into_iter().chain(&self.gif) {
+            for out in [&self.out].into_iter().chain(&self.products.gif) {
                 refuse_to_overwrite(input, out)?;
             }
         }
@@ -144,9 +128,9 @@ impl Args {
         ForecastOptions {
             sampling: self.using.sampling(),
             latest: self.latest,
-            quantiles: self.quantiles.clone(),
-            exceed: self.exceed.clone(),
-            keep_samples: self.keep_samples,
+            quantiles: self.products.quantiles.clone(),
+            exceed: self.products.exceed.clone(),
+            keep_samples: self.products.keep_samples,
             like_input: self.like_input,
             scenarios: self.scenario.iter().map(|path| scenario_in(path)).collect(),
             ..ForecastOptions::default()
@@ -155,15 +139,11 @@ impl Args {
 
     /// Returns the files.
     fn draw(&self, forecast: &Forecast, run: &Run) -> Result<Vec<PathBuf>> {
-        let mut files = Vec::new();
-        if let Some(folder) = &self.png {
-            files.extend(forecast.draw(self.show, folder)?);
+        let mut files = self.products.draw(forecast)?;
+        if let Some(folder) = &self.products.png {
             files.extend(draw_learning_curve(run, folder)?);
         }
-        if let Some(path) = &self.gif {
-            forecast.animate(self.show, path)?;
-            files.push(path.clone());
-        }
+        files.extend(self.products.animate(forecast)?);
         Ok(files)
     }
 }

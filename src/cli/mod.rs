@@ -16,6 +16,7 @@ mod output;
 #[cfg(target_family = "wasm")]
 mod page;
 mod places;
+mod products;
 mod reading;
 mod reconstruct;
 mod shared;

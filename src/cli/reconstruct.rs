@@ -3,14 +3,14 @@
 use super::{
     output::{Output, names, number, table, word, wrote},
     places::{Places, times},
+    products::ProductArgs,
     shared::{DeviceArg, protect_driver_file, read_data, refuse_to_overwrite},
     train::train_in_memory,
     waiting::Waiting,
 };
 use crate::{
-    Budget, Data, DataOptions, Device, Error, Forecast, GapScores, Part, ReconstructOptions,
-    Result, Run, TrainOptions, forecast::Progress, formats::write::Format,
-    run::check_reconstructible,
+    Budget, Data, DataOptions, Device, Error, GapScores, Part, ReconstructOptions, Result, Run,
+    TrainOptions, forecast::Progress, formats::write::Format, run::check_reconstructible,
 };
 use serde_json::json;
 use std::{path::PathBuf, sync::Arc};
@@ -21,7 +21,9 @@ use std::{path::PathBuf, sync::Arc};
     override_usage = "fieldcast reconstruct [OPTIONS] [RUN] <DATA> <--out <FILE>|--check>",
     after_help = "Examples:\n  \
     fieldcast reconstruct sea sea.nc --check\n  \
-    fieldcast reconstruct sea sea.nc --out whole.nc --png pictures"
+    fieldcast reconstruct sea sea.nc --out whole.nc --png pictures",
+    mut_arg("png", |png| png.help("Draw the part of the record with the most gaps into this folder")),
+    mut_arg("gif", |gif| gif.help("Write an animation of that part"))
 )]
 pub struct Args {
     /// The folder that `train` or `discover` wrote; without it, a run is trained first
@@ -58,25 +60,8 @@ pub struct Args {
     /// Points in a .csv, .npy or .npz file, or a grid such as 200x100 across the data's extent
     #[arg(long, value_name = "POINTS")]
     at: Option<PathBuf>,
-    /// Write these quantiles too, such as 0.05,0.95
-    #[arg(long, value_delimiter = ',', value_name = "Q,…")]
-    quantiles: Vec<f64>,
-    /// Write and draw the probability of a value above each of these, in the data's units
-    #[arg(long, value_delimiter = ',', value_name = "VALUE,…")]
-    #[arg(allow_hyphen_values = true)]
-    exceed: Vec<f64>,
-    /// Write each sample too
-    #[arg(long)]
-    keep_samples: bool,
-    /// Draw the part of the record with the most gaps into this folder
-    #[arg(long, value_name = "DIR")]
-    png: Option<PathBuf>,
-    /// Write an animation of that part
-    #[arg(long, value_name = "FILE")]
-    gif: Option<PathBuf>,
-    /// The trajectory to draw
-    #[arg(long, default_value_t = 0, value_name = "I")]
-    show: usize,
+    #[command(flatten)]
+    products: ProductArgs,
     #[command(flatten)]
     device: DeviceArg,
     #[command(flatten)]
@@ -85,14 +70,14 @@ pub struct Args {
 
 pub fn run(args: Args, output: &Output) -> Result<()> {
     args.out.as_deref().map(Format::of).transpose()?;
-    for out in args.out.iter().chain(&args.gif) {
+    for out in args.out.iter().chain(&args.products.gif) {
         let given = [&args.first].into_iter().chain(&args.second);
         for input in given.chain(&args.at).chain(&args.options.driver_file) {
             refuse_to_overwrite(input, out)?;
         }
     }
     let (run, data, device) = args.open(output)?;
-    for out in args.out.iter().chain(&args.gif) {
+    for out in args.out.iter().chain(&args.products.gif) {
         protect_driver_file(&data, out)?;
     }
 
@@ -121,7 +106,9 @@ pub fn run(args: Args, output: &Output) -> Result<()> {
     whole.save(out)?;
     #[cfg(target_family = "wasm")]
     super::page::keep_forecast(&whole);
-    let files = [vec![out.clone()], args.draw(&whole)?].concat();
+    let mut files = vec![out.clone()];
+    files.extend(args.products.draw(&whole)?);
+    files.extend(args.products.animate(&whole)?);
 
     let flags = || whole.series().iter().flat_map(|series| series.filled());
     let values = flags().count();
@@ -186,25 +173,12 @@ impl Args {
         ReconstructOptions {
             samples: self.samples,
             seed: self.seed,
-            quantiles: self.quantiles.clone(),
-            exceed: self.exceed.clone(),
-            keep_samples: self.keep_samples,
+            quantiles: self.products.quantiles.clone(),
+            exceed: self.products.exceed.clone(),
+            keep_samples: self.products.keep_samples,
             progress: Some(Arc::new(Progress::new(move |share| waiting.show(share)))),
             ..ReconstructOptions::default()
         }
-    }
-
-    /// Returns the files.
-    fn draw(&self, whole: &Forecast) -> Result<Vec<PathBuf>> {
-        let mut files = Vec::new();
-        if let Some(folder) = &self.png {
-            files.extend(whole.draw(self.show, folder)?);
-        }
-        if let Some(path) = &self.gif {
-            whole.animate(self.show, path)?;
-            files.push(path.clone());
-        }
-        Ok(files)
     }
 }
 
