@@ -1,6 +1,6 @@
 //! The time between frames. Each function takes the times of one or more records.
 
-use crate::stats::{Moments, median};
+use crate::stats::{Moments, median, quantile};
 
 /// An interval of more than this many usual steps is a gap in the record.
 const GAP_STEPS: f64 = 10.0;
@@ -19,7 +19,12 @@ pub fn mean_interval<'a>(records: impl IntoIterator<Item = &'a [f64]>) -> f64 {
     Moments::from_iter(intervals).mean()
 }
 
-fn intervals<'a>(records: impl IntoIterator<Item = &'a [f64]>) -> impl Iterator<Item = f64> {
+/// The step that three in four intervals do not pass, against which a pause is measured.
+pub fn long_step<'a>(records: impl IntoIterator<Item = &'a [f64]>) -> f64 {
+    quantile(&mut Vec::from_iter(intervals(records)), 0.75)
+}
+
+pub fn intervals<'a>(records: impl IntoIterator<Item = &'a [f64]>) -> impl Iterator<Item = f64> {
     let pairs = records.into_iter().flat_map(|times| times.array_windows());
     pairs.map(|[from, to]| to - from)
 }

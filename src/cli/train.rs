@@ -140,7 +140,7 @@ fn describe_known_terms(run: &Run) -> String {
         return String::new();
     };
     let percent = (100.0 * share).round() + 0.0;
-    let rest = if run.manifest.discovered.is_some() {
+    let rest = if run.manifest.is_equation() {
         "the further terms"
     } else {
         "the network"

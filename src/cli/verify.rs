@@ -73,7 +73,7 @@ fn check_devices(args: &Args, output: &Output) -> Result<Report> {
     if let (Some(run), Some(data)) = (&args.run, &args.data) {
         let run = Run::open(run)?;
         let reading = args.options.or(run.data_options());
-        if run.manifest.discovered.is_some() {
+        if run.manifest.is_equation() {
             output
                 .note("an equation alone is solved on no device, so the built-in model is checked");
         } else {

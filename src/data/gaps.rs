@@ -2,14 +2,12 @@
 //! across one.
 
 use super::dataset::Data;
-use crate::stats::quantile;
+use crate::intervals::{intervals, long_step};
 use fieldcast_records::Trajectory;
 
 /// An interval is a gap if it is more than this many times both the usual one and one beside it.
 /// Frames at random times almost never have one, and nor do frames that thin out gradually.
 const GAP_STEPS: f64 = 8.0;
-/// The usual interval is this quantile of all.
-const USUAL_SHARE: f64 = 0.75;
 const MOST_LISTED: usize = 3;
 
 impl Data {
@@ -65,11 +63,7 @@ impl Data {
     }
 
     fn usual_interval(&self) -> f64 {
-        let records = self.records.iter();
-        let mut all: Vec<f64> = records
-            .flat_map(|record| intervals(&record.times))
-            .collect();
-        quantile(&mut all, USUAL_SHARE)
+        long_step(self.records.iter().map(|record| &record.times[..]))
     }
 
     fn frames_after_gaps(&self, times: &[f64], usual: f64) -> Vec<usize> {
@@ -77,7 +71,7 @@ impl Data {
             return Vec::new();
         }
 
-        let intervals = intervals(times);
+        let intervals: Vec<f64> = intervals([times]).collect();
         let is_gap = |&index: &usize| {
             let around = &intervals[index.saturating_sub(1)..intervals.len().min(index + 2)];
             let shortest = around.iter().copied().fold(f64::INFINITY, f64::min);
@@ -86,10 +80,6 @@ impl Data {
         let gaps = (0..intervals.len()).filter(is_gap);
         gaps.map(|index| index + 1).collect()
     }
-}
-
-fn intervals(times: &[f64]) -> Vec<f64> {
-    times.array_windows().map(|[from, to]| to - from).collect()
 }
 
 #[cfg(test)]

@@ -222,10 +222,10 @@ impl Run {
     }
 
     pub(super) fn check_trainable(&self) -> Result<()> {
-        match self.manifest.discovered {
-            Some(_) => Err(SolvedLaw::has_no_weights().in_file(self.files.origin())),
-            None => Ok(()),
+        if self.manifest.is_equation() {
+            return Err(SolvedLaw::has_no_weights().in_file(self.files.origin()));
         }
+        Ok(())
     }
 
     /// An equation starts from as few frames as there are.
@@ -236,7 +236,7 @@ impl Run {
             .unwrap_or(self.settings.forecast.context);
         let longest = data.records.iter().map(|record| record.times.len()).max();
         longest
-            .filter(|_| self.manifest.discovered.is_some())
+            .filter(|_| self.manifest.is_equation())
             .map_or(context, |frames| context.min(frames))
     }
 

@@ -33,7 +33,7 @@ impl Run {
     }
 
     fn maker(&self, is_blended: bool) -> String {
-        if self.manifest.discovered.is_some() {
+        if self.manifest.is_equation() {
             return "The forecast is the solution of an equation".into();
         }
         if self.settings.model.model.kind.is_baseline() {

@@ -110,7 +110,7 @@ impl Comparison<'_> {
         let channels = 0..self.data.schema.channels.len();
         let mut differences = Vec::from_iter(channels.filter_map(|channel| self.values(channel)));
         // An equation holds at any interval and from any start, so only a sign of other units counts.
-        let is_equation = self.run.manifest.discovered.is_some();
+        let is_equation = self.run.manifest.is_equation();
         let counts = |difference: &Difference| !is_equation || difference.likely_cause.is_some();
         differences.extend(self.interval().filter(counts));
         differences.extend(self.places().or_else(|| self.edge()));
@@ -280,11 +280,9 @@ impl Comparison<'_> {
     /// An equation is solved as far as the readings go, and its edge's rule applies there.
     fn edge(&self) -> Option<Difference> {
         let trained = &self.run.model.climate.nodes;
-        self.run
-            .manifest
-            .discovered
-            .as_ref()
-            .filter(|_| trained.len() > 1)?;
+        if !self.run.manifest.is_equation() || trained.len() <= 1 {
+            return None;
+        }
         let record = &self.contexts[0].record;
         let nodes = record.nodes.select(record.live_nodes());
 
@@ -360,7 +358,7 @@ impl Comparison<'_> {
         let trained = self.run.trained_context;
         let calibration = self.run.best.calibration.as_ref();
         let is_covered = calibration.is_some_and(|calibration| calibration.covers_context(own));
-        (own < trained.min(read) && self.run.manifest.discovered.is_none()).then(|| Difference {
+        (own < trained.min(read) && !self.run.manifest.is_equation()).then(|| Difference {
             distrust: if is_covered { 0.0 } else { 1.0 },
             what: format!("the context has {own} of the {trained} frames that it had in training"),
             likely_cause: None,

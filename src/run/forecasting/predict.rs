@@ -233,7 +233,7 @@ impl Run {
         respacing: Option<Respacing>,
         sampling: &Sampling,
     ) -> Option<String> {
-        let respacing = respacing.filter(|_| self.manifest.discovered.is_none())?;
+        let respacing = respacing.filter(|_| !self.manifest.is_equation())?;
         let is_usual =
             self.settings.model.model.spacing > 0.0 && respacing.latent < respacing.observed;
         let calibration = self.best.calibration.as_ref().filter(|_| !sampling.raw);

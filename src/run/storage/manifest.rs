@@ -111,7 +111,12 @@ impl Manifest {
 
     /// An imported run has seen none.
     pub fn has_seen_data(&self) -> bool {
-        self.budget.is_some() || self.discovered.is_some()
+        self.budget.is_some() || self.is_equation()
+    }
+
+    /// Whether the run is an equation alone, with no network.
+    pub fn is_equation(&self) -> bool {
+        self.discovered.is_some()
     }
 
     /// With its initial weights, and with this `normalisation` in place of its own.

@@ -173,7 +173,7 @@ fn resume(
     options.budget.map_or(Ok(()), Budget::check)?;
     let store = Store::reopen(folder)?;
     let stored = store.files.definition()?;
-    if stored.manifest.discovered.is_some() {
+    if stored.manifest.is_equation() {
         // A training that ends in an equation is whole from the moment that it is stored.
         return match stored.manifest.budget {
             Some(_) => Run::from_files(store.files),
