@@ -7,6 +7,13 @@ use std::f64::consts::TAU;
 
 const SOUND: &str = "@tests/fixtures/mishaps/sound.npz";
 
+/// `--nocapture` shows the figure.
+#[track_caller]
+fn assert_holds(case: &str, coverage: f64) {
+    println!("{case}: the 90% interval holds {:.1}%", 100.0 * coverage);
+    assert_below(0.85, coverage);
+}
+
 #[test]
 fn the_intervals_hold_from_a_short_context_and_past_the_window() {
     let sandbox = Sandbox::new();
@@ -17,7 +24,8 @@ fn the_intervals_hold_from_a_short_context_and_past_the_window() {
     for flags in ["--context 1", "--context 2", "--context 4", "--window 22"] {
         let scores = sandbox.json(&format!("evaluate run {SOUND} {flags}"));
         let coverage = scores.number("coverage90");
-        assert!((0.85..0.99).contains(&coverage), "{flags}: {coverage}");
+        assert_holds(flags, coverage);
+        assert_below(coverage, 0.99);
     }
 
     let far = format!("forecast run {SOUND} --latest --times +0.1:5:0.1 --out far.npz");
@@ -54,7 +62,7 @@ fn the_intervals_hold_between_stations_that_differ() {
         .map(holds)
         .filter(|&holds| holds)
         .count();
-    assert_below(0.85, held as f64 / mean.len() as f64);
+    assert_holds("between stations", held as f64 / mean.len() as f64);
 }
 
 /// The heat equation, from two waves with these `amplitudes`.
@@ -79,7 +87,7 @@ fn a_new_first_frame_after_one_trajectory_gets_a_note_and_a_wider_spread() {
     let other = from_the_start("other.csv");
 
     assert_mentions(&other.value("notes").to_string(), &["a new first frame"]);
-    assert_below(0.85, other.number("coverage90"));
+    assert_holds("a new first frame", other.number("coverage90"));
     assert!(
         !from_the_start("one.csv")
             .to_string()
@@ -99,8 +107,11 @@ fn the_intervals_hold_one_frame_ahead_and_at_high_values() {
 
     let scores = sandbox.json("evaluate run smog.csv --backtest");
 
-    assert_below(0.85, scores.list("by_lead")[0].number("coverage90"));
+    assert_holds(
+        "one frame ahead",
+        scores.list("by_lead")[0].number("coverage90"),
+    );
     for third in scores.value("coverage90_by_value").as_array().unwrap() {
-        assert_below(0.85, third.as_f64().unwrap());
+        assert_holds("a third of the values", third.as_f64().unwrap());
     }
 }
