@@ -4,7 +4,7 @@
 #![no_main]
 
 use fieldcast_formats::read;
-use fieldcast_records::{Civil, Conversion, DataOptions, Part, TimeAxis, select, tidy};
+use fieldcast_records::{Civil, Conversion, DataOptions, Part, TimeAxis, select};
 use std::{env, fs, path::Path};
 
 /// Starts a file of an input, and is followed by a line with its name.
@@ -86,8 +86,6 @@ fn name_and_content(part: &[u8]) -> Option<(&str, &[u8])> {
 
 fn open(path: &Path) {
     let options = DataOptions::default();
-    let _ = read::open(path, &options, &[Part::All], &|_| {}).and_then(|mut source| {
-        tidy::tidy(&mut source)?;
-        select::apply_options(&mut source, &options)
-    });
+    let _ = read::open(path, &options, &[Part::All], &|_| {})
+        .and_then(|mut source| select::apply_options(&mut source, &options));
 }
