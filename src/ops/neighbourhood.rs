@@ -5,7 +5,7 @@ use super::{
     cpu::{Activations, CpuEvaluator},
     device::Kernels,
     field::Field,
-    gpu::{Array, GpuEvaluator, Recorder},
+    gpu::{GpuActivations, GpuEvaluator, Recorder},
     kernel_inputs::KernelInputs,
     mix::mix,
     mlp::Mlp,
@@ -48,7 +48,7 @@ impl From<Vec<f32>> for Forcing {
 enum Engine {
     Cpu(Box<CpuEvaluator>, KernelInputs),
     Gpu(GpuEvaluator, Recorder),
-    /// On a GPU, but too wide for a tile in workgroup memory.
+    /// On a GPU, but with too many weights for our shaders.
     Wide(Box<WideEvaluator>, KernelInputs),
     Plain(KernelInputs),
 }
@@ -64,7 +64,7 @@ pub struct Trace {
 #[derive(Default)]
 struct Kept {
     cpu: Option<Activations>,
-    gpu: Option<Array>,
+    gpu: Option<GpuActivations>,
 }
 
 impl Neighbourhood {

@@ -1,6 +1,8 @@
 use super::{
     Activation::{Relu, Squareplus},
-    Device, Field, Stencil, Sum, layer_norm, stack,
+    Device, Field, Stencil, Sum,
+    gpu::GpuEvaluator,
+    layer_norm, stack,
 };
 use crate::{
     testing::{on_each_device, relative_error},
@@ -11,7 +13,8 @@ on_each_device!(
     the_kernels_agree_on_odd_sizes,
     the_kernels_agree_on_products_and_chains,
     the_kernels_agree_on_a_table_of_more_than_65535_rows,
-    the_kernels_agree_on_layers_too_wide_for_a_gpu_tile,
+    the_kernels_agree_on_the_widths_of_the_paper,
+    the_kernels_agree_on_a_network_too_large_for_the_shaders,
     the_gradient_of_the_field_passes_finite_differences,
     the_gradient_of_the_weights_passes_finite_differences,
     each_batch_element_can_have_its_own_weights,
@@ -59,8 +62,18 @@ fn the_kernels_agree_on_a_table_of_more_than_65535_rows(device: &Device) {
     assert_agreement(&case, device);
 }
 
-fn the_kernels_agree_on_layers_too_wide_for_a_gpu_tile(device: &Device) {
+fn the_kernels_agree_on_the_widths_of_the_paper(device: &Device) {
     assert_agreement(&Case::random(41, 3, &[1024], Squareplus, 6), device);
+    assert_agreement(&Case::random(5, 3, &[512; 3], Squareplus, 6), device);
+}
+
+/// The first has nearly as many weights as they take.
+fn the_kernels_agree_on_a_network_too_large_for_the_shaders(device: &Device) {
+    for width in [1400, 1500] {
+        let case = Case::random(3, 2, &[width; 2], Squareplus, 6).with_products(8);
+        assert_eq!(GpuEvaluator::can_run(&case.mlp), width == 1400);
+        assert_agreement(&case, device);
+    }
 }
 
 fn evaluate(case: &Case, device: &Device, field: &[f32], weights: &[f32]) -> Vec<f32> {

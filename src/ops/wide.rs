@@ -1,4 +1,4 @@
-//! The backward pass of networks too wide for a GPU tile, with Burn's matrix product. It recomputes
+//! The backward pass of networks too large for our shaders, with Burn's matrix product. It recomputes
 //! the activations, so a solve stores none.
 
 use super::{

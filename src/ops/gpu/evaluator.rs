@@ -5,44 +5,52 @@ use super::{
     gather::{GpuTable, TableBlock},
     pointwise::Operation,
     recording::{Arguments, Cost, Dispatch},
-    shader::{Shader, THREADS, TileKernel, tile_quads},
+    shader::{Shader, THREADS, TILE_NODES},
 };
 use crate::ops::mlp::{MAX_KEPT, Mlp};
 use std::{ops::Range, sync::Arc};
 
 /// Keeps a dispatch far below the two seconds after which Windows resets a GPU.
 const MAX_FLOPS: u64 = 10_000_000_000;
-/// A slot of the weights' gradient sums over at least this many quads of nodes, to be worth its
-/// own write.
-const MIN_QUADS_PER_SLOT: usize = 8;
-/// All slots together should stay in a GPU's cache.
-const MAX_SLOTS: usize = 128;
+/// An invocation's loops grow with the weights, and lavapipe ends them after 65,535 rounds.
+const MAX_WEIGHTS: usize = 1 << 21;
+/// The weights' gradient is summed in as many slots as give it this many invocations, which fill a large GPU.
+const GRADIENT_THREADS: usize = 1 << 17;
 
 pub struct GpuEvaluator {
     mlp: Arc<Mlp>,
     table: Arc<GpuTable>,
-    tile_nodes: usize,
     /// The features of all stages at one node.
     features: usize,
     /// `[1 or batch, 1, len]`
     weights: Array,
     statics: Array,
-    /// The weights and their transposes. Made by the first backward pass.
-    both_ways: Option<Array>,
+    /// Made by the first backward pass.
+    transposed: Option<Array>,
     /// `[slots, 1, len]`: the weights' gradient over all backward passes so far, in parts.
     partial_sums: Option<Array>,
 }
 
-/// The nodes of one dispatch.
-struct Run<'a> {
+/// The tiles of each [`Part`], kept from the forward pass.
+pub struct GpuActivations(Vec<Array>);
+
+/// What one dispatch covers.
+struct Part<'a> {
     block: &'a TableBlock,
     nodes: Range<usize>,
+    elements: Range<usize>,
+}
+
+impl Part<'_> {
+    /// One for each tile.
+    fn workgroups(&self) -> [usize; 2] {
+        [self.nodes.len().div_ceil(TILE_NODES), self.elements.len()]
+    }
 }
 
 impl GpuEvaluator {
-    /// Whether a tile of the network fits workgroup memory.
     pub fn can_run(mlp: &Mlp) -> bool {
-        tile_quads(mlp) > 0
+        mlp.packed_len() <= MAX_WEIGHTS
     }
 
     pub fn new(mlp: &Mlp, table: Arc<GpuTable>, statics: Option<Array>, weights: Array) -> Self {
@@ -50,54 +58,32 @@ impl GpuEvaluator {
         Self {
             mlp: Arc::new(mlp.clone()),
             table,
-            tile_nodes: 4 * tile_quads(mlp),
             features: mlp.stage_widths().iter().sum(),
             weights: weights.packed(),
             statics: statics.packed(),
-            both_ways: None,
+            transposed: None,
             partial_sums: None,
         }
     }
 
     /// With `keep`, the activations come back too, unless they are too large.
-    pub fn forward(&self, field: &Array, globals: &[f32], keep: bool) -> (Array, Option<Array>) {
+    pub fn forward(
+        &self,
+        field: &Array,
+        globals: &[f32],
+        keep: bool,
+    ) -> (Array, Option<GpuActivations>) {
         let [batch, nodes, _] = field.shape();
+        let keep = keep && batch * nodes.next_multiple_of(TILE_NODES) * self.features <= MAX_KEPT;
         let field = field.packed();
-        let recorder = &field.recorder;
 
-        let tiles = [
-            batch,
-            nodes.next_multiple_of(self.tile_nodes),
-            self.features,
-        ];
-        let fits = tiles.iter().product::<usize>() <= MAX_KEPT.min(recorder.limits.max_values());
-        // A second block of the table would not start at a tile's edge.
-        let keep = keep && fits && self.table.blocks.len() == 1;
-        let kept = if keep {
-            Array::unwritten(recorder, tiles)
-        } else {
-            Array::unused(recorder)
-        };
-
-        let output = Array::unwritten(recorder, [batch, nodes, self.mlp.outputs]);
-        for run in self.runs(batch, usize::MAX) {
-            let words_per_node = self.mlp.channels + self.mlp.outputs;
-            let words_per_node = words_per_node + usize::from(keep) * self.features;
-            let dispatch = Dispatch {
-                shader: Shader::Forward(self.kernel(keep)),
-                workgroups: [run.nodes.len().div_ceil(self.tile_nodes), batch],
-                reads: vec![
-                    run.block.words.buffer,
-                    field.buffer(),
-                    self.statics.buffer(),
-                    self.weights.buffer(),
-                ],
-                writes: vec![output.buffer(), kept.buffer()],
-                cost: self.cost(&run, batch, words_per_node) + self.gather_cost(&run, batch),
-            };
-            recorder.dispatch(dispatch, self.arguments(&run, nodes, globals));
+        let output = Array::unwritten(&field.recorder, [batch, nodes, self.mlp.outputs]);
+        let mut kept = Vec::new();
+        for part in self.parts(batch) {
+            let activations = self.evaluate(&part, &field, globals, &output);
+            kept.extend(keep.then_some(activations));
         }
-        (output, keep.then_some(kept))
+        (output, keep.then_some(GpuActivations(kept)))
     }
 
     /// Returns the gradient of the gathered stencil, `[batch, nodes, gathered]`, and adds to that
@@ -106,46 +92,40 @@ impl GpuEvaluator {
         &mut self,
         field: &Array,
         globals: &[f32],
-        kept: Option<Array>,
+        kept: Option<GpuActivations>,
         of_output: &Array,
     ) -> Array {
         let [batch, nodes, _] = field.shape();
         let recorder = &field.recorder;
-        let is_kept = kept.is_some();
-        let source = kept.unwrap_or_else(|| field.packed());
         let of_output = of_output.packed();
-        let both_ways = self.both_ways.take().unwrap_or_else(|| self.transpose());
+        let transposed = self.transposed.take().unwrap_or_else(|| self.transpose());
         let mut partial_sums = self.partial_sums.take();
+        let mut kept = kept.into_iter().flat_map(|kept| kept.0);
 
         let of_stencil = Array::unwritten(recorder, [batch, nodes, self.mlp.gathered()]);
-        let fitting_tiles = recorder.limits.max_values() / (2 * self.tile_nodes * self.features);
-        for run in self.runs(batch, fitting_tiles) {
-            let tiles = run.nodes.len().div_ceil(self.tile_nodes);
-            let quads = batch * tiles * self.tile_nodes / 4;
-            let stages = Array::unwritten(recorder, [quads, 2 * self.features, 4]);
+        for part in self.parts(batch) {
+            let activations = kept.next().unwrap_or_else(|| {
+                let output = Array::unwritten(recorder, of_output.shape());
+                self.evaluate(&part, &field.packed(), globals, &output)
+            });
 
-            let mut cost = self.cost(&run, batch, 2 * self.features + self.mlp.gathered());
-            if !is_kept {
-                cost = cost + self.cost(&run, batch, 0) + self.gather_cost(&run, batch);
-            }
+            let gradients = self.tiles(&part);
             let dispatch = Dispatch {
-                shader: Shader::Backward(self.kernel(is_kept)),
-                workgroups: [tiles, batch],
+                shader: Shader::Backward(self.mlp.clone()),
+                workgroups: part.workgroups(),
                 reads: vec![
-                    run.block.words.buffer,
-                    source.buffer(),
-                    self.statics.buffer(),
-                    both_ways.buffer(),
+                    transposed.buffer(),
+                    activations.buffer(),
                     of_output.buffer(),
                 ],
-                writes: vec![of_stencil.buffer(), stages.buffer()],
-                cost,
+                writes: vec![of_stencil.buffer(), gradients.buffer()],
+                cost: self.cost(&part, 2 * self.features - self.mlp.gathered()),
             };
-            recorder.dispatch(dispatch, self.arguments(&run, nodes, globals));
-            partial_sums = Some(self.add_weight_gradient(&stages, partial_sums));
+            recorder.dispatch(dispatch, self.arguments(&part, nodes, globals));
+            partial_sums = Some(self.add_weight_gradient(&activations, &gradients, partial_sums));
         }
 
-        self.both_ways = Some(both_ways);
+        self.transposed = Some(transposed);
         self.partial_sums = partial_sums;
         of_stencil
     }
@@ -173,106 +153,141 @@ impl GpuEvaluator {
         total
     }
 
+    /// Writes a `part` of the `output`, and returns its activations.
+    fn evaluate(&self, part: &Part<'_>, field: &Array, globals: &[f32], output: &Array) -> Array {
+        let [_, nodes, channels] = field.shape();
+        let activations = self.tiles(part);
+        let dispatch = Dispatch {
+            shader: Shader::Forward(self.mlp.clone(), self.table.reading(channels)),
+            workgroups: part.workgroups(),
+            reads: vec![
+                self.weights.buffer(),
+                part.block.words.buffer,
+                field.buffer(),
+                self.statics.buffer(),
+            ],
+            writes: vec![output.buffer(), activations.buffer()],
+            cost: self.cost(part, channels + self.features) + self.gather_cost(part),
+        };
+        let arguments = self.arguments(part, nodes, globals);
+        field.recorder.dispatch(dispatch, arguments);
+        activations
+    }
+
+    fn tiles(&self, part: &Part<'_>) -> Array {
+        let count = part.workgroups().iter().product();
+        Array::unwritten(&self.weights.recorder, [count, TILE_NODES, self.features])
+    }
+
     fn transpose(&self) -> Array {
         let recorder = &self.weights.recorder;
         let len = self.weights.len();
-        let both_ways = Array::unwritten(recorder, [2, 1, len]);
+        let transposed = Array::unwritten(recorder, [1, 1, len]);
         let dispatch = Dispatch {
             shader: Shader::Transpose(self.mlp.clone()),
             workgroups: [recorder.workgroups_for(len / 4), 1],
             reads: vec![self.weights.buffer()],
-            writes: vec![both_ways.buffer()],
+            writes: vec![transposed.buffer()],
             cost: Cost {
                 flops: 0,
-                words: 3 * len,
+                words: 2 * len,
             },
         };
         recorder.dispatch(dispatch, Arguments::default());
-        both_ways
+        transposed
     }
 
-    /// Adds the share of the nodes in `stages` to the `earlier` partial sums, or starts them.
-    fn add_weight_gradient(&self, stages: &Array, earlier: Option<Array>) -> Array {
-        let recorder = &stages.recorder;
-        let [quads, _, _] = stages.shape();
+    /// Adds the share of some tiles to the `earlier` partial sums, or starts them.
+    fn add_weight_gradient(
+        &self,
+        activations: &Array,
+        gradients: &Array,
+        earlier: Option<Array>,
+    ) -> Array {
+        let recorder = &activations.recorder;
+        let [tiles, _, _] = activations.shape();
         let len = self.weights.len();
-
-        let arguments = Arguments::default().integers(&[quads, earlier.is_some().into()]);
-        let partial_sums = earlier.unwrap_or_else(|| {
-            let fitting = (recorder.limits.max_values() / len).min(MAX_SLOTS);
-            let slots = (quads / MIN_QUADS_PER_SLOT).min(fitting).max(1);
-            Array::unwritten(recorder, [slots, 1, len])
-        });
 
         let blocks = self.mlp.matrices().into_iter();
         let blocks = blocks.map(|matrix| matrix.rows.div_ceil(8) * matrix.columns.div_ceil(8));
+        let workgroups = blocks.sum::<usize>().div_ceil(THREADS);
+
+        let arguments = Arguments::default().integers(&[tiles, earlier.is_some().into()]);
+        let partial_sums = earlier.unwrap_or_else(|| {
+            let wanted = GRADIENT_THREADS.div_ceil(workgroups * THREADS);
+            let fitting = recorder.limits.max_values() / len;
+            Array::unwritten(recorder, [wanted.min(fitting).clamp(1, tiles), 1, len])
+        });
+
         let dispatch = Dispatch {
             shader: Shader::WeightGradient(self.mlp.clone()),
-            workgroups: [
-                blocks.sum::<usize>().div_ceil(THREADS),
-                partial_sums.shape()[0],
-            ],
-            reads: vec![stages.buffer()],
+            workgroups: [workgroups, partial_sums.shape()[0]],
+            reads: vec![activations.buffer(), gradients.buffer()],
             writes: vec![partial_sums.buffer()],
             cost: Cost {
-                flops: 4 * quads * self.mlp.flops(),
-                words: stages.len() + 2 * partial_sums.len(),
+                flops: tiles * TILE_NODES * self.mlp.flops(),
+                words: 2 * (activations.len() + partial_sums.len()),
             },
         };
         recorder.dispatch(dispatch, arguments);
         partial_sums
     }
 
-    /// Cuts all nodes into runs, each within a block of the table, and with at most so many `tiles`
-    /// over the whole batch.
-    fn runs(&self, batch: usize, tiles: usize) -> Vec<Run<'_>> {
-        let affordable_tiles = (MAX_FLOPS / (self.tile_nodes * self.mlp.flops()) as u64) as usize;
-        let workgroups = self.weights.recorder.limits.workgroups;
-        let most = self.tile_nodes * (tiles.min(affordable_tiles) / batch).clamp(1, workgroups);
+    /// Cuts a batch into parts, each within a block of the table, whose tiles fit a binding.
+    fn parts(&self, batch: usize) -> Vec<Part<'_>> {
+        let limits = self.weights.recorder.limits;
+        let affordable = (MAX_FLOPS / (TILE_NODES * self.mlp.flops()) as u64) as usize;
+        let fitting = limits.max_values() / (TILE_NODES * self.features);
+        let tiles = affordable.min(fitting).max(1);
+        let most_elements = batch.min(tiles);
+        let most_nodes = TILE_NODES * (tiles / most_elements).min(limits.workgroups);
 
-        let mut runs = Vec::new();
+        let mut parts = Vec::new();
         for block in &self.table.blocks {
-            for first in block.nodes.clone().step_by(most) {
-                let nodes = first..block.nodes.end.min(first + most);
-                runs.push(Run { block, nodes });
+            for elements in cut(0..batch, most_elements) {
+                parts.extend(cut(block.nodes.clone(), most_nodes).map(|nodes| Part {
+                    block,
+                    nodes,
+                    elements: elements.clone(),
+                }));
             }
         }
-        runs
-    }
-
-    fn kernel(&self, keep: bool) -> TileKernel {
-        TileKernel {
-            mlp: self.mlp.clone(),
-            reading: self.table.reading(self.mlp.channels),
-            keep,
-        }
+        parts
     }
 
     /// The `Args` of `shared/tile.wgsl`.
-    fn arguments(&self, run: &Run<'_>, nodes: usize, globals: &[f32]) -> Arguments {
+    fn arguments(&self, part: &Part<'_>, nodes: usize, globals: &[f32]) -> Arguments {
         let [sets, _, len] = self.weights.shape();
         let weight_stride = if sets > 1 { len / 4 } else { 0 };
-        let first = run.nodes.start;
-        let table_node = first - run.block.nodes.start;
+        let first = part.nodes.start;
+        let table_node = first - part.block.nodes.start;
         Arguments::default()
-            .integers(&[nodes, first, run.nodes.len(), table_node, weight_stride])
+            .integers(&[nodes, first, part.nodes.len(), table_node])
+            .integers(&[part.elements.start, weight_stride])
             .floats(globals)
     }
 
     /// Of one pass through the matrices.
-    fn cost(&self, run: &Run<'_>, batch: usize, words_per_node: usize) -> Cost {
-        let nodes = batch * run.nodes.len();
+    fn cost(&self, part: &Part<'_>, words_per_node: usize) -> Cost {
+        let nodes = part.elements.len() * part.nodes.len();
         Cost {
             flops: nodes * self.mlp.flops(),
             words: nodes * words_per_node + self.weights.len(),
         }
     }
 
-    fn gather_cost(&self, run: &Run<'_>, batch: usize) -> Cost {
-        let entries = run.block.entries * run.nodes.len() / run.block.nodes.len();
+    fn gather_cost(&self, part: &Part<'_>) -> Cost {
+        let entries = part.block.entries * part.nodes.len() / part.block.nodes.len();
         Cost {
-            flops: 2 * batch * entries * self.mlp.channels,
-            words: 2 * entries + run.nodes.len() * (2 * self.mlp.points + self.mlp.statics),
+            flops: 2 * part.elements.len() * entries * self.mlp.channels,
+            words: 2 * entries + part.nodes.len() * (2 * self.mlp.points + self.mlp.statics),
         }
     }
+}
+
+fn cut(whole: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> {
+    let end = whole.end;
+    whole
+        .step_by(most)
+        .map(move |first| first..end.min(first + most))
 }

@@ -29,7 +29,7 @@ mod variable;
 
 pub use array::Array;
 pub use driver::adapters;
-pub use evaluator::GpuEvaluator;
+pub use evaluator::{GpuActivations, GpuEvaluator};
 pub use gather::GpuTable;
 pub use mix::{GpuTerm, mix};
 pub use recorder::Recorder;

@@ -174,7 +174,7 @@ impl State {
 fn describe(dispatch: &Dispatch, seconds: Option<f64>) -> KernelRun {
     KernelRun {
         name: dispatch.shader.name(),
-        threads: THREADS * dispatch.workgroups[0] * dispatch.workgroups[1],
+        threads: dispatch.shader.threads() * dispatch.workgroups[0] * dispatch.workgroups[1],
         flops: dispatch.cost.flops,
         bytes: size_of::<f32>() * dispatch.cost.words,
         seconds,

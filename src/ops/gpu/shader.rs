@@ -3,11 +3,11 @@
 use crate::ops::mlp::Mlp;
 use std::sync::Arc;
 
-/// Invocations in a workgroup.
+/// Invocations in a workgroup, unless it works on a tile.
 pub const THREADS: usize = 64;
-/// WebGPU's baseline of workgroup memory, in vec4s.
-const TILE_CAPACITY: usize = 16 * 1024 / 16;
-const MAX_TILE_QUADS: usize = 8;
+/// Of a tile of a network. With its invocations, each has one block of a layer of width 64.
+pub const TILE_NODES: usize = 32;
+const TILE_THREADS: usize = 128;
 
 macro_rules! wgsl {
     ($name:literal) => {
@@ -19,8 +19,8 @@ macro_rules! wgsl {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Shader {
     Gather { reading: Reading, team: usize },
-    Forward(TileKernel),
-    Backward(TileKernel),
+    Forward(Arc<Mlp>, Reading),
+    Backward(Arc<Mlp>),
     Transpose(Arc<Mlp>),
     WeightGradient(Arc<Mlp>),
     SumSlots,
@@ -36,26 +36,12 @@ pub struct Reading {
     pub outside_bits: u32,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct TileKernel {
-    pub mlp: Arc<Mlp>,
-    pub reading: Reading,
-    /// The forward pass stores its activations, and the backward pass loads them.
-    pub keep: bool,
-}
-
-/// How many groups of four nodes fit a tile; 0 if the network is too wide.
-pub fn tile_quads(mlp: &Mlp) -> usize {
-    let features: usize = mlp.stage_widths().iter().sum();
-    (TILE_CAPACITY / features).min(MAX_TILE_QUADS)
-}
-
 impl Shader {
     /// That of its file.
     pub fn name(&self) -> &'static str {
         match self {
             Self::Gather { .. } => "gather",
-            Self::Forward(_) => "forward",
+            Self::Forward(..) => "forward",
             Self::Backward(_) => "backward",
             Self::Transpose(_) => "transpose",
             Self::WeightGradient(_) => "weight_gradient",
@@ -65,20 +51,28 @@ impl Shader {
         }
     }
 
+    /// In a workgroup.
+    pub fn threads(&self) -> usize {
+        match self {
+            Self::Forward(..) | Self::Backward(_) => TILE_THREADS,
+            _ => THREADS,
+        }
+    }
+
     pub fn text(&self) -> String {
         let body = match self {
             Self::Gather { reading, team } => {
                 constant("TEAM", *team) + &reading.text() + wgsl!("gather")
             }
-            Self::Forward(kernel) => kernel.text() + wgsl!("forward"),
-            Self::Backward(kernel) => kernel.text() + wgsl!("backward"),
+            Self::Forward(mlp, reading) => tile(mlp) + &reading.text() + wgsl!("forward"),
+            Self::Backward(mlp) => tile(mlp) + wgsl!("backward"),
             Self::Transpose(mlp) => layout(mlp) + wgsl!("transpose"),
             Self::WeightGradient(mlp) => layout(mlp) + wgsl!("weight_gradient"),
             Self::SumSlots => wgsl!("sum_slots").into(),
             Self::Mix => wgsl!("mix").into(),
             Self::Pointwise => wgsl!("pointwise").into(),
         };
-        constant("THREADS", THREADS) + &body
+        constant("THREADS", self.threads()) + &body
     }
 }
 
@@ -97,44 +91,41 @@ impl Reading {
     }
 }
 
-impl TileKernel {
-    fn text(&self) -> String {
-        let mlp = &self.mlp;
-        [
-            format!("const KEEP = {};\n", self.keep),
-            constant("ACTIVATION", mlp.activation as usize),
-            constant("POINTS", mlp.points),
-            constant("STATICS", mlp.statics),
-            constant("GLOBALS", mlp.globals),
-            constant("OUTPUTS", mlp.outputs),
-            layout(mlp),
-            self.reading.text(),
-            wgsl!("shared/activation").into(),
-            wgsl!("shared/tile").into(),
-        ]
-        .concat()
-    }
+/// What the forward and the backward pass share.
+fn tile(mlp: &Mlp) -> String {
+    [
+        constant("ACTIVATION", mlp.activation as usize),
+        constant("POINTS", mlp.points),
+        constant("GATHERED", mlp.gathered()),
+        constant("STATICS", mlp.statics),
+        constant("GLOBALS", mlp.globals),
+        constant("OUTPUTS", mlp.outputs),
+        layout(mlp),
+        wgsl!("shared/activation").into(),
+        wgsl!("shared/tile").into(),
+    ]
+    .concat()
 }
 
 /// `shared/layout.wgsl` with the constants that it describes.
 fn layout(mlp: &Mlp) -> String {
     let layers = mlp.layers().len();
-    let mut widths = mlp.stage_widths();
+    let mut quads = Vec::from_iter(mlp.stage_widths().iter().map(|width| width / 4));
     // The shaders name the factors' stage even if it is empty.
-    widths.resize(layers + 2, 0);
-    let first_features = (0..widths.len()).map(|stage| widths[..stage].iter().sum());
+    quads.resize(layers + 2, 0);
+    let first_quads = (0..quads.len()).map(|stage| quads[..stage].iter().sum());
     let matrices = mlp.matrices();
     [
         format!("const LINEAR = {};\n", mlp.linear),
         constant("LAYERS", layers),
         constant("PRODUCTS", mlp.products),
-        constant("QUADS", tile_quads(mlp)),
-        constant("TILE_FEATURES", widths.iter().sum()),
+        constant("TILE_NODES", TILE_NODES),
+        constant("NODE_QUADS", quads.iter().sum()),
         constant("WEIGHT_QUADS", mlp.packed_len() / 4),
-        list("WIDTH", widths.iter().copied()),
-        list("FEATURE", first_features),
+        list("WIDTH", quads.iter().copied()),
+        list("STAGE", first_quads),
         list("MATRIX", matrices.iter().map(|matrix| matrix.start / 4)),
-        list("ROWS", matrices.iter().map(|matrix| matrix.rows)),
+        list("ROWS", matrices.iter().map(|matrix| matrix.rows / 4)),
         wgsl!("shared/layout").into(),
     ]
     .concat()

@@ -1,11 +1,11 @@
-use super::{driver::FAULT, limits::Limits};
+use super::{GpuEvaluator, driver::FAULT, limits::Limits, shader::TILE_NODES};
 use crate::{
     Config, Device,
     forecast::{Draws, ForecastQuery},
     ops::{Activation::Squareplus, Activity, Detail, Stencil, tests::assert_agreement},
     run::Setup,
     testing::gpu,
-    verify::{Case, check_case, verify},
+    verify::{Case, check_case},
 };
 
 fn gpu_with_limits(binding_bytes: usize, workgroups: usize) -> Device {
@@ -39,6 +39,18 @@ fn kept_activations_are_found_across_dispatches() {
 
 #[test]
 #[ignore = "needs a GPU adapter"]
+fn a_batch_is_split_if_a_binding_holds_only_one_tile() {
+    let case = Case::random(40, 4, &[12], Squareplus, 7);
+    let features: usize = case.mlp.stage_widths().iter().sum();
+    let device = gpu_with_limits(size_of::<f32>() * TILE_NODES * features * 3 / 2, 100);
+
+    assert!(case.shape()[0] > 1);
+    assert_agreement(&case, &device);
+    assert_agreement(&case, &device.recomputing());
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
 fn verification_fails_on_a_kernel_that_is_slightly_wrong() {
     let device = gpu();
     let case = Case::random(77, 3, &[18, 7], Squareplus, 1);
@@ -53,17 +65,6 @@ fn verification_fails_on_a_kernel_that_is_slightly_wrong() {
     let names = failed();
     assert!(names.contains(&": weight gradient".into()), "{names:?}");
     assert!(!names.contains(&": evaluation".into()), "{names:?}");
-}
-
-#[test]
-#[ignore = "needs a GPU adapter"]
-fn verification_reaches_the_shaders_that_recompute_activations() {
-    FAULT.set(Some(["const KEEP = false", "@nonsense"]));
-    let case = Case::random(9, 1, &[4], Squareplus, 1);
-    assert!(check_case("", &case, &case.reference(), &gpu()).is_ok());
-
-    let error = verify(&[gpu()], None, |_| ()).err().unwrap();
-    assert!(error.cause().contains("cannot compile"), "{error}");
 }
 
 #[test]
@@ -139,6 +140,20 @@ fn a_larger_batch_widens_the_dispatches_of_a_step() {
 #[ignore = "needs a GPU adapter"]
 fn a_larger_ensemble_widens_the_dispatches_of_a_forecast() {
     assert_eq!(forecast(100).dispatches.len(), forecast(1).dispatches.len());
+}
+
+#[test]
+fn the_networks_of_the_paper_run_in_our_shaders() {
+    for preset in [
+        "paper-shallow-water",
+        "paper-navier-stokes",
+        "paper-scalar-flow",
+    ] {
+        let setup = Setup::waves(&Config::preset(preset).unwrap(), 80).unwrap();
+        let mut trainer = setup.trainer(&Device::cpu(), 0).unwrap();
+        let case = Case::of_model(&mut trainer).unwrap().unwrap();
+        assert!(GpuEvaluator::can_run(&case.mlp), "{preset}");
+    }
 }
 
 /// WebGPU refuses a dispatch in which a writable buffer is bound twice.

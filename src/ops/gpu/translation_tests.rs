@@ -1,6 +1,6 @@
 //! What other platforms' compilers will make of the shaders. None of this needs a GPU.
 
-use super::shader::{Reading, Shader, TileKernel};
+use super::shader::{Reading, Shader};
 use crate::{
     ops::{
         Activation::{Relu, Squareplus},
@@ -37,16 +37,10 @@ fn all_shaders() -> Vec<Shader> {
             outside_bits: (-1f32).to_bits(),
         };
         let mlp = Arc::new(mlp);
-        for keep in [true, false] {
-            let kernel = TileKernel {
-                mlp: mlp.clone(),
-                reading,
-                keep,
-            };
-            shaders.extend([Shader::Forward(kernel.clone()), Shader::Backward(kernel)]);
-        }
         shaders.extend([
             Shader::Gather { reading, team },
+            Shader::Forward(mlp.clone(), reading),
+            Shader::Backward(mlp.clone()),
             Shader::Transpose(mlp.clone()),
             Shader::WeightGradient(mlp),
         ]);
@@ -82,7 +76,7 @@ fn every_shader_translates_to_spirv_msl_and_hlsl() {
         let (options, pipeline) = Default::default();
         let mut writer = hlsl::Writer::new(&mut direct3d, &options, &pipeline);
         writer.write(&module, &info, None).unwrap();
-        assert!(direct3d.contains("[numthreads(64, 1, 1)]"));
+        assert!(direct3d.contains(&format!("[numthreads({}, 1, 1)]", shader.threads())));
     }
 }
 
