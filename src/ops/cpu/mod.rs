@@ -14,6 +14,7 @@ mod product;
 mod simd;
 mod tile;
 mod values;
+mod vectors;
 mod weights;
 
 pub use evaluator::{Activations, CpuEvaluator};

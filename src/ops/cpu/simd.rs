@@ -34,8 +34,8 @@ fn run<S: Simd, K: WithSimd>(simd: S, kernel: K) -> K::Output {
 }
 
 std::cfg_select! {
-    // AVX2 also where there is AVX-512. `pulp::Arch` would take its 16 lanes as soon as any crate
-    // in a program turned that feature on.
+    // AVX2 also where there is AVX-512, which only the product uses. `pulp::Arch` would take its 16
+    // lanes as soon as any crate in a program turned that feature on.
     any(target_arch = "x86", target_arch = "x86_64") => { use pulp::x86::V3 as Native; }
     target_arch = "aarch64" => { use pulp::aarch64::Neon as Native; }
     target_arch = "wasm32" => { use pulp::wasm::Simd128 as Native; }
