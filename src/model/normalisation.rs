@@ -223,7 +223,15 @@ fn fit_channels(
     kind: ScalingKind,
 ) -> Result<(Vec<Affine>, Vec<[f32; 2]>)> {
     let channels = schema.channels.len();
-    let all_moments = channel_moments(training.iter().map(Trajectory::values), channels);
+    let tables = || training.iter().map(Trajectory::values);
+    let bounds_of = |channel: usize| {
+        let rows = tables().flat_map(|table| table.chunks(channels));
+        bounds(rows.map(|row| f64::from(row[channel])))
+    };
+    let (all_moments, all_bounds) = rayon::join(
+        || channel_moments(tables(), channels),
+        || Vec::from_iter((0..channels).map(bounds_of)),
+    );
 
     let mut scalings = Vec::new();
     let mut ranges = Vec::new();
@@ -236,10 +244,7 @@ fn fit_channels(
             ));
         }
 
-        let rows = training
-            .iter()
-            .flat_map(|stretch| stretch.values().chunks(channels));
-        let (low, high) = bounds(rows.map(|row| f64::from(row[channel])));
+        let (low, high) = all_bounds[channel];
         let scaling = match kind {
             ScalingKind::Standard => Affine::new(moments.mean(), moments.variance().sqrt()),
             ScalingKind::Unit => Affine::new(low, high - low),

@@ -205,7 +205,10 @@ impl Record {
 
     /// The nodes that are observed at least once, or that a moving sensor could come to.
     pub fn live_nodes(&self) -> Vec<usize> {
-        if self.is_fitted() {
+        let first_frame = self.values.iter().take(self.frame_len());
+        if self.is_fitted()
+            || first_frame.filter(|value| !value.is_nan()).count() == self.frame_len()
+        {
             return (0..self.nodes.len()).collect();
         }
         let is_seen = |&node: &usize| {

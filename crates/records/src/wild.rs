@@ -93,8 +93,7 @@ pub fn leave_out(source: &mut Source, spared: &[usize]) {
 }
 
 fn find(tables: &[Table<'_>], channel: usize) -> Vec<Reading> {
-    let values = tables.iter().flat_map(|table| table.column(channel));
-    let Some([low, high]) = usual_range(values) else {
+    let Some([low, high]) = usual_range(tables, channel) else {
         return Vec::new();
     };
 
@@ -127,15 +126,9 @@ fn find(tables: &[Table<'_>], channel: usize) -> Vec<Reading> {
 }
 
 /// It starts as the middle half of the different values, and takes in all that no gap parts from it.
-fn usual_range(values: impl Iterator<Item = f32> + Clone) -> Option<[f32; 2]> {
-    // An odd stride does not fall on one column of a grid.
-    let stride = (values.clone().count() / SAMPLED_VALUES) | 1;
-    let sample = distinct(
-        values
-            .clone()
-            .step_by(stride)
-            .filter(|value| value.is_finite()),
-    );
+/// `None` if that is all of them, or if there are too few to tell.
+fn usual_range(tables: &[Table<'_>], channel: usize) -> Option<[f32; 2]> {
+    let sample = sample(tables, channel);
     if sample.len() < FEWEST_VALUES {
         return None;
     }
@@ -149,7 +142,28 @@ fn usual_range(values: impl Iterator<Item = f32> + Clone) -> Option<[f32; 2]> {
 
     // The sample takes the many steps that long tails need, and leaves few for all the values.
     let of_sample = widened(middle, sample.iter().copied(), gap);
-    Some(widened(of_sample, values, gap))
+    let near = of_sample[0] - gap(of_sample)..=of_sample[1] + gap(of_sample);
+    let values = tables.iter().flat_map(|table| table.column(channel));
+    let far = values
+        .clone()
+        .filter(|value| !(near.contains(value) || value.is_nan()));
+    (far.count() > 0).then(|| widened(of_sample, values, gap))
+}
+
+/// The different values among evenly spaced rows, ascending.
+fn sample(tables: &[Table<'_>], channel: usize) -> Vec<f32> {
+    // An odd stride does not fall on one column of a grid.
+    let stride = (tables.iter().map(Table::rows).sum::<usize>() / SAMPLED_VALUES) | 1;
+    let mut values = Vec::new();
+    let mut row = 0;
+    for table in tables {
+        while row < table.rows() {
+            values.push(table.values[row * table.channels + channel]);
+            row += stride;
+        }
+        row -= table.rows();
+    }
+    distinct(values.into_iter().filter(|value| value.is_finite()))
 }
 
 fn widened(

@@ -64,6 +64,30 @@ impl<'a> Field<'a> {
         }
     }
 
+    /// Whether its file has whole trajectories, each as `[frames, cells, channels]`.
+    fn is_in_record_order(&self) -> bool {
+        let axes = self.layout.iter().filter(|&&(_, size)| size > 1);
+        !self.array.is_fortran && axes.is_sorted_by_key(|&(dim, _)| dim as usize)
+    }
+
+    /// The first `count` trajectories of `len` values each, if it is in the order of records.
+    fn copy(&self, count: usize, len: usize, request: &Request<'_>) -> Result<Vec<Vec<f32>>> {
+        let mut tables = Vec::from_iter((0..count).map(|_| Vec::with_capacity(len)));
+        let mut done = 0;
+        self.array.stream(&mut |mut values| {
+            while !values.is_empty() {
+                let (own, rest) = values.split_at(values.len().min(len - done % len));
+                if let Some(table) = tables.get_mut(done / len) {
+                    table.extend(own.iter().map(|&value| value as f32));
+                }
+                done += own.len();
+                values = rest;
+            }
+            request.report(done as f64 / self.array.len() as f64);
+        })?;
+        Ok(tables)
+    }
+
     fn visit(&self, request: &Request<'_>, mut take: impl FnMut(&Cursor, f32)) -> Result<()> {
         let mut cursor = Cursor::new(&self.layout, self.array.is_fortran);
         let mut done = 0;
@@ -277,8 +301,17 @@ fn gather(
     let channels = quantities(fields).len();
     let sizes = [count, frames, kept.count, channels].map(|size| size as f64);
     check_records(sizes.iter().product(), request.options)?;
-    let mut tables = vec![vec![f32::NAN; frames * kept.count * channels]; count];
+    let len = frames * kept.count * channels;
+    if let [only] = fields
+        && only.is_in_record_order()
+        && kept.node_of_cell.is_none()
+        && only.array.len() == len * size_along(&only.layout, Dim::Trajectory)
+        && only.array.len() >= len * count
+    {
+        return only.copy(count, len, request);
+    }
 
+    let mut tables = vec![vec![f32::NAN; len]; count];
     let mut first_channel = 0;
     for (index, field) in fields.iter().enumerate() {
         let is_shared = size_along(&field.layout, Dim::Trajectory) == 1;
