@@ -45,7 +45,7 @@ pub fn verify(
     };
     let cases = own_case.map_or_else(built_in_cases, |case| vec![("own", case)]);
     let references: Vec<_> = cases.iter().map(|(_, case)| case.reference()).collect();
-    let steps_on_cpu = ElboSteps::take(on_cpu)?;
+    let steps_on_cpu = ElboSteps::take(on_cpu, None)?;
 
     let mut reports = Vec::new();
     for device in devices {
@@ -59,7 +59,8 @@ pub fn verify(
         if own.is_none() {
             checks.extend(known::check(device)?);
         }
-        checks.extend(ElboSteps::take(trainer(device)?)?.check(&steps_on_cpu));
+        let steps = ElboSteps::take(trainer(device)?, Some(&steps_on_cpu))?;
+        checks.extend(steps.check(&steps_on_cpu));
         reports.push(DeviceReport {
             adapter: device.info().clone(),
             checks,
@@ -119,12 +120,22 @@ struct ElboSteps {
     first_gradient: Vec<f64>,
     /// Of each step, per observation: the log-likelihood and the states' divergence.
     terms: Vec<f64>,
+    /// At the start of each step.
+    weights: Vec<Vec<f32>>,
 }
 
 impl ElboSteps {
-    fn take(mut trainer: Trainer) -> Result<Self> {
+    /// With a `leader`, each step starts from its weights. SOAP's first bases are nearly arbitrary,
+    /// and would make a thousandth out of a difference in the last digit.
+    fn take(mut trainer: Trainer, leader: Option<&Self>) -> Result<Self> {
         let mut steps = Self::default();
         for step in 0..ELBO_STEPS {
+            let weights = &mut trainer.model.weights.values;
+            if let Some(leader) = leader {
+                weights.clone_from(&leader.weights[step]);
+            }
+            steps.weights.push(weights.clone());
+
             let (terms, gradient) = trainer.gradient(0.0)?;
             if step == 0 {
                 steps.first_gradient = compute::widen(&gradient);
