@@ -22,7 +22,7 @@ pub fn spread_evenly(domain: &Domain, points: &[Point], count: usize) -> Vec<usi
     let mut min_distance = 0.5 / (count as f64).powf(per_axis);
     let mut kept = Vec::new();
     for _ in 0..TRIES {
-        kept = vertices.kept_apart(order.iter().copied(), min_distance);
+        kept = vertices.kept_apart(order.iter().copied(), 0, min_distance);
         let excess = kept.len() as f64 / count as f64;
         if (excess - 1.0).abs() <= TOLERANCE {
             break;

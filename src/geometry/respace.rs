@@ -68,17 +68,11 @@ pub(super) fn coarsen(mesh: &Mesh) -> Mesh {
 
 /// Keeps the first `fixed` nodes, then each node that is `min_distance` from all kept so far.
 fn thin(mesh: &Mesh, fixed: usize, min_distance: f64) -> Vec<Point> {
-    let mut is_crowded = vec![false; mesh.nodes().len()];
-    let mut kept = Vec::new();
-    for (node, point) in mesh.nodes().iter().enumerate() {
-        if node < fixed || !is_crowded[node] {
-            kept.push(*point);
-            for other in mesh.vertices.nodes_within(point, min_distance) {
-                is_crowded[other as usize] = true;
-            }
-        }
-    }
-    kept
+    let nodes = mesh.nodes();
+    let kept = mesh
+        .vertices
+        .kept_apart(0..nodes.len(), fixed, min_distance);
+    kept.into_iter().map(|node| nodes[node]).collect()
 }
 
 /// The nodes, and the middles of those links where there is room. Links lie inside the domain.

@@ -90,15 +90,17 @@ impl Vertices {
     }
 
     /// Each of the `candidates`, in their order, that is `min_distance` from all kept before it.
+    /// The first `fixed` nodes are kept in any case.
     pub fn kept_apart(
         &self,
         candidates: impl Iterator<Item = usize>,
+        fixed: usize,
         min_distance: f64,
     ) -> Vec<usize> {
         let mut is_crowded = vec![false; self.node_count];
         let mut kept = Vec::new();
         for node in candidates {
-            if !is_crowded[node] {
+            if node < fixed || !is_crowded[node] {
                 kept.push(node);
                 for other in self.nodes_within(&self.points[node], min_distance) {
                     is_crowded[other as usize] = true;
