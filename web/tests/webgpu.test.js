@@ -45,6 +45,29 @@ test("a model that needs Burn trains beside WebGPU", async () => {
   assert.ok((await differenceFromNative(visitor, "baseline.zip", "waves")) < 1e-4);
 });
 
+test("training ends where results come only with a later submit, as in Firefox", async () => {
+  const worker = page.workers().find((worker) => worker.url().endsWith("gpu/worker.js"));
+  assert.ok(worker);
+  await worker.evaluate(() => {
+    const { mapAsync } = GPUBuffer.prototype;
+    const { submit } = GPUQueue.prototype;
+    GPUBuffer.prototype.mapAsync = async function (/** @type {number} */ mode) {
+      GPUBuffer.prototype.mapAsync = mapAsync;
+      await mapAsync.call(this, mode);
+      return new Promise((resolve) => {
+        GPUQueue.prototype.submit = function (/** @type {GPUCommandBuffer[]} */ work) {
+          GPUQueue.prototype.submit = submit;
+          resolve(undefined);
+          return submit.call(this, work);
+        };
+      });
+    };
+  });
+
+  await visitor.train({ device: "gpu", steps: 2 });
+  assert.match(await visitor.text("#train-status"), /2 steps on WebGPU/);
+});
+
 test("training goes on from its last step when the device is lost", async () => {
   await visitor.startTraining({ device: "gpu", steps: 30 });
   await page.waitForSelector("#train-status:text-matches('step [2-9]')");

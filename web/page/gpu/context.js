@@ -110,7 +110,11 @@ export class Context {
     const mapping = buffer.mapAsync(GPUMapMode.READ).catch((error) => error.message);
     // A buffer that nothing was copied into may be mapped before the work is done.
     const finishing = bytes === 0 ? this.#device.queue.onSubmittedWorkDone() : undefined;
-    const failures = await Promise.all([...this.#failures.splice(0), mapping, finishing]);
+    // Firefox looks for finished work only every 100 ms, and at each submit (Mozilla bug 1870699).
+    const nudging = setInterval(() => this.#device.queue.submit([]), 1);
+    const failures = await Promise.all([...this.#failures.splice(0), mapping, finishing]).finally(
+      () => clearInterval(nudging),
+    );
 
     try {
       const failure = this.#connection.loss ?? failures.find(Boolean);
