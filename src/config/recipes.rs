@@ -15,7 +15,8 @@ const MAX_ROUGHNESS: f64 = 0.25;
 const MAX_ROUGHNESS_OF_RECORD: f64 = 0.1;
 /// A law that leaves more than this share of persistence's error is out at once.
 const MAX_LAW_ERROR: f64 = 0.8;
-/// The other recipes learn more slowly, so a law must have at most this share of their error.
+/// With drivers, a law must have at most this share of the other recipe's error. On the scoreboard's
+/// `plate` it leads in a trial, and ends behind.
 const CLEAR_LEAD: f64 = 0.75;
 
 /// All give the same settings, so that any two can be compared line by line.
@@ -139,11 +140,13 @@ pub fn choose(
     }
     let of_general = trials.error_of(general)?;
     reason += &format!(" and {}", outcome(general, of_general));
-    if of_law <= CLEAR_LEAD * of_general {
+    let lead = if data.driven { CLEAR_LEAD } else { 1.0 };
+    if of_law < lead * of_general {
         return Ok(law.because(reason));
     }
     if of_law < of_general {
-        reason += &format!("; a law must have at most {CLEAR_LEAD} times the other's");
+        reason +=
+            &format!("; with drivers, a law must have at most {CLEAR_LEAD} times the other's");
     }
     Ok(general.because(reason))
 }

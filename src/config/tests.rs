@@ -56,7 +56,16 @@ fn each_kind_of_data_gets_its_recipe() {
                 ..clean()
             },
         ),
-        ("precise", [0.4, 0.5], clean()),
+        ("precise", [0.5, 0.4], clean()),
+        ("law", [0.4, 0.5], clean()),
+        (
+            "precise",
+            [0.4, 0.5],
+            Measures {
+                driven: true,
+                ..clean()
+            },
+        ),
         ("law", LAW_WINS, clean()),
         (
             "grid-law",
@@ -109,6 +118,26 @@ fn a_setting_that_is_given_changes_that_setting_alone() {
             assert_eq!(usual.changes_in(&changed), [format!("{key} = {value}")]);
         }
     }
+}
+
+/// A step of 16 examples is worth four of one.
+#[test]
+fn the_rate_and_the_round_follow_the_batch_unless_they_are_given() {
+    let train = |given: &Config| {
+        resolved(given, &clean(), LAW_WINS)
+            .1
+            .settings()
+            .unwrap()
+            .train
+    };
+    let usual = train(&Config::default());
+
+    let given = Config::default().set("train.batch", "16").unwrap();
+    let wide = train(&given);
+    assert_eq!((wide.lr, wide.round), (2.0 * usual.lr, usual.round / 4));
+
+    let fixed = train(&given.set("train.lr", "0.01").unwrap());
+    assert_eq!((fixed.lr, fixed.round), (0.01, wide.round));
 }
 
 #[test]

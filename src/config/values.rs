@@ -7,7 +7,10 @@ use super::{
     sizes,
     toml_text::{flatten, parse_toml},
 };
-use crate::{Error, Result, error::suggest, files, formats::read::decode_text, model::Measures};
+use crate::{
+    Error, Result, error::suggest, files, formats::read::decode_text, model::Measures,
+    stats::round_to, train::worth_in_steps,
+};
 use std::{collections::BTreeMap, path::Path};
 use toml::{Table, Value};
 
@@ -182,7 +185,28 @@ impl Config {
                 *value = if is_too_wide { MAX_RADIUS.into() } else { size };
             }
         }
-        resolved
+        let batch = resolved.values["train.batch"].as_integer().unwrap_or(1);
+        resolved.with_batch(batch as usize, self)
+    }
+
+    /// From settings that are resolved for one example a step. The learning rate and the length of a
+    /// round follow the `batch`, unless they are `given`.
+    pub(crate) fn with_batch(mut self, batch: usize, given: &Self) -> Self {
+        let worth = worth_in_steps(batch);
+        for (key, value) in &mut self.values {
+            match (key.as_str(), &*value) {
+                ("train.batch", _) => *value = (batch as i64).into(),
+                _ if !given.is_auto(key) => {}
+                ("train.lr", Value::Float(rate)) => {
+                    *value = round_to(rate * worth.sqrt(), 3).into()
+                }
+                ("train.round", Value::Integer(steps)) => {
+                    *value = ((*steps as f64 / worth) as i64).into()
+                }
+                _ => {}
+            }
+        }
+        self
     }
 
     /// Resolved before there is data. It is right for the settings that do not depend on any.

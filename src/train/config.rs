@@ -2,6 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+/// Beyond this batch, a step is limited more by the loss's curvature than by its gradient's noise.
+const CRITICAL_BATCH: f64 = 4.0;
+
+/// How many steps of one example a step of a `batch` is worth (McCandlish et al. 2018).
+pub fn worth_in_steps(batch: usize) -> f64 {
+    (1.0 + CRITICAL_BATCH) / (1.0 + CRITICAL_BATCH / batch as f64)
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum OptimiserKind {

@@ -12,7 +12,7 @@ mod trainer;
 mod validation;
 
 pub use batches::Batches;
-pub use config::TrainConfig;
+pub use config::{TrainConfig, worth_in_steps};
 pub use schedule::{Budget, Round, Schedule, Spent};
 pub use trainer::{Outcome, Progress, Trainer};
 pub use validation::{Validation, Validator, thin};

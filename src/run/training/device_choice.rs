@@ -4,13 +4,11 @@ use super::setup::Setup;
 use crate::{
     Result,
     ops::{AdapterInfo, Device},
-    train::Trainer,
+    train::{Trainer, worth_in_steps},
 };
 use web_time::Instant;
 
 const WIDER_BATCHES: [usize; 5] = [2, 4, 8, 16, 32];
-/// A wider batch costs no time if its step takes at most this many times as long as one example's.
-const FREE_SLOWDOWN: f64 = 1.15;
 /// Steps are timed until there are this many, or until they have taken this long.
 const TIMED_STEPS: u64 = 8;
 const TIMED_SECONDS: f64 = 0.3;
@@ -52,7 +50,7 @@ pub fn choose(
         return Ok(choice);
     }
 
-    let on_gpu = match seconds_per_step(Processor::Gpu, batch) {
+    let mut on_gpu = match seconds_per_step(Processor::Gpu, batch) {
         Err(error) if freedom.processor => {
             // Data that no device can train on is reported as such.
             seconds_per_step(Processor::Cpu, batch)?;
@@ -67,11 +65,22 @@ pub fn choose(
         seconds => seconds?,
     };
 
+    // Batches are compared by the time in which they learn as much.
+    let effort = |seconds: f64, batch: usize| seconds / worth_in_steps(batch);
+    for wider in WIDER_BATCHES.into_iter().filter(|_| freedom.batch) {
+        // A batch that fails, for want of memory say, is merely too wide.
+        let seconds = seconds_per_step(Processor::Gpu, wider).unwrap_or(f64::INFINITY);
+        if effort(seconds, wider) >= effort(on_gpu, choice.batch) {
+            break;
+        }
+        (on_gpu, choice.batch) = (seconds, wider);
+    }
+
     if freedom.processor {
         let on_cpu = seconds_per_step(Processor::Cpu, batch)?;
         let mut winner = "GPU";
-        if on_cpu <= on_gpu {
-            choice.processor = Processor::Cpu;
+        if effort(on_cpu, batch) <= effort(on_gpu, choice.batch) {
+            (choice.processor, choice.batch) = (Processor::Cpu, batch);
             winner = "CPU";
         }
         choice.notes.push(format!(
@@ -82,19 +91,11 @@ pub fn choose(
         ));
     }
 
-    if freedom.batch && choice.processor == Processor::Gpu {
-        // A batch that fails, for want of memory say, is merely too wide.
-        let is_free = |&wider: &usize| {
-            let seconds = seconds_per_step(Processor::Gpu, wider);
-            seconds.is_ok_and(|seconds| seconds <= FREE_SLOWDOWN * on_gpu)
-        };
-        if let Some(widest) = WIDER_BATCHES.into_iter().take_while(is_free).last() {
-            choice.batch = widest;
-            choice.notes.push(format!(
-                "the GPU takes {widest} examples in the time of one, so train.batch = {widest} \
-                 (override: --set)"
-            ));
-        }
+    if choice.batch != batch {
+        choice.notes.push(format!(
+            "the GPU learns fastest with {0} examples in a step, so train.batch = {0} (override: --set)",
+            choice.batch
+        ));
     }
     Ok(choice)
 }
@@ -189,15 +190,27 @@ mod tests {
 
     #[test]
     fn a_slower_gpu_loses_and_both_figures_are_given() {
-        let choice = choice(ALL_OPEN, |_| Ok(35.0)).unwrap();
+        let choice = choice(ALL_OPEN, |batch| Ok(35.0 * batch as f64)).unwrap();
         assert_eq!((choice.processor, choice.batch), (Processor::Cpu, 1));
         assert!(choice.notes[0].contains("20.0 ms on the CPU and 35.0 ms on the GPU"));
     }
 
+    /// With 4 ms a step and 1 ms an example, (4 + b)(1 + 4/b) is least at b = 4.
     #[test]
-    fn a_faster_gpu_takes_the_widest_batch_that_costs_no_time() {
-        let choice = choice(ALL_OPEN, |batch| Ok(5.0f64.max(0.6 * batch as f64))).unwrap();
-        assert_eq!((choice.processor, choice.batch), (Processor::Gpu, 8));
+    fn a_gpu_takes_the_widest_batch_that_still_pays() {
+        let widest = |gpu: fn(f64) -> f64| {
+            choice(ALL_OPEN, |batch| Ok(gpu(batch as f64)))
+                .unwrap()
+                .batch
+        };
+        assert_eq!(widest(|batch| 4.0 + batch), 4);
+        assert_eq!(widest(|_| 5.0), 32);
+    }
+
+    #[test]
+    fn a_gpu_that_is_slower_for_one_example_can_win_with_many() {
+        let choice = choice(ALL_OPEN, |_| Ok(35.0)).unwrap();
+        assert_eq!((choice.processor, choice.batch), (Processor::Gpu, 32));
     }
 
     #[test]

@@ -236,9 +236,12 @@ impl Setup {
         Self::new(&data, config)
     }
 
+    /// In place of the one example that "auto" stands for.
     pub fn set_batch(&mut self, batch: usize) -> Result<()> {
-        self.config = self.config.clone().set("train.batch", &batch.to_string())?;
-        self.settings.train.batch = batch;
+        if batch != self.settings.train.batch {
+            self.config = self.config.clone().with_batch(batch, &self.given);
+            self.settings.train = self.config.settings()?.train;
+        }
         Ok(())
     }
 
