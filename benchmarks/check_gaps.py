@@ -16,6 +16,9 @@ import json
 import sys
 import tempfile
 import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -134,17 +137,47 @@ def peers(u: Array, x: Array, pattern: str, rng: np.random.Generator) -> dict[st
     return filled
 
 
-def reconstruct(t: Array, x: Array, given: Array, flags: list[str]) -> tuple[Array, Array, float]:
-    """fieldcast's mean, the two ends of its 90% interval, and its seconds."""
-    with tempfile.TemporaryDirectory() as folder:
-        data, run, out = (f"{folder}/{name}" for name in ("given.npz", "run", "whole.npz"))
-        np.savez(data, t=t, x=x, u=given.astype("f4"))
-        fieldcast("train", data, *flags, "--out", run)
-        began = time.monotonic()
-        fieldcast("reconstruct", run, data, "--quantiles", "0.05,0.95", "--out", out)
-        seconds = time.monotonic() - began
-        whole = np.load(out)
-        return whole["mean"][0], whole["quantiles"][0], seconds
+@dataclass(frozen=True)
+class GappyRecord:
+    t: Array
+    x: Array
+    truth: Array
+    hidden: NDArray[np.bool_]
+
+    @staticmethod
+    def of(path: Path, pattern: str, noise: float, rng: np.random.Generator) -> "GappyRecord":
+        arrays = np.load(path)
+        t = arrays["t"].reshape(-1, arrays["t"].shape[-1])[0]
+        x = arrays["x"].reshape(-1, *arrays["x"].shape[-2:])[0]
+        truth = arrays["u"].reshape(-1, *arrays["u"].shape[-3:])[0].astype("f8")
+        if noise:
+            truth += noise * np.nanstd(truth, (0, 1)) * rng.standard_normal(truth.shape)
+        hidden = hide(pattern, len(t), x, rng)[..., None] & np.isfinite(truth)
+        return GappyRecord(t, x, truth, hidden)
+
+    def given(self) -> Array:
+        return np.where(self.hidden, np.nan, self.truth)
+
+    def reconstruct(
+        self, flags: list[str], log: TextIO | None = None
+    ) -> tuple[Array, Array, float]:
+        """fieldcast's mean, the two ends of its 90% interval, and its seconds."""
+        with tempfile.TemporaryDirectory() as folder:
+            data, run, out = (f"{folder}/{name}" for name in ("given.npz", "run", "whole.npz"))
+            np.savez(data, t=self.t, x=self.x, u=self.given().astype("f4"))
+            fieldcast("train", data, *flags, "--out", run, log=log)
+            began = time.monotonic()
+            fieldcast("reconstruct", run, data, "--quantiles", "0.05,0.95", "--out", out, log=log)
+            seconds = time.monotonic() - began
+            whole = np.load(out)
+            return whole["mean"][0], whole["quantiles"][0], seconds
+
+    def error_of(self, filled: Array) -> float:
+        return float(np.abs(filled.reshape(self.truth.shape) - self.truth)[self.hidden].mean())
+
+    def coverage_of(self, interval: Array) -> float:
+        low, high = interval
+        return float(((low <= self.truth) & (self.truth <= high))[self.hidden].mean())
 
 
 def main() -> None:
@@ -153,29 +186,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("record")
+    parser.add_argument("record", type=Path)
     parser.add_argument("pattern", choices=["outages", "clouds", "sparse"])
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--noise", type=float, default=0, help="to add, in standard deviations")
     parser.add_argument("--no-peers", action="store_true")
     options = parser.parse_args(words[:end])
 
-    rng, arrays = np.random.default_rng(options.seed), np.load(options.record)
-    t = arrays["t"].reshape(-1, arrays["t"].shape[-1])[0]
-    x = arrays["x"].reshape(-1, *arrays["x"].shape[-2:])[0]
-    truth = arrays["u"].reshape(-1, *arrays["u"].shape[-3:])[0].astype("f8")
-    if options.noise:
-        truth += options.noise * np.nanstd(truth, (0, 1)) * rng.standard_normal(truth.shape)
-    hidden = hide(options.pattern, len(t), x, rng)[..., None] & np.isfinite(truth)
-    given = np.where(hidden, np.nan, truth)
+    rng = np.random.default_rng(options.seed)
+    record = GappyRecord.of(options.record, options.pattern, options.noise, rng)
+    given = record.given().reshape(len(record.t), -1)
 
-    filled = {} if options.no_peers else peers(given.reshape(len(t), -1), x, options.pattern, rng)
-    filled["fieldcast"], (low, high), seconds = reconstruct(t, x, given, words[end + 1 :])
-    scores = {
-        name: np.abs(values.reshape(truth.shape) - truth)[hidden].mean()
-        for name, values in filled.items()
-    }
-    scores["coverage90"] = ((low <= truth) & (truth <= high))[hidden].mean()
+    filled = {} if options.no_peers else peers(given, record.x, options.pattern, rng)
+    filled["fieldcast"], interval, seconds = record.reconstruct(words[end + 1 :])
+    scores = {name: record.error_of(values) for name, values in filled.items()}
+    scores["coverage90"] = record.coverage_of(interval)
     scores["seconds"] = seconds
     print(json.dumps({name: float(f"{value:.4g}") for name, value in scores.items()}))
 

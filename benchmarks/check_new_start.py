@@ -32,6 +32,11 @@ class Case:
     other_starts: list[Start]
     halves: list[str]
 
+    def write(self, known: Path, new: Path) -> None:
+        """The one trajectory, and those from the other first frames."""
+        write(known, self.law, [self.law.start], self.law.frames)
+        write(new, self.law, self.other_starts, 1 + FRAMES_AHEAD)
+
 
 def pulse(height: float, centre: float, width: float) -> Start:
     return lambda x: [height * np.exp(-(((x - centre) / width) ** 2))]
@@ -76,8 +81,7 @@ def main() -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, case in CASES.items():
         law, known, new = case.law, folder / f"{name}.npz", folder / f"{name}-new.npz"
-        write(known, law, [law.start], law.frames)
-        write(new, law, case.other_starts, 1 + FRAMES_AHEAD)
+        case.write(known, new)
 
         train = ["train", "--steps", str(STEPS)]
         network = [*train, "--preset", "grid-law"]

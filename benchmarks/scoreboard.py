@@ -9,14 +9,12 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
-from itertools import pairwise
 from pathlib import Path
-from statistics import fmean
-from typing import Any
 
 from benchmark import HERE, threads
+from scoreboard_jobs import Task
 from scoreboard_sets import SETS, DataSet, Workshop
-from tool import REPOSITORY, binary, fieldcast
+from tool import REPOSITORY, binary
 
 # A row may be this much worse than the stored one.
 TOLERANCE = 0.03
@@ -32,7 +30,7 @@ class Row:
     commit: str
     error: float
     coverage: float
-    seconds: float  # of `train`
+    seconds: float  # of `train`, `reconstruct` or `discover`
     least_third: float | None = None  # the coverage in the worst third of the leads or values
 
 
@@ -75,36 +73,28 @@ def provide_data(data_set: DataSet, folder: Path, workshop: Workshop) -> Path:
             made.mkdir()
             data_set.make(made, workshop)
             made.rename(folder)
-    return next(folder.iterdir()) if data_set.record else folder
+    return next(folder.iterdir()) if data_set.is_split_in_time else folder
 
 
 def measure(data_set: DataSet, folder: Path, workshop: Workshop, commit: str) -> Row:
     data = provide_data(data_set, folder / "data", workshop)
-    run = folder / "run"
 
     training = data_set.full_budget.split()
     scoring: list[str] = []
     if workshop.is_quick:
         training = ["--steps", str(data_set.quick_steps)]
-        if data_set.record:
+        if data_set.is_split_in_time:
             training += QUICK_TRAINING_SPLIT
             scoring = QUICK_SCORING_SPLIT
 
-    flags = [*data_set.flags.split(), *training, "--device", "cpu", "--out", run, "--force"]
+    flags = [*data_set.flags.split(), *training, "--device", "cpu"]
     with (folder / "log.txt").open("w") as log:
-        trained = fieldcast("train", data, *flags, log=log)
-        scores = fieldcast("evaluate", run, data, *scoring, "--device", "cpu", log=log)
+        task = Task(data, folder / "run", flags, scoring, data_set.error, workshop.is_quick, log)
+        outcome = data_set.job(task)
 
-    error = float(f"{scores[data_set.error]:.4g}")
-    coverage, least = round(scores["coverage90"], 3), round(least_third(scores), 3)
-    return Row(commit, error, coverage, round(trained["seconds"], 1), least)
-
-
-def least_third(scores: dict[str, Any]) -> float:
-    leads = [lead["coverage90"] for lead in scores["by_lead"]]
-    ends = [round(third * len(leads) / 3) for third in range(4)]
-    by_lead = [fmean(leads[start:end]) for start, end in pairwise(ends) if start < end]
-    return float(min(by_lead + scores["coverage90_by_value"]))
+    least = None if outcome.least_third is None else round(outcome.least_third, 3)
+    error, coverage = float(f"{outcome.error:.4g}"), round(outcome.coverage, 3)
+    return Row(commit, error, coverage, round(outcome.seconds, 1), least)
 
 
 def is_worse(row: Row, stored: Row | None) -> bool:

@@ -7,8 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import check_new_start
 from benchmark import BENCHMARKS, python
 from make_apebench import SCENARIOS
+from scoreboard_jobs import Job, discover, fill, forecast, new_start
 from tool import REPOSITORY, fieldcast
 
 
@@ -30,8 +32,13 @@ class DataSet:
     flags: str  # they describe the data, and say nothing about the model
     quick_steps: int  # 0 leaves it out of the quick tier
     full_budget: str
-    error: str = "mae"  # a key of `fieldcast evaluate --json`
+    error: str = "mae"  # for a forecast, a key of `fieldcast evaluate --json`
     record: str | None = None  # the file that it is cut from, if it is one long record
+    job: Job = forecast
+
+    @property
+    def is_split_in_time(self) -> bool:
+        return self.record is not None and self.job is forecast
 
     def is_available(self, workshop: Workshop) -> bool:
         return self.record is None or find_record(self.record, workshop) is not None
@@ -115,6 +122,32 @@ def daily_maxima(days: int) -> DataSet:
     return DataSet(make, "--window 13", 500, "--steps 1000", record=AIR)
 
 
+def one_trajectory(name: str) -> DataSet:
+    case = check_new_start.CASES[name]
+
+    def make(folder: Path, _: Workshop) -> None:
+        case.write(folder / "known.npz", folder / "new.npz")
+
+    flags, budget = f"--periodic {case.law.length} --context 1", f"--steps {check_new_start.STEPS}"
+    return DataSet(make, flags, 0, budget, "relative_l2", job=new_start)
+
+
+def gappy(name: str, flags: str, pattern: str, quick_steps: int = 0) -> DataSet:
+    def make(folder: Path, workshop: Workshop) -> None:
+        record = find_record(name, workshop)
+        fieldcast("convert", record, *flags.split(), "--out", folder / "test.npz")
+
+    return DataSet(make, "", quick_steps, "--steps 500", record=name, job=fill(pattern))
+
+
+def sparse_flow(folder: Path, _: Workshop) -> None:
+    python("make_vorticity.py", "fno-1e-3", folder, "--seed", 7, "--splits", 1, 1, 1)
+
+
+def equations(folder: Path, _: Workshop) -> None:
+    python("make_equations.py", folder, "--seed", 1)
+
+
 AIR = "ncep-air.nc"
 STATIONS = "brittany-stations.csv"
 RADAR = "openmrg-radar.nc"
@@ -123,6 +156,7 @@ QUICK_SCENARIOS = ["burgers-1d", "ks-1d", "ks-2d-coarse"]
 
 # The slowest come first, so that the cores end together.
 SETS = {
+    "equations": DataSet(equations, "", 0, "", "coefficient", job=discover),
     "vorticity-1e-5": published("vorticity-1e-5", 32, "relative_l2"),
     "basin": published("basin", 16, "relative_l2"),
     "gas-dynamics": published("gas-dynamics", 16, "mse"),
@@ -145,6 +179,17 @@ SETS = {
     "plate": driven("plate", "--drivers 1,2"),
     "plume": driven("plume", "--drivers 1,2,3 --periodic 1,1"),
     **{name: published(name, 16 * (name in QUICK_SCENARIOS), "relative_l2") for name in SCENARIOS},
+    "burgers-new-start": one_trajectory("burgers"),
+    "kdv-new-start": one_trajectory("kdv"),
+    "flow-sparse": DataSet(
+        sparse_flow, "--periodic 1,1", 0, "--steps 500", job=fill("sparse", 0.05)
+    ),
+    "ncep-clouds": gappy(AIR, "", "clouds"),
+    "ncep-outages": gappy(AIR, "", "outages"),
+    "radar-clouds": gappy(RADAR, "--var R", "clouds"),
+    "radar-outages": gappy(RADAR, "--var R", "outages", 100),
+    "stations-clouds": gappy(STATIONS, "--var temperature", "clouds", 500),
+    "stations-outages": gappy(STATIONS, "--var temperature", "outages", 500),
     "radar": record(RADAR, "--var R --window 13", 500, 1000),
     "ncep": record(AIR, "--window 13", 500, 2000),
     "ncep-60-nodes": record(AIR, "--window 13 --nodes 60", 500, 2000),
