@@ -7,8 +7,8 @@
 @group(0) @binding(2) var<storage, read> activations: array<vec4f>;
 // [batch, nodes, OUTPUTS]
 @group(0) @binding(3) var<storage, read> of_output: array<f32>;
-// [batch, nodes, GATHERED]
-@group(0) @binding(4) var<storage, read_write> of_stencil: array<f32>;
+// [batch, nodes, GATHERED]: the gradient of the stencil.
+@group(0) @binding(4) var<storage, read_write> output: array<f32>;
 // The gradients of all stages but the input.
 @group(0) @binding(5) var<storage, read_write> tiles: array<vec4f>;
 
@@ -109,14 +109,7 @@ fn pull_back_to_stencil(tile: Tile, thread: u32) {
         if PRODUCTS > 0u {
             sum += pull_back(tile, FACTORS, quad, block);
         }
-
-        for (var slot = 0u; slot < 16u; slot++) {
-            let node = block + slot / 4u * BLOCKS;
-            let feature = 4u * quad + slot % 4u;
-            if has_node(tile, node) && feature < GATHERED {
-                of_stencil[node_place(tile, node) * GATHERED + feature] = sum[slot / 4u][slot % 4u];
-            }
-        }
+        store_output(tile, GATHERED, quad, block, sum);
     }
 }
 

@@ -112,14 +112,7 @@ fn output_layer(tile: Tile, thread: u32) {
         if LINEAR {
             sum += linear(tile, LINEAR_TERM, quad, block);
         }
-
-        for (var slot = 0u; slot < 16u; slot++) {
-            let node = block + slot / 4u * BLOCKS;
-            let feature = 4u * quad + slot % 4u;
-            if has_node(tile, node) && feature < OUTPUTS {
-                output[node_place(tile, node) * OUTPUTS + feature] = sum[slot / 4u][slot % 4u];
-            }
-        }
+        store_output(tile, OUTPUTS, quad, block, sum);
     }
 }
 

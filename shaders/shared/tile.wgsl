@@ -65,6 +65,17 @@ fn store_block(at: u32, block: mat4x4f) {
     tiles[at + 3u * BLOCKS] = block[3];
 }
 
+// Writes a block to the shader's `output` [batch, nodes, width], without its padding.
+fn store_output(tile: Tile, width: u32, quad: u32, block: u32, values: mat4x4f) {
+    for (var slot = 0u; slot < 16u; slot++) {
+        let node = block + slot / 4u * BLOCKS;
+        let feature = 4u * quad + slot % 4u;
+        if has_node(tile, node) && feature < width {
+            output[node_place(tile, node) * width + feature] = values[slot / 4u][slot % 4u];
+        }
+    }
+}
+
 // The sum over `depth` blocks from `at` on, each times four rows of a matrix. Of those rows, the
 // vec4s from `first` on are read, which are `stride` apart.
 fn product(at: u32, depth: u32, first: u32, stride: u32) -> mat4x4f {
