@@ -27,7 +27,7 @@ from tool import REPOSITORY, binary, fieldcast
 TOLERANCE = 1e-4
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "fieldcast", "platforms")
 
-# Each run's data and flags: a network, a network with its companion, and an equation.
+# Each run's data and flags: a network, one on a long record, and an equation.
 RUNS = {
     "network": "waves --channels 0 --periodic 1,1 --steps 20",
     "record": "record.npz --window 10 --steps 20",
