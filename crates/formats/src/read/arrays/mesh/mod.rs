@@ -1,5 +1,6 @@
 //! Fields on a solver's mesh: VTK's files and XDMF.
 
+mod piece;
 mod series;
 mod vtk;
 mod vtk_arrays;

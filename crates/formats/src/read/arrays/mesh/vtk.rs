@@ -1,7 +1,8 @@
 //! VTK's files: a mesh or a grid at one time, and the lists that make a series of them.
 
 use super::{
-    series::{self, Piece, Point, Sampled, Series, is_wanted},
+    piece::{self, Piece, Point, Sampled},
+    series::{Series, is_wanted},
     vtk_arrays::{Encoding, number_type, split},
     vtk_legacy,
 };
@@ -261,10 +262,7 @@ impl<'a> Reader<'a> {
             let dims = xml::attribute(array, &["NumberOfComponents"])
                 .parse()
                 .unwrap_or(3_usize);
-            return Ok(series::points(
-                &self.encoding.read(array)?,
-                dims.clamp(1, 3),
-            ));
+            return Ok(piece::points(&self.encoding.read(array)?, dims.clamp(1, 3)));
         }
 
         // A grid has at most eight points for each of its cells.
@@ -277,7 +275,7 @@ impl<'a> Reader<'a> {
             if !lines.iter().map(Vec::len).eq(sides) {
                 return Err(damaged("a grid's coordinates do not fit its extent"));
             }
-            return series::grid_points(&[0, 1, 2].map(|axis| lines[axis].clone()));
+            return piece::grid_points(&[0, 1, 2].map(|axis| lines[axis].clone()));
         }
 
         let origin = self.numbers("Origin", [0.0; 3])?;
@@ -299,7 +297,7 @@ impl<'a> Reader<'a> {
             };
             [0, 1, 2].map(|axis| origin[axis] + along(axis))
         };
-        Ok(series::grid_points(&[0, 1, 2].map(line))?
+        Ok(piece::grid_points(&[0, 1, 2].map(line))?
             .into_iter()
             .map(placed)
             .collect())
@@ -316,7 +314,7 @@ impl<'a> Reader<'a> {
 
     fn centres(&self, piece: Element<'a>, points: &[Point]) -> Result<Vec<Point>> {
         if piece.has_attribute("Extent") {
-            return series::grid_centres(points, extent(piece)?.1);
+            return piece::grid_centres(points, extent(piece)?.1);
         }
 
         let mut centres = Vec::new();
@@ -339,7 +337,7 @@ impl<'a> Reader<'a> {
                 );
                 start = end as usize;
             }
-            centres.extend(series::centres(points, lists.into_iter())?);
+            centres.extend(piece::centres(points, lists.into_iter())?);
         }
         Ok(centres)
     }

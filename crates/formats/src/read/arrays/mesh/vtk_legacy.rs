@@ -2,7 +2,7 @@
 //!
 //! The one crate for it stops at version 4.2, and VTK 9 writes 5.1.
 
-use super::series::{self, Piece, Point};
+use super::piece::{self, Piece, Point};
 use crate::read::{
     arrays::array::{decode, item_size},
     failure::{damaged, unsupported},
@@ -65,7 +65,7 @@ impl Contents {
             "Z_COORDINATES" => self.lines[2] = input.numbers([line.number(1)?], line.word(2))?,
             "POINTS" => {
                 let coordinates = input.numbers([line.number(1)?, 3], line.word(2))?;
-                self.points = series::points(&coordinates, 3);
+                self.points = piece::points(&coordinates, 3);
             }
             "CELLS" | "VERTICES" | "LINES" | "POLYGONS" | "TRIANGLE_STRIPS" => {
                 self.cells.extend(input.cells(line)?);
@@ -132,17 +132,17 @@ impl Contents {
                     (0..sides[axis]).map(|index| self.origin[axis] + index as f64 * spacing[axis]),
                 );
             }
-            self.points = series::grid_points(&self.lines)?;
+            self.points = piece::grid_points(&self.lines)?;
         }
 
         let centres = match self.sides {
             _ if self.on_cells.is_empty() => Vec::new(),
-            Some(sides) => series::grid_centres(&self.points, sides)?,
-            None => series::centres(&self.points, self.cells.iter().map(Vec::as_slice))?,
+            Some(sides) => piece::grid_centres(&self.points, sides)?,
+            None => piece::centres(&self.points, self.cells.iter().map(Vec::as_slice))?,
         };
         Ok(Piece {
-            on_points: series::Sampled::of(self.points, self.on_points)?,
-            on_cells: series::Sampled::of(centres, self.on_cells)?,
+            on_points: piece::Sampled::of(self.points, self.on_points)?,
+            on_cells: piece::Sampled::of(centres, self.on_cells)?,
         })
     }
 }

@@ -1,7 +1,8 @@
 //! XDMF 2 and 3: a description in XML of grids whose numbers are usually in HDF5.
 
 use super::{
-    series::{self, Piece, Point, Series, is_wanted},
+    piece::{self, Piece, Point},
+    series::{Series, is_wanted},
     xdmf_items::{Items, follow, not_read, referent},
 };
 use crate::read::{
@@ -177,10 +178,10 @@ impl Reader<'_> {
         let are_alike = items.iter().all(|item| item.len() == items[0].len());
 
         let lines = match (&*kind, &items[..]) {
-            ("" | "XYZ", [coordinates]) => return Ok(series::points(coordinates, 3)),
-            ("XY", [coordinates]) => return Ok(series::points(coordinates, 2)),
+            ("" | "XYZ", [coordinates]) => return Ok(piece::points(coordinates, 3)),
+            ("XY", [coordinates]) => return Ok(piece::points(coordinates, 2)),
             ("X_Y" | "X_Y_Z", [_, _, ..]) if are_alike => {
-                return Ok(series::points(
+                return Ok(piece::points(
                     &interleave(&items.concat(), items.len()),
                     items.len(),
                 ));
@@ -210,14 +211,14 @@ impl Reader<'_> {
         // A grid has at most eight points for each of its cells.
         let lines = [0, 1, 2].map(|axis| lines.get(axis).cloned().unwrap_or(vec![0.0]));
         claimed_len(&lines.each_ref().map(Vec::len), field_len as u64, 8.0)?;
-        series::grid_points(&lines)
+        piece::grid_points(&lines)
     }
 
     fn centres(&mut self, grid: Element<'_>, points: &[Point]) -> Result<Vec<Point>> {
         let topology = part(grid, "Topology")?;
         let kind = xml::attribute(topology, &["TopologyType", "Type"]).to_lowercase();
         if kind.ends_with("mesh") {
-            return series::grid_centres(points, sides(topology)?);
+            return piece::grid_centres(points, sides(topology)?);
         }
 
         let mut corners = self.items.first(topology)?;
@@ -239,7 +240,7 @@ impl Reader<'_> {
         for corner in &mut corners.values {
             *corner -= base;
         }
-        series::centres(points, corners.values.chunks(width))
+        piece::centres(points, corners.values.chunks(width))
     }
 }
 
