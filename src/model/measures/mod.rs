@@ -1,9 +1,9 @@
 //! The facts about the training data that the choice of a recipe and its sizes follow from.
 
 mod differences;
-mod pooling;
-mod resolution;
 mod sampling;
+mod snapshots;
+mod solver_nodes;
 #[cfg(test)]
 mod tests;
 mod variability;
@@ -15,9 +15,9 @@ use crate::{
     geometry::respace,
 };
 use differences::Differences;
-use resolution::Snapshots;
-pub use resolution::SolverNodes;
 use serde::Serialize;
+use snapshots::Snapshots;
+pub use solver_nodes::SolverNodes;
 use std::sync::Arc;
 use variability::Variability;
 

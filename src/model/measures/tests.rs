@@ -100,7 +100,7 @@ fn every_second_node_of_a_grid_holds_a_long_wave_but_not_a_short_one() {
         let normalisation =
             Normalisation::fit(&data.schema, &training, None, ScalingKind::Standard).unwrap();
         let nodes = SolverNodes {
-            spacing: normalisation.solver_spacing(&training, 5, 1.0),
+            spacing: normalisation.solver_spacing(&training, 1.0),
             is_pooled: false,
         };
         normalisation
@@ -128,8 +128,8 @@ fn pooled_nodes(effort: f64, mut field: impl FnMut(usize, [f64; 2], f64) -> f64)
     let data = Data::from_arrays(Arrays::new(times, &points, values), &options).unwrap();
     let training = data.stretches(crate::data::Part::All);
     let normalisation = Normalisation::fit(&data.schema, &training, None, ScalingKind::Standard);
-    let spacing = normalisation.unwrap().pooled_spacing(&training, effort)?;
-    Some(spacing.powi(-2))
+    let spacing = normalisation.unwrap().solver_spacing(&training, effort);
+    (spacing > 0.0).then(|| spacing.powi(-2))
 }
 
 #[test]

@@ -104,7 +104,7 @@ impl Setup {
             0.0
         } else if given.is_auto("model.spacing") {
             let budget = budget.unwrap_or(Budget::Steps(provisional.train.steps));
-            normalisation.solver_spacing(&training, context, budget.effort())
+            normalisation.solver_spacing(&training, budget.effort())
         } else {
             model.spacing
         };
@@ -178,9 +178,7 @@ impl Setup {
         let Measures {
             context, windowed, ..
         } = self.measures;
-        let spacing = self
-            .normalisation
-            .sparsest_subset(&self.training, context, f64::INFINITY);
+        let spacing = self.normalisation.widest_spacing(&self.training);
         if spacing > 0.0 {
             let nodes = SolverNodes {
                 spacing,
