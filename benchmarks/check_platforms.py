@@ -7,7 +7,8 @@ Wine, where it also has the machine's Vulkan adapters. On Debian for x86-64, thi
     apt install qemu-user g++-aarch64-linux-gnu g++-mingw-w64-x86-64 wine wine64 xvfb
     rustup target add aarch64-unknown-linux-gnu x86_64-pc-windows-gnu
 
-The first build for each platform is a cold one.
+The first build for each platform is a cold one. Wine's DX12 cannot run our shaders, but with --fxc
+it shows whether Microsoft's compiler takes them.
 """
 
 import argparse
@@ -27,12 +28,15 @@ from tool import REPOSITORY, binary, fieldcast
 TOLERANCE = 1e-4
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "fieldcast", "platforms")
 
-# Each run's data and flags: a network, one on a long record, and an equation.
+# Each run's data and flags: a network, one with a companion on a long record, and an equation.
 RUNS = {
     "network": "waves --channels 0 --periodic 1,1 --steps 20",
-    "record": "record.npz --window 10 --steps 20",
+    "record": "record.npz --window 10 --steps 100",
     "equation": "burgers.npz --periodic 16 --context 1 --steps 500",
 }
+
+WITH_FXC = {"WGPU_BACKEND": "dx12", "WINEDLLOVERRIDES": "d3dcompiler_47=n"}
+NOT_COMPILED = "cannot compile the shader"
 
 # Rust's standard library asks Windows for this function, which Wine 8 lacks.
 PROCESS_PRNG = """
@@ -96,9 +100,30 @@ def windows() -> Platform:
         found = subprocess.check_output([compiler, f"-print-file-name={library}"], text=True)
         shutil.copy(found.strip(), folder)
 
-    # Wine's Vulkan needs a display, and its DX12 cannot run our shaders.
+    # Wine's Vulkan needs a display.
     environment = {"WINEPREFIX": str(CACHE / "wine"), "WINEDEBUG": "-all", "WGPU_BACKEND": "vulkan"}
     return Platform("windows", ["wine", str(folder / "fieldcast.exe")], environment)
+
+
+def compile_with_fxc(wine: Platform, library: Path, folder: Path) -> None:
+    """`verify` reaches every shader, and writes its report only if all of them compile."""
+    shutil.copy(library, Path(wine.program[-1]).with_name("d3dcompiler_47.dll"))
+    report = folder / "dx12.json"
+    report.unlink(missing_ok=True)
+
+    done = subprocess.run(
+        [*wine.program, "verify", "--device", "gpu", "--out", report.name],
+        cwd=folder,
+        env=os.environ | wine.environment | WITH_FXC,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    printed = done.stdout + done.stderr
+    if not report.exists() or NOT_COMPILED in printed:
+        raise SystemExit(f"on DX12, `verify` did not reach its end:\n{printed}")
+    verdict = "fails" if done.returncode else "passes"
+    print(f"windows: FXC compiles every shader of `verify`, which then {verdict} on Wine's DX12")
 
 
 def make_data(folder: Path) -> None:
@@ -157,7 +182,9 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("folder", type=Path, help="for the data, the runs and the reports")
-    folder = parser.parse_args().folder
+    parser.add_argument("--fxc", type=Path, metavar="DLL", help="Microsoft's d3dcompiler_47.dll")
+    options = parser.parse_args()
+    folder = options.folder
 
     platforms = [
         Platform("here", [os.path.abspath(shutil.which(binary()) or "")]),
@@ -173,6 +200,8 @@ def main() -> None:
             assert display.stdout
             os.environ["DISPLAY"] = f":{display.stdout.readline().strip()}"
             agree = compare(platforms, folder)
+            if options.fxc:
+                compile_with_fxc(platforms[-1], options.fxc, folder)
         finally:
             display.terminate()
     if not agree:

@@ -79,12 +79,16 @@ pub fn choose(
     if freedom.processor {
         let on_cpu = seconds_per_step(Processor::Cpu, batch)?;
         let mut winner = "GPU";
+        let examples = match choice.batch {
+            own if own == batch => String::new(),
+            own => format!(" with {own} examples"),
+        };
         if effort(on_cpu, batch) <= effort(on_gpu, choice.batch) {
             (choice.processor, choice.batch) = (Processor::Cpu, batch);
             winner = "CPU";
         }
         choice.notes.push(format!(
-            "a step takes {:.1} ms on the CPU and {:.1} ms on the GPU, so the {winner} trains \
+            "a step takes {:.1} ms on the CPU and {:.1} ms on the GPU{examples}, so the {winner} trains \
              (override: --device)",
             1e3 * on_cpu,
             1e3 * on_gpu,
@@ -211,6 +215,7 @@ mod tests {
     fn a_gpu_that_is_slower_for_one_example_can_win_with_many() {
         let choice = choice(ALL_OPEN, |_| Ok(35.0)).unwrap();
         assert_eq!((choice.processor, choice.batch), (Processor::Gpu, 32));
+        assert!(choice.notes[0].contains("35.0 ms on the GPU with 32 examples"));
     }
 
     #[test]
