@@ -61,7 +61,7 @@ impl Output {
     pub fn stages(&self, stages: &[&str]) {
         if !stages.is_empty() {
             self.note(format!(
-                "stages after the model: {} (none: --raw)",
+                "stages around the model: {} (none: --raw)",
                 stages.join(", ")
             ));
         }

@@ -106,7 +106,7 @@ pub struct UseArgs {
     /// Of the samples
     #[arg(long, default_value_t = 0, value_name = "S")]
     seed: u64,
-    /// Give the model's own forecast: do not hold, blend, calibrate or bound it
+    /// Give the model's own forecast: do not smooth its context, nor hold, blend, calibrate or bound it
     #[arg(long)]
     raw: bool,
     /// Change a solver.* or forecast.* setting for this command; may be repeated

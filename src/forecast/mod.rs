@@ -1,6 +1,7 @@
 //! Posterior-predictive forecasts. Start reading at `pipeline`, which lists the steps in their order:
-//! a `roll_out`, then `hold`, `blend`, `calibration` and `bound`.
+//! `assimilate`, a `roll_out`, then `hold`, `blend`, `calibration` and `bound`.
 
+mod assimilate;
 mod blend;
 mod bound;
 mod calibration;
@@ -22,7 +23,6 @@ pub use blend::{Blend, Blending, PairedErrors};
 pub use calibration::{Calibration, Calibrator, Distrust, Windows};
 pub use hold::Hold;
 pub use marginal::{Family, Marginal, Quantile};
-pub use normal::HALF_WIDTH_90;
 pub use output::{Forecast, Series};
 pub use pipeline::{Forecaster, Stage, Stages};
 pub use progress::Progress;

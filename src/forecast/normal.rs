@@ -2,9 +2,6 @@
 
 use std::f64::consts::{PI, SQRT_2};
 
-/// Half the width of the central 90% interval.
-pub const HALF_WIDTH_90: f64 = 1.644_853_626_951_472_2;
-
 pub fn cdf(z: f64) -> f64 {
     0.5 * libm::erfc(-z / SQRT_2)
 }
@@ -39,6 +36,7 @@ pub fn crps(error: f64, std: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::stats::HALF_WIDTH_90;
 
     #[test]
     fn crps_is_the_integral_that_defines_it() {

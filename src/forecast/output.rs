@@ -50,8 +50,8 @@ impl Forecast {
         self.diverged_samples
     }
 
-    /// The stages that changed the model's own forecast, in their order: `hold`, `blend`,
-    /// `calibrate` and `bound`. [`Sampling::raw`](crate::Sampling::raw) turns them all off.
+    /// The stages that changed the model's own forecast, in their order: `assimilate`, `hold`,
+    /// `blend`, `calibrate` and `bound`. [`Sampling::raw`](crate::Sampling::raw) turns them all off.
     pub fn stages(&self) -> Vec<&'static str> {
         let of_any: BTreeSet<&Stage> = self.series.iter().flat_map(|one| &one.stages).collect();
         of_any.into_iter().map(|stage| stage.name()).collect()

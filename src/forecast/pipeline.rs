@@ -1,6 +1,7 @@
-//! The one way from a query to a forecast: a roll-out of the model, and then the stages.
+//! The one way from a query to a forecast: a roll-out of the model, with the stages around it.
 
 use super::{
+    assimilate::assimilate,
     blend::Blending,
     bound::bound,
     calibration::{Calibration, Distrust},
@@ -16,6 +17,7 @@ use crate::{Result, data::Bounds, model::Model};
 /// What may be done to the model's own forecast, in this order. The default is nothing.
 #[derive(Default)]
 pub struct Stages {
+    pub assimilate: bool,
     pub hold: Option<Hold>,
     pub blend: Option<Blending>,
     pub calibration: Option<Calibration>,
@@ -27,6 +29,7 @@ pub struct Stages {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stage {
+    Assimilate,
     Hold,
     Blend,
     Calibrate,
@@ -36,6 +39,7 @@ pub enum Stage {
 impl Stage {
     pub fn name(self) -> &'static str {
         match self {
+            Self::Assimilate => "assimilate",
             Self::Hold => "hold",
             Self::Blend => "blend",
             Self::Calibrate => "calibrate",
@@ -91,10 +95,16 @@ impl Forecaster {
         query: &ForecastQuery<'_>,
         noise: NoiseLevel,
     ) -> Result<Ensemble> {
+        let whole = self.assimilated(model, query)?;
+        let query = whole.as_ref().unwrap_or(query);
+
         // Members are summed up as they are solved and not kept, so they are held on the way.
         let mut ensemble = self
             .roll_outs
             .solve(model, query, self.stages.hold, noise)?;
+        if whole.is_some() {
+            ensemble.stages.insert(Stage::Assimilate);
+        }
         if ensemble.first_held.is_some() {
             ensemble.stages.insert(Stage::Hold);
         }
@@ -105,5 +115,20 @@ impl Forecaster {
             ensemble.stages.insert(Stage::Blend);
         }
         Ok(ensemble)
+    }
+
+    /// The `query` with whole frames as its context, if the model starts better from those.
+    fn assimilated<'a>(
+        &mut self,
+        model: &Model,
+        query: &ForecastQuery<'a>,
+    ) -> Result<Option<ForecastQuery<'a>>> {
+        if !self.stages.assimilate {
+            return Ok(None);
+        }
+        // The trials then find the geometry ready.
+        self.roll_outs.place(model, query)?;
+        let whole = assimilate(model, &mut self.roll_outs.for_trials(), &query.context)?;
+        Ok(whole.map(|context| ForecastQuery { context, ..*query }))
     }
 }

@@ -28,6 +28,7 @@ pub struct ForecastConfig {
     pub convert_units: bool,
     pub check_data: bool,
     pub companion: bool,
+    pub assimilate: bool,
 }
 
 /// The interpolation from the latent nodes of a discretisation to the wanted points.
@@ -72,6 +73,18 @@ impl RollOuts {
             points,
             readout: None,
             stop: Arc::default(),
+            progress: None,
+        }
+    }
+
+    /// For trials: the same at the data's nodes, and with no progress to report.
+    pub(super) fn for_trials(&self) -> Self {
+        Self {
+            config: self.config.clone(),
+            records: self.records.clone(),
+            points: None,
+            readout: None,
+            stop: self.stop.clone(),
             progress: None,
         }
     }

@@ -12,6 +12,7 @@ use crate::{
 };
 use std::{collections::HashMap, sync::Arc};
 
+#[derive(Clone)]
 pub struct RecordCache {
     device: Device,
     schema: Schema,

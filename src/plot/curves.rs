@@ -7,7 +7,7 @@ use super::{
     colours::PALETTE,
     subject::Subject,
 };
-use crate::forecast::{HALF_WIDTH_90, Marginal};
+use crate::{forecast::Marginal, stats::HALF_WIDTH_90};
 
 /// Where the time series are taken, as shares of the domain's extent along each axis.
 const PROBES: [[f64; 3]; 4] = [

@@ -11,8 +11,9 @@ use crate::{
 
 const FORMAT_1: &str = include_str!("../../assets/migrations/format-1.toml");
 
-/// They differ from format 1 only in how they are written down, and stored studies did not hash them.
-const UNHASHED: [&str; 2] = [
+/// Stored studies did not hash these. They differ from format 1 only in how they are written down, or not in training.
+const UNHASHED: [&str; 3] = [
+    "forecast.assimilate = true",
     "forecast.convert_units = true",
     "encoder.frames = \"context\"",
 ];

@@ -151,9 +151,11 @@ fn in_frames(survey: &Survey, clock: Clock) -> Frames {
     };
     for frame in order.chunk_by(|a, b| time_of(a) == time_of(b)) {
         frames.times.push(time_of(&frame[0]));
-        frames
-            .readings
-            .push(Arc::new(survey.readings.select(frame)));
+        let wait = |reading: &usize| time_of(reading) - survey.times[*reading];
+        frames.readings.push(Arc::new(Readings {
+            waits: frame.iter().map(wait).collect(),
+            ..survey.readings.select(frame)
+        }));
     }
     frames
 }

@@ -52,6 +52,19 @@ impl Anomalies {
         Self { centres, scales }
     }
 
+    /// With one centre for each channel.
+    pub fn level(lattice: &Lattice, readings: &Array2<f32>) -> Self {
+        let mut channels = vec![Moments::default(); lattice.channels];
+        for ((series, _), &value) in readings.indexed_iter() {
+            channels[lattice.channel(series)].add(value.into());
+        }
+        let all = || channels.iter().cycle().take(lattice.series());
+        Self {
+            centres: all().map(|own| own.mean() as f32).collect(),
+            scales: all().map(|own| own.variance().sqrt() as f32).collect(),
+        }
+    }
+
     /// A constant channel has the anomaly 0.
     pub fn of(&self, series: usize, value: f32) -> f32 {
         (value - self.centres[series]) / self.scales[series].max(f32::MIN_POSITIVE)

@@ -3,6 +3,8 @@
 //! A *series* is one channel at one node. A record is an array `[series, frames]`, in which a
 //! node's channels follow each other, and so do the unbroken stretches of time.
 
+use crate::stats::median;
+use nalgebra::Vector3;
 use std::ops::Range;
 
 /// How many frames a regression looks back.
@@ -55,19 +57,30 @@ pub struct Lattice {
 }
 
 impl Places {
-    pub fn distance(&self, from: usize, to: usize) -> f64 {
-        self.distance_from(self.points[from], to)
+    pub fn offset(&self, point: [f64; 3], to: usize) -> Vector3<f64> {
+        self.between(point, self.points[to])
     }
 
-    pub fn distance_from(&self, point: [f64; 3], to: usize) -> f64 {
-        let along = |axis: usize| {
-            let direct = (point[axis] - self.points[to][axis]).abs();
+    /// The shortest way, which may cross a seam.
+    pub fn between(&self, from: [f64; 3], to: [f64; 3]) -> Vector3<f64> {
+        Vector3::from_fn(|axis, _| {
+            let direct = to[axis] - from[axis];
             match self.periods[axis] {
                 0.0 => direct,
-                period => direct.min((period - direct).abs()),
+                period => direct - period * (direct / period).round(),
             }
+        })
+    }
+
+    /// The usual distance from a node to the nearest other.
+    pub fn spacing(&self) -> f64 {
+        let to_next = |nearest: &Vec<usize>| {
+            Some(
+                self.offset(self.points[nearest[0]], *nearest.get(1)?)
+                    .norm(),
+            )
         };
-        (0..3).map(|axis| along(axis).powi(2)).sum::<f64>().sqrt()
+        median(self.nearest.iter().filter_map(to_next)).max(f64::MIN_POSITIVE)
     }
 }
 
@@ -106,6 +119,12 @@ impl Lattice {
 
     pub fn frames(&self) -> usize {
         self.stretches.last().map_or(0, |last| last.end)
+    }
+
+    pub fn stretch_of(&self, frame: usize) -> &Range<usize> {
+        &self.stretches[self
+            .stretches
+            .partition_point(|stretch| stretch.end <= frame)]
     }
 
     pub fn node(&self, series: usize) -> usize {

@@ -1,32 +1,44 @@
 //! Fills the gaps in a record from the readings before, after and around them. [`smooth`] lists the
 //! steps. All arrays are `[series, frames]`, as `lattice` describes.
 
+mod anisotropy;
 mod anomalies;
 mod between;
+mod calibration;
 mod hiding;
+mod kriging;
 mod lattice;
+mod observed;
+mod pairs;
+mod panel;
 pub mod peers;
 mod posterior;
 mod regression;
+mod scattered;
 mod stationary;
 #[cfg(test)]
 mod tests;
 mod unrest;
 
-pub use between::{Between, Estimate};
-pub use hiding::{Hidden, hide};
-pub use lattice::{Lattice, NEIGHBOURS, Places};
+pub use between::Between;
+pub use kriging::Estimate;
+pub use observed::{Observed, Reading};
+pub use panel::{Member, Panel, like};
 
 use crate::{
     Result,
     data::Bounds,
-    forecast::HALF_WIDTH_90,
-    stats::{Moments, quantile},
+    random::{Purpose, Random},
+    stats::Moments,
 };
 use anomalies::Anomalies;
+use calibration::{Calibration, Case, FEWEST_CASES};
+use kriging::Readout;
+use lattice::Lattice;
 use ndarray::{Array2, Zip};
 use posterior::Posterior;
-use regression::{Evidence, Regressions, each_series};
+use regression::{Evidence, PRIOR_FRAMES, Regressions, each_series};
+use scattered::Scattered;
 use stationary::Stationary;
 use std::mem::replace;
 
@@ -36,8 +48,6 @@ const ROUNDS: u64 = 3;
 /// share, and at most so often.
 const LEAST_GAIN: f64 = 0.02;
 const MOST_PASSES: usize = 3;
-/// Fewer hidden readings of a channel do not show where 90% of the errors lie.
-const FEWEST_TO_CALIBRATE: usize = 30;
 
 /// From a whole record, the forecast of each frame from those before it; NaN where there is none.
 pub type Dynamics<'a> = &'a dyn Fn(Array2<f32>) -> Result<Array2<f32>>;
@@ -63,14 +73,27 @@ pub struct Smoothed {
     /// The share by which the dynamics lowered the error at the hidden readings; 0 if they are not used.
     pub gain_of_dynamics: f64,
     pub is_calibrated: bool,
+    /// Of each channel's anomalies.
+    covariances: Vec<Stationary>,
+}
+
+impl Smoothed {
+    /// At the place and time of a `reading`.
+    pub fn mean_at(&self, lattice: &Lattice, reading: &Reading) -> f32 {
+        Readout::new(lattice, &self.covariances, reading).of(&self.mean)
+    }
 }
 
 /// A record, as anomalies, with what has been learned from it.
 struct Smoother<'a> {
     task: &'a Task<'a>,
     anomalies: Anomalies,
-    is_missing: Array2<bool>,
-    /// The readings, and the mean of each missing value.
+    /// Of each channel.
+    covariances: Vec<Stationary>,
+    /// Which cells have no reading.
+    is_gap: Array2<bool>,
+    scattered: Scattered,
+    /// The readings at the nodes, and the mean of each other value.
     mean: Array2<f32>,
     regressions: Regressions<'a>,
     /// Of the innovations.
@@ -84,61 +107,78 @@ pub fn steps(samples: usize) -> usize {
     ROUNDS as usize + 2 * samples
 }
 
-/// `readings` are NaN where they are missing.
-pub fn smooth(task: &Task<'_>, mut readings: Array2<f32>) -> Result<Smoothed> {
-    let hidden = hide(&mut readings, task.seed, 0);
-    let mut smoother = Smoother::learn(task, readings)?;
+pub fn smooth(task: &Task<'_>, mut observed: Observed) -> Result<Smoothed> {
+    let hidden = observed.hide(task.seed, 0);
+    let mut smoother = Smoother::learn(task, observed)?;
     let gain_of_dynamics = smoother.follow_dynamics(&hidden)?;
-    let factors = smoother.calibrate(&hidden)?;
+    let calibrations = smoother.calibrate(&hidden)?;
 
     smoother.reveal(&hidden);
     let (std, deviations) = smoother.spread(task.keep_samples)?;
 
-    let Smoother {
-        anomalies,
-        mut mean,
-        ..
-    } = smoother;
-    map_series(&mut mean, |series, anomaly| {
-        anomalies.value(series, anomaly)
-    });
-    let in_units = |mut values: Array2<f32>| {
-        let factor = |series: usize| factors[task.lattice.channel(series)].unwrap_or(1.0);
-        map_series(&mut values, |series, value| {
-            value * anomalies.scales[series] * factor(series)
-        });
-        values
-    };
+    let mean = smoother.mean_in_units();
+    let factors = smoother.factors(&calibrations);
+    let sample = |deviation: Array2<f32>| deviation * &factors + &mean;
     Ok(Smoothed {
-        std: in_units(std),
-        samples: deviations
-            .into_iter()
-            .map(|deviation| in_units(deviation) + &mean)
-            .collect(),
+        std: std * &factors,
+        samples: deviations.into_iter().map(sample).collect(),
         mean,
         gain_of_dynamics,
-        is_calibrated: factors.iter().all(Option::is_some),
+        is_calibrated: calibrations.iter().all(Option::is_some),
+        covariances: smoother.covariances,
     })
+}
+
+/// The mean alone, from the record's own correlations: without some `later` readings, and then with them.
+pub fn fill(lattice: &Lattice, observed: Observed, later: &[Reading]) -> Result<[Array2<f32>; 2]> {
+    let task = Task {
+        lattice,
+        dynamics: &|record| Ok(record * f32::NAN),
+        bounds: &[],
+        samples: 0,
+        keep_samples: false,
+        seed: 0,
+        step_done: &|| Ok(()),
+    };
+    let mut smoother = Smoother::learn(&task, observed)?;
+    let without = smoother.mean_in_units();
+    smoother.reveal(later);
+    Ok([without, smoother.mean_in_units()])
 }
 
 impl<'a> Smoother<'a> {
     /// Stochastic expectation–maximisation, from a stationary start.
-    fn learn(task: &'a Task<'a>, mut readings: Array2<f32>) -> Result<Self> {
+    fn learn(task: &'a Task<'a>, mut observed: Observed) -> Result<Self> {
         let lattice = task.lattice;
-        let anomalies = Anomalies::fit(lattice, &readings);
-        let is_missing = readings.mapv(f32::is_nan);
-        map_series(&mut readings, |series, value| anomalies.of(series, value));
+        let are_fixed = observed.scattered.is_empty();
+        // A node's mean over a few frames would only make the anomalies rough.
+        let anomalies = if are_fixed && lattice.frames() as f64 >= PRIOR_FRAMES {
+            Anomalies::fit(lattice, &observed.table)
+        } else {
+            Anomalies::level(lattice, &observed.table)
+        };
+        map_series(&mut observed.table, |series, value| {
+            anomalies.of(series, value)
+        });
+        for reading in &mut observed.scattered {
+            reading.value = anomalies.of(reading.cell[0], reading.value);
+        }
         let channels = 0..lattice.channels;
-        let prior = Vec::from_iter(
-            channels.map(|channel| Stationary::fit(lattice, readings.view(), channel)),
-        );
+        let covariances =
+            Vec::from_iter(channels.map(|channel| Stationary::fit(lattice, &observed, channel)));
 
-        let regressions = Regressions::fit(lattice, &prior, None);
+        let mut scattered = Scattered::default();
+        scattered.extend(lattice, &covariances, &observed.scattered);
+        let regressions = Regressions::fit(lattice, &covariances, None);
         let mut smoother = Self {
             task,
             anomalies,
-            is_missing,
-            mean: readings.mapv_into(|value| if value.is_nan() { 0.0 } else { value }),
+            covariances,
+            is_gap: observed.table.mapv(f32::is_nan),
+            scattered,
+            mean: observed
+                .table
+                .mapv_into(|value| if value.is_nan() { 0.0 } else { value }),
             precisions: regressions.table(|equation| equation.variance.recip()),
             regressions,
             drift: None,
@@ -146,35 +186,38 @@ impl<'a> Smoother<'a> {
         smoother.settle();
         for round in 0..ROUNDS {
             (task.step_done)()?;
-            smoother.refit(&prior, round);
-            smoother.settle();
+            // Moving sensors give no node a reading of its own, and a fit to mere draws is worse than none.
+            if are_fixed {
+                smoother.refit(round);
+                smoother.settle();
+            }
         }
         Ok(smoother)
     }
 
-    fn refit(&mut self, prior: &[Stationary], round: u64) {
+    fn refit(&mut self, round: u64) {
         let draw = self.posterior().deviation(self.task.seed, round) + &self.mean;
 
         // Only readings are targets, and those at calm times count for more.
         let mut weights = self.regressions.table(|equation| equation.variance) * &self.precisions;
-        weights.zip_mut_with(&self.is_missing, |weight, &is_missing| {
-            *weight *= f32::from(!is_missing)
+        weights.zip_mut_with(&self.is_gap, |weight, &is_gap| {
+            *weight *= f32::from(!is_gap)
         });
         let evidence = Evidence {
             values: draw.view(),
             weights: weights.view(),
         };
-        self.regressions = Regressions::fit(self.task.lattice, prior, Some(evidence));
+        self.regressions = Regressions::fit(self.task.lattice, &self.covariances, Some(evidence));
 
-        let unrest = unrest::unrest(&self.regressions, &draw, &self.is_missing);
+        let unrest = unrest::unrest(&self.regressions, &draw, &self.is_gap);
         let variances = unrest * self.regressions.table(|equation| equation.variance);
         self.precisions = variances.mapv_into(f32::recip);
     }
 
     /// Gauss–Newton steps of a weak-constraint variational fit: the dynamics say where each frame
     /// leads, and the regressions stand for their derivative. Returns the share of the error saved.
-    fn follow_dynamics(&mut self, hidden: &[Hidden]) -> Result<f64> {
-        if hidden.len() < FEWEST_TO_CALIBRATE {
+    fn follow_dynamics(&mut self, hidden: &[Reading]) -> Result<f64> {
+        if hidden.len() < FEWEST_CASES {
             return Ok(0.0);
         }
         let mut share_left = 1.0;
@@ -202,11 +245,7 @@ impl<'a> Smoother<'a> {
     /// The innovations of the forecast frames, shrunk as far as they fail to explain the readings'.
     fn drift_of_dynamics(&self) -> Result<Array2<f32>> {
         let anomalies = &self.anomalies;
-        let mut record = self.mean.clone();
-        map_series(&mut record, |series, anomaly| {
-            anomalies.value(series, anomaly)
-        });
-        let mut forecast = (self.task.dynamics)(record)?;
+        let mut forecast = (self.task.dynamics)(self.mean_in_units())?;
         map_series(&mut forecast, |series, value| anomalies.of(series, value));
 
         let mut expected = self.regressions.innovations(&forecast, &self.mean);
@@ -217,9 +256,9 @@ impl<'a> Smoother<'a> {
         let all = Zip::from(&expected)
             .and(&found)
             .and(&self.precisions)
-            .and(&self.is_missing);
-        all.for_each(|expected, found, precision, &is_missing| {
-            if !is_missing {
+            .and(&self.is_gap);
+        all.for_each(|expected, found, precision, &is_gap| {
+            if !is_gap {
                 products += f64::from(precision * expected * found);
                 squares += f64::from(precision * expected * expected);
             }
@@ -228,65 +267,117 @@ impl<'a> Smoother<'a> {
     }
 
     /// The mean absolute error of the anomalies.
-    fn error_at(&self, hidden: &[Hidden]) -> f64 {
+    fn error_at(&self, hidden: &[Reading]) -> f64 {
         Moments::from_iter(hidden.iter().map(|one| self.miss(one).into())).mean()
     }
 
-    fn miss(&self, &Hidden { at, value }: &Hidden) -> f32 {
-        let [series, _] = at;
-        let bounds = self.task.bounds[self.task.lattice.channel(series)];
-        let mean = bounds.clamp(self.anomalies.value(series, self.mean[at]));
-        (self.anomalies.of(series, mean) - self.anomalies.of(series, value)).abs()
+    fn miss(&self, reading: &Reading) -> f32 {
+        let [series, _] = reading.cell;
+        let lattice = self.task.lattice;
+        let anomaly = Readout::new(lattice, &self.covariances, reading).of(&self.mean);
+        let mean =
+            self.task.bounds[lattice.channel(series)].clamp(self.anomalies.value(series, anomaly));
+        (self.anomalies.of(series, mean) - self.anomalies.of(series, reading.value)).abs()
     }
 
-    /// For each channel, the factor on the spread at which the 90% interval holds 90% of `hidden`.
-    fn calibrate(&self, hidden: &[Hidden]) -> Result<Vec<Option<f32>>> {
-        let (std, _) = self.spread(false)?;
+    /// For each channel.
+    fn calibrate(&self, hidden: &[Reading]) -> Result<Vec<Option<Calibration>>> {
         let lattice = self.task.lattice;
-        let factor = |channel: usize| {
+        let (std, _) = self.spread(false)?;
+        let activity = unrest::activity(lattice, &self.mean);
+
+        let case = |reading: &Reading| Case {
+            activity: activity[reading.cell].into(),
+            score: (self.miss(reading) / std[reading.cell]).into(),
+        };
+        let of_channel = |channel: usize| {
             let own = hidden
                 .iter()
-                .filter(|one| lattice.channel(one.at[0]) == channel);
-            let scores = own.map(|one| f64::from(self.miss(one) / std[one.at]));
-            let mut scores = Vec::from_iter(scores.filter(|score| score.is_finite()));
-            (scores.len() >= FEWEST_TO_CALIBRATE)
-                .then(|| (quantile(&mut scores, 0.9) / HALF_WIDTH_90) as f32)
+                .filter(|one| lattice.channel(one.cell[0]) == channel);
+            Calibration::fit(own.map(case).collect())
         };
-        Ok((0..lattice.channels).map(factor).collect())
+        Ok((0..lattice.channels).map(of_channel).collect())
     }
 
-    fn reveal(&mut self, hidden: &[Hidden]) {
-        for &Hidden { at, value } in hidden {
-            self.mean[at] = self.anomalies.of(at[0], value);
-            self.is_missing[at] = false;
+    /// From the deviation of each anomaly to a calibrated one in the data's units.
+    fn factors(&self, calibrations: &[Option<Calibration>]) -> Array2<f32> {
+        let (lattice, scales) = (self.task.lattice, &self.anomalies.scales);
+        let mut factors = unrest::activity(lattice, &self.mean);
+        map_series(&mut factors, |series, activity| {
+            let calibration = calibrations[lattice.channel(series)].as_ref();
+            scales[series] * calibration.map_or(1.0, |own| own.factor(activity))
+        });
+        factors
+    }
+
+    fn reveal(&mut self, readings: &[Reading]) {
+        let mut scattered = Vec::new();
+        for reading in readings {
+            let value = self.anomalies.of(reading.cell[0], reading.value);
+            match reading.event {
+                Some(_) => scattered.push(Reading { value, ..*reading }),
+                None => self.mean[reading.cell] = value,
+            }
+            self.is_gap[reading.cell] = false;
         }
+        self.scattered
+            .extend(self.task.lattice, &self.covariances, &scattered);
         self.settle();
+    }
+
+    fn mean_in_units(&self) -> Array2<f32> {
+        let (mut record, anomalies) = (self.mean.clone(), &self.anomalies);
+        map_series(&mut record, |series, anomaly| {
+            anomalies.value(series, anomaly)
+        });
+        record
     }
 
     /// The standard deviations, and the draws less the mean if they are to be kept.
     fn spread(&self, keep: bool) -> Result<(Array2<f32>, Vec<Array2<f32>>)> {
         let posterior = self.posterior();
-        let mut variance = Array2::zeros(self.mean.dim());
+        let Task { lattice, seed, .. } = *self.task;
+        // A new reading of a moving sensor would also have an error of its own.
+        let own = self.scattered.own_variances(lattice);
+        let own = |series: usize| own[lattice.channel(series)];
+
+        let mut variance = Array2::from_shape_fn(self.mean.dim(), |(series, _)| own(series));
         let mut kept = Vec::new();
         for draw in (ROUNDS..).take(self.task.samples) {
-            let deviation = posterior.deviation(self.task.seed, draw);
+            let mut deviation = posterior.deviation(seed, draw);
             variance.scaled_add(
                 1.0 / self.task.samples as f32,
                 &posterior.variance(&deviation),
             );
-            kept.extend(keep.then_some(deviation));
+            if keep {
+                let mut random = Random::new(seed, Purpose::Forecast, draw);
+                for ((series, _), value) in deviation.indexed_iter_mut() {
+                    *value += own(series).sqrt() * random.normal() as f32;
+                }
+                kept.push(deviation);
+            }
             (self.task.step_done)()?;
         }
         Ok((variance.mapv_into(f32::sqrt), kept))
     }
 
     fn settle(&mut self) {
-        let posterior = Posterior::new(&self.regressions, &self.precisions, &self.is_missing);
+        let posterior = Posterior::new(
+            &self.regressions,
+            &self.precisions,
+            &self.is_gap,
+            &self.scattered,
+        );
         posterior.settle(&mut self.mean, self.drift.as_ref());
     }
 
     fn posterior(&self) -> Posterior<'_> {
-        Posterior::new(&self.regressions, &self.precisions, &self.is_missing)
+        Posterior::new(
+            &self.regressions,
+            &self.precisions,
+            &self.is_gap,
+            &self.scattered,
+        )
     }
 }
 

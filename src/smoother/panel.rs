@@ -1,11 +1,14 @@
 //! Records on the same nodes as one table of series, which is how the smoother takes them.
 
+use super::{
+    lattice::{Lattice, NEIGHBOURS, Places},
+    observed::{Event, Observed, Reading},
+};
 use crate::{
     Data,
     data::{Part, Record},
     geometry::{Domain, Mesh, Search},
     intervals::usual_step,
-    smoother::{Lattice, NEIGHBOURS, Places},
 };
 use ndarray::Array2;
 use std::{collections::BTreeSet, ops::Range, sync::Arc};
@@ -19,6 +22,8 @@ pub struct Panel {
     pub members: Vec<Member>,
     /// The nodes that some record has a reading at.
     live: Vec<usize>,
+    /// Of those.
+    mesh: Mesh,
     pub lattice: Lattice,
 }
 
@@ -44,11 +49,23 @@ impl Panel {
         }
         groups
             .iter()
-            .map(|group| Self::new(data, domain, group))
+            .map(|group| Self::of_group(data, domain, group))
             .collect()
     }
 
-    fn new(data: &Data, domain: &Domain, indices: &[usize]) -> Self {
+    /// Of one unbroken `record`, on some `live` nodes.
+    pub fn of_record(record: &Arc<Record>, live: Vec<usize>, domain: &Domain) -> Self {
+        let mut lengths = Vec::new();
+        let record = with_absent_frames(record, &[0], &mut lengths);
+        let member = Member {
+            index: 0,
+            frames: 0..record.times.len(),
+            record,
+        };
+        Self::new(vec![member], live, &lengths, domain)
+    }
+
+    fn of_group(data: &Data, domain: &Domain, indices: &[usize]) -> Self {
         let stretches = data.stretches(Part::All);
         let mut members = Vec::new();
         let mut lengths = Vec::new();
@@ -71,17 +88,18 @@ impl Panel {
 
         let live =
             BTreeSet::from_iter(members.iter().flat_map(|member| member.record.live_nodes()));
-        let live = Vec::from_iter(live);
+        Self::new(members, Vec::from_iter(live), &lengths, domain)
+    }
+
+    /// `lengths` are those of the unbroken stretches.
+    fn new(members: Vec<Member>, live: Vec<usize>, lengths: &[usize], domain: &Domain) -> Self {
         let record = &members[0].record;
-        let lattice = Lattice::new(
-            places(&mesh_of(record, &live, domain, false)),
-            record.channels,
-            &lengths,
-        );
+        let mesh = mesh_of(record, &live, domain, false);
         Self {
+            lattice: Lattice::new(places(&mesh), record.channels, lengths),
             members,
             live,
-            lattice,
+            mesh,
         }
     }
 
@@ -90,15 +108,73 @@ impl Panel {
         mesh_of(&self.members[0].record, &self.live, domain, find_holes)
     }
 
-    /// `[series, frames]`, with NaN where there is none.
-    pub fn readings(&self) -> Array2<f32> {
+    pub fn has_moving_sensors(&self) -> bool {
+        self.members[0].record.is_fitted()
+    }
+
+    pub fn observed(&self) -> Observed {
         let mut table = self.blank_table();
+        if self.has_moving_sensors() {
+            let readings = self
+                .members
+                .iter()
+                .flat_map(|member| self.scattered(member));
+            return Observed::scattered(table.dim(), readings.collect());
+        }
+
         for member in &self.members {
             for (frame, column) in member.frames.clone().enumerate() {
                 self.set_frame(&mut table, column, member.record.frame(frame));
             }
         }
-        table
+        Observed::at_nodes(table)
+    }
+
+    /// The readings of a member's moving sensors.
+    fn scattered(&self, member: &Member) -> Vec<Reading> {
+        let Record {
+            times, channels, ..
+        } = &*member.record;
+        let usual_interval = usual_step([&times[..]]);
+
+        let mut scattered = Vec::new();
+        for (frame, readings) in member.record.readings.iter().enumerate() {
+            let column = member.frames.start + frame;
+            let first = self.lattice.stretch_of(column).start;
+            let interval = if column > first {
+                times[frame] - times[frame - 1]
+            } else {
+                usual_interval
+            };
+
+            for (index, point) in self
+                .mesh
+                .domain
+                .embed_all(&readings.places)
+                .into_iter()
+                .enumerate()
+            {
+                let wait = readings
+                    .waits
+                    .get(index)
+                    .map_or(0.0, |wait| wait / interval);
+                let moment = column as f64 - wait.max(0.0);
+                let nearest_column = (moment.round() as usize).max(first);
+                let first_series = self.mesh.nearest_node(&point) * channels;
+
+                let values = (first_series..).zip(readings.at(index));
+                let known = values.filter(|(_, value)| !value.is_nan());
+                scattered.extend(known.map(|(series, &value)| Reading {
+                    cell: [series, nearest_column],
+                    value,
+                    event: Some(Event {
+                        point: point.into(),
+                        moment,
+                    }),
+                }));
+            }
+        }
+        scattered
     }
 
     pub fn blank_table(&self) -> Array2<f32> {
@@ -205,10 +281,21 @@ fn with_absent_frames(
 
     let width = record.frame_len();
     let mut values = vec![f32::NAN; times.len() * width];
+    let blank = record
+        .readings
+        .first()
+        .map(|first| Arc::new(first.select(&[])));
+    let mut readings = blank.map_or_else(Vec::new, |blank| vec![blank; times.len()]);
     for (frame, position) in positions.into_iter().enumerate() {
         values[position * width..][..width].copy_from_slice(record.frame(frame));
+        if record.is_fitted() {
+            readings[position] = record.readings[frame].clone();
+        }
     }
-    Arc::new(like(record, times, values))
+    Arc::new(Record {
+        readings,
+        ..like(record, times, values)
+    })
 }
 
 /// Another record with the nodes, static fields, parameters and drivers of `record`.

@@ -2,9 +2,12 @@
 //!
 //! With L the regressions' `differences`, the innovations L u − c are independent, with precisions
 //! W. The most likely record makes their weighted squares least, by conjugate gradients on LᵀW L.
-//! Time and memory are linear in the record's size.
+//! Readings of moving sensors add Hᵀ P H to that, and leave all values missing. Time and memory are linear in the record's size.
 
-use super::regression::{Regressions, each_series, row};
+use super::{
+    regression::{Regressions, each_series, row},
+    scattered::Scattered,
+};
 use crate::random::{Purpose, Random};
 use ndarray::{Array2, Zip};
 use rayon::prelude::*;
@@ -18,6 +21,7 @@ pub struct Posterior<'a> {
     regressions: &'a Regressions<'a>,
     /// W
     precisions: &'a Array2<f32>,
+    scattered: &'a Scattered,
     /// The variance of a missing value if all others were known, and 0 for a reading.
     conditional_variances: Array2<f32>,
     missing: usize,
@@ -27,20 +31,28 @@ impl<'a> Posterior<'a> {
     pub fn new(
         regressions: &'a Regressions<'a>,
         precisions: &'a Array2<f32>,
-        is_missing: &Array2<bool>,
+        is_gap: &Array2<bool>,
+        scattered: &'a Scattered,
     ) -> Self {
-        let mut diagonal = Array2::zeros(is_missing.dim());
+        let mut diagonal = Array2::zeros(is_gap.dim());
         regressions.spread_back(precisions, |weight| weight * weight, &mut diagonal);
-        Zip::from(&mut diagonal)
-            .and(is_missing)
-            .for_each(|entry, &is_missing| {
-                *entry = if is_missing { entry.recip() } else { 0.0 };
-            });
+        let ones = vec![1.0; scattered.values.len()];
+        scattered.add_back(&ones, |weight| weight * weight, &mut diagonal);
+
+        let is_missing = |is_gap: bool| is_gap || !scattered.is_empty();
+        diagonal.zip_mut_with(is_gap, |entry, &is_gap| {
+            *entry = if is_missing(is_gap) {
+                entry.recip()
+            } else {
+                0.0
+            };
+        });
         Self {
             regressions,
             precisions,
+            scattered,
             conditional_variances: diagonal,
-            missing: is_missing.iter().filter(|&&is_missing| is_missing).count(),
+            missing: is_gap.iter().filter(|&&is_gap| is_missing(is_gap)).count(),
         }
     }
 
@@ -51,7 +63,14 @@ impl<'a> Posterior<'a> {
             pull += drift;
         }
         pull *= self.precisions;
-        self.follow(pull, record);
+
+        let readings = self
+            .scattered
+            .values
+            .iter()
+            .zip(self.scattered.read(record));
+        let misses = Vec::from_iter(readings.map(|(reading, found)| reading - found));
+        self.follow(pull, &misses, record);
     }
 
     /// A draw of the record less its mean: the response to random innovations (Papandreou and
@@ -64,8 +83,12 @@ impl<'a> Posterior<'a> {
                 *value = value.sqrt() * random.normal() as f32;
             }
         });
+        let mut random = Random::new(seed, Purpose::Smoothing, draw << 32 | pull.nrows() as u64);
+        let precisions = self.scattered.precisions.iter();
+        let errors = Vec::from_iter(precisions.map(|own| random.normal() as f32 / own.sqrt()));
+
         let mut deviation = Array2::zeros(pull.dim());
-        self.follow(pull, &mut deviation);
+        self.follow(pull, &errors, &mut deviation);
         deviation
     }
 
@@ -85,7 +108,7 @@ impl<'a> Posterior<'a> {
         variance
     }
 
-    /// LᵀW L `input`
+    /// (LᵀW L + HᵀP H) `input`
     fn stiffness(&self, input: &Array2<f32>, scratch: &mut Array2<f32>, out: &mut Array2<f32>) {
         self.regressions.differences(input, input, scratch);
         each_series(scratch, |series, differences| {
@@ -95,14 +118,18 @@ impl<'a> Posterior<'a> {
             }
         });
         self.regressions.spread_back(scratch, |weight| weight, out);
+        self.scattered
+            .add_back(&self.scattered.read(input), |weight| weight, out);
     }
 
-    /// Adds to the missing values of `record` the x with LᵀW L x = Lᵀ `pull`.
-    fn follow(&self, pull: Array2<f32>, record: &mut Array2<f32>) {
+    /// Adds to the missing values of `record` the x whose [`Self::stiffness`] is Lᵀ `pull` + HᵀP `misses`.
+    fn follow(&self, pull: Array2<f32>, misses: &[f32], record: &mut Array2<f32>) {
         let scales = &self.conditional_variances;
         let mut residual = Array2::zeros(pull.dim());
         self.regressions
             .spread_back(&pull, |weight| weight, &mut residual);
+        self.scattered
+            .add_back(misses, |weight| weight, &mut residual);
         let mut scratch = pull;
         let mut direction = &residual * scales;
         let mut force = Array2::zeros(residual.dim());

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use std::ops::Range;
 
 /// The stationary covariance counts for so many frames of a node's own.
-const PRIOR_FRAMES: f64 = 40.0;
+pub const PRIOR_FRAMES: f64 = 40.0;
 
 /// Of one series, in frames with some history.
 #[derive(Clone, Default)]

@@ -1,10 +1,13 @@
-//! A covariance that depends only on distance and lag, fitted to pairs of readings. It needs no
+//! A covariance that depends only on the offset and the lag, fitted to pairs of readings. It needs no
 //! complete frame, so the smoother starts from it, and it stands in where a node has few readings.
 
-use super::lattice::{LAGS, Lattice, NEIGHBOURS, Parent};
-use crate::stats::median;
-use nalgebra::{DMatrix, DVector};
-use ndarray::ArrayView2;
+use super::{
+    anisotropy::Anisotropy,
+    lattice::{LAGS, Lattice, Parent},
+    observed::Observed,
+    pairs::{self, LONGEST_LAG, class_of},
+};
+use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 use std::collections::BTreeMap;
 
 /// The covariance is a sum of Gaussians in space and time, with these lengths in node spacings and
@@ -15,16 +18,16 @@ const DURATIONS: [f64; 7] = [1e-3, 1.0, 2.0, 4.0, 8.0, 16.0, 1e3];
 const LEAST_NOISE: f64 = 1e-4;
 /// As a share of the semivariance at the nearest node or the next frame, whichever is less.
 const RIDGE: f64 = 0.3;
-/// The lags at which pairs are compared.
-const COMPARED_LAGS: [usize; 8] = [0, 1, 2, 3, 4, 6, 9, 14];
-/// About so many pairs of values are compared.
-const PAIRS: usize = 1 << 26;
+/// The fit is of relative errors, so a lone pair that happens to agree would outweigh all others.
+const FEWEST_PAIRS: f64 = 10.0;
+/// One pass finds all of it only if the field is smooth.
+const PASSES_OF_ANISOTROPY: usize = 3;
 const SWEEPS_OF_FIT: usize = 3000;
 
 /// Of one channel, whose values have unit variance.
 pub struct Stationary {
-    /// The usual distance from a node to the nearest other.
-    pub spacing: f64,
+    /// See [`Anisotropy::metric`].
+    metric: Matrix3<f64>,
     /// Of each of the [`components`].
     weights: Vec<f64>,
     /// `[lags][lengths]`: each length's covariance with itself at that lag.
@@ -35,17 +38,35 @@ pub struct Stationary {
 #[derive(Default)]
 struct Bin {
     pairs: f64,
-    distances: f64,
+    lengths: f64,
+    lags: f64,
     half_squares: f64,
 }
 
 impl Stationary {
-    pub fn fit(lattice: &Lattice, readings: ArrayView2<'_, f32>, channel: usize) -> Self {
-        let places = &lattice.places;
-        let to_next = |nearest: &Vec<usize>| Some(places.distance(nearest[0], *nearest.get(1)?));
-        let spacing = median(places.nearest.iter().filter_map(to_next)).max(f64::MIN_POSITIVE);
+    /// `observed` has anomalies.
+    pub fn fit(lattice: &Lattice, observed: &Observed, channel: usize) -> Self {
+        let spacing = lattice.places.spacing();
+        let mut metric = Matrix3::identity() / spacing;
+        for _ in 0..PASSES_OF_ANISOTROPY {
+            let mut anisotropy = Anisotropy::new(spacing, metric);
+            pairs::each(lattice, observed, channel, 0, &mut |pairs| {
+                anisotropy.add(&pairs)
+            });
+            metric = anisotropy.metric();
+        }
 
-        let weights = fit_variogram(&compare_pairs(lattice, readings, channel, spacing));
+        let mut bins = BTreeMap::<_, Bin>::new();
+        pairs::each(lattice, observed, channel, LONGEST_LAG, &mut |pairs| {
+            let length = (metric * pairs.offset).norm();
+            let bin = bins.entry([pairs.lag, length].map(class_of)).or_default();
+            bin.pairs += pairs.count;
+            bin.lengths += pairs.count * length;
+            bin.lags += pairs.count * pairs.lag;
+            bin.half_squares += pairs.half_squares;
+        });
+
+        let weights = fit_variogram(bins.values().filter(|bin| bin.pairs >= FEWEST_PAIRS));
         let mut at_lag = [[0.0; LENGTHS.len()]; LAGS + 1];
         for (lag, of_lengths) in at_lag.iter_mut().enumerate() {
             for ((length, duration), weight) in components().zip(&weights) {
@@ -54,7 +75,7 @@ impl Stationary {
         }
         at_lag[0][0] += LEAST_NOISE;
         Self {
-            spacing,
+            metric,
             weights,
             at_lag,
         }
@@ -63,9 +84,7 @@ impl Stationary {
     /// A variance to add to each value's. Without it a regression takes high differences of its
     /// parents, which overshoot in a wide gap and make the solve slow.
     pub fn ridge(&self) -> f64 {
-        let nearest = self
-            .covariance(self.spacing, 0)
-            .max(self.covariance(0.0, 1));
+        let nearest = self.covariance(1.0, 0).max(self.covariance(0.0, 1));
         RIDGE * (self.covariance(0.0, 0) - nearest)
     }
 
@@ -77,10 +96,16 @@ impl Stationary {
         terms.sum::<f64>() + LEAST_NOISE * gaussian(lag / DURATIONS[0])
     }
 
-    pub fn covariance(&self, distance: f64, lag: usize) -> f64 {
+    /// In node spacings, of which more are counted where the field changes faster.
+    pub fn length(&self, offset: Vector3<f64>) -> f64 {
+        (self.metric * offset).norm()
+    }
+
+    /// Of two values that are a [`Self::length`] and some frames `apart`.
+    pub fn covariance(&self, apart: f64, lag: usize) -> f64 {
         let components = self.at_lag[lag].iter().zip(LENGTHS);
         components
-            .map(|(weight, length)| weight * gaussian(distance / self.spacing / length))
+            .map(|(weight, length)| weight * gaussian(apart / length))
             .sum()
     }
 }
@@ -93,9 +118,9 @@ pub fn covariance(channels: &[Stationary], lattice: &Lattice, values: &[Parent])
             let channel = lattice.channel(a.series);
             if channel == lattice.channel(b.series) {
                 let [from, to] = [a.series, b.series].map(|series| lattice.node(series));
-                let distance = lattice.places.distance(from, to);
-                matrix[(row, column)] =
-                    channels[channel].covariance(distance, a.lag.abs_diff(b.lag));
+                let offset = lattice.places.offset(lattice.places.points[from], to);
+                let own = &channels[channel];
+                matrix[(row, column)] = own.covariance(own.length(offset), a.lag.abs_diff(b.lag));
             }
         }
     }
@@ -113,66 +138,19 @@ fn components() -> impl Iterator<Item = (usize, usize)> {
         .flat_map(|length| (0..DURATIONS.len()).map(move |duration| (length, duration)))
 }
 
-/// By lag and by distance: in thirds of a spacing nearby, and more coarsely further out.
-fn compare_pairs(
-    lattice: &Lattice,
-    readings: ArrayView2<'_, f32>,
-    channel: usize,
-    spacing: f64,
-) -> BTreeMap<(usize, usize), Bin> {
-    let nodes = lattice.places.points.len();
-    let stride = (nodes * readings.ncols() * NEIGHBOURS * COMPARED_LAGS.len()).div_ceil(PAIRS);
-    let mut bins = BTreeMap::<_, Bin>::new();
-
-    for series in (channel..lattice.series()).step_by(stride * lattice.channels) {
-        // A few nodes from anywhere show how much varies over long distances.
-        let afar = (1..4)
-            .map(|quarter| (series + quarter * nodes / 4 * lattice.channels) % lattice.series());
-        for other in lattice.around(series).chain(afar) {
-            let distance = lattice
-                .places
-                .distance(lattice.node(series), lattice.node(other))
-                / spacing;
-            let class = (3.0 * distance)
-                .round()
-                .min(9.0 * distance.ln_1p().max(1.0)) as usize;
-
-            let [own, others] = [series, other].map(|series| readings.row(series));
-            for lag in COMPARED_LAGS
-                .into_iter()
-                .filter(|&lag| lag > 0 || other != series)
-            {
-                let bin = bins.entry((lag, class)).or_default();
-                for stretch in &lattice.stretches {
-                    for frame in stretch.start + lag..stretch.end {
-                        let difference = f64::from(own[frame] - others[frame - lag]);
-                        if !difference.is_nan() {
-                            bin.pairs += 1.0;
-                            bin.distances += distance;
-                            bin.half_squares += 0.5 * difference * difference;
-                        }
-                    }
-                }
-            }
-        }
-    }
-    bins.retain(|_, bin| bin.pairs > 0.0);
-    bins
-}
-
 /// The weight of each of the [`components`], by non-negative least squares on relative errors.
-fn fit_variogram(bins: &BTreeMap<(usize, usize), Bin>) -> Vec<f64> {
+fn fit_variogram<'a>(bins: impl Iterator<Item = &'a Bin>) -> Vec<f64> {
     let count = components().count();
     // The first equation is that the variance is 1. It alone decides where no pair was seen.
     let mut gram =
         DMatrix::from_element(count, count, 1.0) + DMatrix::identity(count, count) * 1e-6;
     let mut products = DVector::from_element(count, 1.0);
-    for (&(lag, _), bin) in bins {
-        let distance = bin.distances / bin.pairs;
+    for bin in bins {
+        let (distance, lag) = (bin.lengths / bin.pairs, bin.lags / bin.pairs);
         let semivariance = bin.half_squares / bin.pairs + LEAST_NOISE;
         let relative = |(length, duration): (usize, usize)| {
             let correlation =
-                gaussian(distance / LENGTHS[length]) * gaussian(lag as f64 / DURATIONS[duration]);
+                gaussian(distance / LENGTHS[length]) * gaussian(lag / DURATIONS[duration]);
             (1.0 - correlation) / semivariance
         };
         let row = DVector::from_iterator(count, components().map(relative));

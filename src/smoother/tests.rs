@@ -1,7 +1,10 @@
 //! Against dense linear algebra, and against processes whose best fill is known.
 
-use super::*;
-use crate::random::{Purpose, Random};
+use super::{
+    lattice::{NEIGHBOURS, Places},
+    observed::Event,
+    *,
+};
 use nalgebra::{DMatrix, DVector};
 
 /// Evenly spaced nodes on a line.
@@ -41,6 +44,14 @@ fn without(truth: &Array2<f32>, is_missing: impl Fn(usize, usize) -> bool) -> Ar
 }
 
 fn smoothed(lattice: &Lattice, readings: &Array2<f32>, dynamics: Option<Dynamics<'_>>) -> Smoothed {
+    smoothed_from(lattice, Observed::at_nodes(readings.clone()), dynamics)
+}
+
+fn smoothed_from(
+    lattice: &Lattice,
+    observed: Observed,
+    dynamics: Option<Dynamics<'_>>,
+) -> Smoothed {
     let task = Task {
         lattice,
         dynamics: dynamics.unwrap_or(&|record| Ok(record * f32::NAN)),
@@ -50,7 +61,7 @@ fn smoothed(lattice: &Lattice, readings: &Array2<f32>, dynamics: Option<Dynamics
         seed: 0,
         step_done: &|| Ok(()),
     };
-    smooth(&task, readings.clone()).unwrap()
+    smooth(&task, observed).unwrap()
 }
 
 /// The root mean square of `values` where the `readings` are missing.
@@ -68,7 +79,8 @@ fn size_in_gaps(values: &Array2<f32>, readings: &Array2<f32>) -> f64 {
 fn the_mean_and_variance_are_those_of_the_dense_posterior() {
     let lattice = line(4, 2, &[6, 2]);
     let mut record = autoregression(&lattice, 0.7);
-    let prior = [0, 1].map(|channel| Stationary::fit(&lattice, record.view(), channel));
+    let observed = Observed::at_nodes(record.clone());
+    let prior = [0, 1].map(|channel| Stationary::fit(&lattice, &observed, channel));
     let regressions = Regressions::fit(&lattice, &prior, None);
     let precisions = regressions.table(|equation| equation.variance.recip());
 
@@ -94,7 +106,8 @@ fn the_mean_and_variance_are_those_of_the_dense_posterior() {
     let is_missing = Array2::from_shape_fn(record.dim(), |(series, frame)| {
         (series * frames + frame).is_multiple_of(3)
     });
-    let posterior = Posterior::new(&regressions, &precisions, &is_missing);
+    let none = Scattered::default();
+    let posterior = Posterior::new(&regressions, &precisions, &is_missing, &none);
     posterior.settle(&mut record, None);
     let mut variance = Array2::<f32>::zeros(record.dim());
     for draw in 0..400 {
@@ -215,16 +228,17 @@ fn dynamics_that_say_nothing_get_no_credit_on_a_smooth_field() {
 fn the_readings_that_are_hidden_have_the_shape_of_the_gaps_and_do_not_depend_on_values() {
     let lattice = line(6, 1, &[600]);
     let is_missing = |_, frame: usize| frame % 97 < 5;
-    let [mut first, mut second] =
-        [0.9, 0.2].map(|memory| without(&autoregression(&lattice, memory), is_missing));
+    let [mut first, mut second] = [0.9, 0.2]
+        .map(|memory| Observed::at_nodes(without(&autoregression(&lattice, memory), is_missing)));
 
-    let hidden = hide(&mut first, 0, 0);
-    hide(&mut second, 0, 0);
+    let hidden = first.hide(0, 0);
+    second.hide(0, 0);
+    let (first, second) = (first.table, second.table);
 
     assert!(hidden.len() > 100);
     assert_eq!(first.mapv(f32::is_nan), second.mapv(f32::is_nan));
     let is_whole = |frame: usize| first.column(frame).iter().all(|value| value.is_nan());
-    assert!(hidden.iter().all(|one| is_whole(one.at[1])));
+    assert!(hidden.iter().all(|one| is_whole(one.cell[1])));
 }
 
 #[test]
@@ -256,4 +270,92 @@ fn the_peers_are_exact_on_what_they_assume() {
 
     assert!(error(&ramps, &|readings| peers::in_time(&lattice, readings)) < 1e-3);
     assert!(error(&wave, &|readings| peers::by_modes(&lattice, readings, 2)) < 0.02);
+}
+
+/// Of `field(x, moment)`, at random places on a line of 30 nodes and at random moments of 60 frames.
+fn scattered_readings(field: impl Fn(f64, f64) -> f64) -> Vec<Reading> {
+    let mut random = Random::new(0, Purpose::Probe, 0);
+    let reading = |_| {
+        let [x, moment] = [29.0, 59.0].map(|end| end * random.uniform());
+        Reading {
+            cell: [x, moment].map(|at| at.round() as usize),
+            value: field(x, moment) as f32,
+            event: Some(Event {
+                point: [x, 0.0, 0.0],
+                moment,
+            }),
+        }
+    };
+    (0..1500).map(reading).collect()
+}
+
+#[test]
+fn a_moving_sensor_s_reading_counts_at_its_own_place_and_time() {
+    let lattice = line(30, 1, &[60]);
+    let wave = |x: f64, moment: f64| (0.4 * x - 0.4 * moment).sin();
+    let truth = Array2::from_shape_fn((30, 60), |(node, frame)| {
+        wave(node as f64, frame as f64) as f32
+    });
+    let error_with = |moved: &dyn Fn(Event) -> Event| {
+        let mut readings = scattered_readings(wave);
+        for reading in &mut readings {
+            reading.event = reading.event.map(moved);
+        }
+        let found = smoothed_from(&lattice, Observed::scattered((30, 60), readings), None);
+        (found.mean - &truth).mapv(f32::abs).mean().unwrap()
+    };
+
+    let as_taken = error_with(&|event| event);
+    let at_frames = error_with(&|event| Event {
+        moment: event.moment.round(),
+        ..event
+    });
+    let at_nodes = error_with(&|event| Event {
+        point: event.point.map(f64::round),
+        ..event
+    });
+
+    assert!(
+        as_taken < 0.6 * at_frames.min(at_nodes),
+        "{as_taken} {at_frames} {at_nodes}"
+    );
+}
+
+#[test]
+fn the_spread_grows_while_no_moving_sensor_is_near() {
+    let lattice = line(30, 1, &[60]);
+    let mut readings = scattered_readings(|x, moment| (0.4 * x - 0.4 * moment).sin());
+    readings.retain(|reading| !(reading.cell[0] > 15 && (25..35).contains(&reading.cell[1])));
+
+    let std = smoothed_from(&lattice, Observed::scattered((30, 60), readings), None).std;
+
+    let around = |node: usize, frame: usize| {
+        std.slice(ndarray::s![node - 2..node + 3, frame])
+            .mean()
+            .unwrap()
+    };
+    assert!(around(24, 30) > 2.0 * around(24, 15).max(around(5, 30)));
+}
+
+#[test]
+fn the_interval_holds_in_rare_storms_as_it_does_in_the_calm_between_them() {
+    let lattice = line(40, 1, &[3000]);
+    let is_stormy = |frame: usize| frame % 250 < 25;
+    let mut truth = autoregression(&lattice, 0.8);
+    for ((_, frame), value) in truth.indexed_iter_mut() {
+        *value *= if is_stormy(frame) { 1.0 } else { 0.001 };
+    }
+    let readings = without(&truth, |series, frame| (frame + 7 * series) % 19 < 4);
+
+    let found = smoothed(&lattice, &readings, None);
+
+    for in_storms in [true, false] {
+        let cells = readings
+            .indexed_iter()
+            .filter(|&((_, frame), reading)| reading.is_nan() && is_stormy(frame) == in_storms);
+        let holds =
+            |cell: (usize, usize)| (found.mean[cell] - truth[cell]).abs() < 1.645 * found.std[cell];
+        let coverage = Moments::from_iter(cells.map(|(cell, _)| holds(cell).into())).mean();
+        assert!((0.82..0.95).contains(&coverage), "{in_storms} {coverage}");
+    }
 }

@@ -1,8 +1,12 @@
 //! How large the innovations are at each place and time. Rain is hard to fill where it rains, and
 //! easy where it is dry.
 
-use super::regression::{Regressions, each_series, row};
+use super::{
+    lattice::Lattice,
+    regression::{Regressions, each_series, row},
+};
 use ndarray::Array2;
+use std::ops::Range;
 
 /// Innovations are pooled over so many of the nearest nodes, and over three frames.
 const NODES: usize = 9;
@@ -16,33 +20,52 @@ const LEAST: f32 = 0.02;
 pub fn unrest(
     regressions: &Regressions<'_>,
     draw: &Array2<f32>,
-    is_missing: &Array2<bool>,
+    is_gap: &Array2<bool>,
 ) -> Array2<f32> {
     let innovations = regressions.innovations(draw, draw);
     let squares =
         innovations.mapv_into(|x| x * x) / regressions.table(|equation| equation.variance);
 
-    let lattice = regressions.lattice;
-    let mut unrest = Array2::zeros(draw.dim());
-    each_series(&mut unrest, |series, unrest| {
-        let mut sums = vec![0.0; unrest.len()];
-        let mut weights = vec![0.0; unrest.len()];
+    let weight = |cell| if is_gap[cell] { WEIGHT_OF_DRAWN } else { 1.0 };
+    local_means(regressions.lattice, &squares, weight) + LEAST
+}
+
+/// The root mean square of the changes from frame to frame around each value of a whole `record`.
+pub fn activity(lattice: &Lattice, record: &Array2<f32>) -> Array2<f32> {
+    let mut squares = Array2::zeros(record.dim());
+    each_series(&mut squares, |series, squares| {
+        let values = row(record, series);
+        for stretch in &lattice.stretches {
+            for frame in stretch.clone() {
+                let [before, _, after] = frames_around(frame, stretch);
+                let change = (values[after] - values[before]) / (after - before).max(1) as f32;
+                squares[frame] = change * change;
+            }
+        }
+    });
+    local_means(lattice, &squares, |_| 1.0).mapv_into(f32::sqrt)
+}
+
+fn local_means(
+    lattice: &Lattice,
+    table: &Array2<f32>,
+    weight_of: impl Fn([usize; 2]) -> f32 + Sync,
+) -> Array2<f32> {
+    let mut means = Array2::zeros(table.dim());
+    each_series(&mut means, |series, means| {
+        let mut sums = vec![0.0; means.len()];
+        let mut weights = vec![0.0; means.len()];
         for other in lattice.around(series).take(NODES) {
-            let values = row(&squares, other).iter().zip(is_missing.row(other));
-            for (frame, (square, &is_missing)) in values.enumerate() {
-                let weight = if is_missing { WEIGHT_OF_DRAWN } else { 1.0 };
-                sums[frame] += weight * square;
+            for (frame, value) in row(table, other).iter().enumerate() {
+                let weight = weight_of([other, frame]);
+                sums[frame] += weight * value;
                 weights[frame] += weight;
             }
         }
 
         for stretch in &lattice.stretches {
             for frame in stretch.clone() {
-                let around = [
-                    frame.saturating_sub(1).max(stretch.start),
-                    frame,
-                    (frame + 1).min(stretch.end - 1),
-                ];
+                let around = frames_around(frame, stretch);
                 let pooled = |values: &[f32]| -> f32 {
                     around
                         .iter()
@@ -50,9 +73,18 @@ pub fn unrest(
                         .map(|(&frame, weight)| weight * values[frame])
                         .sum()
                 };
-                unrest[frame] = LEAST + pooled(&sums) / pooled(&weights);
+                means[frame] = pooled(&sums) / pooled(&weights);
             }
         }
     });
-    unrest
+    means
+}
+
+/// At an end of its `stretch`, a frame stands in for its neighbour.
+fn frames_around(frame: usize, stretch: &Range<usize>) -> [usize; 3] {
+    [
+        frame.saturating_sub(1).max(stretch.start),
+        frame,
+        (frame + 1).min(stretch.end - 1),
+    ]
 }

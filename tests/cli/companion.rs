@@ -26,9 +26,10 @@ fn write(sandbox: &Sandbox, name: &str, stations: Range<u32>, heat: impl Fn(u32,
     sandbox.write(name, table);
 }
 
+/// The gaps are left to the encoder, so that the companion is all that changes the PDE's forecast.
 fn train(sandbox: &Sandbox, file: &str, flags: &str) -> String {
     let command = format!(
-        "train {file} --steps 80 {} {flags}",
+        "train {file} --steps 80 --set forecast.assimilate=false {} {flags}",
         SMALL.replace(ALONE, "")
     );
     sandbox.succeeds(&command).stderr

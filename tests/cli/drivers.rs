@@ -398,3 +398,24 @@ fn a_written_term_reads_its_drivers_beside_a_network() {
         0.2,
     );
 }
+
+#[test]
+fn moving_sensors_learn_what_a_driver_does() {
+    let sandbox = with_room();
+    let mut readings = String::from("t,x,heat\n");
+    for (frame, sensor) in ndarray::indices((FRAMES, NODES)) {
+        let x = (0.618_034 * (frame * NODES + sensor) as f64).fract();
+        let heat = heat_under(|frame| heater(x, frame), frame + 1)[frame];
+        readings += &format!("{frame},{x},{heat}\n");
+    }
+    sandbox.write("moving.csv", readings);
+    let rows = (0..FRAMES).map(|frame| format!("{frame},{}\n", power(frame)));
+    sandbox.write("power.csv", format!("t,power\n{}", String::from_iter(rows)));
+
+    sandbox.succeeds(&format!(
+        "train moving.csv --drivers power --driver-file power.csv --steps 800 --out roaming {SMALL}"
+    ));
+
+    // No earlier value foretells the power, so without it there would be little to gain.
+    assert_below(error_over_persistence(&sandbox, "roaming moving.csv"), 0.3);
+}

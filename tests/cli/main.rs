@@ -2,6 +2,7 @@
 //!
 //! Set `FIELDCAST` to test another binary, such as an installed one.
 
+mod assimilation;
 mod awkward;
 mod baselines;
 mod checkpoints;

@@ -185,11 +185,32 @@ fn a_run_without_data_and_data_with_one_node_are_refused() {
 }
 
 #[test]
-fn moving_sensors_are_refused_before_any_training() {
-    let sandbox = Sandbox::new();
-    sandbox.succeeds("simulate shallow-water --moving --nodes 60 --splits 2,1,1 --out moving");
+fn moving_sensors_give_the_field_at_any_place_and_can_be_checked() {
+    let sandbox = Sandbox::with_run();
+    let mut table = String::from("t,x,y,heat\n");
+    for index in 0..4000 {
+        let [t, x, y] = [1.0, 2.0, 3.0]
+            .map(|seed: f64| (1e4 * (seed * f64::from(index) + seed).sin()).rem_euclid(1.0));
+        table += &format!("{},{x},{y},{}\n", 60.0 * t, wave(x, y, 60.0 * t));
+    }
+    sandbox.write("buoys.csv", table);
+    sandbox.write("places.csv", "x,y\n0.37,0.61\n");
+    let reconstruct = "reconstruct run buoys.csv --sensors moving --interval 1";
 
-    sandbox.refuses("reconstruct moving --out whole.npz", &["the sensors move"]);
+    sandbox.succeeds(&format!(
+        "{reconstruct} --at places.csv --times 10:50:1 --out there.npz"
+    ));
+    let scores = sandbox.json(&format!("{reconstruct} --check"));
+
+    let [mean, filled] = ["mean", "filled"].map(|name| sandbox.array("there.npz", name));
+    assert!(filled.iter().all(|&flag| flag == 1.0));
+    let errors = (10..)
+        .zip(&mean)
+        .map(|(t, &mean)| (f64::from(mean) - wave(0.37, 0.61, t.into())).abs());
+    // The wave's amplitude is 5, and it changes by up to 1.5 from one frame to the next.
+    assert_below(errors.sum::<f64>() / 41.0, 0.1);
+    let heat = &scores.list("channels")[0];
+    assert_below(heat.number("mae"), 0.3 * heat.number("in_time_mae"));
 }
 
 #[test]
@@ -224,11 +245,20 @@ fn other_places_and_times_follow_the_field_and_are_less_certain_than_readings() 
 
 #[test]
 fn the_spread_grows_into_a_wide_gap_between_nodes_and_holds_there() {
+    for along_gap in [1.0, 0.3] {
+        let coverage = coverage_in_a_wide_gap(along_gap);
+        println!("{along_gap} times as fast along the gap: {coverage}");
+        assert!((0.8..0.99).contains(&coverage), "{along_gap} {coverage}");
+    }
+}
+
+/// Along the gap, the field changes so many times as fast as across it.
+fn coverage_in_a_wide_gap(along_gap: f64) -> f64 {
     let sandbox = Sandbox::new();
     // Forty waves in all directions, whose phases have nothing to do with each other.
     let field = |x: f64, y: f64, frame: usize| {
         let term = |k: f64| {
-            let along = x * (2.4 * k).cos() + y * (2.4 * k).sin();
+            let along = x * (2.4 * k).cos() + along_gap * y * (2.4 * k).sin();
             (k * along + 1e3 * (k + 100.0 * frame as f64).sin()).sin() / (1.0 + 0.1 * k)
         };
         280.0 + (1..=40).map(f64::from).map(term).sum::<f64>()
@@ -255,8 +285,7 @@ fn the_spread_grows_into_a_wide_gap_between_nodes_and_holds_there() {
         let truth = field(0.5, 0.5, frame);
         (f64::from(mean[[frame, 2, 0]]) - truth).abs() < 1.645 * f64::from(std[[frame, 2, 0]])
     };
-    let coverage = (0..200).filter(holds).count() as f64 / 200.0;
-    assert!((0.8..0.99).contains(&coverage), "{coverage}");
+    (0..200).filter(holds).count() as f64 / 200.0
 }
 
 #[test]

@@ -82,6 +82,8 @@ pub struct Readings {
     pub channels: usize,
     /// `[places, channels]`, with NaN for a missing value.
     pub values: Vec<f32>,
+    /// How long before its frame each was taken, on the record's axis. Empty if that is not known.
+    pub waits: Vec<f64>,
 }
 
 impl Readings {
@@ -98,10 +100,14 @@ impl Readings {
 
     pub fn select(&self, readings: &[usize]) -> Self {
         let values = readings.iter().flat_map(|&reading| self.at(reading));
+        let waits = readings
+            .iter()
+            .filter_map(|&reading| self.waits.get(reading));
         Self {
             places: self.places.select(readings.iter().copied()),
             channels: self.channels,
             values: values.copied().collect(),
+            waits: waits.copied().collect(),
         }
     }
 }

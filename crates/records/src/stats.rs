@@ -1,5 +1,8 @@
 //! Summaries of lists of numbers.
 
+/// Of a Gaussian's central 90% interval, in standard deviations.
+pub const HALF_WIDTH_90: f64 = 1.644_853_626_951_472_2;
+
 /// The one of `values` below which a `share` of them lie, with no interpolation; NaN if there are
 /// none. Reorders `values`.
 pub fn quantile(values: &mut [f64], share: f64) -> f64 {

@@ -24,6 +24,7 @@ impl Survey {
                 places: Nodes::new(dims, Vec::new()),
                 channels,
                 values: Vec::new(),
+                waits: Vec::new(),
             },
             reporting_interval: None,
             parameters: Vec::new(),

@@ -3,10 +3,7 @@
 //! Where little rain is forecast, it mostly stays dry and sometimes pours. Where much is, errors
 //! go either way. So the shape is tabulated for several classes of the forecast mean.
 
-use crate::{
-    forecast::normal::{self, HALF_WIDTH_90},
-    stats::quantile,
-};
+use crate::{forecast::normal, stats::HALF_WIDTH_90, stats::quantile};
 use serde::{Deserialize, Serialize};
 
 /// The normal scores that are tabulated run from minus this to this.

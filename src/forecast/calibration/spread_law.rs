@@ -5,7 +5,8 @@
 
 use super::widening::{ByLead, factor_at};
 use crate::{
-    forecast::normal::{HALF_WIDTH_90, crps},
+    forecast::normal::crps,
+    stats::HALF_WIDTH_90,
     stats::{Moments, quantile},
 };
 use nalgebra::{SMatrix, SVector};

@@ -213,6 +213,7 @@ impl Run {
         let config = &self.settings.forecast;
         let companion = self.best.companion.clone().filter(|_| config.companion);
         Stages {
+            assimilate: config.assimilate,
             hold: self.settings.hold(self.manifest.horizon),
             blend: companion.map(Blending::new),
             calibration: self.best.calibration.clone(),

@@ -17,7 +17,7 @@ pub struct Sampling {
     pub samples: usize,
     /// The seed of the draws.
     pub seed: u64,
-    /// Give the model's own forecast: do not hold, blend, calibrate or bound it.
+    /// Give the model's own forecast: do not smooth its context, nor hold, blend, calibrate or bound it.
     pub raw: bool,
     /// Another thread may set this, and the work then ends soon with an error.
     pub stop: Option<Arc<AtomicBool>>,

@@ -1,12 +1,11 @@
 //! Hides some readings and fills them again, so that a user knows whether to trust a reconstruction.
 
-use super::{ReconstructOptions, Reconstruction, panel::Panel};
+use super::{ReconstructOptions, Reconstruction};
 use crate::{
     Data, Error, Result, Run,
-    forecast::HALF_WIDTH_90,
     ops::Device,
-    smoother::{Hidden, hide, peers},
-    stats::Moments,
+    smoother::{Panel, Reading, peers},
+    stats::{HALF_WIDTH_90, Moments},
 };
 use ndarray::Array2;
 use serde::Serialize;
@@ -108,35 +107,35 @@ impl Reconstruction<'_> {
     /// Says whether the run's dynamics had a part in it.
     fn check(&self, panel: &Panel, tallies: &mut [Tally]) -> Result<bool> {
         let lattice = &panel.lattice;
-        let mut readings = panel.readings();
-        let hidden = hide(&mut readings, self.options.seed, 1);
+        let mut observed = panel.observed();
+        let hidden = observed.hide(self.options.seed, 1);
         if hidden.is_empty() {
             return Ok(false);
         }
 
-        let channel = |one: &Hidden| lattice.channel(one.at[0]);
-        let error = |one: &Hidden, filled: &Array2<f32>| {
+        let channel = |one: &Reading| lattice.channel(one.cell[0]);
+        let error = |one: &Reading, filled: f32| {
             let bounds = self.adapted.bounds[channel(one)];
-            f64::from(bounds.clamp(filled[one.at]) - one.value).abs()
+            f64::from(bounds.clamp(filled) - one.value).abs()
         };
         let mut add = |filled: Array2<f32>, moments: &dyn Fn(&mut Tally) -> &mut Moments| {
             for one in &hidden {
-                moments(&mut tallies[channel(one)]).add(error(one, &filled));
+                moments(&mut tallies[channel(one)]).add(error(one, filled[one.cell]));
             }
         };
-        add(peers::in_time(lattice, &readings), &|tally| {
+        add(peers::in_time(lattice, &observed.table), &|tally| {
             &mut tally.in_time
         });
         for (index, rank) in peers::RANKS.into_iter().enumerate() {
-            add(peers::by_modes(lattice, &readings, rank), &|tally| {
+            add(peers::by_modes(lattice, &observed.table, rank), &|tally| {
                 &mut tally.by_modes[index]
             });
         }
 
-        let smoothed = self.smooth(panel, readings)?;
+        let smoothed = self.smooth(panel, observed)?;
         for one in &hidden {
-            let error = error(one, &smoothed.mean);
-            let is_covered = error <= HALF_WIDTH_90 * f64::from(smoothed.std[one.at]);
+            let error = error(one, smoothed.mean_at(lattice, one));
+            let is_covered = error <= HALF_WIDTH_90 * f64::from(smoothed.std[one.cell]);
             tallies[channel(one)].errors.add(error);
             tallies[channel(one)].covered.add(f64::from(is_covered));
         }

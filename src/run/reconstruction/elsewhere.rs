@@ -1,16 +1,13 @@
 //! A reconstruction at other times than the record's, and at places that it has no reading of.
 
-use super::{
-    Reconstruction,
-    panel::{Member, Panel},
-};
+use super::Reconstruction;
 use crate::{
     Error, Result, Series,
     data::{Nodes, Trajectory},
     memory,
     random::{Purpose, Random},
     run::forecasting::time::Future,
-    smoother::{Between, Estimate, Smoothed},
+    smoother::{Between, Estimate, Member, Panel, Smoothed},
 };
 use ndarray::Array2;
 use rayon::prelude::*;
@@ -25,7 +22,8 @@ const REACH_OF_SPARSE: f64 = 1.5;
 pub struct Elsewhere<'a> {
     work: &'a Reconstruction<'a>,
     smoothed: &'a Smoothed,
-    readings: Array2<f32>,
+    /// Those of fixed sensors.
+    readings: Option<Array2<f32>>,
     /// One for each channel.
     between: Vec<Between<'a>>,
     points: Arc<Nodes>,
@@ -41,8 +39,8 @@ impl<'a> Elsewhere<'a> {
         smoothed: &'a Smoothed,
         points: Option<&Arc<Nodes>>,
     ) -> Self {
-        let readings = panel.readings();
-        let between = Between::fit(&panel.lattice, &readings, &smoothed.mean);
+        let readings = panel.observed().table;
+        let between = Between::fit(&panel.lattice, &readings, smoothed);
         let mesh = panel.mesh(
             &work.adapted.model.normalisation.domain,
             work.run.settings.model.stencil.holes,
@@ -57,18 +55,20 @@ impl<'a> Elsewhere<'a> {
         let embedded = mesh.domain.embed_all(&points);
         let from_nodes = embedded.par_iter().flat_map_iter(|point| {
             let nearest = mesh.nearest_node(point);
+            let opposite =
+                mesh.nearest_node(&mesh.domain.wrap(2.0 * point - mesh.nodes()[nearest]));
             let is_node = mesh.distance_to(point) <= SAME * mesh.spacing();
             let is_inside = mesh.contains(point) || mesh.distance_to(point) < reach;
             between.iter().map(move |channel| match is_node {
                 true => Some(Estimate::exactly(nearest)),
-                false => is_inside.then(|| channel.at_point((*point).into(), nearest)),
+                false => is_inside.then(|| channel.at_point((*point).into(), nearest, opposite)),
             })
         });
         let from_nodes = from_nodes.collect();
         Self {
             work,
             smoothed,
-            readings,
+            readings: (!panel.has_moving_sensors()).then_some(readings),
             between,
             points,
             from_nodes,
@@ -114,22 +114,23 @@ impl<'a> Elsewhere<'a> {
             in_space
                 .sum(|node| in_time.sum(|frame| table[[node * channels + at % channels, frame]]))
         };
+        // Among moving sensors no place or time is special, and the spread was calibrated for any.
+        let adds_variance = options.samples > 0 && self.readings.is_some();
         let variance = |at: usize| match estimates(at) {
-            Some((in_time, in_space)) if options.samples > 0 => {
-                in_time.variance + in_space.variance
-            }
+            Some((in_time, in_space)) if adds_variance => in_time.variance + in_space.variance,
             _ => 0.0,
         };
-        let is_reading = |at: usize| {
-            let is_exact = estimates(at).is_some_and(|(in_time, in_space)| {
-                in_time.terms.len() + in_space.terms.len() == 2 && in_space.variance == 0.0
-            });
-            is_exact && !interpolate(&self.readings, at).is_nan()
+        let reading = |at: usize| {
+            let (in_time, in_space) = estimates(at)?;
+            let is_exact =
+                in_time.terms.len() + in_space.terms.len() == 2 && in_space.variance == 0.0;
+            let readings = self.readings.as_ref().filter(|_| is_exact)?;
+            Some(interpolate(readings, at)).filter(|value| !value.is_nan())
         };
-        let is_reading: Vec<bool> = (0..count).into_par_iter().map(is_reading).collect();
-        let value = |table: &Array2<f32>, at: usize, noise: f32| match is_reading[at] {
-            true => interpolate(&self.readings, at),
-            false => self.work.adapted.bounds[at % channels].clamp(interpolate(table, at) + noise),
+        let is_reading = (0..count).into_par_iter().map(|at| reading(at).is_some());
+        let value = |table: &Array2<f32>, at: usize, noise: f32| {
+            let bounds = self.work.adapted.bounds[at % channels];
+            reading(at).unwrap_or_else(|| bounds.clamp(interpolate(table, at) + noise))
         };
 
         // The errors of the nodes and frames around are taken to go together.
@@ -153,7 +154,7 @@ impl<'a> Elsewhere<'a> {
             std: (0..count).into_par_iter().map(std).collect(),
             samples,
             nodes: self.points.clone(),
-            is_reading: Some(is_reading),
+            is_reading: Some(is_reading.collect()),
             times,
             ..own
         })

@@ -3,7 +3,6 @@
 mod check;
 mod elsewhere;
 mod next_frames;
-mod panel;
 
 pub use check::{GapScore, GapScores};
 
@@ -22,11 +21,10 @@ use crate::{
     forecast::{Family, Progress, Quantile, Stage},
     memory,
     ops::Device,
-    smoother::{self, Smoothed, Task},
+    smoother::{self, Member, Observed, Panel, Smoothed, Task},
 };
 use elsewhere::Elsewhere;
 use ndarray::Array2;
-use panel::{Member, Panel};
 use std::sync::{
     Arc,
     atomic::{AtomicBool, Ordering},
@@ -34,6 +32,8 @@ use std::sync::{
 
 /// The smoother holds about so many copies of a record, and two more for each sample that is kept.
 const WORKING_COPIES: usize = 12;
+/// And about so much for each reading of a moving sensor.
+const BYTES_PER_READING: usize = 800;
 
 /// What [`Run::reconstruct`] is asked for.
 #[derive(Clone, Debug)]
@@ -108,9 +108,9 @@ impl Run {
         let mut series = Vec::new();
         let mut notes = work.notes();
         for panel in &work.panels {
-            let readings = panel.readings();
-            let has_gaps = readings.iter().any(|value| value.is_nan());
-            let smoothed = work.smooth(panel, readings)?;
+            let observed = panel.observed();
+            let has_gaps = observed.table.iter().any(|value| value.is_nan());
+            let smoothed = work.smooth(panel, observed)?;
             let elsewhere = (is_elsewhere || panel.silent_nodes() > 0)
                 .then(|| Elsewhere::new(&work, panel, &smoothed, points.nodes.as_ref()));
             for member in &panel.members {
@@ -121,7 +121,7 @@ impl Run {
                 });
             }
             for note in notes_on(&smoothed, options) {
-                if has_gaps && !notes.contains(&note) {
+                if (has_gaps || panel.has_moving_sensors()) && !notes.contains(&note) {
                     notes.push(note);
                 }
             }
@@ -161,10 +161,12 @@ impl<'a> Reconstruction<'a> {
         check_reconstructible(data)?;
         let values: usize = data.records.iter().map(|record| record.values.len()).sum();
         let copies = WORKING_COPIES + 2 * options.samples * usize::from(options.keep_samples);
+        let frames = data.records.iter().flat_map(|record| &record.readings);
+        let readings: usize = frames.map(|frame| frame.values.len()).sum();
         let remedy = "reconstruct a part of the record at a time, or keep fewer samples";
         memory::check(
             "the reconstruction",
-            4.0 * values as f64 * copies as f64,
+            4.0 * values as f64 * copies as f64 + readings as f64 * BYTES_PER_READING as f64,
             remedy,
         )?;
 
@@ -188,7 +190,7 @@ impl<'a> Reconstruction<'a> {
         })
     }
 
-    fn smooth(&self, panel: &Panel, readings: Array2<f32>) -> Result<Smoothed> {
+    fn smooth(&self, panel: &Panel, observed: Observed) -> Result<Smoothed> {
         let task = Task {
             lattice: &panel.lattice,
             dynamics: &|record| self.next_frames(panel, record),
@@ -198,7 +200,7 @@ impl<'a> Reconstruction<'a> {
             seed: self.options.seed,
             step_done: &|| self.step_done(),
         };
-        smoother::smooth(&task, readings)
+        smoother::smooth(&task, observed)
     }
 
     fn step_done(&self) -> Result<()> {
@@ -222,6 +224,7 @@ impl<'a> Reconstruction<'a> {
     fn series(&self, panel: &Panel, member: &Member, smoothed: &Smoothed) -> Series {
         let record = &member.record;
         let bounds = &self.adapted.bounds;
+        let is_reading = |value: &f32| !value.is_nan() && !record.is_fitted();
         // The way through anomalies rounds, so the readings are copied.
         let with_readings = |table: &Array2<f32>| {
             let mut values = panel.values_of(member, table);
@@ -230,10 +233,10 @@ impl<'a> Reconstruction<'a> {
                 .zip(&record.values)
                 .zip(bounds.iter().cycle())
             {
-                *value = if reading.is_nan() {
-                    bounds.clamp(*value)
-                } else {
+                *value = if is_reading(&reading) {
                     reading
+                } else {
+                    bounds.clamp(*value)
                 };
             }
             values
@@ -266,7 +269,7 @@ impl<'a> Reconstruction<'a> {
                 .map(|(stage, _)| stage)
                 .collect(),
             is_between_nodes: false,
-            is_reading: Some(record.values.iter().map(|value| !value.is_nan()).collect()),
+            is_reading: Some(record.values.iter().map(is_reading).collect()),
             scenario: None,
             diverged: 0,
             first_held: None,
@@ -299,13 +302,6 @@ impl<'a> Reconstruction<'a> {
 }
 
 pub fn check_reconstructible(data: &Data) -> Result<()> {
-    if data.records.iter().any(|record| record.is_fitted()) {
-        let error = Error::input(
-            "the sensors move, and only the gaps of fixed ones can be filled",
-            "average the readings into fixed cells first, and leave a cell empty where it has none",
-        );
-        return Err(error.in_file(&data.path));
-    }
     if data
         .records
         .iter()
@@ -320,11 +316,12 @@ pub fn check_reconstructible(data: &Data) -> Result<()> {
 /// Whether a reading of the `channel` lies beyond the `bounds`, which then are not this data's.
 fn breaks(data: &Data, channel: usize, bounds: Bounds) -> bool {
     let is_beyond = |&value: &f32| value < bounds.low() || value > bounds.high();
-    let mut records = data.records.iter();
-    records.any(|record| {
-        record.values[channel..]
+    let mut tables = data.records.iter().flat_map(|record| record.observations());
+    tables.any(|table| {
+        table
             .iter()
-            .step_by(record.channels)
+            .skip(channel)
+            .step_by(data.schema.channels.len())
             .any(is_beyond)
     })
 }

@@ -1,13 +1,11 @@
 //! What the run's dynamics give the smoother: a forecast of each frame from those before it.
 
-use super::{
-    Reconstruction,
-    panel::{Panel, like},
-};
+use super::Reconstruction;
 use crate::{
     Result, Sampling,
     data::Trajectory,
     forecast::{Draws, ForecastQuery},
+    smoother::{Panel, like},
 };
 use ndarray::Array2;
 use std::sync::Arc;

@@ -112,6 +112,7 @@ impl Pooler {
             places: record.nodes.select(nodes.iter().copied()),
             channels: record.channels,
             values: values_at(record, frame, &nodes),
+            waits: Vec::new(),
         }
     }
 }
