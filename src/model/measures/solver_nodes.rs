@@ -83,7 +83,11 @@ fn thinnings(mesh: &Mesh) -> impl Iterator<Item = (f64, Mesh)> {
     let worthwhile = savings.into_iter().filter(|&saving| saving >= LEAST_SAVING);
     worthwhile.filter_map(move |saving| {
         let spacing = round_to(saving.powf(per_axis) * mesh.spacing(), 3);
-        Some((spacing, respace(mesh, spacing, true)?))
+        let few = respace(mesh, spacing, true)?;
+        // Short of every second node along each axis, a grid would lose its exact derivatives for a small saving.
+        let is_halved = few.spacing() > 1.9 * mesh.spacing();
+        let keeps_derivatives = mesh.grid_step().is_none() || is_halved;
+        (keeps_derivatives || Pool::suits(mesh, &few)).then_some((spacing, few))
     })
 }
 

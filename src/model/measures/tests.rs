@@ -94,8 +94,8 @@ fn the_first_states_of_a_few_trajectories_are_no_forcing() {
 
 #[test]
 fn every_second_node_of_a_grid_holds_a_long_wave_but_not_a_short_one() {
-    let cell_for = |crests: f64| {
-        let data = periodic_field(64, |[x, y], t| wave([crests * x, y], t));
+    let cell_for = |side: usize, crests: f64| {
+        let data = periodic_field(side, |[x, y], t| wave([crests * x, y], t));
         let training = data.stretches(crate::data::Part::All);
         let normalisation =
             Normalisation::fit(&data.schema, &training, None, ScalingKind::Standard).unwrap();
@@ -109,8 +109,10 @@ fn every_second_node_of_a_grid_holds_a_long_wave_but_not_a_short_one() {
             .unwrap()
     };
 
-    assert!((cell_for(1.0) - 1.0 / 32.0).abs() < 1e-9);
-    assert!((cell_for(20.0) - 1.0 / 64.0).abs() < 1e-9);
+    assert!((cell_for(64, 1.0) - 1.0 / 32.0).abs() < 1e-9);
+    assert!((cell_for(64, 20.0) - 1.0 / 64.0).abs() < 1e-9);
+    // Every second node would be too few, and half of them no grid.
+    assert!((cell_for(50, 1.0) - 1.0 / 50.0).abs() < 1e-6);
 }
 
 /// For 8 frames of `field(node, point, t)` on a periodic grid of 10,000 nodes.
