@@ -8,7 +8,8 @@ trajectories the first is taken. The flags of `train` follow a `--`. The pattern
     sparse    5% of the values are seen, at random
 
 No method sees a hidden value. It prints one JSON object with each method's MAE, the share that
-fieldcast's 90% intervals hold, and the seconds of `reconstruct`.
+fieldcast's 90% intervals hold, and the seconds of `reconstruct`. With --forecast it scores forecasts
+of the record's test split instead, from contexts that are smoothed and from contexts as they are.
 """
 
 import argparse
@@ -172,6 +173,19 @@ class GappyRecord:
             whole = np.load(out)
             return whole["mean"][0], whole["quantiles"][0], seconds
 
+    def forecast_scores(self, flags: list[str]) -> dict[str, float]:
+        """At the readings that are not hidden."""
+        scores = {}
+        with tempfile.TemporaryDirectory() as folder:
+            data, run = f"{folder}/given.npz", f"{folder}/run"
+            np.savez(data, t=self.t, x=self.x, u=self.given().astype("f4"))
+            fieldcast("train", data, *flags, "--out", run)
+            for start, is_smoothed in (("assimilated", "true"), ("encoder", "false")):
+                setting = f"forecast.assimilate={is_smoothed}"
+                found = fieldcast("evaluate", run, data, "--set", setting)
+                scores |= {start: found["mae"], f"{start}_coverage90": found["coverage90"]}
+        return scores
+
     def error_of(self, filled: Array) -> float:
         return float(np.abs(filled.reshape(self.truth.shape) - self.truth)[self.hidden].mean())
 
@@ -191,17 +205,21 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--noise", type=float, default=0, help="to add, in standard deviations")
     parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--forecast", action="store_true", help="score forecasts from the gaps")
     options = parser.parse_args(words[:end])
 
     rng = np.random.default_rng(options.seed)
     record = GappyRecord.of(options.record, options.pattern, options.noise, rng)
-    given = record.given().reshape(len(record.t), -1)
-
-    filled = {} if options.no_peers else peers(given, record.x, options.pattern, rng)
-    filled["fieldcast"], interval, seconds = record.reconstruct(words[end + 1 :])
-    scores = {name: record.error_of(values) for name, values in filled.items()}
-    scores["coverage90"] = record.coverage_of(interval)
-    scores["seconds"] = seconds
+    flags = words[end + 1 :]
+    if options.forecast:
+        scores = record.forecast_scores(flags)
+    else:
+        given = record.given().reshape(len(record.t), -1)
+        filled = {} if options.no_peers else peers(given, record.x, options.pattern, rng)
+        filled["fieldcast"], interval, seconds = record.reconstruct(flags)
+        scores = {name: record.error_of(values) for name, values in filled.items()}
+        scores["coverage90"] = record.coverage_of(interval)
+        scores["seconds"] = seconds
     print(json.dumps({name: float(f"{value:.4g}") for name, value in scores.items()}))
 
 
