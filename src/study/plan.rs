@@ -83,7 +83,7 @@ impl Planner<'_> {
                 let mut trainings = Vec::new();
                 for seed in 0..self.seeds {
                     let training = self.training(dataset, &varied, &settings, seed);
-                    trainings.push(plan.add_training(training));
+                    trainings.push(plan.add_training(training)?);
                 }
                 cells.push(Cell {
                     dataset,
@@ -158,15 +158,27 @@ impl Plan {
     }
 
     /// Returns the training's index. One that is planned already only gains the new tests.
-    fn add_training(&mut self, training: Training) -> usize {
+    fn add_training(&mut self, training: Training) -> Result<usize> {
         let Some(index) = self
             .trainings
             .iter()
             .position(|known| known.id == training.id)
         else {
             self.trainings.push(training);
-            return self.trainings.len() - 1;
+            return Ok(self.trainings.len() - 1);
         };
+
+        // An ID does not tell this setting's values apart, so both cells would show one's score.
+        let changes = self.trainings[index].config.changes_in(&training.config);
+        if changes
+            .iter()
+            .any(|change| change.starts_with("forecast.assimilate "))
+        {
+            return Err(Error::input(
+                "its cells differ only in forecast.assimilate, which does not change a training",
+                "give it one value, and compare with `evaluate --set forecast.assimilate=false`",
+            ));
+        }
 
         let tests = &mut self.trainings[index].test_nodes;
         for share in training.test_nodes {
@@ -174,7 +186,7 @@ impl Plan {
                 tests.push(share);
             }
         }
-        index
+        Ok(index)
     }
 }
 

@@ -362,6 +362,14 @@ fn a_mistyped_key_gets_the_nearest_one() {
 }
 
 #[test]
+fn cells_that_would_share_one_score_are_refused() {
+    let study = "[[sweep]]\ntitle = \"Starts\"\nvary = { forecast.assimilate = [true, false] }";
+    let phrases = ["my.toml", "forecast.assimilate", "evaluate --set"];
+
+    assert_refused_before_anything_is_written(&with_study_file(study), RUN_STUDY, &phrases);
+}
+
+#[test]
 fn a_mistyped_study_gets_the_nearest_one() {
     let phrases = ["did you mean `noise`"];
 
