@@ -363,10 +363,13 @@ fn a_mistyped_key_gets_the_nearest_one() {
 
 #[test]
 fn cells_that_would_share_one_score_are_refused() {
-    let study = "[[sweep]]\ntitle = \"Starts\"\nvary = { forecast.assimilate = [true, false] }";
+    let study = STUDY.replace(
+        "data.trajectories = [2, 500]",
+        "forecast.assimilate = [true, false]",
+    );
     let phrases = ["my.toml", "forecast.assimilate", "evaluate --set"];
 
-    assert_refused_before_anything_is_written(&with_study_file(study), RUN_STUDY, &phrases);
+    assert_refused_before_anything_is_written(&with_study_file(&study), RUN_STUDY, &phrases);
 }
 
 #[test]
