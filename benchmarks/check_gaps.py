@@ -175,7 +175,7 @@ class GappyRecord:
 
     def forecast_scores(self, flags: list[str]) -> dict[str, float]:
         """At the readings that are not hidden."""
-        scores = {}
+        scores: dict[str, float] = {}
         with tempfile.TemporaryDirectory() as folder:
             data, run = f"{folder}/given.npz", f"{folder}/run"
             np.savez(data, t=self.t, x=self.x, u=self.given().astype("f4"))
