@@ -159,14 +159,20 @@ class GappyRecord:
     def given(self) -> Array:
         return np.where(self.hidden, np.nan, self.truth)
 
+    def train(self, folder: str, flags: list[str], log: TextIO | None = None) -> tuple[str, str]:
+        """Returns the paths of the given values and of the run."""
+        data, run = f"{folder}/given.npz", f"{folder}/run"
+        np.savez(data, t=self.t, x=self.x, u=self.given().astype("f4"))
+        fieldcast("train", data, *flags, "--out", run, log=log)
+        return data, run
+
     def reconstruct(
         self, flags: list[str], log: TextIO | None = None
     ) -> tuple[Array, Array, float]:
         """fieldcast's mean, the two ends of its 90% interval, and its seconds."""
         with tempfile.TemporaryDirectory() as folder:
-            data, run, out = (f"{folder}/{name}" for name in ("given.npz", "run", "whole.npz"))
-            np.savez(data, t=self.t, x=self.x, u=self.given().astype("f4"))
-            fieldcast("train", data, *flags, "--out", run, log=log)
+            data, run = self.train(folder, flags, log)
+            out = f"{folder}/whole.npz"
             began = time.monotonic()
             fieldcast("reconstruct", run, data, "--quantiles", "0.05,0.95", "--out", out, log=log)
             seconds = time.monotonic() - began
@@ -177,9 +183,7 @@ class GappyRecord:
         """At the readings that are not hidden."""
         scores: dict[str, float] = {}
         with tempfile.TemporaryDirectory() as folder:
-            data, run = f"{folder}/given.npz", f"{folder}/run"
-            np.savez(data, t=self.t, x=self.x, u=self.given().astype("f4"))
-            fieldcast("train", data, *flags, "--out", run)
+            data, run = self.train(folder, flags)
             for start, is_smoothed in (("assimilated", "true"), ("encoder", "false")):
                 setting = f"forecast.assimilate={is_smoothed}"
                 found = fieldcast("evaluate", run, data, "--set", setting)
